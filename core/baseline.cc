@@ -1,0 +1,84 @@
+#include "core/baseline.h"
+
+#include "core/status.h"
+
+namespace ishap::core {
+namespace {
+
+constexpr size_t kMaxStoredPredictions = size_t{1} << 22;
+
+absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& control,
+                               Observer& observer) {
+  const Background& background = baseline.background;
+  const size_t width = baseline.schema.column_count();
+  Predictions& all = baseline.predictions;
+  std::vector<Cell> cells;
+  for (int first = 0, end = 0; first < background.size(); first = end) {
+    observer.OnProgress(Stage::kBackground, baseline.usage.rows, baseline.plan.planned);
+    cells.clear();
+    for (; end < background.size() &&
+           (cells.size() < kMaxPendingCells || background.FirstCopy(end) != end);
+         ++end) {
+      if (background.FirstCopy(end) != end) continue;
+      cells.resize(cells.size() + width);
+      background.Read(end, std::span(cells).last(width));
+    }
+    const int rows = static_cast<int>(cells.size() / width);
+    ISHAP_ASSIGN(const Predictions answer,
+                 PredictChecked(model, {cells, rows}, first == 0 ? 0 : all.width, control));
+    const size_t outputs = all.width = answer.width;
+    if (outputs * background.size() > kMaxStoredPredictions) {
+      return Error(Reason::kLimitExceeded, "the model gives ", outputs, " numbers for each of ",
+                   background.size(), " background rows, above the limit of ",
+                   kMaxStoredPredictions, " in all; use a smaller background");
+    }
+    all.precision = answer.precision;
+    all.values.resize(outputs * background.size());
+    for (int row = first, next = 0; row < end; ++row) {
+      const int copied = background.FirstCopy(row);
+      std::copy_n(copied == row ? &answer.values[outputs * next++] : &all.values[outputs * copied],
+                  outputs, &all.values[outputs * row]);
+    }
+    baseline.usage.rows += rows;
+    baseline.usage.calls += answer.calls;
+    ++baseline.usage.round_trips;
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int width,
+                                           const Control& control) {
+  if (control.cancelled()) return Error(Reason::kCancelled, "the request was cancelled");
+  ISHAP_ASSIGN(Predictions answer, model.Predict(batch));
+  const int expected = width == 0 ? std::max(answer.width, 1) : width;
+  if (answer.width != expected || std::ssize(answer.values) != int64_t{batch.rows} * expected) {
+    return Error(Reason::kModelOutputInvalid, "the model answered ", batch.rows, " rows with ",
+                 answer.values.size(), " numbers, where ", expected,
+                 " per row were expected; its output must keep one shape");
+  }
+  return answer;
+}
+
+absl::StatusOr<Baseline> MakeBaseline(Schema schema, const RowSource& rows,
+                                      std::span<const double> weights, const Options& options,
+                                      Model& model, const Control& control, Observer& observer) {
+  ISHAP_RETURN_IF_ERROR(Validate(options));
+  Baseline baseline;
+  ISHAP_ASSIGN(baseline.background, Background::Make(schema, rows, weights, options));
+  ISHAP_ASSIGN(baseline.plan, MakePlan(options, schema.feature_count(), schema.column_count(),
+                                       baseline.background.distinct_count()));
+  if (options.value_function == ValueFunction::kObservational) {
+    ISHAP_ASSIGN(baseline.conditioner, Conditioner::Fit(schema, baseline.background, options.seed));
+  }
+  baseline.schema = std::move(schema);
+  baseline.options = options;
+  baseline.usage.rows = options.rows_already_spent;
+  const absl::Time start = control.now();
+  ISHAP_RETURN_IF_ERROR(PredictBackground(baseline, model, control, observer));
+  baseline.time_taken = control.now() - start;
+  return baseline;
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <span>
+
+#include "core/baseline.h"
+
+namespace ishap::core {
+
+// Explains one instance. For a deterministic model and no deadline, the result depends only on the
+// instance and the baseline, apart from the count of calls.
+absl::StatusOr<Explanation> Explain(const Baseline& baseline, std::span<const Cell> instance,
+                                    Model& model, const Control& control, Observer& observer);
+
+}  // namespace ishap::core

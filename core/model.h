@@ -1,0 +1,40 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "core/table.h"
+
+namespace ishap::core {
+
+// Rows are handed to the model once they hold this many cells, which bounds memory.
+inline constexpr size_t kMaxPendingCells = size_t{1} << 20;
+
+struct Batch {
+  std::span<const Cell> cells;  // row after row
+  int rows = 0;
+  // So many rows at the end are sent again on purpose, and must not be answered from a cache.
+  int repeats = 0;
+};
+
+// Rounding error of a model's output, as a share of its size. Each allows for the error that adds
+// up inside a model, such as a sum over hundreds of trees.
+inline constexpr double kDoublePrecision = 0x1p-44;
+inline constexpr double kSinglePrecision = 0x1p-20;
+
+struct Predictions {
+  std::vector<double> values;  // row after row
+  int width = 1;               // numbers per row, the same in every answer
+  double precision = kDoublePrecision;
+  int calls = 0;  // calls to the model that carried these rows
+};
+
+// All that the method knows of a model. One call is one round trip, however it is split up.
+class Model {
+ public:
+  virtual ~Model() = default;
+  virtual absl::StatusOr<Predictions> Predict(const Batch& batch) = 0;
+};
+
+}  // namespace ishap::core

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "absl/status/status.h"
+
+namespace ishap::core {
+
+enum class Method { kPaired, kPaper };
+enum class Search { kGreedy, kExact, kNone };
+enum class Link { kIdentity, kLogit };
+enum class ValueFunction { kInterventional, kMarginal, kObservational };
+
+// The fields mean what their namesakes in ishap.v1.Options mean.
+struct Options {
+  uint64_t seed = 0;
+  Method method = Method::kPaired;
+  Search search = Search::kGreedy;
+  Link link = Link::kIdentity;
+  ValueFunction value_function = ValueFunction::kInterventional;
+  bool skip_test = false;
+  int max_part_size = 8;
+  std::optional<int> class_index;
+  std::optional<int64_t> max_rows;
+  std::optional<double> precision;
+  std::optional<double> lambda;
+  double alpha = 0.01;
+  int test_sample_count = 50'000;
+  int value_sample_count = 1'000;
+
+  // No explanation takes more rows than this, whatever else is asked.
+  int64_t row_limit = 5'000'000;
+  // Rows that were spent on the model before the method began; they count against the budget.
+  int rows_already_spent = 0;
+  // Rows that a model with a fixed batch size may be sent in each round beyond those asked for.
+  int padding_per_round = 0;
+
+  // Whether the partition is scored by values v(S), as in the paper, rather than by pair tests.
+  bool searches_by_values() const {
+    return search != Search::kNone && (method == Method::kPaper || skip_test);
+  }
+};
+
+absl::Status Validate(const Options& options);
+
+}  // namespace ishap::core

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <vector>
+
+#include "core/game.h"
+
+namespace ishap::core {
+
+struct PartValues {
+  std::vector<Part> parts;  // in the grouping's order and the game's unit
+  StopReason stop_reason = StopReason::kPlanDone;
+};
+
+// The Shapley values of the parts, refined round by round until they are exact or precise enough,
+// or rows or time run out. Individual and interaction effects use the first `solo_rows`
+// background rows, on which single features must have been asked for alone.
+absl::StatusOr<PartValues> EstimateValues(Game& game, const Grouping& grouping, int solo_rows);
+
+}  // namespace ishap::core

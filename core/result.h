@@ -1,0 +1,100 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/time/clock.h"
+#include "absl/time/time.h"
+#include "core/table.h"
+
+// What goes into and comes out of one explanation. The fields mean what their namesakes in
+// ishap.v1 mean.
+namespace ishap::core {
+
+struct Edge {
+  int a = 0;  // a < b
+  int b = 0;
+  double effect = 0;
+  double strength = 0;
+  double std_error = 0;
+  int sample_count = 0;
+  std::optional<double> p_value;
+};
+
+// The outcome of the test and the search.
+struct Grouping {
+  Partition components;                           // no interaction was found between two of these
+  Partition parts;                                // each lies inside one component
+  std::vector<std::optional<double>> confidence;  // per part, or empty
+  std::vector<Edge> edges;
+  // The share of the checked background rows on which the components' effects do not add up.
+  double inseparable_share = 0;
+};
+
+struct Part {
+  FeatureSet features;
+  double value = 0;
+  double std_error = 0;
+  double individual_effect = 0;
+  double interaction_effect = 0;
+  double shared_effect = 0;
+  double effect_std_error = 0;
+  std::optional<double> confidence;
+};
+
+enum class StopReason { kExact, kPrecision, kPlanDone, kRowBudget, kDeadline };
+
+struct Usage {
+  int64_t rows = 0;
+  int64_t rows_saved = 0;
+  int calls = 0;
+  int round_trips = 0;
+};
+
+enum class WarningKind { kNoisyModel, kUnresolvedInteractions, kCutShort };
+
+struct Warning {
+  WarningKind kind;
+  std::string message;
+};
+
+struct Explanation {
+  double prediction = 0;
+  double base_value = 0;
+  int class_index = 0;
+  std::vector<Part> parts;  // largest absolute value first
+  std::vector<Edge> edges;  // strongest first
+  double fit_error = 0;
+  double jitter = 0;
+  Usage usage;
+  StopReason stop_reason = StopReason::kPlanDone;
+  std::vector<Warning> warnings;
+
+  bool cut_short() const {
+    return stop_reason == StopReason::kRowBudget || stop_reason == StopReason::kDeadline;
+  }
+};
+
+enum class Stage { kBackground, kTest, kSearch, kValues };
+
+// Hears of an explanation as it is made, on the thread that makes it.
+class Observer {
+ public:
+  virtual ~Observer() = default;
+  virtual void OnProgress(Stage /*stage*/, int64_t /*rows*/, int64_t /*planned_rows*/) {}
+  virtual void OnStageDone(Stage /*stage*/, absl::Duration /*taken*/) {}
+  virtual void OnGraph(const std::vector<Edge>& /*edges*/) {}
+  virtual void OnPartition(const Grouping& /*grouping*/) {}
+};
+
+struct Control {
+  std::function<bool()> cancelled = [] { return false; };
+  // The work is planned to end by then. A model should fail with kDeadlineExceeded after it.
+  absl::Time deadline = absl::InfiniteFuture();
+  std::function<absl::Time()> now = absl::Now;
+};
+
+}  // namespace ishap::core
