@@ -1,0 +1,243 @@
+#include "server/tables/json_records.h"
+
+#include <algorithm>
+#include <deque>
+#include <nlohmann/json.hpp>
+
+#include "core/status.h"
+#include "server/tables/columns.h"
+#include "server/tables/spelling.h"
+#include "server/tables/text.h"
+
+namespace ishap::tables {
+namespace {
+
+using Json = nlohmann::json;
+
+// Absent keys take room too, so a small file could otherwise fill the memory.
+constexpr size_t kMaxCellsPerByte = 4;
+
+// Python writes NaN and Infinity, which JSON lacks.
+std::string ReplaceNonFinite(std::string_view text) {
+  std::string result;
+  while (!text.empty()) {
+    size_t length = text[0] == '"' ? std::min(text.size(), EndOfJsonValue(text)) : 1;
+    if (text.starts_with("NaN")) {
+      result += "null";
+      length = 3;
+    } else if (text.starts_with("Infinity") || text.starts_with("-Infinity")) {
+      result += text[0] == '-' ? "\"-inf\"" : "\"inf\"";
+      length = text[0] == '-' ? 9 : 8;
+    } else {
+      result += text.substr(0, length);
+    }
+    text.remove_prefix(length);
+  }
+  return result;
+}
+
+// One column while its kind is not settled.
+class ColumnBuilder {
+ public:
+  explicit ColumnBuilder(v1::Column& column) : column_(column) {}
+
+  int rows() const { return RowCount(column_); }
+
+  void PadTo(int count) {
+    while (rows() < count) Add({});
+  }
+
+  void Add(const Value& value) {
+    const bool all_missing = column_.missing_rows_size() == rows();
+    const auto* boolean = std::get_if<bool>(&value);
+    const auto* text = std::get_if<std::string_view>(&value);
+    if (boolean != nullptr && all_missing) {
+      const int count = rows();
+      column_.mutable_booleans()->mutable_values()->Resize(count, false);
+    }
+    const bool missing = std::holds_alternative<std::monostate>(value);
+    if (!missing && (text != nullptr || (boolean != nullptr) != column_.has_booleans()))
+      TurnToText();
+    if (missing && !texts_ && !column_.has_booleans()) return AddMissingNumber(column_);
+    if (missing) column_.add_missing_rows(rows());
+    if (texts_) return texts_->Add(text != nullptr ? std::string(*text) : Spell(value));
+    if (column_.has_booleans()) return column_.mutable_booleans()->add_values(!missing && *boolean);
+    if (const auto* integer = std::get_if<int64_t>(&value)) return AddInteger(column_, *integer);
+    AddFloat(column_, std::get<double>(value));
+  }
+
+ private:
+  static std::string Spell(const Value& value) {
+    if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? "true" : "false";
+    if (const auto* integer = std::get_if<int64_t>(&value)) return std::to_string(*integer);
+    const auto* number = std::get_if<double>(&value);
+    return number == nullptr ? "" : FormatNumber(*number);
+  }
+
+  void TurnToText() {
+    if (texts_) return;
+    const v1::Column before = column_;
+    texts_.emplace(column_);
+    for (int row = 0; row < RowCount(before); ++row) texts_->Add(Spell(ValueAt(before, row)));
+  }
+
+  v1::Column& column_;
+  std::optional<TextColumnBuilder> texts_;
+};
+
+// Takes the parser's events for one record at a time.
+class RecordReader final : public nlohmann::json_sax<Json> {
+ public:
+  RecordReader(std::span<const std::string> positional, size_t most_cells)
+      : positional_(positional), most_cells_(most_cells) {}
+
+  // On failure, the cause and its offset in `record`.
+  std::optional<std::pair<std::string, size_t>> Read(std::string_view record) {
+    if (Json::sax_parse(record, this)) return std::nullopt;
+    return std::pair(problem_, offset_);
+  }
+
+  v1::Table Finish() {
+    for (ColumnBuilder& column : columns_) column.PadTo(rows_);
+    return std::move(table_);
+  }
+
+  bool null() override { return Add({}); }
+  bool boolean(bool value) override { return Add(value); }
+  bool number_integer(int64_t value) override { return Add(value); }
+  bool number_unsigned(uint64_t value) override {
+    if (value <= INT64_MAX) return Add(static_cast<int64_t>(value));
+    return Add(std::string_view(std::to_string(value)));
+  }
+  bool number_float(double value, const std::string& spelling) override {
+    return LooksLikeCode(spelling) ? Add(std::string_view(spelling)) : Add(value);
+  }
+  bool string(std::string& value) override { return Add(std::string_view(value)); }
+  bool binary(binary_t& /*value*/) override { return false; }
+  bool start_object(size_t /*size*/) override { return Open(false); }
+  bool start_array(size_t /*size*/) override { return Open(true); }
+  bool end_object() override { return Close(); }
+  bool end_array() override { return place_ == positional_.size() ? Close() : WrongLength(); }
+  bool key(std::string& name) override {
+    name_ = Trim(name);
+    return true;
+  }
+  bool parse_error(size_t position, const std::string& token,
+                   const Json::exception& /*error*/) override {
+    offset_ = position;
+    const std::string_view near =
+        std::string_view(token).substr(token.size() - std::min<size_t>(token.size(), 20));
+    return Fail(absl::StrCat("this is not valid JSON, near ", Quote(near)));
+  }
+
+ private:
+  bool Fail(std::string problem) {
+    problem_ = std::move(problem);
+    return false;
+  }
+  bool NoRecord() { return Fail("a record must be an object with one key per column"); }
+  bool WrongLength() {
+    return Fail(absl::StrCat("an array must hold one value for each of the ", positional_.size(),
+                             " columns ", QuoteAll(positional_)));
+  }
+
+  bool Open(bool array) {
+    if (open_)
+      return Fail(absl::StrCat(
+          Quote(name_),
+          " holds an array or object; records must be flat, in a plain array or one per line"));
+    if (array && positional_.empty()) return NoRecord();
+    open_ = true;
+    in_array_ = array;
+    place_ = 0;
+    return true;
+  }
+
+  bool Close() {
+    open_ = false;
+    return static_cast<size_t>(++rows_) * columns_.size() <= most_cells_ ||
+           Fail("the records have too few keys in common to make a table");
+  }
+
+  bool Add(const Value& value) {
+    if (!open_) return NoRecord();
+    if (in_array_ && place_ == positional_.size()) return WrongLength();
+    if (in_array_) name_ = positional_[place_++];
+    const auto [entry, added] = index_.try_emplace(name_, columns_.size());
+    if (added) {
+      if (static_cast<size_t>(rows_) * columns_.size() > most_cells_) return Close();
+      v1::Column& column = *table_.add_columns();
+      column.set_name(name_);
+      columns_.emplace_back(column);
+    }
+    ColumnBuilder& column = columns_[entry->second];
+    if (column.rows() > rows_)
+      return Fail(absl::StrCat("the key ", Quote(name_), " is in this record twice"));
+    column.PadTo(rows_);
+    column.Add(value);
+    return true;
+  }
+
+  std::span<const std::string> positional_;
+  size_t most_cells_;
+  v1::Table table_;
+  std::deque<ColumnBuilder> columns_;
+  absl::flat_hash_map<std::string, size_t> index_;
+  int rows_ = 0;
+  bool open_ = false;
+  bool in_array_ = false;
+  size_t place_ = 0;
+  std::string name_;
+  std::string problem_;
+  size_t offset_ = 0;
+};
+
+}  // namespace
+
+size_t EndOfJsonValue(std::string_view text) {
+  int depth = 0;
+  bool quoted = false;
+  for (size_t k = 0; k < text.size(); ++k) {
+    const char c = text[k];
+    if (quoted) {
+      if (c == '\\') ++k;
+      quoted = c != '"';
+      if (!quoted && depth == 0) return k + 1;
+    } else if (c == '"') {
+      quoted = true;
+    } else if (c == '{' || c == '[') {
+      ++depth;
+    } else if (c == '}' || c == ']' || c == ',') {
+      if (depth == 0) return k;
+      if (c != ',' && --depth == 0) return k + 1;
+    }
+  }
+  return std::string_view::npos;
+}
+
+absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
+                                           std::span<const std::string> positional) {
+  const char* const start = text.data();
+  const auto fail = [&](const char* where, const std::string& problem) {
+    return Error(Reason::kInvalidTable, "line ", std::count(start, where, '\n') + 1, ": ", problem);
+  };
+  RecordReader reader(positional, kMaxCellsPerByte * text.size());
+  text = Trim(text);
+  const bool listed = text.starts_with('[');
+  if (listed && (text.size() < 2 || !text.ends_with(']'))) {
+    return fail(text.data() + text.size(),
+                "the array of records is not closed; is the file complete?");
+  }
+  if (listed) text = Trim(text.substr(1, text.size() - 2));
+  while (!text.empty()) {
+    const std::string_view record = text.substr(0, EndOfJsonValue(text));
+    if (const auto problem = reader.Read(ReplaceNonFinite(record))) {
+      return fail(record.data() + std::min(problem->second, record.size()), problem->first);
+    }
+    text = Trim(text.substr(record.size()));
+    if (text.starts_with(',')) text = Trim(text.substr(1));
+  }
+  return reader.Finish();
+}
+
+}  // namespace ishap::tables

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "ishap/v1/explain.pb.h"
+
+namespace ishap::tables {
+
+// Records as a JSON array, or one after the other (JSON Lines). A record is a flat object, or, if
+// `positional` names the columns, an array. Null, NaN and absent keys are missing values. A column
+// of mixed kinds becomes text.
+absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
+                                           std::span<const std::string> positional);
+
+// Where the next JSON value ends, judged by brackets and quotes alone; npos if it does not.
+size_t EndOfJsonValue(std::string_view text);
+
+}  // namespace ishap::tables
