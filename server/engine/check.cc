@@ -1,0 +1,133 @@
+#include "server/engine/check.h"
+
+#include <cmath>
+#include <numeric>
+
+#include "core/status.h"
+#include "server/tables/text.h"
+
+namespace ishap::engine {
+namespace {
+
+constexpr int kSingleCalls = 5;
+
+// One row that fits the metadata.
+absl::StatusOr<v1::Table> MakeUpSample(const model::Description& description,
+                                       const Limits& limits) {
+  v1::Table table;
+  for (const model::TensorSpec& input : description.inputs) {
+    const int64_t width = model::WidthOf(input);
+    if (width < 1) table.Clear();
+    if (width < 1) break;
+    ISHAP_RETURN_IF_ERROR(
+        CheckLimit(table.columns_size() + width, limits.max_features, "columns", "--max-features"));
+    for (int64_t k = 0; k < width; ++k) {
+      v1::Column& column = *table.add_columns();
+      column.set_name(width == 1 ? input.name : absl::StrCat(input.name, "[", k, "]"));
+      column.mutable_integers()->add_values(0);
+    }
+  }
+  if (!table.columns().empty()) return table;
+  return Error(Reason::kInvalidTable,
+               "the model is there, but does not say what its inputs are; give some rows to try "
+               "(--background)");
+}
+
+struct Timed {
+  core::Predictions predictions;
+  double seconds = 0;
+};
+
+absl::StatusOr<Timed> Predict(model::Session& session, const model::BoundTable& table,
+                              size_t columns, int64_t rows) {
+  std::vector<core::Cell> cells(rows * columns);
+  for (int row = 0; row < rows; ++row)
+    table.Read(row % table.row_count(), std::span(cells).subspan(row * columns, columns));
+  const absl::Time start = absl::Now();
+  ISHAP_ASSIGN(core::Predictions predictions,
+               session.model().Predict({cells, static_cast<int>(rows)}));
+  if (!std::ranges::all_of(predictions.values, [](double value) { return std::isfinite(value); })) {
+    return Error(
+        Reason::kModelOutputInvalid,
+        "the model answered NaN or infinity; try it with rows like those that it was trained on");
+  }
+  return Timed{std::move(predictions), absl::ToDoubleSeconds(absl::Now() - start)};
+}
+
+double LargestGap(const core::Predictions& a, const core::Predictions& b) {
+  double gap = 0;
+  for (int k = 0; k < a.width; ++k) gap = std::max(gap, std::abs(a.values[k] - b.values[k]));
+  return gap;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& request,
+                                                  const Resolved& model, const Limits& limits,
+                                                  model::Session& session) {
+  ISHAP_RETURN_IF_ERROR(CheckLimit(request.sample().columns_size(), limits.max_features, "columns",
+                                   "--max-features"));
+  ISHAP_RETURN_IF_ERROR(session.Describe());
+  const v1::Table* sample = &request.sample();
+  if (sample->columns().empty() && model.named != nullptr) sample = &model.named->background;
+  v1::Table rows;
+  const bool made_up = sample->columns().empty();
+  if (made_up) {
+    ISHAP_ASSIGN(rows, MakeUpSample(session.description(), limits));
+  } else {
+    ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*sample, "sample"));
+    std::vector<int> first(std::min(tables::RowCount(*sample), 100));
+    std::iota(first.begin(), first.end(), 0);
+    rows = tables::SelectRows(*sample, first);
+  }
+  ISHAP_ASSIGN(const model::Columns columns,
+               OrderedColumns(rows, made_up ? nullptr : model.named, "sample"));
+  const bool own_output = !request.output().empty() || model.named == nullptr;
+  ISHAP_RETURN_IF_ERROR(session.Bind(
+      columns, {}, own_output ? request.output() : model.named->listing.options().output()));
+  ISHAP_ASSIGN(const auto table,
+               model::BoundTable::Make(columns, model::ColumnTypes(session.model().plan()),
+                                       session.texts()));
+
+  std::vector<Timed> singles(kSingleCalls);
+  for (Timed& single : singles) {
+    ISHAP_ASSIGN(single, Predict(session, table, columns.size(), 1));
+  }
+  // The first full batch may teach a limit; the second is timed under it.
+  const auto batch_rows = [&] {
+    const model::BatchLimits batch = session.model().limits();
+    const int64_t most = static_cast<int64_t>(core::kMaxPendingCells / columns.size());
+    return std::min(batch.fixed_rows > 0 ? batch.fixed_rows : batch.rows, most);
+  };
+  session.model().SendWholeBatches();
+  ISHAP_RETURN_IF_ERROR(Predict(session, table, columns.size(), batch_rows()).status());
+  ISHAP_ASSIGN(Timed batch, Predict(session, table, columns.size(), batch_rows()));
+
+  v1::CheckModelResponse response;
+  double jitter = 0;
+  for (const Timed& single : singles)
+    jitter = std::max(jitter, LargestGap(single.predictions, batch.predictions));
+  std::ranges::sort(singles, {}, &Timed::seconds);
+  const model::Reply reply = session.model().first_reply();
+  response.set_server(session.description().server);
+  response.set_protocol(session.protocol().id());
+  *response.mutable_binding() = model::BindingOf(session.model().plan(), session.columns());
+  response.mutable_binding()->set_max_batch_rows(static_cast<int32_t>(batch_rows()));
+  if (const int64_t fixed = session.model().limits().fixed_rows; fixed > 0)
+    response.mutable_binding()->set_fixed_batch_rows(static_cast<int32_t>(fixed));
+  response.mutable_binding()->set_cancel_calls(session.cancels_calls());
+  response.mutable_output()->set_name(reply.output);
+  response.mutable_output()->set_class_count(reply.predictions.width);
+  response.set_model_version(reply.version);
+  response.set_latency_seconds(singles[kSingleCalls / 2].seconds);
+  response.set_batch_latency_seconds(batch.seconds);
+  response.set_jitter(jitter);
+  auto& values = batch.predictions.values;
+  values.resize(std::min<size_t>(values.size(),
+                                 static_cast<size_t>(table.row_count()) * batch.predictions.width));
+  for (const v1::Warning& warning : session.Warnings(batch.predictions))
+    *response.add_warnings() = warning;
+  return response;
+}
+
+}  // namespace ishap::engine

@@ -1,0 +1,114 @@
+#include "server/engine/engine.h"
+
+#include "core/status.h"
+#include "server/engine/check.h"
+#include "server/tables/text.h"
+
+namespace ishap::engine {
+namespace {
+
+// The work ends a little before the deadline, so that its answer still reaches the caller.
+absl::Time WorkDeadline(absl::Time deadline) {
+  const absl::Duration left = deadline - absl::Now();
+  return deadline - std::min(left / 10 + absl::Milliseconds(10), absl::Milliseconds(500));
+}
+
+}  // namespace
+
+Engine::Engine(Settings settings, Telemetry& telemetry)
+    : settings_(std::move(settings)),
+      telemetry_(telemetry),
+      catalog_(std::make_shared<config::Catalog>()) {}
+
+void Engine::SetCatalog(std::shared_ptr<const config::Catalog> catalog) {
+  const std::lock_guard lock(mutex_);
+  catalog_.swap(catalog);
+}
+
+std::shared_ptr<const config::Catalog> Engine::catalog() const {
+  const std::lock_guard lock(mutex_);
+  return catalog_;
+}
+
+v1::ListModelsResponse Engine::ListModels() const {
+  v1::ListModelsResponse response;
+  const auto current = catalog();
+  for (const auto& [name, model] : current->models) *response.add_models() = model.listing;
+  return response;
+}
+
+// However a request names a model, the strictest caps that the configuration has for it hold.
+model::Caps Engine::CapsFor(const config::Catalog& catalog, const model::Target& target) const {
+  std::optional<model::Caps> caps;
+  for (const auto& [name, named] : catalog.models) {
+    if (model::GateKey(named.target) != model::GateKey(target)) continue;
+    if (!caps) caps = named.caps;
+    caps->max_calls = std::min(caps->max_calls, named.caps.max_calls);
+    const int rate = named.caps.max_rows_per_second;
+    if (rate > 0 && (caps->max_rows_per_second == 0 || rate < caps->max_rows_per_second))
+      caps->max_rows_per_second = rate;
+  }
+  return caps.value_or(settings_.caps);
+}
+
+absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
+  if (name.empty()) {
+    return Error(
+        Reason::kInvalidModelReference,
+        "the request names no model; set named_model, or model with an endpoint and a name");
+  }
+  Resolved resolved{catalog(), nullptr, {}, {}};
+  const auto& models = resolved.catalog->models;
+  const auto found = models.find(name);
+  if (found == models.end()) {
+    std::vector<std::string> names;
+    for (const auto& [known, unused] : models) names.push_back(known);
+    return Error(Reason::kModelNotFound, "no model is configured as ", tables::Quote(name),
+                 names.empty() ? "; give its endpoint" : "; there are " + tables::QuoteAll(names));
+  }
+  resolved.named = &found->second;
+  ISHAP_ASSIGN(resolved.target, resolved.named->TargetWithSecrets());
+  resolved.caps = CapsFor(*resolved.catalog, resolved.target);
+  return resolved;
+}
+
+absl::StatusOr<Resolved> Engine::ResolveRequested(const v1::Model& model) const {
+  Resolved resolved{catalog(), nullptr, {}, {}};
+  ISHAP_ASSIGN(resolved.target,
+               settings_.trust_requests
+                   ? model::TrustedTarget(model, settings_.tls)
+                   : model::RequestedTarget(model, settings_.allowed, settings_.tls.ca_file));
+  resolved.caps = CapsFor(*resolved.catalog, resolved.target);
+  return resolved;
+}
+
+absl::StatusOr<Job> Engine::Prepare(const v1::ExplainRequest& request) const {
+  ISHAP_ASSIGN(Resolved model, Resolve(request));
+  return MakeJob(request, std::move(model), settings_.limits, settings_.instance_threads);
+}
+
+std::unique_ptr<model::Session> Engine::OpenSession(const Resolved& model,
+                                                    const CallContext& context, bool probe) {
+  model::CallPolicy policy = settings_.policy;
+  if (probe) policy.retry_for = policy.connect_for = absl::ZeroDuration();
+  model::Target target = model.target;
+  target.headers.insert(target.headers.end(), context.forwarded.begin(), context.forwarded.end());
+  return std::make_unique<model::Session>(
+      std::move(target), pool_.ConnectionTo(model.target.route),
+      pool_.GateOf(model.target, model.caps), policy,
+      core::Control{context.cancelled, WorkDeadline(context.deadline)}, telemetry_);
+}
+
+absl::Status Engine::Explain(const v1::ExplainRequest& request, const CallContext& context,
+                             const EventSink& sink) {
+  ISHAP_ASSIGN(const Job job, Prepare(request));
+  return RunJob(job, *OpenSession(job.model, context), sink, telemetry_);
+}
+
+absl::StatusOr<v1::CheckModelResponse> Engine::Check(const v1::CheckModelRequest& request,
+                                                     const CallContext& context) {
+  ISHAP_ASSIGN(const Resolved model, Resolve(request));
+  return CheckModel(request, model, settings_.limits, *OpenSession(model, context));
+}
+
+}  // namespace ishap::engine

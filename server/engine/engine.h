@@ -1,0 +1,78 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <mutex>
+
+#include "server/config/catalog.h"
+#include "server/engine/job.h"
+#include "server/engine/run.h"
+#include "server/model/pool.h"
+
+namespace ishap::engine {
+
+struct Settings {
+  model::AllowList allowed = model::AllowList::Loopback();
+  // For a program that embeds the engine for its own user: requests may name any endpoint and
+  // header, and `tls` holds the user's own certificate.
+  bool trust_requests = false;
+  model::TlsFiles tls;
+  Limits limits;
+  model::Caps caps;
+  model::CallPolicy policy;
+  int instance_threads = 4;
+};
+
+// What the caller's side of a request means for the work.
+struct CallContext {
+  absl::Time deadline = absl::InfiniteFuture();
+  std::function<bool()> cancelled = [] { return false; };
+  model::Headers forwarded;  // passed on to the model
+};
+
+// The service without any transport. Safe to share between threads.
+//
+// A request is resolved and checked first, which is quick, and then run in a session. The session
+// is a separate step so that the caller can be answered before its last calls are waited for.
+class Engine {
+ public:
+  Engine(Settings settings, Telemetry& telemetry);
+
+  // Requests that are under way keep the catalog that they have.
+  void SetCatalog(std::shared_ptr<const config::Catalog> catalog);
+  std::shared_ptr<const config::Catalog> catalog() const;
+  v1::ListModelsResponse ListModels() const;
+
+  // For ExplainRequest and CheckModelRequest.
+  template <typename Request>
+  absl::StatusOr<Resolved> Resolve(const Request& request) const {
+    return request.has_model() ? ResolveRequested(request.model())
+                               : ResolveNamed(request.named_model());
+  }
+  absl::StatusOr<Resolved> ResolveNamed(const std::string& name) const;
+  absl::StatusOr<Job> Prepare(const v1::ExplainRequest& request) const;
+
+  // A `probe` tries each call once.
+  std::unique_ptr<model::Session> OpenSession(const Resolved& model, const CallContext& context,
+                                              bool probe = false);
+
+  // All steps in one, for callers without a queue.
+  absl::Status Explain(const v1::ExplainRequest& request, const CallContext& context,
+                       const EventSink& sink);
+  absl::StatusOr<v1::CheckModelResponse> Check(const v1::CheckModelRequest& request,
+                                               const CallContext& context);
+
+  const Settings& settings() const { return settings_; }
+
+ private:
+  absl::StatusOr<Resolved> ResolveRequested(const v1::Model& model) const;
+  model::Caps CapsFor(const config::Catalog& catalog, const model::Target& target) const;
+
+  const Settings settings_;
+  Telemetry& telemetry_;
+  model::Pool pool_;
+  mutable std::mutex mutex_;
+  std::shared_ptr<const config::Catalog> catalog_;
+};
+
+}  // namespace ishap::engine

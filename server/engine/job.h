@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "core/options.h"
+#include "server/config/catalog.h"
+#include "server/engine/features.h"
+#include "server/model/bound_table.h"
+
+namespace ishap::engine {
+
+// What one request may ask for. Each refusal names the flag that raises the limit.
+struct Limits {
+  int64_t max_features = 10'000;
+  int64_t max_background_cells = 20'000'000;
+  int64_t max_instances = 10'000;
+  int64_t max_rows = 5'000'000;  // model rows per instance
+};
+
+// A model that a request may use, with the configuration that it came from.
+struct Resolved {
+  std::shared_ptr<const config::Catalog> catalog;
+  const config::NamedModel* named = nullptr;
+  model::Target target;
+  model::Caps caps;
+};
+
+// A checked request. It points into the request, which must outlive it.
+struct Job {
+  Resolved model;
+  model::Columns background;  // in the model's order
+  model::Columns instances;   // in the same order
+  std::span<const double> weights;
+  Features features;
+  v1::Options stated_options;  // the named model's, overlaid with the request's
+  core::Options options;
+
+  int instance_count = 0;
+  int instance_threads = 1;
+  // The most memory that running it takes, beyond the request itself.
+  int64_t working_bytes = 0;
+};
+
+// Checks all that can be checked without the model.
+absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, const Limits& limits,
+                            int most_threads);
+
+// The background's columns in the order that the named model has, if it has one.
+absl::StatusOr<model::Columns> OrderedColumns(const v1::Table& table,
+                                              const config::NamedModel* named, const char* role);
+
+absl::Status CheckLimit(int64_t value, int64_t limit, const char* what, const char* flag);
+
+}  // namespace ishap::engine

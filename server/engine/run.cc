@@ -1,0 +1,161 @@
+#include "server/engine/run.h"
+
+#include <atomic>
+#include <mutex>
+#include <thread>
+
+#include "core/explain.h"
+#include "core/shared_model.h"
+#include "core/status.h"
+#include "server/engine/messages.h"
+
+namespace ishap::engine {
+namespace {
+
+// Failures that the other instances would meet too.
+bool EndsRequest(const absl::Status& status) {
+  return HasReason(status, Reason::kCancelled) || HasReason(status, Reason::kModelUnavailable) ||
+         HasReason(status, Reason::kModelChanged) || HasReason(status, Reason::kModelNotFound);
+}
+
+class Run {
+ public:
+  Run(const Job& job, model::Session& session, const EventSink& sink, Telemetry& telemetry)
+      : job_(job),
+        session_(session),
+        sink_(sink),
+        telemetry_(telemetry),
+        control_(session.control()) {
+    control_.cancelled = [this] { return failed_ || session_.control().cancelled(); };
+  }
+
+  absl::Status Execute() {
+    ISHAP_RETURN_IF_ERROR(session_.Describe());
+    ISHAP_RETURN_IF_ERROR(
+        session_.Bind(job_.background, job_.instances, job_.stated_options.output()));
+    const std::vector<model::Datatype> types = model::ColumnTypes(session_.model().plan());
+    ISHAP_ASSIGN(const auto background,
+                 model::BoundTable::Make(job_.background, types, session_.texts()));
+    for (int instance = 0; instance < job_.instance_count; ++instance) {
+      instances_.push_back(model::BindRow(job_.instances, instance, types, session_.texts()));
+    }
+    if (job_.instance_count == 1)
+      ISHAP_RETURN_IF_ERROR(WithContext(instances_[0].status(), "the instance"));
+
+    core::Schema schema{{}, job_.features.columns};
+    for (const model::Datatype type : types) schema.columns.push_back(Info(type).kind);
+    core::Options options = job_.options;
+    options.rows_already_spent = session_.trial_rows();
+    options.padding_per_round = std::max(0, session_.model().plan().fixed_rows - 1);
+    ISHAP_ASSIGN(const core::Baseline baseline,
+                 MakeBaseline(std::move(schema), background, options));
+    warnings_ = session_.Warnings(baseline.predictions);
+    return ExplainAll(baseline);
+  }
+
+ private:
+  // Passes one instance's news on, and times its stages.
+  class Reporter final : public core::Observer {
+   public:
+    Reporter(Run& run, int instance) : run_(run), instance_(instance) {}
+
+    void OnProgress(core::Stage stage, int64_t rows, int64_t planned_rows) override {
+      *event_.mutable_progress() = ToProgress(stage, rows, planned_rows);
+      Send();
+    }
+    void OnStageDone(core::Stage stage, absl::Duration taken) override {
+      run_.telemetry_.OnStage(stage, taken);
+    }
+    void OnGraph(const std::vector<core::Edge>& edges) override {
+      *event_.mutable_graph() = ToGraph(edges, run_.job_.features);
+      Send();
+    }
+    void OnPartition(const core::Grouping& grouping) override {
+      *event_.mutable_partition() = ToPartition(grouping.parts, run_.job_.features);
+      Send();
+    }
+
+    v1::ExplainResponse& event() { return event_; }
+    void Send() {
+      event_.set_instance_index(instance_);
+      const std::lock_guard lock(run_.sink_mutex_);
+      run_.sink_(std::exchange(event_, {}));
+    }
+
+   private:
+    Run& run_;
+    int instance_;
+    v1::ExplainResponse event_;
+  };
+
+  absl::StatusOr<core::Baseline> MakeBaseline(core::Schema schema, const core::RowSource& rows,
+                                              const core::Options& options) {
+    Reporter reporter(*this, 0);
+    return core::MakeBaseline(std::move(schema), rows, job_.weights, options, session_.model(),
+                              control_, reporter);
+  }
+
+  absl::Status ExplainAll(const core::Baseline& baseline) {
+    if (job_.instance_count == 1) return ExplainOne(baseline, 0, session_.model());
+    core::SharedModel shared(session_.model(), baseline.schema.column_count(),
+                             baseline.predictions);
+    std::atomic<int> next = 0;
+    absl::Status first_failure;
+    const auto work = [&] {
+      for (int instance = next++; instance < job_.instance_count && !failed_; instance = next++) {
+        const absl::Status status = ExplainOne(baseline, instance, shared);
+        if (status.ok()) continue;
+        if (EndsRequest(status)) {
+          if (!failed_.exchange(true)) first_failure = status;
+          session_.caller().Stop();
+          return;
+        }
+        telemetry_.OnInstanceFailure();
+        Reporter reporter(*this, instance);
+        *reporter.event().mutable_failure() = ToFailure(instance, status);
+        reporter.Send();
+      }
+    };
+    std::vector<std::jthread> helpers;
+    for (int k = 1; k < job_.instance_threads; ++k) helpers.emplace_back(work);
+    work();
+    helpers.clear();
+    return first_failure;
+  }
+
+  absl::Status ExplainOne(const core::Baseline& baseline, int instance, core::Model& model) {
+    ISHAP_RETURN_IF_ERROR(instances_[instance].status());
+    Reporter reporter(*this, instance);
+    ISHAP_ASSIGN(const core::Explanation result,
+                 core::Explain(baseline, *instances_[instance], model, control_, reporter));
+    telemetry_.OnExplanation(result);
+    v1::Explanation& explanation = *reporter.event().mutable_explanation() =
+        ToExplanation(result, job_, instance);
+    const model::Reply reply = session_.model().first_reply();
+    explanation.set_model_version(reply.version);
+    explanation.mutable_output()->set_name(reply.output);
+    explanation.mutable_output()->set_class_count(reply.predictions.width);
+    for (const v1::Warning& warning : warnings_) *explanation.add_warnings() = warning;
+    reporter.Send();
+    return absl::OkStatus();
+  }
+
+  const Job& job_;
+  model::Session& session_;
+  const EventSink& sink_;
+  Telemetry& telemetry_;
+  core::Control control_;
+  std::atomic<bool> failed_ = false;
+  std::mutex sink_mutex_;
+  std::vector<absl::StatusOr<std::vector<core::Cell>>> instances_;
+  std::vector<v1::Warning> warnings_;
+};
+
+}  // namespace
+
+absl::Status RunJob(const Job& job, model::Session& session, const EventSink& sink,
+                    Telemetry& telemetry) {
+  return Run(job, session, sink, telemetry).Execute();
+}
+
+}  // namespace ishap::engine

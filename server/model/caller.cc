@@ -1,0 +1,131 @@
+#include "server/model/caller.h"
+
+#include "absl/time/clock.h"
+#include "core/random.h"
+#include "core/status.h"
+#include "server/tables/text.h"
+
+namespace ishap::model {
+namespace {
+
+using enum Refusal::Kind;
+
+constexpr absl::Duration kFirstBackoff = absl::Milliseconds(10);
+constexpr absl::Duration kLongestBackoff = absl::Seconds(1);
+// A cancelled call often runs on inside the model while the gate lets the next one in, so a call
+// in flight gets this long to finish by itself.
+constexpr absl::Duration kGraceBeforeCancel = absl::Milliseconds(200);
+
+CallOutcome OutcomeOf(const absl::Status& status, bool stopped) {
+  if (status.ok()) return CallOutcome::kOk;
+  if (stopped) return CallOutcome::kCancelled;
+  switch (Interpret(status).kind) {
+    case kDown:
+      return CallOutcome::kDown;
+    case kOverloaded:
+      return CallOutcome::kOverloaded;
+    case kTooManyRows:
+    case kTooManyBytes:
+    case kFixedRows:
+      return CallOutcome::kTooLarge;
+    default:
+      return CallOutcome::kRejected;
+  }
+}
+
+}  // namespace
+
+Caller::Caller(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+               CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry)
+    : target_(std::move(target)),
+      connection_(std::move(connection)),
+      gate_(std::move(gate)),
+      policy_(policy),
+      stopped_(std::move(stopped)),
+      telemetry_(telemetry) {
+  target_.headers.emplace_back("x-ishap-synthetic", "true");
+}
+
+absl::StatusOr<std::string> Caller::Attempt(const std::string& method, const std::string& request,
+                                            int64_t rows) {
+  const absl::Time arrival = absl::Now();
+  if (stopped() || (rows > 0 && !gate_->Enter(flow_, rows, [&] { return stopped(); }))) {
+    return absl::CancelledError("the request has ended");
+  }
+  const absl::Time start = absl::Now();
+  absl::Time cancel_at = absl::InfiniteFuture();
+  const auto give_up = [&] {
+    if (rows == 0) return stopped();
+    if (cancels_calls_ && stopped())
+      cancel_at = std::min(cancel_at, absl::Now() + kGraceBeforeCancel);
+    return absl::Now() >= cancel_at;
+  };
+  if (rows > 0) telemetry_.OnModelCallsInFlight(1);
+  auto reply =
+      connection_->Call(method, request, target_.headers, start + policy_.timeout, give_up);
+  const CallOutcome outcome = OutcomeOf(reply.status(), stopped());
+  if (outcome != CallOutcome::kDown) reached_ = true;
+  if (rows == 0) return reply;
+
+  gate_->Leave(outcome == CallOutcome::kOverloaded);
+  telemetry_.OnModelCallsInFlight(-1);
+  telemetry_.OnModelWait(start - arrival);
+  telemetry_.OnModelCall(outcome, rows, absl::Now() - start);
+  ++calls_made_;
+  if (reply.ok()) rows_sent_ += rows;
+  return reply;
+}
+
+bool Caller::Sleep(absl::Duration duration) const {
+  const absl::Time end = absl::Now() + duration;
+  while (!stopped() && absl::Now() < end)
+    absl::SleepFor(std::min(end - absl::Now(), absl::Milliseconds(20)));
+  return !stopped();
+}
+
+absl::StatusOr<std::string> Caller::Call(const std::string& method, const std::string& request,
+                                         int64_t rows) {
+  absl::Time first_failure = absl::InfiniteFuture();
+  for (absl::Duration backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
+    auto reply = Attempt(method, request, rows);
+    if (reply.ok() || !Interpret(reply.status()).passing()) return reply;
+    first_failure = std::min(first_failure, absl::Now());
+    if (absl::Now() - first_failure >= (reached_ ? policy_.retry_for : policy_.connect_for))
+      return reply;
+    const double jitter = core::ToUnit(core::Mix(absl::GetCurrentTimeNanos()));
+    if (!Sleep(backoff * (0.5 + jitter / 2))) return reply;
+    telemetry_.OnModelRetry();
+  }
+}
+
+absl::Status Caller::Explain(const absl::Status& failure) const {
+  const std::string model = absl::StrCat("the model ", tables::Quote(target_.model.name()), " at ",
+                                         target_.route.endpoint.ToString());
+  const std::string said =
+      absl::StrCat(" (", absl::StatusCodeToString(failure.code()), ": ",
+                   tables::Printable(std::string(failure.message()), 400), ")");
+  switch (Interpret(failure).kind) {
+    case kDown:
+      return Error(Reason::kModelUnavailable, model, " is not reachable or not ready", said,
+                   "; check that it runs, that this is its gRPC port, and whether it needs TLS");
+    case kOverloaded:
+      return Error(Reason::kModelUnavailable, model, " is overloaded or does not answer", said,
+                   "; try again later");
+    case kNoSuchModel:
+      return Error(Reason::kModelNotFound, model, " was not found", said,
+                   "; check its name and version");
+    case kNoSuchMethod:
+      return Error(Reason::kModelRefused, model, " does not speak this protocol", said,
+                   "; check the port and the protocol, and any authority or header that a gateway "
+                   "routes by");
+    case kDenied:
+      return Error(Reason::kModelRefused, model, " denied access", said,
+                   "; give it the header or certificate that it wants");
+    default:
+      return Error(
+          Reason::kModelRefused, model, " refused the rows", said,
+          "; check that the columns, their order and their types are those that it was trained on");
+  }
+}
+
+}  // namespace ishap::model

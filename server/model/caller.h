@@ -1,0 +1,66 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <string>
+
+#include "server/model/gate.h"
+#include "server/model/refusal.h"
+#include "server/model/target.h"
+#include "server/telemetry.h"
+
+namespace ishap::model {
+
+struct CallPolicy {
+  absl::Duration timeout = absl::Seconds(30);     // for one call
+  absl::Duration retry_for = absl::Seconds(10);   // passing failures of one call
+  absl::Duration connect_for = absl::Seconds(1);  // the same, before the model has answered once
+};
+
+// Makes one request's calls to one model: through the gate, with retries, and only while the
+// request lasts. Safe to share between threads.
+class Caller {
+ public:
+  // `stopped` says whether the request is cancelled or out of time.
+  Caller(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+         CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry);
+
+  // A call that carries `rows` rows, or with 0 a question, which passes the gate by. A failure is
+  // the server's own; see Interpret and Explain.
+  absl::StatusOr<std::string> Call(const std::string& method, const std::string& request,
+                                   int64_t rows);
+
+  // A failure of Call, as our caller should hear it: with a reason, the cause and the way out.
+  absl::Status Explain(const absl::Status& failure) const;
+
+  // Whether calls in flight are cancelled when the request stops, rather than left to finish.
+  void SetCancelsCalls(bool cancels) { cancels_calls_ = cancels; }
+  // From now on the request counts as stopped.
+  void Stop() { closed_ = true; }
+  bool stopped() const { return closed_ || stopped_(); }
+
+  const Target& target() const { return target_; }
+  Gate& gate() const { return *gate_; }
+  int64_t rows_sent() const { return rows_sent_; }
+  int64_t calls_made() const { return calls_made_; }
+
+ private:
+  absl::StatusOr<std::string> Attempt(const std::string& method, const std::string& request,
+                                      int64_t rows);
+  bool Sleep(absl::Duration duration) const;
+
+  Target target_;
+  std::shared_ptr<Connection> connection_;
+  std::shared_ptr<Gate> gate_;
+  Gate::Flow flow_;
+  CallPolicy policy_;
+  std::function<bool()> stopped_;
+  Telemetry& telemetry_;
+  std::atomic<bool> cancels_calls_ = true;
+  std::atomic<bool> closed_ = false;
+  std::atomic<bool> reached_ = false;
+  std::atomic<int64_t> rows_sent_ = 0;
+  std::atomic<int64_t> calls_made_ = 0;
+};
+
+}  // namespace ishap::model

@@ -1,0 +1,41 @@
+#include "server/model/pool.h"
+
+#include "absl/strings/str_cat.h"
+
+namespace ishap::model {
+namespace {
+
+template <typename Item, typename Make>
+std::shared_ptr<Item> FindOrMake(std::map<std::string, std::shared_ptr<Item>>& items, size_t most,
+                                 const std::string& key, Make make) {
+  if (const auto found = items.find(key); found != items.end()) return found->second;
+  if (items.size() >= most)
+    std::erase_if(items, [](const auto& item) { return item.second.use_count() == 1; });
+  return items[key] = make();
+}
+
+}  // namespace
+
+std::string GateKey(const Target& target) {
+  return absl::StrCat(target.route.endpoint.Key(), "/", target.model.name());
+}
+
+std::shared_ptr<Connection> Pool::ConnectionTo(const Route& route) {
+  constexpr size_t kMostConnections = 64;
+  const std::string key = absl::StrCat(route.endpoint.ToString(), "\n", route.authority, "\n",
+                                       route.tls ? "tls" : "", "\n", route.files.ca_file, "\n",
+                                       route.files.cert_file, "\n", route.files.key_file);
+  const std::lock_guard lock(mutex_);
+  return FindOrMake(connections_, kMostConnections, key, [&] { return Connection::Open(route); });
+}
+
+std::shared_ptr<Gate> Pool::GateOf(const Target& target, Caps caps) {
+  constexpr size_t kMostGates = 1'024;
+  const std::lock_guard lock(mutex_);
+  auto gate =
+      FindOrMake(gates_, kMostGates, GateKey(target), [] { return std::make_shared<Gate>(); });
+  gate->SetCaps(caps);
+  return gate;
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "server/model/gate.h"
+#include "server/model/target.h"
+
+namespace ishap::model {
+
+// The same for every way of naming one model on one server.
+std::string GateKey(const Target& target);
+
+// The connections and gates that requests share. Idle ones are dropped once there are many. Safe
+// to share between threads.
+class Pool {
+ public:
+  std::shared_ptr<Connection> ConnectionTo(const Route& route);
+  std::shared_ptr<Gate> GateOf(const Target& target, Caps caps);
+
+ private:
+  std::mutex mutex_;
+  std::map<std::string, std::shared_ptr<Connection>> connections_;
+  std::map<std::string, std::shared_ptr<Gate>> gates_;
+};
+
+}  // namespace ishap::model

@@ -1,0 +1,96 @@
+#include "server/model/refusal.h"
+
+#include <algorithm>
+#include <charconv>
+#include <initializer_list>
+#include <optional>
+#include <string_view>
+
+#include "absl/strings/ascii.h"
+
+namespace ishap::model {
+namespace {
+
+using enum absl::StatusCode;
+using enum Refusal::Kind;
+
+class Words {
+ public:
+  explicit Words(const absl::Status& status) : text_(absl::AsciiStrToLower(status.message())) {}
+
+  bool Has(std::initializer_list<std::string_view> phrases) const {
+    return std::ranges::any_of(
+        phrases, [&](auto phrase) { return text_.find(phrase) != std::string::npos; });
+  }
+
+  // The positive number that follows the phrase, or 0.
+  int64_t NumberAfter(std::string_view phrase) const {
+    const size_t at = text_.find(phrase);
+    int64_t number = 0;
+    if (at != std::string::npos)
+      std::from_chars(&text_[at + phrase.size()], text_.data() + text_.size(), number);
+    return std::clamp<int64_t>(number, 0, INT32_MAX);
+  }
+
+ private:
+  std::string text_;
+};
+
+std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
+  if (words.Has({"message larger than max"})) {
+    // Either side's receiver says this. If it is ours, fewer rows help as well.
+    return Refusal{kTooManyBytes, words.NumberAfter(" vs. ")};
+  }
+  for (const char* phrase :
+       {"batch-size must be <= ", "maximum input batch size "}) {  // Triton, TensorFlow Serving
+    if (const int64_t limit = words.NumberAfter(phrase); limit > 0)
+      return Refusal{kTooManyRows, limit};
+  }
+  if (words.Has({"invalid input batch size"})) {  // OpenVINO
+    const int64_t fixed = words.NumberAfter("expected: ");
+    return Refusal{fixed > 0 ? kFixedRows : kTooManyRows, fixed};
+  }
+  const bool about_request = code == kInvalidArgument || code == kResourceExhausted ||
+                             code == kOutOfRange || code == kFailedPrecondition;
+  if (about_request && words.Has({"batch", "rows"}) && !words.Has({"queue"}) &&
+      words.Has({"too large", "too big", "too many", "exceed", "at most", "limit", "larger than",
+                 "maximum"})) {
+    return Refusal{kTooManyRows, 0};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Refusal Interpret(const absl::Status& status) {
+  const Words words(status);
+  const absl::StatusCode code = status.code();
+  if (const auto limit = SizeLimit(code, words)) return *limit;
+  // Triton reports a missing credential as UNAVAILABLE.
+  if (code == kUnauthenticated || code == kPermissionDenied ||
+      words.Has({"protocol is restricted"}))
+    return {kDenied};
+  // MLServer and Triton, while a model loads.
+  if (words.Has({"is not ready yet", "has no available versions"})) return {kDown};
+  // A proxy's way of saying that the server went away.
+  if (words.Has({"rst_stream", "stream removed", "socket closed", "goaway"})) return {kDown};
+  switch (code) {
+    case kUnavailable:
+      return {words.Has({"queue", "overload", "too many", "busy", "overflow"}) ? kOverloaded
+                                                                               : kDown};
+    case kResourceExhausted:
+    case kDeadlineExceeded:
+      return {kOverloaded};
+    case kAborted:
+    case kCancelled:
+      return {kDown};
+    case kNotFound:
+      return {kNoSuchModel};
+    case kUnimplemented:
+      return {kNoSuchMethod};
+    default:
+      return {kRejected};
+  }
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+
+#include "absl/status/status.h"
+
+namespace ishap::model {
+
+// What a model server means by a failed call. Servers use the same status code for different
+// things, so the words count too.
+struct Refusal {
+  enum class Kind {
+    kDown,          // not reachable or not ready: try again
+    kOverloaded,    // try again, with less at once
+    kTooManyRows,   // `limit` is the most rows, or 0 if it does not say
+    kTooManyBytes,  // `limit` is the most bytes
+    kFixedRows,     // `limit` is the only number of rows that it takes
+    kNoSuchModel,
+    kNoSuchMethod,
+    kDenied,
+    kRejected,  // trying again cannot help
+  };
+
+  Kind kind = Kind::kRejected;
+  int64_t limit = 0;
+
+  bool passing() const { return kind == Kind::kDown || kind == Kind::kOverloaded; }
+};
+
+Refusal Interpret(const absl::Status& status);
+
+}  // namespace ishap::model

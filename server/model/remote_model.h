@@ -1,0 +1,93 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <thread>
+#include <vector>
+
+#include "core/result.h"
+#include "server/model/protocol.h"
+
+namespace ishap::model {
+
+// One request's view of a served model. It cuts the rows that it is given into calls under the
+// model's limits, keeps several in flight, and learns tighter limits from refusals. Threads may
+// call Predict at once, and their rows fill each other's calls.
+class RemoteModel final : public core::Model {
+ public:
+  // All references must outlive the model, and `texts` must not change during Predict.
+  RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan, BatchLimits limits,
+              const Dictionary& texts, const core::Control& control);
+  // Waits for the calls in flight.
+  ~RemoteModel() override;
+
+  // Returns as soon as the request is cancelled or its deadline passes.
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override;
+
+  // From now on rows are split only where a limit demands it, so that the limit is put to the test.
+  void SendWholeBatches();
+
+  const CallPlan& plan() const { return plan_; }
+  BatchLimits limits() const;
+  // The first reply, without its numbers. All later ones must agree with it.
+  Reply first_reply() const;
+
+ private:
+  struct Job {
+    const core::Cell* cells = nullptr;
+    int rows = 0;
+    int unanswered = 0;
+    int readers = 0;  // senders that are reading `cells`
+    bool ended = false;
+    absl::Status status;
+    core::Predictions result;
+  };
+  struct Slice {
+    std::shared_ptr<Job> job;
+    int first = 0;
+    int count = 0;
+    bool alone = false;  // it was in a failed call with other jobs' rows
+  };
+  struct Outgoing {
+    std::vector<Slice> slices;
+    std::vector<const core::Cell*> rows;  // padding included
+    size_t bytes = 0;
+  };
+
+  void RunSender();
+  int64_t RowBytes(const core::Cell* row) const;
+  Outgoing Take();
+  void Deliver(const Outgoing& call, const absl::StatusOr<Reply>& reply);
+  absl::Status CheckConsistent(const Reply& reply);
+  bool Tighten(const Refusal& refusal, const Outgoing& call);
+  void Requeue(const Outgoing& call, bool alone);
+  void End(Job& job, absl::Status status);
+
+  Caller& caller_;
+  const Protocol& protocol_;
+  const CallPlan plan_;
+  const Dictionary& texts_;
+  const core::Control& control_;
+  const size_t most_senders_;
+  int64_t fixed_row_bytes_ = 0;
+  std::vector<int> text_columns_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable work_;
+  std::condition_variable progress_;
+  std::deque<Slice> queue_;
+  int64_t queued_rows_ = 0;
+  size_t busy_senders_ = 0;
+  BatchLimits limits_;
+  BatchLimits learned_{INT32_MAX, INT32_MAX, 0};
+  bool unproven_limits_ = false;
+  std::optional<Reply> first_reply_;
+  bool whole_batches_ = false;
+  bool closing_ = false;
+  std::vector<std::thread> senders_;
+};
+
+}  // namespace ishap::model

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <memory>
+
+#include "server/model/binding.h"
+#include "server/model/bound_table.h"
+#include "server/model/remote_model.h"
+
+namespace ishap::model {
+
+// One request's dealings with one model: it finds the protocol, reads the metadata and settles how
+// rows are sent. Destroying it stops all calls, and waits for any that may not be cancelled.
+class Session {
+ public:
+  Session(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+          CallPolicy policy, core::Control control, Telemetry& telemetry);
+  ~Session();
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+
+  // Asks the server about the model. Call it first.
+  absl::Status Describe();
+
+  // Settles the layout for these columns, by trying two background rows where it is open.
+  // `instances` are the same columns of the instances, or empty.
+  absl::Status Bind(const Columns& background, const Columns& instances, const std::string& output);
+
+  // After Bind.
+  RemoteModel& model() { return *model_; }
+  const std::vector<ColumnInfo>& columns() const { return columns_; }
+  int trial_rows() const { return trial_rows_; }
+  // What a reader should know of the binding, and of an output with these numbers.
+  std::vector<v1::Warning> Warnings(const core::Predictions& sample) const;
+
+  const Protocol& protocol() const { return *protocol_; }
+  const Description& description() const { return description_; }
+  bool cancels_calls() const;
+  Dictionary& texts() { return texts_; }
+  Caller& caller() { return caller_; }
+  const core::Control& control() const { return control_; }
+
+ private:
+  absl::Status Try(const Columns& background);
+  absl::Status Translate(const absl::Status& failure) const;
+
+  core::Control control_;
+  Caller caller_;
+  const Protocol* protocol_ = &OpenInference();
+  Description description_;
+  Dictionary texts_;
+  std::vector<ColumnInfo> columns_;
+  int trial_rows_ = 0;
+  std::unique_ptr<RemoteModel> model_;
+};
+
+}  // namespace ishap::model
