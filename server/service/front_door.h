@@ -1,0 +1,76 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "server/service/exchange.h"
+#include "server/service/headers.h"
+
+namespace ishap::service {
+
+struct AdmissionSettings {
+  int max_concurrent = 4;
+  int max_queued = 32;
+  int64_t max_memory_bytes = int64_t{2} << 30;
+  int64_t max_request_bytes = int64_t{128} << 20;
+  absl::Duration max_duration = absl::Minutes(10);
+};
+
+// Every call of either transport comes through here: it is authenticated, admitted or refused at
+// once, read and checked, queued, and run.
+//
+// Memory is split so that no mix of requests can exceed it or wait for each other. A quarter
+// covers messages that are being read, whose size is not known yet, so few are read at once. A
+// quarter holds parsed requests. Half is for the work, claimed when a request starts to run.
+class FrontDoor {
+ public:
+  FrontDoor(const AdmissionSettings& settings, engine::Engine& engine, const TokenCheck& tokens,
+            Metrics& metrics);
+  // Drains without grace, unless that has been done.
+  ~FrontDoor();
+
+  // Never blocks.
+  void Accept(std::shared_ptr<Call> call);
+
+  // Refuses new calls, lets admitted ones finish for up to `grace`, and ends the rest.
+  void Drain(absl::Duration grace);
+
+ private:
+  using Queue = std::deque<std::unique_ptr<Exchange>>;
+
+  void RunReader();
+  void RunWorker();
+  // Null when it is time to stop.
+  std::unique_ptr<Exchange> TakeFrom(Queue& queue, std::condition_variable& filled);
+  absl::Status Read(Exchange& exchange);
+  absl::Status Run(Exchange& exchange, MemoryPool::Claim& claim);
+  void Close(std::unique_ptr<Exchange> exchange, const absl::Status& status);
+  void DropDeadCalls();
+  void ReportLoad();
+
+  const AdmissionSettings settings_;
+  engine::Engine& engine_;
+  const TokenCheck& tokens_;
+  Metrics& metrics_;
+  MemoryPool request_memory_;
+  MemoryPool working_memory_;
+  std::atomic<bool> aborted_ = false;
+
+  std::mutex mutex_;
+  std::condition_variable to_read_;
+  std::condition_variable to_run_;
+  std::condition_variable freed_;
+  Queue unread_;
+  Queue ready_;
+  std::deque<const Exchange*> awaiting_memory_;
+  int admitted_ = 0;
+  int running_ = 0;
+  bool draining_ = false;
+  bool stopping_ = false;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace ishap::service

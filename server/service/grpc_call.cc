@@ -1,0 +1,172 @@
+#include "server/service/grpc_call.h"
+
+#include <grpcpp/impl/codegen/server_callback_handlers.h>
+#include <grpcpp/server_context.h>
+#include <grpcpp/support/proto_buffer_reader.h>
+#include <grpcpp/support/server_callback.h>
+
+#include "core/status.h"
+#include "server/service/parsed_size.h"
+#include "server/tables/text.h"
+#include "wire/rich_status.pb.h"
+
+namespace ishap::service {
+namespace {
+
+// The message travels twice and percent-encoded, in trailers that clients cap at 8 KiB.
+constexpr size_t kMaxMessageBytes = 1'200;
+
+grpc::Status ToGrpc(const absl::Status& status) {
+  if (status.ok()) return grpc::Status::OK;
+  std::string message(status.message());
+  if (message.size() > kMaxMessageBytes)
+    message = tables::Printable(message.substr(0, kMaxMessageBytes), kMaxMessageBytes) + "...";
+  wire::ErrorInfo info;
+  info.set_reason(ReasonName(status));
+  info.set_domain("ishap");
+  wire::RichStatus rich;
+  rich.set_code(status.raw_code());
+  rich.set_message(message);
+  wire::RichStatus::Detail& detail = *rich.add_details();
+  detail.set_type_url("type.googleapis.com/google.rpc.ErrorInfo");
+  detail.set_value(info.SerializeAsString());
+  return {static_cast<grpc::StatusCode>(status.code()), message, rich.SerializeAsString()};
+}
+
+// Reactions only set flags; our own threads do the waiting. It lives until gRPC and the front door
+// have both let go.
+class GrpcCall final : public Call,
+                       public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer> {
+ public:
+  static GrpcCall* Start(grpc::CallbackServerContext& context, Rpc rpc,
+                         absl::Duration stall_timeout, FrontDoor& door) {
+    const auto call = std::make_shared<GrpcCall>(context, rpc, stall_timeout);
+    call->self_ = call;
+    door.Accept(call);
+    return call.get();
+  }
+
+  GrpcCall(grpc::CallbackServerContext& context, Rpc rpc, absl::Duration stall_timeout)
+      : context_(context), rpc_(rpc), stall_timeout_(absl::ToChronoMilliseconds(stall_timeout)) {}
+
+  Rpc rpc() const override { return rpc_; }
+  Transport transport() const override { return Transport::kGrpc; }
+  absl::Time deadline() const override { return absl::FromChrono(context_.deadline()); }
+  bool cancelled() const override { return cancelled_; }
+
+  std::string Header(const std::string& name) const override {
+    const auto& headers = context_.client_metadata();
+    if (headers.count(name) != 1) return "";
+    const grpc::string_ref value = headers.find(name)->second;
+    return {value.begin(), value.end()};
+  }
+
+  absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) override {
+    SetBusy(true);
+    StartRead(&buffer_);
+    AwaitIdle();
+    if (!received_) {
+      // gRPC has answered an oversized message itself, naming the limit.
+      return cancelled_ ? Error(Reason::kCancelled,
+                                "the caller went away, stalled, or sent too large a message")
+                        : Error(Reason::kInvalidTable, "no request message was received");
+    }
+    grpc::ByteBuffer wire;
+    wire.Swap(&buffer_);
+    const auto malformed = [&] {
+      return Error(Reason::kInvalidTable, "the request is not a valid ", request.GetTypeName(),
+                   " (text must be UTF-8)");
+    };
+    grpc::ProtoBufferReader first_pass(&wire);
+    const auto size = ParsedSize(first_pass, *request.GetDescriptor());
+    if (!size) return malformed();
+    ISHAP_RETURN_IF_ERROR(reserve(*size));
+    grpc::ProtoBufferReader second_pass(&wire);
+    return request.ParseFromZeroCopyStream(&second_pass) ? absl::OkStatus() : malformed();
+  }
+
+  void Send(const google::protobuf::Message& message, bool optional) override {
+    if (optional && busy_) return;
+    AwaitIdle();
+    if (cancelled_) return;
+    const grpc::Slice bytes(message.SerializeAsString());
+    buffer_ = grpc::ByteBuffer(&bytes, 1);
+    SetBusy(true);
+    StartWrite(&buffer_);
+  }
+
+  void Finish(const absl::Status& status, const std::string& request_id) override {
+    AwaitIdle();
+    context_.AddTrailingMetadata("x-request-id", request_id);
+    ServerBidiReactor::Finish(ToGrpc(status));
+  }
+
+ private:
+  void OnReadDone(bool ok) override {
+    received_ = ok;
+    SetBusy(false);
+  }
+  void OnWriteDone(bool ok) override {
+    if (!ok) cancelled_ = true;
+    SetBusy(false);
+  }
+  void OnCancel() override { cancelled_ = true; }
+  void OnDone() override { const auto last = std::move(self_); }
+
+  void SetBusy(bool busy) {
+    const std::lock_guard lock(mutex_);
+    busy_ = busy;
+    idle_.notify_all();
+  }
+
+  void AwaitIdle() {
+    std::unique_lock lock(mutex_);
+    if (idle_.wait_for(lock, stall_timeout_, [&] { return !busy_; })) return;
+    lock.unlock();
+    cancelled_ = true;
+    context_.TryCancel();
+    lock.lock();
+    idle_.wait(lock, [&] { return !busy_; });
+  }
+
+  grpc::CallbackServerContext& context_;  // gone once Finish has been called
+  const Rpc rpc_;
+  const std::chrono::milliseconds stall_timeout_;
+  std::shared_ptr<GrpcCall> self_;
+  grpc::ByteBuffer buffer_;
+  std::mutex mutex_;
+  std::condition_variable idle_;
+  std::atomic<bool> busy_ = false;
+  std::atomic<bool> received_ = false;
+  std::atomic<bool> cancelled_ = false;
+};
+
+// Generated code would have gRPC read and parse each request before we may refuse it. On the wire
+// all kinds of call are alike, so every method is registered as a stream of bytes both ways.
+class ExplainService final : public grpc::Service {
+ public:
+  ExplainService(FrontDoor& door, absl::Duration stall_timeout) {
+    using grpc::internal::RpcServiceMethod;
+    using Handler = grpc::internal::CallbackBidiHandler<grpc::ByteBuffer, grpc::ByteBuffer>;
+    for (int index = 0; index < std::ssize(kRpcNames); ++index) {
+      paths_[index] = absl::StrCat("/ishap.v1.ExplainService/", kRpcNames[index]);
+      AddMethod(
+          new RpcServiceMethod(paths_[index].c_str(), RpcServiceMethod::BIDI_STREAMING, nullptr));
+      MarkMethodRawCallback(
+          index, new Handler([&door, index, stall_timeout](grpc::CallbackServerContext* context) {
+            return GrpcCall::Start(*context, static_cast<Rpc>(index), stall_timeout, door);
+          }));
+    }
+  }
+
+ private:
+  std::array<std::string, kRpcNames.size()> paths_;
+};
+
+}  // namespace
+
+std::unique_ptr<grpc::Service> MakeExplainService(FrontDoor& door, absl::Duration stall_timeout) {
+  return std::make_unique<ExplainService>(door, stall_timeout);
+}
+
+}  // namespace ishap::service

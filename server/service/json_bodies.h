@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "ishap/v1/explain.pb.h"
+
+// The bodies of the HTTP routes.
+namespace ishap::service {
+
+// Proto3 JSON, in which a table may also be an array of records.
+absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& request);
+
+// KServe's {"instances": [...]} or {"inputs": [...]}, with optional "options". An instance is a
+// record, or an array in the order of the model's columns.
+absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& model,
+                                v1::ExplainRequest& request);
+
+// {"predictions": [...], "explanations": [...]}, with null and an error for a failed instance.
+std::string KServeResponse(const v1::ExplainUnaryResponse& response);
+
+// {"name": name, "ready": true}
+std::string KServeReadiness(const std::string& name);
+
+// {"error": message, "code": "NOT_FOUND", "reason": "MODEL_NOT_FOUND"}
+std::string ErrorBody(const absl::Status& status);
+int HttpStatus(const absl::Status& status);
+
+}  // namespace ishap::service

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "server/service/front_door.h"
+
+namespace ishap::service {
+
+struct ListenerSettings {
+  // The server's own certificate; with `ca_file`, callers must show one that it has signed.
+  model::TlsFiles tls;
+  int64_t max_request_bytes = 0;
+  int64_t max_memory_bytes = 0;
+  int max_calls = 0;  // running and queued
+  absl::Duration stall_timeout = kDefaultStallTimeout;
+  absl::Duration max_connection_age = absl::InfiniteDuration();
+  bool reflection = true;
+};
+
+// Listens until it is destroyed, which must be after the front door has drained.
+class Listener {
+ public:
+  virtual ~Listener() = default;
+  virtual int port() const = 0;
+};
+
+// A listener that serves grpc.health.v1. The name "liveness" is serving until the very end.
+class GrpcListener : public Listener {
+ public:
+  // The empty name, and the API's own.
+  virtual void SetHealth(bool server, bool api) = 0;
+};
+
+// Without a front door it serves health only, in plaintext.
+absl::StatusOr<std::unique_ptr<GrpcListener>> ListenForGrpc(const std::string& address,
+                                                            const ListenerSettings& settings,
+                                                            FrontDoor* door);
+
+absl::StatusOr<std::unique_ptr<Listener>> ListenForHttp(const std::string& address,
+                                                        const ListenerSettings& settings,
+                                                        FrontDoor& door,
+                                                        const engine::Engine& engine);
+
+}  // namespace ishap::service

@@ -1,0 +1,71 @@
+#include "server/service/server.h"
+
+#include "core/status.h"
+
+namespace ishap::service {
+
+Server::Server(ServerSettings settings)
+    : settings_(std::move(settings)),
+      metrics_(Metrics::Make({settings_.admission.max_concurrent, settings_.admission.max_queued,
+                              settings_.admission.max_memory_bytes})),
+      engine_(settings_.engine, *metrics_),
+      tokens_(settings_.token_file),
+      door_(settings_.admission, engine_, tokens_, *metrics_),
+      watcher_(std::make_unique<Watcher>(
+          settings_.config_file,
+          config::Defaults{settings_.engine.caps, settings_.engine.tls.ca_file,
+                           settings_.default_endpoints},
+          engine_, tokens_, *metrics_)) {
+  settings_.listener.max_request_bytes = settings_.admission.max_request_bytes;
+  settings_.listener.max_memory_bytes = settings_.admission.max_memory_bytes;
+  settings_.listener.max_calls =
+      settings_.admission.max_concurrent + settings_.admission.max_queued;
+}
+
+absl::StatusOr<std::unique_ptr<Server>> Server::Start(ServerSettings settings) {
+  ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(settings.listener.tls));
+  ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(settings.engine.tls));
+  std::unique_ptr<Server> server(new Server(std::move(settings)));
+  ISHAP_RETURN_IF_ERROR(server->watcher_->Load());
+  ISHAP_RETURN_IF_ERROR(server->Listen());
+  return server;
+}
+
+absl::Status Server::Listen() {
+  std::vector<LogField> fields{{"version", ISHAP_VERSION}};
+  if (!settings_.metrics_listen.empty()) {
+    ISHAP_ASSIGN(const int64_t port, metrics_->Listen(settings_.metrics_listen));
+    fields.push_back({"metrics_port", port});
+  }
+  // First, because reflection, once switched on, is on for every later server.
+  if (!settings_.health_listen.empty()) {
+    ISHAP_ASSIGN(health_, ListenForGrpc(settings_.health_listen, settings_.listener, nullptr));
+    fields.push_back({"health_port", int64_t{health_->port()}});
+  }
+  ISHAP_ASSIGN(grpc_, ListenForGrpc(settings_.listen, settings_.listener, &door_));
+  fields.push_back({"port", int64_t{port()}});
+  if (!settings_.http_listen.empty()) {
+    ISHAP_ASSIGN(http_, ListenForHttp(settings_.http_listen, settings_.listener, door_, engine_));
+    fields.push_back({"http_port", int64_t{http_->port()}});
+  }
+  SetHealth(true, engine_.catalog()->models.empty());
+  fields.insert(fields.end(), {{"max_concurrent", int64_t{settings_.admission.max_concurrent}},
+                               {"max_memory_mb", settings_.admission.max_memory_bytes >> 20},
+                               {"max_request_mb", settings_.admission.max_request_bytes >> 20}});
+  Log(Level::kInfo, "listening", fields);
+  watcher_->Start([this](bool reachable) { SetHealth(true, reachable); });
+  return absl::OkStatus();
+}
+
+void Server::SetHealth(bool server, bool api) {
+  if (grpc_ != nullptr) grpc_->SetHealth(server, api);
+  if (health_ != nullptr) health_->SetHealth(server, api);
+}
+
+Server::~Server() {
+  watcher_.reset();
+  SetHealth(false, false);
+  door_.Drain(settings_.grace);
+}
+
+}  // namespace ishap::service

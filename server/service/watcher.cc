@@ -1,0 +1,128 @@
+#include "server/service/watcher.h"
+
+#include <sys/stat.h>
+
+#include <condition_variable>
+
+#include "core/status.h"
+#include "server/service/log.h"
+
+namespace ishap::service {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr absl::Duration kProbeTimeout = absl::Seconds(2);
+// A refused file may be waiting for another that it names, so it is tried again every so many
+// looks.
+constexpr int kLooksPerRetry = 10;
+
+// False once it is time to stop.
+bool Pause(const std::stop_token& stop, std::chrono::milliseconds time) {
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
+  return !stop.stop_requested();
+}
+
+}  // namespace
+
+Watcher::Watcher(std::string config_path, config::Defaults defaults, engine::Engine& engine,
+                 TokenCheck& tokens, Metrics& metrics)
+    : config_path_(std::move(config_path)),
+      defaults_(std::move(defaults)),
+      engine_(engine),
+      tokens_(tokens),
+      metrics_(metrics) {}
+
+// Through symbolic links, because that is how a mounted ConfigMap changes.
+std::string Watcher::Fingerprint() const {
+  std::string fingerprint;
+  const auto catalog = engine_.catalog();
+  for (const std::string& path : catalog->files) {
+    struct stat file {};
+    stat(path.c_str(), &file);
+    absl::StrAppend(&fingerprint, file.st_ino, ":", file.st_size, ":", file.st_ctim.tv_sec, ".",
+                    file.st_ctim.tv_nsec, " ");
+  }
+  return fingerprint;
+}
+
+absl::Status Watcher::LoadConfig() {
+  // Taken first, so that a change during the load is seen. A new list of files costs one more load.
+  loaded_ = Fingerprint();
+  auto catalog = config::LoadCatalog(config_path_, defaults_);
+  metrics_.OnConfigLoad(config_ok_ = catalog.ok());
+  ISHAP_RETURN_IF_ERROR(catalog.status());
+  for (const std::string& note : catalog->notes)
+    Log(Level::kWarning, "config_note", {{"note", note}});
+  Log(Level::kInfo, "config_loaded", {{"models", std::ssize(catalog->models)}});
+  const bool first = engine_.catalog()->files.empty();
+  engine_.SetCatalog(std::make_shared<config::Catalog>(*std::move(catalog)));
+  if (first) loaded_ = Fingerprint();
+  last_problem_.clear();
+  return absl::OkStatus();
+}
+
+absl::Status Watcher::Load() {
+  ISHAP_RETURN_IF_ERROR(tokens_.Reload());
+  return config_path_.empty() ? absl::OkStatus() : LoadConfig();
+}
+
+void Watcher::CheckFiles() {
+  const absl::Status tokens = tokens_.Reload();
+  if (std::exchange(tokens_ok_, tokens.ok()) && !tokens.ok()) {
+    Log(Level::kError, "token_file_refused", {{"problem", std::string(tokens.message())}});
+  }
+  // A file that is still being written is left until it has been the same for one look.
+  const std::string now = Fingerprint();
+  if (std::exchange(seen_, now) != now || now == loaded_) return;
+  const std::string problem(LoadConfig().message());
+  if (!problem.empty() && std::exchange(last_problem_, problem) != problem) {
+    Log(Level::kError, "config_refused",
+        {{"problem", problem}, {"action", "kept the previous configuration"}});
+  }
+}
+
+bool Watcher::ProbeModels(const std::stop_token& stop) {
+  const auto catalog = engine_.catalog();
+  std::map<std::string, bool> reachable;
+  int unreachable = 0;
+  for (const auto& [name, named] : catalog->models) {
+    const auto model = engine_.ResolveNamed(name);
+    const engine::CallContext context{
+        absl::Now() + kProbeTimeout, [&] { return stop.stop_requested(); }, {}};
+    const absl::Status status =
+        model.ok() ? engine_.OpenSession(*model, context, true)->Describe() : model.status();
+    if (stop.stop_requested()) return false;
+    reachable[name] = status.ok();
+    unreachable += static_cast<int>(!status.ok());
+    if (const auto before = reachable_.find(name);
+        before != reachable_.end() && before->second == status.ok())
+      continue;
+    Log(status.ok() ? Level::kInfo : Level::kWarning,
+        status.ok() ? "model_reachable" : "model_unreachable",
+        {{"named_model", name}, {"reason", ReasonName(status)}});
+  }
+  reachable_ = std::move(reachable);
+  metrics_.OnModelsProbed(static_cast<int>(catalog->models.size()), unreachable);
+  return unreachable == 0;
+}
+
+void Watcher::Start(std::function<void(bool)> on_reachable) {
+  files_thread_ = std::jthread([this](const std::stop_token& stop) {
+    for (int look = 1; Pause(stop, 500ms); look = (look + 1) % kLooksPerRetry) {
+      if (!config_ok_ && look == 0) loaded_.clear();
+      CheckFiles();
+    }
+  });
+  models_thread_ =
+      std::jthread([this, on_reachable = std::move(on_reachable)](const std::stop_token& stop) {
+        bool all = false;
+        do {
+          on_reachable(all = ProbeModels(stop));
+        } while (Pause(stop, all ? 5s : 1s));
+      });
+}
+
+}  // namespace ishap::service

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <thread>
+
+#include "server/engine/engine.h"
+#include "server/service/headers.h"
+#include "server/service/metrics.h"
+
+namespace ishap::service {
+
+// Keeps the server in step with what is around it: the configuration, the token file, and whether
+// the named models answer.
+class Watcher {
+ public:
+  // `config_path` may be empty.
+  Watcher(std::string config_path, config::Defaults defaults, engine::Engine& engine,
+          TokenCheck& tokens, Metrics& metrics);
+
+  // The first load, whose failure must stop the start.
+  absl::Status Load();
+  // Watches until destruction. `on_reachable` hears whether all named models answer.
+  void Start(std::function<void(bool)> on_reachable);
+
+ private:
+  std::string Fingerprint() const;
+  absl::Status LoadConfig();
+  void CheckFiles();
+  bool ProbeModels(const std::stop_token& stop);
+
+  const std::string config_path_;
+  const config::Defaults defaults_;
+  engine::Engine& engine_;
+  TokenCheck& tokens_;
+  Metrics& metrics_;
+  std::string loaded_;  // the fingerprint of the files at the last attempt
+  std::string seen_;    // and at the last look
+  bool config_ok_ = true;
+  bool tokens_ok_ = true;
+  std::string last_problem_;
+  std::map<std::string, bool> reachable_;
+  std::jthread files_thread_;
+  std::jthread models_thread_;
+};
+
+}  // namespace ishap::service
