@@ -1,0 +1,320 @@
+#include "client/command/arguments.h"
+
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "server/tables/enum_words.h"
+#include "server/tables/text.h"
+
+namespace ishap::command {
+namespace {
+
+using Command = Arguments::Command;
+using Words = std::vector<std::string>;
+
+std::pair<std::string, std::string> SplitAssignment(const std::string& flag,
+                                                    const std::string& text) {
+  if (text.find('=') == std::string::npos)
+    throw CLI::ValidationError(flag, "expected NAME=VALUE, not " + tables::Quote(text));
+  return absl::StrSplit(text, absl::MaxSplits('=', 1));
+}
+
+// Adds flags to one command, under headings.
+class Section {
+ public:
+  Section(CLI::App& app, std::string heading) : app_(app), heading_(std::move(heading)) {}
+
+  template <typename Value>
+  CLI::Option* Add(const std::string& name, Value& value, const std::string& help) {
+    return app_.add_option(name, value, help)->group(heading_)->allow_extra_args(false);
+  }
+  CLI::Option* Text(const std::string& name, std::string& value, const std::string& type,
+                    const std::string& help) {
+    return Add(name, value, help)->type_name(type);
+  }
+  template <typename Value>
+  CLI::Option* Call(const std::string& name, const std::function<void(const Value&)>& set,
+                    const std::string& help) {
+    return app_.add_option_function<Value>(name, set, help)
+        ->group(heading_)
+        ->allow_extra_args(false);
+  }
+  CLI::Option* Switch(const std::string& name, const std::function<void()>& set,
+                      const std::string& help) {
+    return app_.add_flag_callback(name, set, help)->group(heading_);
+  }
+
+  // Whole numbers are read as decimals, where CLI11 would take 010 for 8.
+  template <typename Message, typename Value>
+  CLI::Option* Number(const std::string& name, Message& message, void (Message::*set)(Value),
+                      const std::string& help) {
+    const auto parse = [&message, set, name](const std::string& text) {
+      (message.*set)(Parse<Value>(name, text));
+    };
+    return Call<std::string>(name, parse, help)->type_name(std::is_integral_v<Value> ? "N" : "X");
+  }
+  template <typename Message, typename Enum>
+  CLI::Option* Choice(const std::string& name, Message& message, void (Message::*set)(Enum),
+                      const std::string& help) {
+    const auto& type = *google::protobuf::GetEnumDescriptor<Enum>();
+    const auto parse = [&message, &type, set, name](const std::string& word) {
+      const auto* value = tables::FindEnumValue(type, word);
+      if (value == nullptr)
+        throw CLI::ValidationError(
+            name, tables::Quote(word) + " is none of " + tables::QuoteAll(tables::EnumWords(type)));
+      (message.*set)(static_cast<Enum>(value->number()));
+    };
+    return Call<std::string>(name, parse, help)
+        ->type_name(CLI::detail::join(tables::EnumWords(type), "|"));
+  }
+  // NAME=VALUE, any number of times.
+  CLI::Option* Pairs(const std::string& name, const std::string& type,
+                     const std::function<void(const std::string&, const std::string&)>& add,
+                     const std::string& help) {
+    const auto parse = [add, name](const Words& all) {
+      for (const std::string& text : all) std::apply(add, SplitAssignment(name, text));
+    };
+    return Call<Words>(name, parse, help)->type_name(type);
+  }
+
+  template <typename Value>
+  static Value Parse(const std::string& name, const std::string& text) {
+    Value value{};
+    if constexpr (std::is_integral_v<Value>) {
+      if (absl::SimpleAtoi(text, &value)) return value;
+    } else if (absl::SimpleAtod(text, &value)) {
+      return value;
+    }
+    throw CLI::ValidationError(
+        name, tables::Quote(text) + (std::is_integral_v<Value> ? " is not a whole number in range"
+                                                               : " is not a number"));
+  }
+
+ private:
+  CLI::App& app_;
+  std::string heading_;
+};
+
+void AddModel(CLI::App& app, Arguments& to) {
+  v1::Model& model = to.model;
+  Section flags(app, "Model");
+  flags.Text("--endpoint", *model.mutable_endpoint(), "HOST:PORT",
+             "Its gRPC server; leave out for a named model");
+  flags.Text("--model", *model.mutable_name(), "NAME", "Its name there, or in the configuration")
+      ->required();
+  flags
+      .Call<std::string>(
+          "--output", [&](const std::string& name) { to.options.set_output(name); },
+          "The output tensor to explain")
+      ->type_name("NAME");
+
+  v1::Binding& binding = *model.mutable_binding();
+  Section more(app, "Reaching the model at --endpoint (found out by default)");
+  const std::vector<CLI::Option*> details{
+      more.Text("--model-version", *model.mutable_version(), "VERSION", "Its version or label"),
+      more.Choice("--protocol", model, &v1::Model::set_protocol, ""),
+      more.Pairs(
+          "--header", "KEY=VALUE",
+          [&](const auto& key, const auto& value) {
+            (*model.mutable_headers())[absl::AsciiStrToLower(key)] = value;
+          },
+          "Sent with every call"),
+      more.Text("--authority", *model.mutable_authority(), "HOST", "For gateways that route by it"),
+      more.Switch(
+          "--model-tls", [&] { model.set_tls(true); }, "Use TLS"),
+      more.Text("--model-ca", to.model_tls.ca_file, "FILE", "Use TLS, with these PEM roots")
+          ->excludes("--server"),
+      more.Text("--model-cert", to.model_tls.cert_file, "FILE",
+                "Use TLS, with this client certificate")
+          ->excludes("--server"),
+      more.Text("--model-key", to.model_tls.key_file, "FILE", "The key of that certificate")
+          ->excludes("--server"),
+      more.Pairs(
+          "--input", "NAME[:TYPE]=a,b",
+          [&](const std::string& tensor, const std::string& columns) {
+            v1::Input& input = *binding.add_inputs();
+            // TensorFlow's own names end in ":0".
+            const size_t colon = tensor.rfind(':');
+            const bool typed = colon != std::string::npos && absl::ascii_isalpha(tensor[colon + 1]);
+            input.set_name(typed ? tensor.substr(0, colon) : tensor);
+            if (typed) input.set_datatype(tensor.substr(colon + 1));
+            for (const auto& column : Words(absl::StrSplit(columns, ',', absl::SkipEmpty())))
+              input.add_columns(column);
+          },
+          "An input tensor and its columns"),
+      more.Choice("--layout", binding, &v1::Binding::set_layout, "For a model without metadata"),
+      more.Text("--datatype", *binding.mutable_datatype(), "TYPE",
+                "For a model without metadata, such as FP32"),
+      more.Choice("--tensor-encoding", binding, &v1::Binding::set_encoding, ""),
+      more.Pairs(
+          "--parameter", "KEY=VALUE",
+          [&](const auto& key, const auto& value) { (*binding.mutable_parameters())[key] = value; },
+          "A parameter of every inference request"),
+      more.Text("--signature", *binding.mutable_signature(), "NAME",
+                "The TensorFlow Serving signature"),
+      more.Number("--max-batch-rows", binding, &v1::Binding::set_max_batch_rows,
+                  "Rows per call at most (2048)"),
+      more.Number("--max-batch-bytes", binding, &v1::Binding::set_max_batch_bytes,
+                  "Bytes per call at most (3 MiB)"),
+      more.Number("--fixed-batch-rows", binding, &v1::Binding::set_fixed_batch_rows,
+                  "Rows in every call"),
+      more.Call<bool>(
+              "--cancel-calls", [&](bool cancel) { binding.set_cancel_calls(cancel); },
+              "Whether calls in flight may be cancelled")
+          ->type_name("true|false")};
+  for (CLI::Option* option : details) option->needs("--endpoint");
+}
+
+void AddServer(CLI::App& app, Arguments& to) {
+  Section flags(app, "Where the work is done (in this process by default)");
+  CLI::Option* server = flags.Text("--server", to.server, "HOST:PORT", "Call this ishap-server");
+  flags
+      .Switch(
+          "--server-tls", [&] { to.client.tls = true; }, "Use TLS to it")
+      ->needs(server);
+  flags.Text("--server-ca", to.client.ca_file, "FILE", "Use TLS, with these PEM roots")
+      ->needs(server);
+  flags.Text("--server-cert", to.client.cert_file, "FILE", "Use TLS, with this client certificate")
+      ->needs(server);
+  flags.Text("--server-key", to.client.key_file, "FILE", "The key of that certificate")
+      ->needs(server);
+  flags.Text("--token-file", to.token_file, "FILE", "The bearer token for it")->needs(server);
+  flags.Text("--config", to.config_file, "FILE", "Named models, for this process")
+      ->excludes(server);
+  flags.Add("--threads", to.threads, "Instances at once (4)")
+      ->check(CLI::Range(1, 64).description(""))
+      ->excludes(server);
+  flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4)")
+      ->check(CLI::Range(1, 1'024).description(""))
+      ->excludes(server);
+  flags.Add("--model-max-rows-per-second", to.caps.max_rows_per_second, "No cap by default")
+      ->check(CLI::Range(0, INT32_MAX).description(""))
+      ->excludes(server);
+  flags
+      .Call<double>(
+          "--timeout", [&](double seconds) { to.timeout = absl::Seconds(seconds); },
+          "Give the best answer there is by then")
+      ->type_name("SECONDS")
+      ->check(CLI::Range(0.001, 1e9).description(""));
+}
+
+void AddData(CLI::App& app, Arguments& to, bool explains) {
+  Section flags(app, "Data (CSV, TSV, JSON or JSON Lines)");
+  flags.Text("--background", to.background_file, "FILE",
+             explains ? "The rows to compare with" : "Rows to try");
+  if (explains) {
+    flags.Text("--instances", to.instances_file, "FILE", "The rows to explain");
+    flags
+        .Call<Words>(
+            "--row",
+            [&](const Words& rows) {
+              for (const std::string& row : rows)
+                to.rows.push_back(Section::Parse<int>("--row", row));
+            },
+            "Explain this row, from 1, of the instances or else of the background")
+        ->type_name("N")
+        ->delimiter(',');
+    flags.Text("--weights", to.weights_column, "COLUMN", "The background's column of weights");
+    flags.Pairs(
+        "--group", "NAME=a,b,c",
+        [&](const std::string& name, const std::string& columns) {
+          v1::Group& group = to.groups.emplace_back();
+          group.set_name(name);
+          for (const auto& column : Words(absl::StrSplit(columns, ','))) group.add_columns(column);
+        },
+        "Columns that move together, as one feature");
+  }
+  flags.Add("--drop", to.drop, "Columns to leave out, such as the target")->type_name("a,b");
+  flags.Add("--text", to.reading.text_columns, "Columns to keep as text")
+      ->type_name("a,b")
+      ->delimiter(',');
+  flags.Text("--delimiter", to.reading.delimiter, "CHAR|tab", "Where a file is ambiguous");
+  flags.Text("--decimal", to.reading.decimal, ".|,", "Where a file is ambiguous");
+  flags.Text("--encoding", to.reading.encoding, "NAME",
+             "For files that are neither Unicode nor Windows-1252");
+}
+
+void AddMethod(CLI::App& app, v1::Options& options) {
+  using v1::Options;
+  Section flags(app, "Method");
+  flags.Number("--seed", options, &Options::set_seed, "Fixes all random choices (0)");
+  flags.Number("--class", options, &Options::set_class_index,
+               "The output's column, from 0 (the only one, the second of two, else the top one)");
+  flags.Choice("--link", options, &Options::set_link, "");
+  flags.Choice("--method", options, &Options::set_method, "");
+  flags.Choice("--search", options, &Options::set_search, "'none' gives plain SHAP values");
+  flags.Choice("--value-function", options, &Options::set_value_function, "");
+  flags.Number("--max-part-size", options, &Options::set_max_part_size,
+               "Features per part at most (8)");
+  flags.Number("--max-rows", options, &Options::set_max_rows,
+               "Model rows per instance, never exceeded");
+  flags.Number("--precision", options, &Options::set_precision,
+               "Work until errors are below this share of the largest value");
+  flags.Number("--pair-penalty,--lambda", options, &Options::set_pair_penalty,
+               "More gives smaller parts");
+  flags.Switch(
+      "--skip-test", [&] { options.set_skip_test(true); }, "Search as if every pair interacted");
+  flags.Number("--alpha", options, &Options::set_alpha, "The level of the paper's test (0.01)");
+  flags.Number("--test-samples", options, &Options::set_test_sample_count,
+               "The rows of the paper's test (50000)");
+  flags.Number("--value-samples", options, &Options::set_value_sample_count,
+               "The rows per v(S) in the paper's search (1000)");
+}
+
+void AddOutput(CLI::App& app, Arguments& to, bool pictures) {
+  Section flags(app, "Output");
+  const Words formats =
+      pictures ? Words{"table", "json", "csv", "html", "svg", "dot"} : Words{"table", "json"};
+  flags.Text("--format", to.format, CLI::detail::join(formats, "|"), "")
+      ->check(CLI::IsMember(formats).description(""));
+  if (pictures)
+    flags.Add("--top", to.view.top, "Parts to show before the rest are summed (20)")
+        ->check(CLI::Range(1, INT32_MAX).description(""));
+}
+
+}  // namespace
+
+std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
+  Arguments arguments;
+  CLI::App app("Explains a served model's predictions by groups of interacting features.", "ishap");
+  app.set_version_flag("--version", ISHAP_VERSION);
+  app.require_subcommand(1);
+  app.get_formatter()->column_width(40);
+  const auto add = [&](const char* name, Command command, const char* help) -> CLI::App& {
+    return *app.add_subcommand(name, help)->callback([&arguments, command] {
+      arguments.command = command;
+    });
+  };
+
+  CLI::App& explain = add("explain", Command::kExplain, "Explain rows");
+  CLI::App& check = add("check", Command::kCheck, "Show how a model would be called, and try it");
+  CLI::App& models = add("models", Command::kModels, "List the named models");
+  CLI::App& render = add("render", Command::kRender, "Draw explanations that were saved as JSON");
+  for (CLI::App* command : {&explain, &check, &models}) AddServer(*command, arguments);
+  for (CLI::App* command : {&explain, &check}) {
+    AddModel(*command, arguments);
+    AddData(*command, arguments, command == &explain);
+  }
+  AddMethod(explain, arguments.options);
+  render.add_option("file", arguments.saved_file, "Default: standard input");
+  for (CLI::App* command : {&explain, &check, &models, &render})
+    AddOutput(*command, arguments, command == &explain || command == &render);
+  try {
+    for (int k = 1; k < argc; ++k) {
+      const bool is_path = access(argv[k], F_OK) == 0;
+      if (!is_path && !tables::IsValidUtf8(argv[k]))
+        throw CLI::ValidationError(tables::Quote(argv[k]), "arguments must be UTF-8");
+    }
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  if (!arguments.model_tls.ca_file.empty() || !arguments.model_tls.cert_file.empty())
+    arguments.model.set_tls(true);
+  return arguments;
+}
+
+}  // namespace ishap::command

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "client/pictures/pictures.h"
+#include "ishap/client.h"
+#include "server/model/connection.h"
+#include "server/model/gate.h"
+#include "server/tables/reader.h"
+
+namespace ishap::command {
+
+struct Arguments {
+  enum class Command { kExplain, kCheck, kModels, kRender } command = Command::kExplain;
+
+  // Where the work is done: at `server`, or else in this process.
+  std::string server;
+  ClientOptions client;
+  std::string token_file;
+  std::string config_file;
+  model::TlsFiles model_tls;
+  model::Caps caps;
+  int threads = 4;
+  absl::Duration timeout = absl::InfiniteDuration();
+
+  // Without an endpoint, its name is that of a named model.
+  v1::Model model;
+  std::vector<v1::Group> groups;
+  v1::Options options;
+
+  std::string background_file;
+  std::string instances_file;
+  std::vector<int> rows;  // from 1
+  std::vector<std::string> drop;
+  std::string weights_column;
+  tables::ReadOptions reading;
+
+  std::string saved_file = "-";
+  std::string format = "table";
+  pictures::View view;
+};
+
+// The arguments or, after printing help or an error, the exit code.
+std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv);
+
+}  // namespace ishap::command

@@ -1,0 +1,132 @@
+#include "client/command/backend.h"
+
+#include <csignal>
+
+#include "client/command/console.h"
+#include "core/status.h"
+#include "server/engine/engine.h"
+
+namespace ishap::command {
+namespace {
+
+std::atomic<bool> interrupted = false;
+
+// The first signal ends the request in good order, since some model servers suffer when a caller
+// vanishes in mid-call. A second one ends the program.
+void CatchInterrupts() {
+  struct sigaction action {};
+  action.sa_handler = [](int /*signal*/) { interrupted = true; };
+  action.sa_flags = SA_RESETHAND | SA_RESTART;
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+}
+
+class Embedded final : public Backend {
+ public:
+  explicit Embedded(const Arguments& arguments)
+      : engine_(SettingsOf(arguments), telemetry_), deadline_(absl::Now() + arguments.timeout) {}
+
+  absl::Status LoadConfig(const Arguments& arguments) {
+    ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(arguments.model_tls));
+    if (arguments.config_file.empty()) return absl::OkStatus();
+    ISHAP_ASSIGN(config::Catalog catalog,
+                 config::LoadCatalog(arguments.config_file, {arguments.caps, "", {}}));
+    for (const std::string& note : catalog.notes) Tell("note", note);
+    engine_.SetCatalog(std::make_shared<config::Catalog>(std::move(catalog)));
+    return absl::OkStatus();
+  }
+
+  absl::Status Explain(const v1::ExplainRequest& request,
+                       const Client::EventHandler& on_event) override {
+    return engine_.Explain(request, Context(), [&](const v1::ExplainResponse& event) {
+      if (!on_event(event)) interrupted = true;
+    });
+  }
+  absl::StatusOr<v1::CheckModelResponse> Check(const v1::CheckModelRequest& request) override {
+    return engine_.Check(request, Context());
+  }
+  absl::StatusOr<v1::ListModelsResponse> ListModels() override { return engine_.ListModels(); }
+
+  const v1::Table* BackgroundOf(const std::string& name) const override {
+    const auto model = engine_.ResolveNamed(name);
+    return model.ok() ? &model->named->background : nullptr;
+  }
+
+ private:
+  // It is the user's own machine, so no limit and no allow-list applies.
+  static engine::Settings SettingsOf(const Arguments& arguments) {
+    engine::Settings settings;
+    settings.trust_requests = true;
+    settings.tls = arguments.model_tls;
+    settings.limits = {INT32_MAX, INT64_MAX, INT32_MAX, INT32_MAX};
+    settings.caps = arguments.caps;
+    settings.instance_threads = arguments.threads;
+    return settings;
+  }
+
+  engine::CallContext Context() const {
+    CatchInterrupts();
+    return {deadline_, [] { return interrupted.load(); }, {}};
+  }
+
+  Telemetry telemetry_;
+  engine::Engine engine_;
+  absl::Time deadline_;
+};
+
+class Remote final : public Backend {
+ public:
+  Remote(const Arguments& arguments, const ClientOptions& options)
+      : address_(arguments.server),
+        client_(address_, options),
+        deadline_(absl::Now() + arguments.timeout) {}
+
+  absl::Status Explain(const v1::ExplainRequest& request,
+                       const Client::EventHandler& on_event) override {
+    return Attribute(client_.Explain(request, on_event, Options()));
+  }
+  absl::StatusOr<v1::CheckModelResponse> Check(const v1::CheckModelRequest& request) override {
+    return Attribute(client_.CheckModel(request, Options()));
+  }
+  absl::StatusOr<v1::ListModelsResponse> ListModels() override {
+    return Attribute(client_.ListModels(Options()));
+  }
+
+ private:
+  CallOptions Options() const { return {deadline_ - absl::Now(), {}}; }
+
+  // A failure without a reason is gRPC's own, and does not say whom it concerns.
+  absl::Status Attribute(const absl::Status& status) const {
+    return ErrorReason(status).empty() ? WithContext(status, "calling ishap-server at " + address_)
+                                       : status;
+  }
+  template <typename Response>
+  absl::StatusOr<Response> Attribute(absl::StatusOr<Response> response) const {
+    return response.ok() ? std::move(response) : Attribute(response.status());
+  }
+
+  std::string address_;
+  Client client_;
+  absl::Time deadline_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Backend>> Backend::Open(const Arguments& arguments) {
+  if (arguments.server.empty()) {
+    auto embedded = std::make_unique<Embedded>(arguments);
+    ISHAP_RETURN_IF_ERROR(embedded->LoadConfig(arguments));
+    return std::unique_ptr<Backend>(std::move(embedded));
+  }
+  ClientOptions options = arguments.client;
+  options.retry_for = absl::Seconds(3);
+  ISHAP_RETURN_IF_ERROR(
+      config::CheckTlsFiles({options.ca_file, options.cert_file, options.key_file}));
+  if (!arguments.token_file.empty()) {
+    ISHAP_ASSIGN(const std::string tokens, config::ReadSecret(arguments.token_file));
+    options.token = tokens.substr(0, tokens.find_first_of("\r\n"));
+  }
+  return std::unique_ptr<Backend>(std::make_unique<Remote>(arguments, options));
+}
+
+}  // namespace ishap::command

@@ -1,0 +1,144 @@
+#include <map>
+#include <numeric>
+
+#include "client/command/backend.h"
+#include "client/command/commands.h"
+#include "client/command/console.h"
+#include "client/command/inputs.h"
+#include "client/command/printer.h"
+#include "core/status.h"
+#include "server/tables/columns.h"
+#include "server/tables/enum_words.h"
+#include "server/tables/text.h"
+
+namespace ishap::command {
+namespace {
+
+// Well within a server's limits on instances and on time.
+constexpr size_t kInstancesPerRequest = 1'000;
+
+// Puts results back into the order of the instances, and shows how far they are.
+class Collector {
+ public:
+  Collector(const Arguments& arguments, std::vector<int> rows)
+      : rows_(std::move(rows)), printer_(arguments, rows_.size()) {}
+
+  // `first` is the place in `rows` of the request's first instance.
+  bool OnEvent(size_t first, v1::ExplainResponse event) {
+    const size_t place = first + event.instance_index();
+    if (place >= rows_.size()) return true;
+    if (event.has_progress()) ShowShare(place, event.progress());
+    if (!event.has_explanation() && !event.has_failure()) return true;
+    event.set_instance_index(rows_[place]);
+    if (event.has_explanation()) event.mutable_explanation()->set_instance_index(rows_[place]);
+    if (event.has_failure()) event.mutable_failure()->set_instance_index(rows_[place]);
+    shares_.erase(place);
+    waiting_[place] = std::move(event);
+    while (!waiting_.empty() && waiting_.begin()->first == printed_) PrintNext();
+    return status_.ok();
+  }
+
+  absl::Status Finish(const absl::Status& call) {
+    while (!waiting_.empty()) PrintNext();
+    status_.Update(printer_.Finish());
+    status_.Update(call);
+    if (printer_.failures() > 0)
+      status_.Update(absl::UnknownError(
+          absl::StrCat(printer_.failures(), " of ", rows_.size(), " instances failed")));
+    return status_;
+  }
+
+ private:
+  void PrintNext() {
+    status_.Update(printer_.Add(std::move(waiting_.extract(waiting_.begin()).mapped())));
+    ++printed_;
+  }
+
+  void ShowShare(size_t place, const v1::Progress& progress) {
+    shares_[place] =
+        static_cast<double>(progress.row_count()) / std::max(1, progress.planned_row_count());
+    auto done = static_cast<double>(printed_ + waiting_.size());
+    for (const auto& [unused, share] : shares_) done += share;
+    ShowProgress(done / static_cast<double>(rows_.size()),
+                 rows_.size() > 1
+                     ? absl::StrCat(printed_ + waiting_.size(), " of ", rows_.size(), " instances")
+                     : absl::StrCat(tables::EnumWord(*v1::Stage_descriptor(), progress.stage()),
+                                    ", ", progress.row_count(), " model rows"));
+  }
+
+  std::vector<int> rows_;
+  Printer printer_;
+  std::map<size_t, v1::ExplainResponse> waiting_;
+  std::map<size_t, double> shares_;
+  size_t printed_ = 0;
+  absl::Status status_;
+};
+
+// The rows to explain, from 0.
+absl::StatusOr<std::vector<int>> ChooseRows(const Arguments& arguments, const v1::Table& source) {
+  const int count = tables::RowCount(source);
+  std::vector<int> rows(arguments.rows.empty() ? count : 0);
+  std::iota(rows.begin(), rows.end(), 0);
+  for (const int row : arguments.rows) {
+    if (row < 1 || row > count)
+      return Error(Reason::kInvalidOption, "--row is ", row, ", but the rows run from 1 to ",
+                   count);
+    rows.push_back(row - 1);
+  }
+  return rows;
+}
+
+}  // namespace
+
+absl::Status RunExplain(const Arguments& arguments) {
+  const bool named = arguments.model.endpoint().empty();
+  if (arguments.instances_file.empty() && arguments.rows.empty())
+    return Error(Reason::kInvalidOption,
+                 "say what to explain: --instances FILE, or --row N of the background");
+  if (!named && arguments.background_file.empty())
+    return Error(Reason::kInvalidOption, "give the rows to compare with: --background FILE");
+  ISHAP_ASSIGN(const auto backend, Backend::Open(arguments));
+  ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments));
+
+  v1::ExplainRequest request;
+  SetTarget(arguments, request);
+  *request.mutable_background() = std::move(inputs.background);
+  request.mutable_background_weights()->Add(inputs.weights.begin(), inputs.weights.end());
+  request.mutable_groups()->Add(arguments.groups.begin(), arguments.groups.end());
+  *request.mutable_options() = arguments.options;
+  const v1::Table* source = !arguments.instances_file.empty() ? &inputs.instances
+                            : !arguments.background_file.empty()
+                                ? &request.background()
+                                : backend->BackgroundOf(arguments.model.name());
+  if (source == nullptr)
+    return Error(Reason::kInvalidOption,
+                 "--row needs --instances, --background, or a model of --config");
+  ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*source, "instances"));
+  ISHAP_ASSIGN(const std::vector<int> rows, ChooseRows(arguments, *source));
+
+  Collector collector(arguments, rows);
+  absl::Status status;
+  for (size_t first = 0, count = 0; first < rows.size() && status.ok(); first += count) {
+    // A last request of one instance would fail as a whole, where the instance should fail alone.
+    count = rows.size() - first <= kInstancesPerRequest + 1 ? rows.size() - first
+                                                            : kInstancesPerRequest;
+    *request.mutable_instances() =
+        tables::SelectRows(*source, std::span(rows).subspan(first, count));
+    status = backend->Explain(
+        request, [&](const v1::ExplainResponse& event) { return collector.OnEvent(first, event); });
+  }
+  return collector.Finish(status);
+}
+
+absl::Status RunRender(const Arguments& arguments) {
+  const std::string path = arguments.saved_file == "-" ? "/dev/stdin" : arguments.saved_file;
+  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(path));
+  auto results = pictures::ParseSaved(std::move(bytes));
+  if (!results.ok()) return WithContext(results.status(), path);
+  Printer printer(arguments, results->size());
+  for (v1::ExplainResponse& result : *results)
+    ISHAP_RETURN_IF_ERROR(printer.Add(std::move(result)));
+  return printer.Finish();
+}
+
+}  // namespace ishap::command

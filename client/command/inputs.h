@@ -1,0 +1,23 @@
+#pragma once
+
+#include "client/command/arguments.h"
+
+namespace ishap::command {
+
+struct Inputs {
+  v1::Table background;
+  std::vector<double> weights;
+  v1::Table instances;
+};
+
+// Reads the files that were named, without the dropped columns, and tells the reader's notes.
+absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments);
+
+// Names the model in an ExplainRequest or a CheckModelRequest.
+template <typename Request>
+void SetTarget(const Arguments& arguments, Request& request) {
+  if (arguments.model.endpoint().empty()) return request.set_named_model(arguments.model.name());
+  *request.mutable_model() = arguments.model;
+}
+
+}  // namespace ishap::command

@@ -1,0 +1,8 @@
+# find_package(ishap) gives the target ishap::client.
+include(CMakeFindDependencyMacro)
+# The search for gRPC's own dependencies compiles C.
+enable_language(C)
+find_dependency(Protobuf MODULE)
+find_dependency(gRPC CONFIG)
+find_dependency(absl CONFIG)
+include(${CMAKE_CURRENT_LIST_DIR}/ishap-targets.cmake)

@@ -1,0 +1,54 @@
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "client/pictures/pictures.h"
+#include "server/tables/text.h"
+
+namespace ishap::pictures {
+namespace {
+
+// Quoted, with an apostrophe wherever a spreadsheet could begin a formula: at the start, and after
+// a semicolon, which separates cells in many locales.
+std::string TextCell(const std::string& text) {
+  std::string cell = "\"";
+  bool at_start = true;
+  for (const char c : tables::Printable(text, text.size())) {
+    if (at_start && std::string_view("=+-@").find(c) != std::string_view::npos) cell += '\'';
+    cell.append(c == '"' ? 2 : 1, c);
+    at_start = c == ';' || (at_start && (c == ' ' || c == '"'));
+  }
+  return cell + '"';
+}
+
+}  // namespace
+
+std::string CsvHeader() {
+  return "instance_index,features,feature_values,value,std_error,individual_effect,interaction_"
+         "effect,"
+         "shared_effect,confidence,base_value,prediction,cut_short\n";
+}
+
+std::string CsvLines(const v1::Explanation& explanation) {
+  std::string text;
+  for (const v1::Part& part : explanation.parts()) {
+    // With its name in front, a value such as 01234 or 1-2 stays text.
+    std::vector<std::string> values;
+    for (int k = 0; k < std::min(part.features_size(), part.feature_values_size()); ++k) {
+      values.push_back(part.features(k) + ": " + part.feature_values(k));
+    }
+    absl::StrAppend(&text, explanation.instance_index(), ",",
+                    TextCell(absl::StrJoin(part.features(), " & ")), ",",
+                    TextCell(absl::StrJoin(values, " & ")));
+    for (const double number : {part.value(), part.std_error(), part.individual_effect(),
+                                part.interaction_effect(), part.shared_effect()}) {
+      absl::StrAppend(&text, ",", tables::FormatNumber(number));
+    }
+    absl::StrAppend(&text, ",",
+                    part.has_confidence() ? tables::FormatNumber(part.confidence()) : "", ",",
+                    tables::FormatNumber(explanation.base_value()), ",",
+                    tables::FormatNumber(explanation.prediction()), ",",
+                    explanation.cut_short() ? "true" : "false", "\n");
+  }
+  return text;
+}
+
+}  // namespace ishap::pictures

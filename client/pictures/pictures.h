@@ -1,0 +1,40 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "ishap/v1/explain.pb.h"
+
+// Explanations as people read them. Names and values are users' text, and stay text in each format.
+namespace ishap::pictures {
+
+// The outcome of each instance: an event that holds an explanation or a failure.
+using Results = std::span<const v1::ExplainResponse>;
+
+struct View {
+  // Smaller parts are summed in one line.
+  int top = 20;
+  bool colour = false;
+};
+
+std::string TerminalTable(const v1::Explanation& explanation, const View& view);
+
+// One line per part, under a header.
+std::string CsvHeader();
+std::string CsvLines(const v1::Explanation& explanation);
+
+std::string Dot(const v1::Explanation& explanation);
+
+// One document, with the explanations below each other.
+std::string Svg(Results results, const View& view);
+
+// One self-contained page. With several instances it opens with the view across them.
+std::string Html(Results results, const View& view);
+
+// Reads what was saved from the command, the API or HTTP: explanations, events or whole responses,
+// as JSON one after the other or in an array. Unknown fields are passed over.
+absl::StatusOr<std::vector<v1::ExplainResponse>> ParseSaved(std::string bytes);
+
+}  // namespace ishap::pictures

@@ -1,0 +1,95 @@
+#include <google/protobuf/util/json_util.h>
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "client/pictures/pictures.h"
+#include "core/status.h"
+#include "server/tables/json_records.h"
+#include "server/tables/text.h"
+
+namespace ishap::pictures {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr int kMaxDepth = 32;
+
+absl::Status Invalid(const std::string& problem) { return Error(Reason::kInvalidTable, problem); }
+
+absl::Status ToMessage(const Json& json, google::protobuf::Message& message) {
+  google::protobuf::util::JsonParseOptions options;
+  options.ignore_unknown_fields = true;
+  const auto status = google::protobuf::util::JsonStringToMessage(json.dump(), &message, options);
+  return status.ok() ? absl::OkStatus() : Invalid(tables::Printable(status.message().ToString()));
+}
+
+// A damaged or edited file must not make a convincing picture.
+absl::Status Check(const v1::Explanation& explanation) {
+  double sum = explanation.base_value();
+  double size = std::abs(sum);
+  double others = 0;
+  for (const v1::Part& part : explanation.parts()) {
+    if (part.features().empty()) return Invalid("a part has no features");
+    sum += part.value();
+    size += std::abs(part.value());
+    others += std::abs(part.std_error()) + std::abs(part.individual_effect()) +
+              std::abs(part.interaction_effect());
+  }
+  if (explanation.parts().empty() || !std::isfinite(size + others))
+    return Invalid("an explanation needs parts with finite numbers");
+  if (std::abs(sum - explanation.prediction()) <= 1e-4 * size) return absl::OkStatus();
+  return Invalid(
+      "the parts do not add up from base_value to prediction; the explanation is not whole");
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): at most kMaxDepth deep.
+absl::Status Collect(const Json& json, std::vector<v1::ExplainResponse>& results) {
+  if (json.is_array()) {
+    for (const Json& item : json) ISHAP_RETURN_IF_ERROR(Collect(item, results));
+    return absl::OkStatus();
+  }
+  if (json.contains("parts")) {
+    v1::ExplainResponse& result = results.emplace_back();
+    ISHAP_RETURN_IF_ERROR(ToMessage(json, *result.mutable_explanation()));
+    result.set_instance_index(result.explanation().instance_index());
+    return Check(result.explanation());
+  }
+  if (json.contains("reason") && json.contains("message")) {
+    v1::ExplainResponse& result = results.emplace_back();
+    ISHAP_RETURN_IF_ERROR(ToMessage(json, *result.mutable_failure()));
+    result.set_instance_index(result.failure().instance_index());
+    return absl::OkStatus();
+  }
+  bool known = json.contains("progress") || json.contains("graph") || json.contains("partition");
+  for (const char* key : {"explanation", "explanations", "failure", "failures"}) {
+    if (!json.contains(key)) continue;
+    known = true;
+    ISHAP_RETURN_IF_ERROR(Collect(json[key], results));
+  }
+  return known ? absl::OkStatus() : Invalid("this is no explanation; save one with --format json");
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<v1::ExplainResponse>> ParseSaved(std::string bytes) {
+  ISHAP_ASSIGN(const tables::Decoded decoded, tables::Decode(std::move(bytes), ""));
+  std::vector<v1::ExplainResponse> results;
+  for (std::string_view rest = tables::Trim(decoded.utf8); !rest.empty();) {
+    const std::string_view text = rest.substr(0, std::max<size_t>(1, tables::EndOfJsonValue(rest)));
+    bool shallow = true;
+    const Json json = Json::parse(
+        text, [&](int depth, auto, auto&) { return shallow &= depth <= kMaxDepth; }, false);
+    const absl::Status status = json.is_discarded() || !shallow
+                                    ? Invalid("this is not valid JSON; is the file complete?")
+                                    : Collect(json, results);
+    if (!status.ok())
+      return WithContext(
+          status, absl::StrCat("line ", std::count(decoded.utf8.data(), text.data(), '\n') + 1));
+    rest = tables::Trim(rest.substr(text.size()));
+  }
+  if (results.empty()) return Invalid("there is no explanation in the file");
+  return results;
+}
+
+}  // namespace ishap::pictures
