@@ -20,7 +20,7 @@ ishap_library(ishap_service service ishap_engine)
 set_source_files_properties(service/server.cc service/flags.cc PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 target_compile_definitions(ishap_service PRIVATE ISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(
-  ishap_service PRIVATE gRPC::grpc++ gRPC::grpc++_reflection prometheus-cpp::pull spdlog::spdlog
+  ishap_service PRIVATE gRPC::grpc++ gRPC::grpc++_reflection prometheus-cpp::core spdlog::spdlog
                         PkgConfig::httplib OpenSSL::SSL CLI11::CLI11 absl::random_random)
 
 add_executable(ishap-server main.cc)

@@ -53,6 +53,15 @@ void Configure(grpc::ServerBuilder& builder, const ListenerSettings& settings) {
       grpc::ResourceQuota().Resize(settings.max_memory_bytes).SetMaxThreads(kReflectionThreads));
 }
 
+// Linking the plugin is enough to switch it on for every server.
+class WithoutReflection final : public grpc::ServerBuilderOption {
+  void UpdateArguments(grpc::ChannelArguments* /*arguments*/) override {}
+  void UpdatePlugins(std::vector<std::unique_ptr<grpc::ServerBuilderPlugin>>* plugins) override {
+    std::erase_if(*plugins,
+                  [](const auto& plugin) { return plugin->name() == "proto_server_reflection"; });
+  }
+};
+
 class Grpc final : public GrpcListener {
  public:
   ~Grpc() override {
@@ -64,10 +73,11 @@ class Grpc final : public GrpcListener {
   absl::Status Start(const std::string& address, const ListenerSettings& settings,
                      FrontDoor* door) {
     grpc::EnableDefaultHealthCheckService(true);
-    if (door != nullptr && settings.reflection)
-      grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+    grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     Configure(builder, settings);
+    if (door == nullptr || !settings.reflection)
+      builder.SetOption(std::make_unique<WithoutReflection>());
     builder.AddListeningPort(
         address, Credentials(door != nullptr ? settings.tls : model::TlsFiles()), &port_);
     if (door != nullptr) {

@@ -1,9 +1,8 @@
-#include <httplib.h>
-
 #include <future>
 
 #include "absl/strings/numbers.h"
 #include "core/status.h"
+#include "server/service/http_server.h"
 #include "server/service/json_bodies.h"
 #include "server/service/listener.h"
 #include "server/tables/message_json.h"
@@ -117,79 +116,29 @@ class HttpCall final : public Call {
   std::future<absl::Status> result_ = finished_.get_future();
 };
 
-// Reads the files for every handshake, which is all that rotation needs.
-int LoadCertificates(SSL* connection, void* argument) {
-  const auto& files = *static_cast<const model::TlsFiles*>(argument);
-  if (!files.ca_file.empty()) {
-    const std::unique_ptr<X509_STORE, decltype(&X509_STORE_free)> roots(X509_STORE_new(),
-                                                                        &X509_STORE_free);
-    if (X509_STORE_load_file(roots.get(), files.ca_file.c_str()) != 1) return 0;
-    SSL_set1_verify_cert_store(connection, roots.get());
-  }
-  return static_cast<int>(
-      SSL_use_certificate_chain_file(connection, files.cert_file.c_str()) == 1 &&
-      SSL_use_PrivateKey_file(connection, files.key_file.c_str(), SSL_FILETYPE_PEM) == 1);
+bool TakesPost(const std::string& path) {
+  const bool kserve = path.starts_with("/v1/models/") && path.ends_with(":explain") &&
+                      std::ranges::count(path, '/') == 3 && path != "/v1/models/:explain";
+  return kserve || path == "/v1/explain" || path == "/v1/check";
 }
 
 class Http final : public Listener {
  public:
   Http(ListenerSettings settings, FrontDoor& door, const engine::Engine& engine)
-      : settings_(std::move(settings)), door_(door), engine_(engine), server_(MakeServer()) {}
-
-  ~Http() override {
-    if (!thread_.joinable()) return;
-    while (!server_->is_running()) std::this_thread::yield();
-    server_->stop();
-    thread_.join();
-  }
+      : settings_(std::move(settings)),
+        door_(door),
+        engine_(engine),
+        server_(settings_.tls, settings_.max_calls + kSpareThreads, settings_.stall_timeout) {}
 
   absl::Status Start(const std::string& address) {
-    server_->new_task_queue = [this] {
-      return new httplib::ThreadPool(settings_.max_calls + kSpareThreads);
-    };
-    // An idle connection would hold a thread, and an explanation takes far longer than connecting.
-    server_->set_keep_alive_max_count(1);
-    server_->set_tcp_nodelay(true);
-    server_->set_read_timeout(absl::ToChronoMilliseconds(settings_.stall_timeout));
-    server_->set_write_timeout(absl::ToChronoMilliseconds(settings_.stall_timeout));
-    server_->set_socket_options([](socket_t socket) {
-      const int yes = 1;
-      setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
-    });
-    server_->set_default_headers({{"X-Content-Type-Options", "nosniff"}});
-    AddRoutes();
-
-    const size_t colon = address.rfind(':');
-    std::string host = address.substr(0, colon);
-    std::erase_if(host, [](char c) { return c == '[' || c == ']'; });
-    const bool parsed = absl::SimpleAtoi(address.substr(colon + 1), &port_);
-    if (!parsed || (port_ == 0 ? (port_ = server_->bind_to_any_port(host)) < 0
-                               : !server_->bind_to_port(host, port_))) {
-      return Error(Reason::kInvalidConfiguration, "cannot listen for HTTP on ", address,
-                   "; is the port taken?");
-    }
-    thread_ = std::thread([this] { server_->listen_after_bind(); });
+    AddRoutes(server_.routes());
+    ISHAP_ASSIGN(port_, server_.Start(address, TakesPost));
     return absl::OkStatus();
   }
 
   int port() const override { return port_; }
 
  private:
-  std::unique_ptr<httplib::Server> MakeServer() {
-    if (settings_.tls.cert_file.empty()) return std::make_unique<httplib::Server>();
-    return std::make_unique<httplib::SSLServer>([this](SSL_CTX& context) {
-      SSL_CTX_set_min_proto_version(&context, TLS1_2_VERSION);
-      // A resumed session would skip the check against roots that have rotated.
-      SSL_CTX_set_num_tickets(&context, 0);
-      SSL_CTX_set_options(&context, SSL_OP_NO_TICKET);
-      SSL_CTX_set_session_cache_mode(&context, SSL_SESS_CACHE_OFF);
-      SSL_CTX_set_cert_cb(&context, LoadCertificates, &settings_.tls);
-      if (!settings_.tls.ca_file.empty())
-        SSL_CTX_set_verify(&context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
-      return true;
-    });
-  }
-
   void Serve(Rpc rpc, const httplib::Request& request, httplib::Response& response,
              const httplib::ContentReader* reader, HttpCall::Parse parse = ParseJsonRequest,
              HttpCall::Format format = tables::ToJson) {
@@ -204,17 +153,17 @@ class Http final : public Listener {
     return model.named->listing;
   }
 
-  void AddRoutes() {
+  void AddRoutes(httplib::Server& routes) {
     using httplib::ContentReader, httplib::Request, httplib::Response;
     for (const auto& [path, rpc] :
          {std::pair("/v1/explain", Rpc::kExplainUnary), std::pair("/v1/check", Rpc::kCheckModel)}) {
-      server_->Post(path, [this, rpc = rpc](const Request& request, Response& response,
-                                            const ContentReader& reader) {
+      routes.Post(path, [this, rpc = rpc](const Request& request, Response& response,
+                                          const ContentReader& reader) {
         Serve(rpc, request, response, &reader);
       });
     }
-    server_->Post("/v1/models/([^/]+):explain", [this](const Request& request, Response& response,
-                                                       const ContentReader& reader) {
+    routes.Post("/v1/models/([^/]+):explain", [this](const Request& request, Response& response,
+                                                     const ContentReader& reader) {
       const auto parse = [&](std::string_view body, google::protobuf::Message& message) {
         const auto model = Listing(request.matches[1]);
         return model.ok()
@@ -225,10 +174,10 @@ class Http final : public Listener {
         return KServeResponse(dynamic_cast<const v1::ExplainUnaryResponse&>(message));
       });
     });
-    server_->Get("/v1/models", [this](const Request& request, Response& response) {
+    routes.Get("/v1/models", [this](const Request& request, Response& response) {
       Serve(Rpc::kListModels, request, response, nullptr);
     });
-    server_->Get("/v1/models/([^/]+)", [this](const Request& request, Response& response) {
+    routes.Get("/v1/models/([^/]+)", [this](const Request& request, Response& response) {
       const std::string name = request.matches[1];
       const auto find = [&](std::string_view, google::protobuf::Message&) {
         return Listing(name).status();
@@ -236,21 +185,10 @@ class Http final : public Listener {
       Serve(Rpc::kListModels, request, response, nullptr, find,
             [&](const auto&) { return KServeReadiness(name); });
     });
-    server_->Get("/", [](const Request&, Response& response) {
+    routes.Get("/", [](const Request&, Response& response) {
       response.set_content("{\"status\":\"alive\"}\n", "application/json");
     });
-    // Before routing, because the library would read an unrouted request's whole body.
-    server_->set_pre_routing_handler([](const Request& request, Response& response) {
-      const std::string& path = request.path;
-      const bool is_post = path == "/v1/explain" || path == "/v1/check" ||
-                           (path.starts_with("/v1/models/") && path.ends_with(":explain") &&
-                            std::ranges::count(path, '/') == 3 && path != "/v1/models/:explain");
-      if (path.size() < 1'100 && (request.method == "GET" || (request.method == "POST" && is_post)))
-        return httplib::Server::HandlerResponse::Unhandled;
-      response.status = 404;
-      return httplib::Server::HandlerResponse::Handled;
-    });
-    server_->set_error_handler([](const Request&, Response& response) {
+    routes.set_error_handler([](const Request&, Response& response) {
       if (!response.body.empty() || response.status != 404) return;
       const absl::Status status = absl::NotFoundError(
           "no such route; there are POST /v1/explain, POST /v1/check, GET /v1/models and POST "
@@ -262,9 +200,8 @@ class Http final : public Listener {
   ListenerSettings settings_;
   FrontDoor& door_;
   const engine::Engine& engine_;
-  std::unique_ptr<httplib::Server> server_;
   int port_ = 0;
-  std::thread thread_;
+  HttpServer server_;
 };
 
 }  // namespace

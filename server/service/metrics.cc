@@ -1,12 +1,12 @@
 #include "server/service/metrics.h"
 
 #include <prometheus/counter.h>
-#include <prometheus/exposer.h>
 #include <prometheus/gauge.h>
 #include <prometheus/histogram.h>
 #include <prometheus/registry.h>
+#include <prometheus/text_serializer.h>
 
-#include "core/status.h"
+#include "server/service/http_server.h"
 
 namespace ishap::service {
 namespace {
@@ -45,15 +45,12 @@ class PrometheusMetrics final : public Metrics {
   }
 
   absl::StatusOr<int> Listen(const std::string& address) override {
-    try {
-      exposer_ = std::make_unique<prometheus::Exposer>(
-          Words{"listening_ports", address, "num_threads", "2", "request_timeout_ms", "5000"});
-    } catch (const std::exception&) {
-      return Error(Reason::kInvalidConfiguration, "cannot listen for metrics on ", address,
-                   "; is the port taken?");
-    }
-    exposer_->RegisterCollectable(registry_);
-    return exposer_->GetListeningPorts().at(0);
+    server_.routes().Get(
+        "/metrics", [this](const httplib::Request& /*request*/, httplib::Response& response) {
+          response.set_content(prometheus::TextSerializer().Serialize(registry_.Collect()),
+                               "text/plain; version=0.0.4; charset=utf-8");
+        });
+    return server_.Start(address, [](const std::string& /*path*/) { return false; });
   }
 
   void OnRequest(Rpc rpc, absl::StatusCode code, absl::Duration taken) override {
@@ -103,10 +100,7 @@ class PrometheusMetrics final : public Metrics {
 
   template <typename Kind>
   prometheus::Family<Kind>& Family(const std::string& name, const std::string& help) {
-    return prometheus::detail::Builder<Kind>()
-        .Name("ishap_" + name)
-        .Help(help)
-        .Register(*registry_);
+    return prometheus::detail::Builder<Kind>().Name("ishap_" + name).Help(help).Register(registry_);
   }
   template <typename Kind, typename... Buckets>
   Kind& One(const std::string& name, const std::string& help, Buckets... buckets) {
@@ -123,7 +117,7 @@ class PrometheusMetrics final : public Metrics {
     return series;
   }
 
-  std::shared_ptr<prometheus::Registry> registry_ = std::make_shared<prometheus::Registry>();
+  prometheus::Registry registry_;
   std::vector<Counter*> requests_;
   std::vector<Histogram*> request_seconds_ = Each<Histogram>(
       "request_duration_seconds", "Time from arrival to the end of calls that succeeded.", "method",
@@ -169,7 +163,8 @@ class PrometheusMetrics final : public Metrics {
       One<Gauge>("models_configured", "Named models in the configuration that is in use.");
   Gauge& unreachable_models_ =
       One<Gauge>("models_unreachable", "Named models that did not answer their last probe.");
-  std::unique_ptr<prometheus::Exposer> exposer_;
+  // Not prometheus-cpp's own, which takes two seconds to stop.
+  HttpServer server_{{}, 2, absl::Seconds(5)};
 };
 
 }  // namespace

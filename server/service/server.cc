@@ -37,7 +37,6 @@ absl::Status Server::Listen() {
     ISHAP_ASSIGN(const int64_t port, metrics_->Listen(settings_.metrics_listen));
     fields.push_back({"metrics_port", port});
   }
-  // First, because reflection, once switched on, is on for every later server.
   if (!settings_.health_listen.empty()) {
     ISHAP_ASSIGN(health_, ListenForGrpc(settings_.health_listen, settings_.listener, nullptr));
     fields.push_back({"health_port", int64_t{health_->port()}});

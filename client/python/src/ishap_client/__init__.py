@@ -1,0 +1,40 @@
+"""Client of the ishap service, which explains predictions by groups of interacting features."""
+
+from ._client import AsyncClient, Client
+from ._errors import IshapError
+from ._local import local_server
+from ._requests import Model, Options
+from ._results import (
+    Edge,
+    Event,
+    Explanation,
+    Explanations,
+    Failure,
+    Graph,
+    NamedModel,
+    Part,
+    Partition,
+    Progress,
+)
+from ._serve import ServedModel, serve
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Edge",
+    "Event",
+    "Explanation",
+    "Explanations",
+    "Failure",
+    "Graph",
+    "IshapError",
+    "Model",
+    "NamedModel",
+    "Options",
+    "Part",
+    "Partition",
+    "Progress",
+    "ServedModel",
+    "local_server",
+    "serve",
+]

@@ -1,0 +1,283 @@
+"""The blocking and the asyncio client."""
+
+import asyncio
+import os
+import time
+from collections.abc import AsyncGenerator, Callable, Generator, Mapping
+from contextlib import aclosing, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import grpc
+
+from . import _requests, _results
+from ._messages import api
+from ._requests import Model, Options
+from ._results import Event, Explanation, Explanations, Failure, NamedModel, Progress
+from ._retry import Attempts
+
+if TYPE_CHECKING:
+    from typing_extensions import Self, Unpack
+
+File = str | os.PathLike[str] | None
+OnProgress = Callable[[Progress], object] | None
+
+_CHANNEL_OPTIONS = (
+    ("grpc.lb_policy_name", "round_robin"),
+    ("grpc.max_receive_message_length", -1),
+    # A proxy meant for the web would take the calls to a sidecar too.
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.dns_min_time_between_resolutions_ms", 1000),
+    ("grpc.keepalive_time_ms", 30_000),
+)
+
+
+class _Base:
+    _library: Any
+
+    def __init__(
+        self,
+        address: str = "127.0.0.1:7070",
+        *,
+        token: str | None = None,
+        tls: bool = False,
+        ca_file: File = None,
+        cert_file: File = None,
+        key_file: File = None,
+        retry_for: float = 10,
+    ) -> None:
+        """Connects at the first call, and spreads calls over all addresses of `address`.
+
+        TLS is used if `tls` is set or a PEM file is named. A call is tried again for up to
+        `retry_for` seconds while servers are unreachable, draining or full.
+        """
+        if (cert_file is None) != (key_file is None):
+            raise ValueError("cert_file and key_file must be given together")
+        self.address = address
+        self._retry_for = retry_for
+        self._credentials = {"authorization": f"Bearer {token}"} if token else {}
+        if tls or ca_file or cert_file:
+            pems = (Path(f).read_bytes() if f else None for f in (ca_file, key_file, cert_file))
+            secure = grpc.ssl_channel_credentials(*pems)
+            self._channel = self._library.secure_channel(address, secure, _CHANNEL_OPTIONS)
+        else:
+            self._channel = self._library.insecure_channel(address, _CHANNEL_OPTIONS)
+
+    def _start(
+        self, method: str, request: Any, attempts: Attempts, headers: Mapping[str, str] | None = None
+    ) -> Any:
+        kind = self._channel.unary_stream if method == "Explain" else self._channel.unary_unary
+        call = kind(
+            f"/ishap.v1.ExplainService/{method}",
+            request_serializer=type(request).SerializeToString,
+            response_deserializer=getattr(api, f"{method}Response").FromString,
+        )
+        metadata = tuple({**(headers or {}), **self._credentials}.items())
+        return call(request, timeout=attempts.time_left(), metadata=metadata)
+
+
+def _columns_of(name: str | Model, models: list[NamedModel]) -> tuple[str, ...]:
+    return next((model.columns for model in models if model.name == name), ())
+
+
+def _keep(event: Event, on_progress: OnProgress, results: list[Explanation | Failure]) -> None:
+    if isinstance(event, Explanation | Failure):
+        results.append(event)
+    elif on_progress and isinstance(event, Progress):
+        on_progress(event)
+
+
+class Client(_Base):
+    """A connection to ishap-server, safe to share between threads.
+
+    `model` is the name of a configured model, or a Model. Instances and background may be
+    DataFrames, arrays, dicts of columns or lists of records; one instance may also be a Series, a
+    flat array or a dict. Failures raise IshapError.
+    """
+
+    _library = grpc
+
+    def explain(
+        self,
+        model: str | Model,
+        instance: Any,
+        background: Any = None,
+        *,
+        on_progress: OnProgress = None,
+        **options: "Unpack[Options]",
+    ) -> Explanation:
+        """Explains one instance."""
+        request = self._request(model, instance, background, options)
+        _requests.require_one_instance(request)
+        return self._collect(request, options, on_progress)[0]
+
+    def explain_many(
+        self,
+        model: str | Model,
+        instances: Any,
+        background: Any = None,
+        *,
+        on_progress: OnProgress = None,
+        **options: "Unpack[Options]",
+    ) -> Explanations:
+        """Explains instances against one background. One that fails is listed in `failures`."""
+        request = self._request(model, instances, background, options)
+        return self._collect(request, options, on_progress)
+
+    def stream(
+        self, model: str | Model, instances: Any, background: Any = None, **options: "Unpack[Options]"
+    ) -> Generator[Event, None, None]:
+        """Yields the events as they come. Closing the generator cancels the work."""
+        return self._events(self._request(model, instances, background, options), options)
+
+    def list_models(self, timeout: float | None = None) -> list[NamedModel]:
+        return _results.named_models(self._ask("ListModels", api.ListModelsRequest(), timeout))
+
+    def check(
+        self, model: str | Model, sample: Any = None, *, output: str = "", timeout: float | None = None
+    ) -> dict[str, Any]:
+        """How the model would be called, as ishap.v1.CheckModelResponse."""
+        request = _requests.check_request(model, sample, output)
+        return _results.to_dict(self._ask("CheckModel", request, timeout))
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def __enter__(self) -> "Self":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _request(self, model: str | Model, rows: Any, background: Any, options: Options) -> Any:
+        if _requests.needs_model_columns(model, rows, background, options):
+            options["columns"] = _columns_of(model, self.list_models(options.get("timeout")))
+        return _requests.explain_request(model, rows, background, options)
+
+    def _collect(self, request: Any, options: Options, on_progress: OnProgress) -> Explanations:
+        results: list[Explanation | Failure] = []
+        with closing(self._events(request, options)) as events:
+            for event in events:
+                _keep(event, on_progress, results)
+        return Explanations(results)
+
+    def _events(self, request: Any, options: Options) -> Generator[Event, None, None]:
+        attempts = Attempts(options.get("timeout"), self._retry_for)
+        while True:
+            call = self._start("Explain", request, attempts, options.get("headers"))
+            try:
+                for response in call:
+                    if attempts.is_new(response) and (event := _results.event_of(response)):
+                        yield event
+                return
+            except grpc.RpcError as error:
+                time.sleep(attempts.pause_after(error))
+            finally:
+                call.cancel()
+
+    def _ask(self, method: str, request: Any, timeout: float | None) -> Any:
+        attempts = Attempts(timeout, self._retry_for)
+        while True:
+            try:
+                return self._start(method, request, attempts)
+            except grpc.RpcError as error:
+                time.sleep(attempts.pause_after(error))
+
+
+class AsyncClient(_Base):
+    """Client, for asyncio. Make it inside the loop that uses it."""
+
+    _library = grpc.aio
+
+    async def explain(
+        self,
+        model: str | Model,
+        instance: Any,
+        background: Any = None,
+        *,
+        on_progress: OnProgress = None,
+        **options: "Unpack[Options]",
+    ) -> Explanation:
+        """Explains one instance."""
+        request = await self._request(model, instance, background, options)
+        _requests.require_one_instance(request)
+        return (await self._collect(request, options, on_progress))[0]
+
+    async def explain_many(
+        self,
+        model: str | Model,
+        instances: Any,
+        background: Any = None,
+        *,
+        on_progress: OnProgress = None,
+        **options: "Unpack[Options]",
+    ) -> Explanations:
+        """Explains instances against one background. One that fails is listed in `failures`."""
+        request = await self._request(model, instances, background, options)
+        return await self._collect(request, options, on_progress)
+
+    async def stream(
+        self, model: str | Model, instances: Any, background: Any = None, **options: "Unpack[Options]"
+    ) -> AsyncGenerator[Event, None]:
+        """Yields the events as they come. Closing the generator cancels the work."""
+        request = await self._request(model, instances, background, options)
+        async with aclosing(self._events(request, options)) as events:
+            async for event in events:
+                yield event
+
+    async def list_models(self, timeout: float | None = None) -> list[NamedModel]:
+        response = await self._ask("ListModels", api.ListModelsRequest(), timeout)
+        return _results.named_models(response)
+
+    async def check(
+        self, model: str | Model, sample: Any = None, *, output: str = "", timeout: float | None = None
+    ) -> dict[str, Any]:
+        """How the model would be called, as ishap.v1.CheckModelResponse."""
+        request = _requests.check_request(model, sample, output)
+        return _results.to_dict(await self._ask("CheckModel", request, timeout))
+
+    async def close(self) -> None:
+        await self._channel.close()
+
+    async def __aenter__(self) -> "Self":
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def _request(self, model: str | Model, rows: Any, background: Any, options: Options) -> Any:
+        if _requests.needs_model_columns(model, rows, background, options):
+            options["columns"] = _columns_of(model, await self.list_models(options.get("timeout")))
+        # A large background takes a while to convert.
+        return await asyncio.to_thread(_requests.explain_request, model, rows, background, options)
+
+    async def _collect(self, request: Any, options: Options, on_progress: OnProgress) -> Explanations:
+        results: list[Explanation | Failure] = []
+        async with aclosing(self._events(request, options)) as events:
+            async for event in events:
+                _keep(event, on_progress, results)
+        return Explanations(results)
+
+    async def _events(self, request: Any, options: Options) -> AsyncGenerator[Event, None]:
+        attempts = Attempts(options.get("timeout"), self._retry_for)
+        while True:
+            call = self._start("Explain", request, attempts, options.get("headers"))
+            try:
+                async for response in call:
+                    if attempts.is_new(response) and (event := _results.event_of(response)):
+                        yield event
+                return
+            except grpc.RpcError as error:
+                await asyncio.sleep(attempts.pause_after(error))
+            finally:
+                call.cancel()
+
+    async def _ask(self, method: str, request: Any, timeout: float | None) -> Any:
+        attempts = Attempts(timeout, self._retry_for)
+        while True:
+            try:
+                return await self._start(method, request, attempts)
+            except grpc.RpcError as error:
+                await asyncio.sleep(attempts.pause_after(error))

@@ -1,0 +1,33 @@
+"""Failures of calls."""
+
+from typing import Any
+
+import grpc
+
+from ._messages import rich_status
+
+
+class IshapError(Exception):
+    """A call failed. Match on `code` and `reason`; the message is for people."""
+
+    def __init__(self, message: str, code: grpc.StatusCode, reason: str = "") -> None:
+        super().__init__(message, code, reason)
+        self.code = code
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def from_rpc_error(error: Any) -> IshapError:
+    reason = ""
+    for key, value in error.trailing_metadata() or ():
+        if key == "grpc-status-details-bin":
+            for detail in rich_status.RichStatus.FromString(value).details:
+                if detail.type_url.endswith("google.rpc.ErrorInfo"):
+                    reason = rich_status.ErrorInfo.FromString(detail.value).reason
+    return IshapError(error.details() or error.code().name, error.code(), reason)
+
+
+def status_code(number: int) -> grpc.StatusCode:
+    return next(code for code in grpc.StatusCode if code.value[0] == number)

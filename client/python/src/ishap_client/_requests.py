@@ -1,0 +1,125 @@
+"""What callers say, as ishap.v1 requests."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from google.protobuf import json_format
+
+from . import _tables
+from ._messages import api
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model at an endpoint. The fields are those of ishap.v1.Model."""
+
+    endpoint: str
+    name: str
+    version: str = ""
+    protocol: Literal["open_inference", "tensorflow_serving"] | None = None
+    binding: Mapping[str, Any] = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    authority: str = ""
+    tls: bool = False
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of the explaining calls. From `seed` on, those of ishap.v1.Options."""
+
+    weights: Any
+    groups: Mapping[str, Sequence[str]]
+    columns: Sequence[str]
+    timeout: float
+    headers: Mapping[str, str]
+    seed: int
+    method: Literal["paired", "paper"]
+    search: Literal["greedy", "exact", "none"]
+    max_part_size: int
+    max_rows: int
+    precision: float
+    output: str
+    class_index: int
+    link: Literal["identity", "logit"]
+    value_function: Literal["interventional", "marginal", "observational"]
+    pair_penalty: float
+    skip_test: bool
+    alpha: float
+    test_sample_count: int
+    value_sample_count: int
+
+
+_NOT_METHOD_OPTIONS = ("weights", "groups", "columns", "timeout", "headers")
+
+
+def _fill(message: Any, values: Mapping[str, Any]) -> None:
+    """Sets fields by name; an enum takes its value's name without the prefix."""
+    fields = message.DESCRIPTOR.fields_by_name
+    for key, value in values.items():
+        if key not in fields:
+            raise TypeError(f"unknown option {key!r}; there are {', '.join(fields)}")
+        if value is None:
+            continue
+        if enum := fields[key].enum_type:
+            prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
+            words = {item.name.removeprefix(prefix).lower(): item for item in enum.values[1:]}
+            if value not in words:
+                raise ValueError(f"{key} is {value!r}, but must be one of {', '.join(words)}")
+            setattr(message, key, words[value].number)
+        elif key == "binding":
+            _fill(message.binding, value)
+        else:
+            plain = value.item() if isinstance(value, np.generic) else value
+            try:
+                json_format.ParseDict({key: dict(plain) if isinstance(plain, Mapping) else plain}, message)
+            except json_format.ParseError as error:
+                raise ValueError(str(error)) from None
+
+
+def _set_target(request: Any, model: str | Model) -> None:
+    if isinstance(model, str):
+        request.named_model = model
+    else:
+        _fill(request.model, vars(model))
+
+
+def needs_model_columns(model: str | Model, rows: Any, background: Any, options: Options) -> bool:
+    """Whether only the named model can say what the columns are called."""
+    unnamed = not _tables.has_names(rows if background is None else background)
+    return isinstance(model, str) and unnamed and not options.get("columns")
+
+
+def explain_request(model: str | Model, instances: Any, background: Any, options: Options) -> Any:
+    request = api.ExplainRequest()
+    _set_target(request, model)
+    names = options.get("columns")
+    if background is not None:
+        if not names and not _tables.has_names(background) and _tables.has_names(instances):
+            names = list(_tables.columns_of(instances))
+        columns = _tables.columns_of(background, names)
+        _tables.fill_table(request.background, columns)
+        names = list(columns)
+    _tables.fill_table(request.instances, _tables.columns_of(instances, names))
+    if options.get("weights") is not None:
+        request.background_weights.extend(np.asarray(options["weights"], float).tolist())
+    for name, members in options.get("groups", {}).items():
+        request.groups.add(name=name, columns=[str(member) for member in members])
+    _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
+    return request
+
+
+def check_request(model: str | Model, sample: Any, output: str) -> Any:
+    request = api.CheckModelRequest(output=output)
+    _set_target(request, model)
+    if sample is not None:
+        _tables.fill_table(request.sample, _tables.columns_of(sample))
+    return request
+
+
+def require_one_instance(request: Any) -> None:
+    for column in request.instances.columns[:1]:
+        values = getattr(column, column.WhichOneof("values") or "floats")
+        count = len(getattr(values, "codes", values.values))
+        if count > 1:
+            raise ValueError(f"explain() takes one instance, not {count}; call explain_many()")

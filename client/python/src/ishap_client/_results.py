@@ -1,0 +1,286 @@
+"""What the service answers, as plain objects. The fields mean what they do in ishap.v1."""
+
+import html
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal
+
+import grpc
+import numpy as np
+from google.protobuf import json_format
+
+from . import _programs
+from ._errors import IshapError, status_code
+from ._messages import api
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Format = Literal["table", "html", "svg", "dot", "csv"]
+
+
+def _word(enum: Any, number: int, prefix: str) -> str:
+    known = number in enum.values()
+    return str(enum.Name(number)).removeprefix(prefix).lower() if known else "unknown"
+
+
+def _copied(kind: Any, message: Any, /, **given: Any) -> Any:
+    """A dataclass from the message's fields of the same names."""
+    for name in (item.name for item in fields(kind) if item.name not in given):
+        value = getattr(message, name)
+        if message.DESCRIPTOR.fields_by_name[name].containing_oneof and not message.HasField(name):
+            value = None
+        given[name] = value if isinstance(value, str | float | int | None) else tuple(value)
+    return kind(**given)
+
+
+def to_dict(message: Any) -> dict[str, Any]:
+    """Proto3 JSON with the proto's field names, and with zero values written out."""
+    # The flag was renamed in protobuf 5, and is the second parameter under both names.
+    return dict(json_format.MessageToDict(message, True, preserving_proto_field_name=True))
+
+
+@dataclass(frozen=True)
+class Part:
+    """Features that act together: value = individual + interaction + shared effect."""
+
+    features: tuple[str, ...]
+    feature_values: tuple[str, ...]
+    value: float
+    std_error: float
+    individual_effect: float
+    interaction_effect: float
+    shared_effect: float
+    effect_std_error: float
+    confidence: float | None
+
+
+@dataclass(frozen=True)
+class Edge:
+    """An interaction of two features; `effect` is positive for synergy."""
+
+    first: str
+    second: str
+    effect: float
+    strength: float
+    std_error: float
+    sample_count: int
+    p_value: float | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    instance_index: int
+    stage: str
+    row_count: int
+    planned_row_count: int
+
+
+@dataclass(frozen=True)
+class Graph:
+    instance_index: int
+    edges: tuple[Edge, ...]
+
+
+@dataclass(frozen=True)
+class Partition:
+    instance_index: int
+    parts: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why one instance of several has no explanation."""
+
+    instance_index: int
+    code: grpc.StatusCode
+    reason: str
+    message: str
+
+    def to_json(self) -> str:
+        failure = {**vars(self), "code": self.code.value[0]}
+        return json.dumps({"instance_index": self.instance_index, "failure": failure})
+
+
+@dataclass(frozen=True)
+class NamedModel:
+    name: str
+    description: str
+    columns: tuple[str, ...]
+    background_row_count: int
+
+
+class _Drawable(ABC):
+    @abstractmethod
+    def to_json(self) -> str: ...
+
+    @abstractmethod
+    def to_frame(self) -> "pd.DataFrame": ...
+
+    def render(self, form: Format = "html", top: int = 20) -> str:
+        """The picture or table that `ishap render` draws. Needs that program."""
+        return _programs.render(self.to_json(), form, top)
+
+    def _repr_html_(self) -> str:
+        try:
+            page = self.render()
+        except FileNotFoundError:
+            return str(self.to_frame().to_html())
+        # In a frame, so that the page's style and the notebook's stay apart. The base keeps links
+        # inside it.
+        page = page.replace("<head>", '<head><base href="about:srcdoc">', 1)
+        return (
+            f'<iframe sandbox srcdoc="{html.escape(page)}" title="ishap explanation" '
+            'style="width:100%;height:680px;border:0;resize:vertical"></iframe>'
+        )
+
+
+@dataclass(frozen=True)
+class Explanation(_Drawable):
+    """base_value + the parts' values = prediction. `message` has every field of the API."""
+
+    instance_index: int
+    prediction: float
+    base_value: float
+    parts: tuple[Part, ...]
+    edges: tuple[Edge, ...] = field(repr=False)
+    cut_short: bool
+    stop_reason: str
+    warnings: tuple[str, ...]
+    message: Any = field(repr=False, compare=False)
+
+    @classmethod
+    def from_message(cls, message: Any) -> "Explanation":
+        explanation: Explanation = _copied(
+            cls,
+            message,
+            parts=tuple(_copied(Part, part) for part in message.parts),
+            edges=tuple(_copied(Edge, edge) for edge in message.graph.edges),
+            stop_reason=_word(api.StopReason, message.stop_reason, "STOP_REASON_"),
+            warnings=tuple(warning.message for warning in message.warnings),
+            message=message,
+        )
+        return explanation
+
+    @classmethod
+    def from_json(cls, text: str) -> "Explanation":
+        """Reads what `to_json` or `ishap explain --format json` wrote."""
+        message = json_format.Parse(text, api.Explanation(), ignore_unknown_fields=True)
+        if not message.parts:
+            raise ValueError("this JSON is no explanation: it has no parts")
+        return cls.from_message(message)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Explanation.from_json, (self.to_json(),)
+
+    def to_json(self) -> str:
+        return json.dumps(to_dict(self.message))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per part, the largest first."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(part) for part in self.parts])
+
+    def to_shap(self) -> Any:
+        """A shap.Explanation with one entry per part, for shap.plots.waterfall and its kin."""
+        import shap
+
+        return shap.Explanation(
+            values=np.array([part.value for part in self.parts]),
+            base_values=self.base_value,
+            data=np.array([_shown(part.feature_values) for part in self.parts], dtype=object),
+            feature_names=[" & ".join(part.features) for part in self.parts],
+            error_std=np.array([part.std_error for part in self.parts]),
+        )
+
+
+def _shown(values: Sequence[str]) -> float | str:
+    text = " & ".join(values)
+    is_code = text[:1] == "0" and text[1:2].isdigit()
+    try:
+        return text if is_code else float(text or "nan")
+    except ValueError:
+        return text
+
+
+class Explanations(_Drawable, list[Explanation]):
+    """The explanations in the order of the instances; those that failed alone are in `failures`."""
+
+    def __init__(self, results: Iterable[Explanation | Failure] = ()) -> None:
+        ordered = sorted(results, key=lambda result: result.instance_index)
+        super().__init__(result for result in ordered if isinstance(result, Explanation))
+        self.failures = [result for result in ordered if isinstance(result, Failure)]
+
+    def raise_for_failures(self) -> None:
+        for failure in self.failures:
+            message = f"instance {failure.instance_index}: {failure.message}"
+            raise IshapError(message, failure.code, failure.reason)
+
+    def to_json(self) -> str:
+        """One line per instance."""
+        results: list[Explanation | Failure] = [*self, *self.failures]
+        results.sort(key=lambda result: result.instance_index)
+        return "".join(result.to_json() + "\n" for result in results)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per instance and part."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            [{"instance_index": e.instance_index, **asdict(part)} for e in self for part in e.parts]
+        )
+
+    def to_shap(self) -> Any:
+        """A shap.Explanation with one column per feature, for shap.plots.beeswarm and its kin.
+
+        Parts differ between instances, so each part's value is shared evenly among its features.
+        Explain with search="none" for true per-feature SHAP values.
+        """
+        import shap
+
+        rows = [
+            {
+                name: (part.value / len(part.features), _shown([shown]))
+                for part in explanation.parts
+                for name, shown in zip(part.features, part.feature_values, strict=True)
+            }
+            for explanation in self
+        ]
+        names = sorted(rows[0]) if rows else []
+        data = np.array([[row[name][1] for name in names] for row in rows], dtype=object)
+        numeric = all(isinstance(value, float) for value in data.flat)
+        return shap.Explanation(
+            values=np.array([[row[name][0] for name in names] for row in rows]),
+            base_values=np.array([explanation.base_value for explanation in self]),
+            data=data.astype(float) if numeric else data,
+            feature_names=names,
+        )
+
+
+Event = Progress | Graph | Partition | Explanation | Failure
+
+
+def event_of(response: Any) -> Event | None:
+    """None for a kind of event that a later release added."""
+    index = response.instance_index
+    event: Event | None = None
+    match response.WhichOneof("event"):
+        case "progress":
+            stage = _word(api.Stage, response.progress.stage, "STAGE_")
+            event = _copied(Progress, response.progress, instance_index=index, stage=stage)
+        case "graph":
+            event = Graph(index, tuple(_copied(Edge, edge) for edge in response.graph.edges))
+        case "partition":
+            event = Partition(index, tuple(tuple(p.features) for p in response.partition.parts))
+        case "explanation":
+            event = Explanation.from_message(response.explanation)
+        case "failure":
+            event = _copied(Failure, response.failure, code=status_code(response.failure.code))
+    return event
+
+
+def named_models(response: Any) -> list[NamedModel]:
+    return [_copied(NamedModel, model) for model in response.models]

@@ -1,0 +1,105 @@
+"""DataFrames, arrays and dicts as ishap.v1.Table."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Columns = dict[str, NDArray[Any]]
+
+
+def _as_array(values: Any) -> NDArray[Any]:
+    # Left to itself, numpy makes text of mixed values and floats of integers beside a gap.
+    if isinstance(getattr(values, "dtype", None), np.dtype):
+        return np.atleast_1d(np.asarray(values))
+    return np.atleast_1d(np.asarray(values, dtype=object))
+
+
+def _named(names: Sequence[Any], arrays: Sequence[Any]) -> Columns:
+    columns = {str(name): _as_array(values) for name, values in zip(names, arrays, strict=True)}
+    if len(columns) < len(names):
+        raise ValueError(f"column names must be distinct, but are {list(names)}")
+    return columns
+
+
+def columns_of(data: Any, names: Sequence[str] | None = None) -> Columns:
+    """The named columns of a table or of one row. `names` are for data that has none."""
+    if hasattr(data, "columns") and hasattr(data, "iloc"):
+        return _named(list(data.columns), [data.iloc[:, k] for k in range(data.shape[1])])
+    if hasattr(data, "iloc"):
+        return _named(list(data.index), list(data))
+    if isinstance(data, Mapping):
+        return _named(list(data), list(data.values()))
+    if isinstance(data, Sequence) and data and all(isinstance(row, Mapping) for row in data):
+        keys = list(dict.fromkeys(key for row in data for key in row))
+        return _named(keys, [[row.get(key) for row in data] for key in keys])
+    matrix = np.atleast_2d(_as_array(data))
+    if matrix.ndim != 2:
+        raise ValueError(f"expected one row or a table, not an array of shape {matrix.shape}")
+    names = names or [f"x{k}" for k in range(matrix.shape[1])]
+    if len(names) != matrix.shape[1]:
+        raise ValueError(f"the rows have {matrix.shape[1]} values, but the columns are {names}")
+    return _named(names, list(matrix.T))
+
+
+def has_names(data: Any) -> bool:
+    if isinstance(data, Sequence) and data:
+        return isinstance(data[0], Mapping)
+    return hasattr(data, "iloc") or isinstance(data, Mapping)
+
+
+def _is_missing(value: Any) -> bool:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(value, float | np.floating) and bool(np.isnan(value))
+
+
+def _fill_texts(column: Any, texts: Sequence[str]) -> None:
+    codes: dict[str, int] = {}
+    column.texts.codes.extend([codes.setdefault(text, len(codes)) for text in texts])
+    column.texts.values.extend(codes)
+
+
+def _fill_objects(column: Any, values: list[Any]) -> None:
+    missing = [_is_missing(value) for value in values]
+    column.missing_rows.extend(np.flatnonzero(missing).tolist())
+    present = [value for value, gap in zip(values, missing, strict=True) if not gap]
+
+    def filled(convert: type) -> list[Any]:
+        return [convert() if gap else convert(v) for v, gap in zip(values, missing, strict=True)]
+
+    def all_are(*kinds: Any) -> bool:
+        return all(isinstance(value, kinds) for value in present)
+
+    if present and all_are(bool, np.bool_):
+        column.booleans.values.extend(filled(bool))
+    elif all_are(numbers.Integral):
+        if all(-(2**63) <= int(value) < 2**63 for value in present):
+            column.integers.values.extend(filled(int))
+        else:
+            _fill_texts(column, filled(str))
+    elif all_are(numbers.Real, np.bool_):
+        column.floats.values.extend(filled(float))
+    elif all_are(str, numbers.Number):
+        _fill_texts(column, filled(str))
+    else:
+        kinds = sorted({type(value).__name__ for value in present})
+        raise TypeError(f"column {column.name!r} holds {kinds}; make it numbers, booleans or text")
+
+
+def fill_table(table: Any, columns: Columns) -> None:
+    for name, values in columns.items():
+        column = table.columns.add(name=name)
+        kind = values.dtype.kind
+        if values.ndim != 1 or kind in "mM":
+            raise TypeError(f"column {name!r} must hold one number, boolean or text per row")
+        if values.dtype == np.float32:
+            column.floats32.values.extend(values.tolist())
+        elif kind == "f":
+            column.floats.values.extend(values.tolist())
+        elif kind == "i":
+            column.integers.values.extend(values.tolist())
+        else:
+            _fill_objects(column, values.tolist())

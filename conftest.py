@@ -1,0 +1,3 @@
+"""Fixtures for every Python suite."""
+
+pytest_plugins = ["support.fixtures"]

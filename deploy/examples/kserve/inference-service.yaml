@@ -1,0 +1,37 @@
+apiVersion: serving.kserve.io/v1beta1
+kind: InferenceService
+metadata:
+  name: price
+spec:
+  predictor:
+    model:
+      modelFormat: {name: sklearn}
+      runtime: kserve-mlserver
+      protocolVersion: v2
+      storageUri: pvc://models/price
+      # ishap speaks gRPC to the predictor, and port 80 reaches the first port declared here.
+      ports:
+        - {name: h2c, containerPort: 9000, protocol: TCP}
+  explainer:
+    containers:
+      - name: kserve-container
+        image: ishap:0.1.0
+        # KServe appends --model_name, --predictor_host and --http_port.
+        args:
+          - --config=/etc/ishap/config.yaml
+          - --named-models-only
+          - --metrics-listen=0.0.0.0:7071
+        resources:
+          requests: {cpu: 500m, memory: 512Mi}
+          limits: {cpu: "1", memory: 512Mi}
+        securityContext:
+          runAsNonRoot: true
+          readOnlyRootFilesystem: true
+          allowPrivilegeEscalation: false
+          capabilities: {drop: [ALL]}
+          seccompProfile: {type: RuntimeDefault}
+        volumeMounts:
+          - {name: ishap-config, mountPath: /etc/ishap, readOnly: true}
+    volumes:
+      - name: ishap-config
+        configMap: {name: ishap}

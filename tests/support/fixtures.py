@@ -1,0 +1,64 @@
+"""Pytest fixtures, loaded for every suite."""
+
+import json
+from contextlib import ExitStack
+
+import pytest
+
+pytest.register_assert_rewrite("support.truth", "support.programs")
+
+from .fake_model import FakeModel  # noqa: E402
+from .programs import Server, ishap  # noqa: E402
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as contexts:
+        yield contexts
+
+
+@pytest.fixture
+def fake(stack):
+    return lambda *arguments, **options: stack.enter_context(FakeModel(*arguments, **options))
+
+
+@pytest.fixture
+def start(stack, tmp_path):
+    return lambda *flags, **options: stack.enter_context(Server(tmp_path, *flags, **options))
+
+
+@pytest.fixture(scope="session")
+def client(tmp_path_factory):
+    """Of a server with default settings."""
+    with Server(tmp_path_factory.mktemp("server")) as server, server.client() as connection:
+        yield connection
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, text):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return write_file
+
+
+@pytest.fixture
+def explain(write):
+    """Runs the command on CSV text, with | between lines. `parts` maps "a+b" to its value."""
+
+    def run_command(model, background, instances, *flags, check=True):
+        done = ishap(
+            *("explain", *model.flags, *flags),
+            *("--background", write("b.csv", background.replace("|", "\n") + "\n")),
+            *("--instances", write("x.csv", instances.replace("|", "\n") + "\n")),
+            *(() if "--format" in flags else ("--format", "json")),
+            check=check,
+        )
+        if "--format" not in flags:
+            done.lines = [json.loads(line) for line in done.stdout.splitlines()]
+            parts = done.lines[0].get("parts", []) if done.lines else []
+            done.parts = {"+".join(part["features"]): part["value"] for part in parts}
+        return done
+
+    return run_command
