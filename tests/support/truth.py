@@ -13,7 +13,7 @@ def shapley_values(f, instance, background, parts):
     for size in range(count + 1):
         for members in combinations(range(count), size):
             fixed = {name: instance[name].iloc[0] for k in members for name in parts[k]}
-            worth = np.mean(f(background.assign(**fixed)), dtype=float)
+            worth = np.asarray(f(background.assign(**fixed)), float).mean()
             for k in range(count):
                 others = size - (k in members)
                 values[k] += (worth if k in members else -worth) / (count * comb(count - 1, others))
@@ -23,7 +23,7 @@ def shapley_values(f, instance, background, parts):
 def assert_true_to(f, explanation, instance, background, tolerance=1e-9):
     """The prediction, the base value and every part agree with `f` called directly."""
     assert abs(explanation.prediction - float(np.asarray(f(instance))[0])) <= tolerance
-    assert abs(explanation.base_value - np.mean(f(background), dtype=float)) <= tolerance
+    assert abs(explanation.base_value - np.asarray(f(background), float).mean()) <= tolerance
     truth = shapley_values(f, instance, background, [part.features for part in explanation.parts])
     for part, value in zip(explanation.parts, truth, strict=True):
         assert abs(part.value - value) <= 5 * part.std_error + tolerance, (part, value)

@@ -1,0 +1,72 @@
+"""What the interop tests share. Each runs in its server's environment."""
+
+import subprocess
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from ishap_client import Explanation, IshapError
+from support.programs import background_process, ishap, wait_for
+
+
+def numbers(count=300):
+    """Features, and a target in which a and b interact."""
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(count, 5)), columns=list("abcde"))
+    return table, table.a * table.b + table.c
+
+
+def loans(count=300):
+    """Text, whole numbers and fractions, and a label in which housing and amount interact."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "age": rng.integers(18, 80, count),
+            "housing": rng.choice(["own", "rent", "frée"], count),
+            "amount": rng.uniform(0, 10, count),
+            "purpose": rng.choice(["car", "radio/TV", "007"], count),
+        }
+    )
+    return table, np.where((table.housing == "rent") & (table.amount > 4), "bad", "good")
+
+
+def pipeline(table, labels):
+    """A scikit-learn classifier that needs a DataFrame with text columns."""
+    from sklearn.compose import make_column_transformer
+    from sklearn.ensemble import GradientBoostingClassifier
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import OneHotEncoder
+
+    texts = list(table.select_dtypes(exclude="number"))
+    encoder = make_column_transformer((OneHotEncoder(), texts), remainder="passthrough")
+    classifier = GradientBoostingClassifier(n_estimators=20, random_state=0)
+    return make_pipeline(encoder, classifier).fit(table, labels)
+
+
+@contextmanager
+def running(command, folder, is_ready, **options):
+    log = folder / "server.log"
+    with (
+        log.open("w") as output,
+        background_process(*command, cwd=folder, stdout=output, stderr=subprocess.STDOUT, **options) as process,
+    ):
+        wait_for(lambda: process.poll() is not None or is_ready(), seconds=240)
+        assert process.poll() is None, log.read_text()
+        yield log
+
+
+def answers(client, model, sample):
+    try:
+        return client.check(model, sample)
+    except IshapError:
+        return None
+
+
+def explain_by_command(model, table, folder, *flags):
+    """Row 1 of the table, with nothing said of the model but its endpoint and name."""
+    table.to_csv(folder / "table.csv", index=False)
+    done = ishap(
+        *("explain", "--endpoint", model.endpoint, "--model", model.name, "--format", "json"),
+        *("--background", folder / "table.csv", "--row", 1, *flags),
+    )
+    return Explanation.from_json(done.stdout)

@@ -1,0 +1,65 @@
+"""KServe's Python model server."""
+
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import joblib
+import pytest
+from common import answers, explain_by_command, loans, numbers, pipeline, running
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.pipeline import make_pipeline
+
+from ishap_client import IshapError, Model
+from support.programs import free_port
+from support.truth import assert_true_to
+
+X, Y = numbers()
+LOANS, RISK = loans()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, client):
+    folder, port = tmp_path_factory.mktemp("kserve"), free_port()
+    forest = {"n_estimators": 10, "max_depth": 5, "random_state": 0}
+    by_name = make_column_transformer(("passthrough", ["c", "b", "a"]))
+    models = {
+        "matrix": RandomForestRegressor(**forest).fit(X.to_numpy(), Y),
+        "named": make_pipeline(by_name, RandomForestRegressor(**forest)).fit(X, Y),
+        "pipeline": pipeline(LOANS, RISK),
+    }
+    files = [joblib.dump(model, folder / f"{name}.joblib")[0] for name, model in models.items()]
+
+    def ref(name, **fields):
+        return Model(f"127.0.0.1:{port}", name, **fields)
+
+    command = [sys.executable, Path(__file__).with_name("kserve_server.py"), port, *files]
+    with running(command, folder, lambda: answers(client, ref("matrix"), X)):
+        yield SimpleNamespace(ref=ref, models=models)
+
+
+@pytest.mark.parametrize("encoding", ["raw", "typed"])
+def test_a_matrix(server, tmp_path, encoding):
+    explanation = explain_by_command(server.ref("matrix"), X[:40], tmp_path, "--tensor-encoding", encoding)
+    assert_true_to(lambda t: server.models["matrix"].predict(t.to_numpy()), explanation, X[:1], X[:40])
+
+
+def test_a_dataframe_with_text_goes_as_typed_contents(server, client, tmp_path):
+    assert client.check(server.ref("pipeline"), LOANS)["binding"]["encoding"] == "ENCODING_TYPED"
+    explanation = explain_by_command(server.ref("pipeline"), LOANS[:40], tmp_path)
+    assert_true_to(lambda t: server.models["pipeline"].predict_proba(t)[:, 1], explanation, LOANS[:1], LOANS[:40])
+
+
+def test_a_numeric_model_that_needs_names_gets_a_dataframe(server, tmp_path):
+    explanation = explain_by_command(server.ref("named"), X[:40], tmp_path)
+    assert_true_to(server.models["named"].predict, explanation, X[:1], X[:40])
+
+
+def test_its_errors_reach_the_caller(server, client):
+    # It does not pass on what the model raised.
+    with pytest.raises(IshapError, match=r"as a matrix.*INTERNAL.*one tensor per column"):
+        client.explain(server.ref("matrix"), X[["a"]][:1], X[["a"]])
+    with pytest.raises(IshapError) as caught:
+        client.explain(server.ref("other"), X[:1], X)
+    assert caught.value.reason == "MODEL_NOT_FOUND"

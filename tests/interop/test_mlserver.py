@@ -1,0 +1,129 @@
+"""MLServer, with its scikit-learn and XGBoost runtimes."""
+
+import json
+import os
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from common import answers, explain_by_command, loans, numbers, pipeline, running
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+from xgboost import XGBClassifier
+
+from ishap_client import IshapError, Model
+from support.programs import free_port
+from support.truth import assert_true_to
+
+X, Y = numbers()
+LOANS, RISK = loans()
+WIDE = np.random.default_rng(0).normal(size=(2_000, 400))
+CREDIT = Path(os.environ.get("ISHAP_DATA", "/nonexistent")) / "credit.csv"
+
+
+def train():
+    forest = {"n_estimators": 10, "max_depth": 5, "random_state": 0}
+    models = {
+        "regressor": RandomForestRegressor(**forest).fit(X.to_numpy(), Y),
+        "classifier": RandomForestClassifier(**forest).fit(X.to_numpy(), np.digitize(Y, [-1, 1])),
+        "pipeline": pipeline(LOANS, RISK),
+        "xgboost": XGBClassifier(n_estimators=20).fit(X.to_numpy(), Y > 0),
+        "wide": LinearRegression().fit(WIDE, WIDE[:, 0]),
+        "slow": RandomForestRegressor(1_500, random_state=0).fit(X.to_numpy(), Y),
+    }
+    if CREDIT.exists():
+        credit = pd.read_csv(CREDIT, index_col=0, keep_default_na=False)
+        models["credit"] = pipeline(credit.drop(columns="Risk"), credit.Risk)
+    return models
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, client):
+    folder, port, models = tmp_path_factory.mktemp("mlserver"), free_port(), train()
+    settings = {"host": "127.0.0.1", "grpc_port": port, "http_port": free_port(), "metrics_endpoint": None}
+    (folder / "settings.json").write_text(json.dumps(settings))
+    for name, model in models.items():
+        (folder / name).mkdir()
+        if name == "xgboost":
+            model.save_model(folder / name / "model.json")
+        else:
+            joblib.dump(model, folder / name / "model.joblib")
+        runtime = "mlserver_xgboost.XGBoostModel" if name == "xgboost" else "mlserver_sklearn.SKLearnModel"
+        entry = {"name": name, "implementation": runtime, "parameters": {"uri": ".", "version": "v1"}}
+        (folder / name / "model-settings.json").write_text(json.dumps(entry))
+
+    def ref(name, **fields):
+        return Model(f"127.0.0.1:{port}", name, **fields)
+
+    def is_ready():
+        log = (folder / "server.log").read_text()
+        loaded = all(log.count(f"Loaded model '{name}'") >= 2 for name in models)
+        return loaded and answers(client, ref("regressor"), X)
+
+    with running([Path(sys.executable).with_name("mlserver"), "start", "."], folder, is_ready) as log:
+        yield SimpleNamespace(ref=ref, models=models, log=log)
+
+
+def test_a_regressor_without_tensor_metadata(server, tmp_path):
+    explanation = explain_by_command(server.ref("regressor"), X[:40], tmp_path)
+    assert (explanation.message.output.name, explanation.message.model_version) == ("predict", "v1")
+    assert_true_to(lambda t: server.models["regressor"].predict(t.to_numpy()), explanation, X[:1], X[:40])
+
+
+@pytest.mark.parametrize("name", ["classifier", "xgboost"])
+def test_classifiers_are_asked_for_probabilities(server, tmp_path, name):
+    explanation = explain_by_command(server.ref(name), X[:40], tmp_path)
+    column = explanation.message.output.class_index
+    assert explanation.message.output.name == "predict_proba" and not explanation.warnings
+
+    def probability(table):
+        return server.models[name].predict_proba(table.to_numpy())[:, column]
+
+    assert_true_to(probability, explanation, X[:1], X[:40], 1e-6)
+
+
+def test_labels_warn_and_text_labels_are_refused(server, client):
+    labels = client.explain(server.ref("classifier"), X[:1], X[:40], output="predict")
+    assert "predict_proba" in labels.warnings[0]
+    with pytest.raises(IshapError, match="is text"):
+        client.explain(server.ref("pipeline"), LOANS[:1], LOANS[:40], output="predict")
+    with pytest.raises(IshapError, match="not found"):
+        client.explain(server.ref("regressor", version="v2"), X[:1], X[:40])
+
+
+def test_a_pipeline_that_takes_a_dataframe_with_text(server, tmp_path):
+    explanation = explain_by_command(server.ref("pipeline"), LOANS[:40], tmp_path)
+    assert explanation.parts[0].features == ("housing", "amount")
+    assert_true_to(lambda t: server.models["pipeline"].predict_proba(t)[:, 1], explanation, LOANS[:1], LOANS[:40])
+
+
+@pytest.mark.skipif(not CREDIT.exists(), reason="ISHAP_DATA names no folder with credit.csv")
+def test_the_german_credit_pipeline(server, tmp_path):
+    table = pd.read_csv(CREDIT, index_col=0, keep_default_na=False).drop(columns="Risk")
+    explanation = explain_by_command(server.ref("credit"), table, tmp_path)
+    assert_true_to(lambda t: server.models["credit"].predict_proba(t)[:, 1], explanation, table[:1], table)
+
+
+@pytest.mark.parametrize("binding", [{}, {"max_batch_bytes": 16 << 20, "max_batch_rows": 10**6}])
+def test_its_4_mib_limit_is_kept_or_learned(server, client, binding):
+    model = server.ref("wide", binding=binding)
+    rows = client.check(model, WIDE)["binding"]["max_batch_rows"]
+    assert 3_000_000 < rows * WIDE[0].nbytes < 4 << 20
+    explanation = client.explain(model, WIDE[0], WIDE, search="none", max_rows=12_000)
+    assert explanation.parts[0].value == pytest.approx(WIDE[0, 0] - WIDE[:, 0].mean())
+
+
+def test_cancelled_explanations_leave_it_serving(server, client):
+    before = server.log.read_text()
+    for pause in (0.01, 0.05, 0.1, 0.2):
+        events = client.stream(server.ref("slow"), X[:4], X[:100])
+        next(events), next(events)
+        time.sleep(pause)
+        events.close()
+    assert client.explain(server.ref("regressor"), X[:1], X[:40], timeout=60).parts
+    assert "crashed" not in server.log.read_text().removeprefix(before)

@@ -1,0 +1,61 @@
+"""Triton Inference Server."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+import triton_server
+from common import answers, explain_by_command, loans, numbers, running
+
+from ishap_client import IshapError, Model
+from support.programs import free_port
+from support.truth import assert_true_to
+
+X = numbers()[0][:30]
+LOANS = loans()[0][:40].drop(columns="purpose")
+
+
+@pytest.fixture(scope="module")
+def ref(tmp_path_factory, client):
+    folder, port = tmp_path_factory.mktemp("triton"), free_port()
+
+    def make_ref(name, **fields):
+        return Model(f"127.0.0.1:{port}", name, **fields)
+
+    command = [sys.executable, triton_server.__file__, port, free_port()]
+    # Its Python backend runs the interpreter that it finds first.
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    env = {**os.environ, "PATH": path, "PYTRITON_HOME": str(folder)}
+    with running(command, folder, lambda: answers(client, make_ref("columns"), LOANS), env=env):
+        yield make_ref
+
+
+@pytest.mark.parametrize(("name", "limit"), [("four", 4), ("large", 1024)])
+def test_fp32_under_its_batch_limit(ref, client, tmp_path, name, limit):
+    found = client.check(ref(name))
+    assert (found["binding"]["max_batch_rows"], found["server"][:6]) == (limit, "triton")
+    explanation = explain_by_command(ref(name), X, tmp_path)
+    assert {part.features for part in explanation.parts} == {("a", "b"), ("c", "d"), ("e",)}
+    assert_true_to(lambda t: triton_server.score(t.to_numpy())[:, 0], explanation, X[:1], X, 1e-5)
+
+
+def test_fp16(ref, tmp_path):
+    def half(table):
+        return triton_server.score(table.to_numpy().astype("f2")).astype("f2")[:, 0]
+
+    assert_true_to(half, explain_by_command(ref("half"), X, tmp_path), X[:1], X, 0.005)
+
+
+def test_named_tensors_with_text_and_a_choice_of_outputs(ref, client, tmp_path):
+    explanation = explain_by_command(ref("columns", version="1"), LOANS, tmp_path)
+    assert (explanation.message.output.name, explanation.message.model_version) == ("probability", "1")
+    assert_true_to(lambda t: triton_server.risk(t.housing, t.amount, t.age), explanation, LOANS[:1], LOANS, 1e-5)
+    assert "labels" in client.explain(ref("columns"), LOANS[:1], LOANS, output="label").warnings[0]
+
+
+def test_an_unknown_model_or_version(ref, client):
+    for model in (ref("other"), ref("large", version="9")):
+        with pytest.raises(IshapError) as caught:
+            client.explain(model, X[:1], X)
+        assert caught.value.reason == "MODEL_NOT_FOUND"
