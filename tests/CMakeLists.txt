@@ -1,6 +1,21 @@
-find_package(GTest CONFIG REQUIRED)
+if(ISHAP_FUZZ)
+  foreach(name request reply table endpoint)
+    add_executable(fuzz-${name} fuzz/${name}.cc)
+    target_link_libraries(fuzz-${name} PRIVATE ishap_service ishap_pictures)
+    target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
+  endforeach()
+else()
+  # Compiled in every build, so that they cannot fall behind and the linter sees them.
+  file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.cc)
+  add_library(fuzz-sources OBJECT ${fuzz_sources})
+  target_link_libraries(fuzz-sources PRIVATE ishap_service)
+endif()
 
+find_package(GTest CONFIG REQUIRED)
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.cc)
 add_executable(unit-tests ${unit_sources})
 target_link_libraries(unit-tests PRIVATE ishap_service ishap_client GTest::gmock_main)
 add_test(NAME unit COMMAND unit-tests)
+
+add_executable(overhead-benchmark benchmarks/overhead.cc)
+target_link_libraries(overhead-benchmark PRIVATE ishap_client ishap_tables ishap_wire gRPC::grpc++)

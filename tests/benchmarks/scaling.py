@@ -1,0 +1,59 @@
+"""The server's CPU time and peak memory as the background and the features grow, and when idle."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from report import print_table, timed
+
+from support.fake_model import FakeModel, normal_rows
+from support.programs import Server
+
+
+def pairs(x):
+    return np.einsum("ij,ij->i", x[:, ::2], x[:, 1::2])
+
+
+def cpu_seconds(server):
+    fields = Path(f"/proc/{server.process.pid}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+
+def measure(folder, count, width, repeats):
+    rows = normal_rows(count, width)
+    with FakeModel(pairs, keep=False) as model, Server(folder) as server:
+        before = cpu_seconds(server)
+        for _ in range(repeats):
+            server.client().explain(model.ref(), rows[0], rows)
+        seconds = (cpu_seconds(server) - before) / repeats
+        cells = model.rows // repeats * width
+        return {
+            "Background": f"{count:,} × {width:,}",
+            "Its MB": rows.nbytes / 1e6,
+            "Peak MB": server.status("VmHWM") * 1024 / 1e6,
+            "Cells sent, millions": cells / 1e6,
+            "CPU seconds": seconds,
+            "CPU ns per cell": 1e9 * seconds / cells,
+        }
+
+
+def idle(folder):
+    results = []
+    for _ in range(9):
+        server, seconds = timed(Server, folder)
+        with server:
+            results.append((1000 * seconds, server.status("VmRSS") * 1024 / 1e6))
+    milliseconds, megabytes = np.median(results, 0).tolist()
+    return {"Ready after, ms": milliseconds, "Resident MB": megabytes}
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        sizes = [(10_000, 100, 5), (100_000, 100, 1), (1_000, 100, 5), (1_000, 1_000, 1)]
+        print_table("Scaling", [measure(folder, *size) for size in sizes])
+        print_table("Idle", [idle(folder)])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+// The input is an ExplainRequest, in binary or as JSON. It is explained in full, against a model in
+// this process: whatever endpoint it names, nothing is dialled.
+
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
+
+#include <cmath>
+#include <numeric>
+
+#include "core/status.h"
+#include "server/engine/run.h"
+#include "server/service/json_bodies.h"
+#include "server/service/parsed_size.h"
+#include "tests/fuzz/require.h"
+#include "wire/open_inference.pb.h"
+
+namespace ishap {
+namespace {
+
+// Has no metadata, and answers with a function of the bytes of each row's first tensor.
+class LocalModel final : public model::Connection {
+ public:
+  absl::StatusOr<std::string> Call(const std::string& method, const std::string& bytes,
+                                   const model::Headers& /*headers*/, absl::Time /*deadline*/,
+                                   const std::function<bool()>& /*give_up*/) override {
+    wire::oip::InferRequest request;
+    if (!method.ends_with("/ModelInfer") || !request.ParseFromString(bytes))
+      return absl::UnimplementedError("");
+    const int64_t rows = request.inputs(0).shape(0);
+    const std::string raw = request.raw_inputs().empty() || request.inputs(0).datatype() == "BYTES"
+                                ? ""
+                                : request.raw_inputs(0);
+    wire::oip::InferReply reply;
+    wire::oip::Tensor& output = *reply.add_outputs();
+    output.set_datatype("FP64");
+    output.add_shape(rows);
+    for (int64_t row = 0, width = std::ssize(raw) / rows; row < rows; ++row) {
+      output.mutable_typed()->add_doubles(
+          0.5 + 0.4 * std::sin(std::accumulate(&raw[row * width], &raw[(row + 1) * width], 0.0)));
+    }
+    return reply.SerializeAsString();
+  }
+};
+
+void Explain(const v1::ExplainRequest& request) {
+  v1::Model model = request.model();
+  model.set_endpoint("localhost:1");
+  model.set_name("m");
+  model.mutable_binding()->clear_fixed_batch_rows();
+  model.mutable_binding()->clear_max_batch_rows();
+  model.mutable_binding()->clear_max_batch_bytes();
+  const auto target = model::RequestedTarget(model, model::AllowList::Loopback(), "");
+  if (!target.ok()) return;
+  const auto job =
+      engine::MakeJob(request, {nullptr, nullptr, *target, {1, 0}}, {12, 400, 3, 3'000}, 1);
+  if (!job.ok()) return;
+  Telemetry telemetry;
+  const auto gate = std::make_shared<model::Gate>();
+  gate->SetCaps(job->model.caps);
+  model::Session session(*target, std::make_shared<LocalModel>(), gate, {}, {}, telemetry);
+  const auto check = [](const v1::ExplainResponse& event) {
+    const v1::Explanation& explanation = event.explanation();
+    double sum = explanation.base_value();
+    for (const v1::Part& part : explanation.parts()) {
+      sum += part.value();
+      Require(std::isfinite(part.std_error()));
+    }
+    Require(std::abs(sum - explanation.prediction()) < 1e-6 &&
+            event.failure().reason() != "INTERNAL");
+  };
+  Require(!absl::IsInternal(engine::RunJob(*job, session, check, telemetry)));
+}
+
+}  // namespace
+}  // namespace ishap
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  google::protobuf::SetLogHandler(nullptr);
+  ishap::v1::ExplainRequest request;
+  google::protobuf::io::ArrayInputStream wire(data, static_cast<int>(size));
+  const bool binary = ishap::service::ParsedSize(wire, *request.GetDescriptor()) &&
+                      request.ParseFromArray(data, static_cast<int>(size));
+  if (binary || ishap::service::ParseJsonRequest(ToString(data, size), request).ok())
+    ishap::Explain(request);
+  return 0;
+}
