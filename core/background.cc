@@ -92,13 +92,13 @@ void Background::Order(uint64_t seed) {
   Random random(seed, Stream::kSample);
   for (Row& row : rows_) row.priority = row.weight / random.Uniform();
   std::ranges::stable_sort(rows_, std::greater(), &Row::priority);
-  std::vector<int> place(index_.size(), -1);
+  distinct_rows_.assign(index_.size(), -1);
   for (int row = 0; row < size(); ++row) {
-    int& first = place[rows_[row].first_copy];
+    int& first = distinct_rows_[rows_[row].first_copy];
     if (first < 0) first = row;
     rows_[row].first_copy = first;
   }
-  for (auto& [key, row] : index_) row = place[row];
+  for (auto& [key, row] : index_) row = distinct_rows_[row];
 }
 
 int Background::Find(const RowKey& key) const {

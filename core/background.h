@@ -33,9 +33,10 @@ class Background {
   // The row with these cells, or -1.
   int Find(const RowKey& key) const;
   // Under conditioning each copy of a row makes its own draws, so some copies are kept. This is the
-  // first row with the same cells, which is the row itself for `distinct_count()` of them.
+  // first row with the same cells.
   int FirstCopy(int row) const { return rows_[row].first_copy; }
-  int distinct_count() const { return static_cast<int>(index_.size()); }
+  // Those first rows, in the order of the source, in which they are quickest to read.
+  const std::vector<int>& distinct_rows() const { return distinct_rows_; }
   Sample Take(int count) const;
 
   // The weighted mean of each column; NaN for categories and where a value is not finite.
@@ -57,6 +58,7 @@ class Background {
   const RowSource* source_ = nullptr;
   std::unique_ptr<RowSource> owned_source_;
   std::vector<Row> rows_;
+  std::vector<int> distinct_rows_;
   RowMap<int> index_;
   std::vector<double> column_means_;
   bool is_drawn_ = false;

@@ -11,19 +11,16 @@ absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& 
                                Observer& observer) {
   const Background& background = baseline.background;
   const size_t width = baseline.schema.column_count();
+  const size_t step = std::max<size_t>(1, kMaxPendingCells / width);
+  const std::vector<int>& distinct = background.distinct_rows();
   Predictions& all = baseline.predictions;
   std::vector<Cell> cells;
-  for (int first = 0, end = 0; first < background.size(); first = end) {
+  for (size_t first = 0; first < distinct.size(); first += step) {
     observer.OnProgress(Stage::kBackground, baseline.usage.rows, baseline.plan.planned);
-    cells.clear();
-    for (; end < background.size() &&
-           (cells.size() < kMaxPendingCells || background.FirstCopy(end) != end);
-         ++end) {
-      if (background.FirstCopy(end) != end) continue;
-      cells.resize(cells.size() + width);
-      background.Read(end, std::span(cells).last(width));
-    }
-    const int rows = static_cast<int>(cells.size() / width);
+    const int rows = static_cast<int>(std::min(step, distinct.size() - first));
+    cells.resize(rows * width);
+    for (int k = 0; k < rows; ++k)
+      background.Read(distinct[first + k], std::span(cells).subspan(k * width, width));
     ISHAP_ASSIGN(const Predictions answer,
                  PredictChecked(model, {cells, rows}, first == 0 ? 0 : all.width, control));
     const size_t outputs = all.width = answer.width;
@@ -34,14 +31,17 @@ absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& 
     }
     all.precision = answer.precision;
     all.values.resize(outputs * background.size());
-    for (int row = first, next = 0; row < end; ++row) {
-      const int copied = background.FirstCopy(row);
-      std::copy_n(copied == row ? &answer.values[outputs * next++] : &all.values[outputs * copied],
-                  outputs, &all.values[outputs * row]);
-    }
+    for (int k = 0; k < rows; ++k)
+      std::copy_n(&answer.values[outputs * k], outputs, &all.values[outputs * distinct[first + k]]);
     baseline.usage.rows += rows;
     baseline.usage.calls += answer.calls;
     ++baseline.usage.round_trips;
+  }
+  const size_t outputs = all.width;
+  for (int row = 0; row < background.size(); ++row) {
+    const int first = background.FirstCopy(row);
+    if (first != row)
+      std::copy_n(&all.values[outputs * first], outputs, &all.values[outputs * row]);
   }
   return absl::OkStatus();
 }
@@ -67,8 +67,9 @@ absl::StatusOr<Baseline> MakeBaseline(Schema schema, const RowSource& rows,
   ISHAP_RETURN_IF_ERROR(Validate(options));
   Baseline baseline;
   ISHAP_ASSIGN(baseline.background, Background::Make(schema, rows, weights, options));
-  ISHAP_ASSIGN(baseline.plan, MakePlan(options, schema.feature_count(), schema.column_count(),
-                                       baseline.background.distinct_count()));
+  ISHAP_ASSIGN(baseline.plan,
+               MakePlan(options, schema.feature_count(), schema.column_count(),
+                        static_cast<int>(baseline.background.distinct_rows().size())));
   if (options.value_function == ValueFunction::kObservational) {
     ISHAP_ASSIGN(baseline.conditioner, Conditioner::Fit(schema, baseline.background, options.seed));
   }

@@ -25,8 +25,19 @@ constexpr int kCloseCallDraws = 16;
 constexpr int kConfidenceDraws = 32;
 // A pair inside a part is measured this often even if it looks certain, since D has heavy tails.
 constexpr int kLeastCountInside = 64;
-// A pair whose weight cannot reach this share of its price is not worth redrawing.
-constexpr double kNegligibleShare = 0.02;
+// Redrawn searches leave out all but this many of the strongest pairs per feature, for speed.
+constexpr size_t kRedrawnPairsPerFeature = 5;
+
+// The places of the `count` pairs that could be strongest, the likeliest first.
+std::vector<int> RankByReach(std::span<const PairEstimate> estimates, size_t count) {
+  std::vector<int> order(estimates.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, std::greater(), [&](int k) {
+    return static_cast<float>(estimates[k].strength + estimates[k].strength_error);
+  });
+  order.resize(std::min(count, order.size()));
+  return order;
+}
 
 std::map<FeaturePair, int> CountJoinedPairs(std::span<const std::vector<int>> draws) {
   std::map<FeaturePair, int> joined;
@@ -132,17 +143,14 @@ ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
 
 std::vector<std::vector<int>> ComponentSearch::Redraw(int count, Random& random) const {
   const auto [estimated, errors, total_error] = Estimate(true);
+  const std::vector<int> strongest = RankByReach(errors, kRedrawnPairsPerFeature * size());
   PairObjective drawn = estimated;
   std::vector<std::vector<int>> draws(count);
   for (auto& labels : draws) {
     drawn.total_effect = estimated.total_effect + total_error * random.Bell();
     drawn.pairs.clear();
-    for (size_t k = 0; k < errors.size(); ++k) {
+    for (const int k : strongest) {
       const auto& [effect, effect_error, strength, strength_error] = errors[k];
-      const double reach = strength + 2 * strength_error;
-      if (reach * (reach + 2 * kFitWeight * std::abs(estimated.total_effect)) <
-          kNegligibleShare * estimated.pair_cost * estimated.whole_share)
-        continue;
       PairObjective::Pair& pair = drawn.pairs.emplace_back(estimated.pairs[k]);
       pair.effect += effect_error * random.Bell();
       pair.weight = std::pow(std::max(0.0, strength + strength_error * random.Bell()), 2);
@@ -154,13 +162,7 @@ std::vector<std::vector<int>> ComponentSearch::Redraw(int count, Random& random)
 }
 
 std::vector<int> ComponentSearch::Strongest(size_t count) const {
-  const std::vector<PairEstimate> estimates = EstimatePairs(table_, records_, profiles_);
-  std::vector<int> order(records_.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](int k) {
-    return static_cast<float>(estimates[k].strength + estimates[k].strength_error);
-  });
-  order.resize(std::min(count, order.size()));
+  std::vector<int> order = RankByReach(EstimatePairs(table_, records_, profiles_), count);
   for (int& entry : order) entry = records_[entry];
   return order;
 }

@@ -255,8 +255,9 @@ int64_t Game::Room() const { return baseline_.plan.budget - kVerifyRows - spent(
 
 int64_t Game::Affordable(int64_t wanted, int round_trips) {
   wanted = std::clamp<int64_t>(wanted, 0, std::max<int64_t>(Room(), 0));
-  if (control_.deadline == absl::InfiniteFuture()) return wanted;
-  const double in_time = pace_.RowsWithin(control_.deadline - control_.now(), round_trips);
+  const absl::Time end = std::min(control_.deadline, control_.aim);
+  if (end == absl::InfiniteFuture()) return wanted;
+  const double in_time = pace_.RowsWithin(end - control_.now(), round_trips);
   if (in_time >= static_cast<double>(wanted)) return wanted;
   hurried_ = true;
   return static_cast<int64_t>(in_time);

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 
 #include "absl/time/time.h"
 
 namespace ishap::core {
 
-// Learns what a round trip and a row cost in time, to plan for a deadline.
+// Learns what a round trip and a row cost in time.
 class Pace {
  public:
   void Record(int64_t rows, absl::Duration taken) {
@@ -22,16 +23,25 @@ class Pace {
 
   // The rows that fit into `time` if they take `round_trips`, with a third held in reserve.
   double RowsWithin(absl::Duration time, int round_trips) const {
-    const double further_rows = rows_ - rounds_ * quickest_rows_;
-    const double per_row = further_rows > 0
-                               ? (seconds_ - rounds_ * quickest_seconds_) / further_rows
-                               : seconds_ / rows_;
-    const double latency = std::max(0.0, quickest_seconds_ - quickest_rows_ * per_row);
-    const double usable = absl::ToDoubleSeconds(time) / 1.5 - round_trips * latency;
-    return std::max(0.0, usable) / std::max(per_row, 1e-9);
+    const double usable = absl::ToDoubleSeconds(time) / 1.5 - round_trips * Latency();
+    return std::max(0.0, usable) / SecondsPerRow();
+  }
+
+  // The rows that take as long as an empty round trip; none until rounds of two sizes are known.
+  std::optional<double> RowsPerLatency() const {
+    return FurtherRows() > 0 ? std::optional(Latency() / SecondsPerRow()) : std::nullopt;
   }
 
  private:
+  double FurtherRows() const { return rows_ - rounds_ * quickest_rows_; }
+  double SecondsPerRow() const {
+    const double further_seconds = seconds_ - rounds_ * quickest_seconds_;
+    return std::max(FurtherRows() > 0 ? further_seconds / FurtherRows() : seconds_ / rows_, 1e-9);
+  }
+  double Latency() const {
+    return std::max(0.0, quickest_seconds_ - quickest_rows_ * SecondsPerRow());
+  }
+
   int rounds_ = 0;
   double rows_ = 0;
   double seconds_ = 0;

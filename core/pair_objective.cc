@@ -149,7 +149,10 @@ class GreedySearch {
       if (SizeOf(part) < objective_.max_part_size) {
         consider(bond, SizeOf(part) + 1 - SizeOf(home), part, -1);
       }
-      if (SizeOf(part) == 1) continue;  // that swap is tried from the other side
+
+      // A swap gains what its two halves do, so one of them must gain, and is tried from its side.
+      if (Gain({bond.effect - bonds_[home].effect, bond.weight - bonds_[home].weight}, 0) <= 0)
+        continue;
       for (const int member : parts_[part]) {
         const Bond swap = SwapBond(member, feature, home);
         consider({bond.effect + swap.effect, bond.weight + swap.weight}, 0, part, member);

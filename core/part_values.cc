@@ -20,6 +20,7 @@ constexpr int kFirstRowsForPrecision = 32;
 constexpr int kTrustedRepeats = 24;
 // One walk pair can look smooth by chance, so every row counts as this rough at least.
 constexpr double kRoughnessFloor = 0.2;
+constexpr double kRowsToTrustARate = 5;
 constexpr int kMaxRounds = 12;
 // Rows times parts, of which each takes about 50 bytes.
 constexpr int64_t kMaxRowValues = 1'000'000;
@@ -256,9 +257,11 @@ class ValueEstimator {
     const int parts = static_cast<int>(parts_.size());
     std::vector<double> scatter(parts);
     std::vector<double> roughness(parts);
+    std::vector<double> scatter_squares(parts);
     for (const RowShapley& row : rows_) {
       for (int part = 0; part < parts && !row.exact(); ++part) {
         scatter[part] += row.Scatter(part);
+        scatter_squares[part] += std::pow(row.Scatter(part), 2);
         roughness[part] += (row.walks() - 1) * row.Roughness(part);
       }
     }
@@ -267,9 +270,13 @@ class ValueEstimator {
     const double usual_rate =
         all_roughness > 0 ? std::accumulate(scatter.begin(), scatter.end(), 0.0) / all_roughness
                           : 0.25;
-    const double trust = Repeats() / (Repeats() + double{kTrustedRepeats});
+
     std::vector values(parts, std::vector<RowValue>(rows_.size()));
     for (int part = 0; part < parts; ++part) {
+      // In trees a part's scatter comes from rare steps, and few rows may have met one.
+      const double telling_rows =
+          scatter_squares[part] > 0 ? std::pow(scatter[part], 2) / scatter_squares[part] : 0;
+      const double trust = telling_rows / (telling_rows + kRowsToTrustARate);
       const double rate = roughness[part] > 0
                               ? trust * scatter[part] / roughness[part] + (1 - trust) * usual_rate
                               : usual_rate;

@@ -95,6 +95,8 @@ struct Control {
   // The work is planned to end by then. A model should fail with kDeadlineExceeded after it.
   absl::Time deadline = absl::InfiniteFuture();
   std::function<absl::Time()> now = absl::Now;
+  // An earlier time to aim for, where other work must follow. Passing it is no failure.
+  absl::Time aim = absl::InfiniteFuture();
 };
 
 }  // namespace ishap::core

@@ -7,6 +7,7 @@ namespace ishap::core {
 namespace {
 
 constexpr size_t kMaxValues = 450'000;  // about 20 MB
+constexpr int kLookAhead = 8;
 
 }  // namespace
 
@@ -24,6 +25,7 @@ absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
   {
     const std::lock_guard lock(mutex_);
     for (int row = 0; row < std::ssize(keys); ++row) {
+      if (row + kLookAhead < std::ssize(keys)) slots_.prefetch(keys[row + kLookAhead]);
       if (const auto entry = slots_.find(keys[row]); entry != slots_.end()) {
         slots[row] = entry->second;
         borrowed.push_back(row);

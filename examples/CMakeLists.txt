@@ -5,3 +5,6 @@ protobuf_generate(TARGET ishap-demo-model PROTOS demo_model/inference.proto IMPO
                   ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/proto)
 ishap_add_grpc_stubs(ishap-demo-model ${CMAKE_CURRENT_SOURCE_DIR} demo_model/inference)
 target_link_libraries(ishap-demo-model PRIVATE ishap_model gRPC::grpc++ absl::flags_parse ${XGBOOST_LIBRARY})
+
+add_executable(explain-one cpp/explain_one.cc)
+target_link_libraries(explain-one PRIVATE ishap_client)

@@ -184,7 +184,7 @@ void AddServer(CLI::App& app, Arguments& to) {
   flags.Text("--token-file", to.token_file, "FILE", "The bearer token for it")->needs(server);
   flags.Text("--config", to.config_file, "FILE", "Named models, for this process")
       ->excludes(server);
-  flags.Add("--threads", to.threads, "Instances at once (4)")
+  flags.Add("--threads", to.threads, "Instances at once (8)")
       ->check(CLI::Range(1, 64).description(""))
       ->excludes(server);
   flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4)")

@@ -22,7 +22,7 @@ struct Arguments {
   std::string config_file;
   model::TlsFiles model_tls;
   model::Caps caps;
-  int threads = 4;
+  int threads = 8;
   absl::Duration timeout = absl::InfiniteDuration();
 
   // Without an endpoint, its name is that of a named model.

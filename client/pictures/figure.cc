@@ -36,7 +36,7 @@ constexpr double kLine = 20;
 constexpr double kPadding = 3;
 constexpr double kGap = 5;
 constexpr double kBar = 18;
-constexpr int kBoxColumns = 36;  // characters that fit a box
+constexpr int kBoxText = 256;  // pixels for a name and its value
 constexpr int kFeaturesPerTopPart = 2;
 constexpr int kMostEdges = 30;
 constexpr double kFaintestEdge = 0.04;
@@ -70,7 +70,7 @@ class Painter {
     Text("title", 16, 26,
          Shorten(absl::StrCat("Instance ", int64_t{explanation_.instance_index()} + 1, ": ",
                               Subject(explanation_)),
-                 110));
+                 760, Unit::kPixels));
     PaintAxis();
     double level = explanation_.base_value();
     double top = kTop;
@@ -156,11 +156,15 @@ class Painter {
       Text("faint", kBoxLeft + 12, y + 4.5, Count(folded_.rest_count, "smaller part"));
     for (int member = 0; member < part.features_size(); ++member, y += kLine) {
       // Name and value stand apart, so that right-to-left text in one cannot reorder the other.
-      const std::string value =
-          Shorten(ShownValue(part, member),
-                  std::max(14, kBoxColumns - 2 - DisplayWidth(part.features(member))));
+      const auto room_beside = [](const std::string& text) {
+        return kBoxText - DisplayWidth(text, Unit::kPixels);
+      };
+      // Values are bold, and so broader.
+      const std::string value = Shorten(
+          ShownValue(part, member),
+          std::max(kBoxText * 2 / 5, room_beside(part.features(member)) * 9 / 10), Unit::kPixels);
       Text("", kBoxLeft + 12, y + 4.5,
-           Shorten(part.features(member), kBoxColumns - 2 - DisplayWidth(value)),
+           Shorten(part.features(member), room_beside(value), Unit::kPixels),
            Assignment(part, member));
       Text("strong end", kBoxRight - 8, y + 4.5, value, Assignment(part, member));
       heights_[part.features(member)] = y;

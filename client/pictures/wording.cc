@@ -27,12 +27,19 @@ double Largest(const v1::Explanation& explanation) {
 }
 
 // Takes the first character off valid UTF-8, and returns its width.
-int TakeCharacter(std::string_view& text) {
+int TakeCharacter(std::string_view& text, Unit unit) {
   int32_t code = 0;
   const auto length =
       utf8proc_iterate(reinterpret_cast<const uint8_t*>(text.data()), std::ssize(text), &code);
   text.remove_prefix(std::max<ptrdiff_t>(length, 1));
-  return length < 0 ? 1 : utf8proc_charwidth(code);
+  const int columns = length < 0 ? 1 : utf8proc_charwidth(code);
+  if (unit == Unit::kColumns || columns == 0) return columns;
+  const auto is_among = [&](std::u32string_view set) {
+    return set.find(code) != std::u32string_view::npos;
+  };
+  if (columns > 1 || is_among(U"WMmw@%\u2026")) return 14;
+  if (is_among(U"fijlrt .,:;'|!()/-")) return 5;
+  return code > 0x7f || utf8proc_isupper(code) != 0 ? 10 : 8;
 }
 
 const char* StopWords(v1::StopReason reason) {
@@ -75,25 +82,25 @@ std::string Numbers::Signed(double value) const {
   return (value > 0 && !IsNothing(value) ? "+" : "") + Plain(value);
 }
 
-int DisplayWidth(std::string_view text) {
+int DisplayWidth(std::string_view text, Unit unit) {
   int width = 0;
-  while (!text.empty()) width += TakeCharacter(text);
+  while (!text.empty()) width += TakeCharacter(text, unit);
   return width;
 }
 
-std::string Shorten(std::string_view text, int width) {
+std::string Shorten(std::string_view text, int width, Unit unit) {
   std::string whole = tables::Printable(text, kMostCharacters);
-  if (DisplayWidth(whole) <= width) return whole;
+  if (DisplayWidth(whole, unit) <= width) return whole;
   // The middle goes, because long names tend to differ at their ends.
   std::string_view rest = whole;
-  int used = 1;
+  int used = DisplayWidth("\u2026", unit);
   for (std::string_view next = rest; !next.empty(); rest = next) {
-    const int more = TakeCharacter(next);
+    const int more = TakeCharacter(next, unit);
     if (used + more > width * 2 / 3) break;
     used += more;
   }
   const std::string head = whole.substr(0, whole.size() - rest.size());
-  for (int left = DisplayWidth(rest); used + left > width;) left -= TakeCharacter(rest);
+  for (int left = DisplayWidth(rest, unit); used + left > width;) left -= TakeCharacter(rest, unit);
   return head + "\u2026" + std::string(rest);
 }
 
@@ -160,11 +167,11 @@ std::string Sentence(const v1::Part& part, const Numbers& numbers) {
                   numbers.Plain(std::abs(part.value())));
   if (!numbers.IsNothing(part.std_error()))
     absl::StrAppend(&text, " \u00b1 ", numbers.Plain(part.std_error()));
-  const bool shared = std::abs(part.shared_effect()) > 0.1 * std::abs(part.value());
+  const bool shared = std::abs(part.shared_effect()) > 0.02 * std::abs(part.value());
   if (count > 1) {
-    absl::StrAppend(&text, ": ", numbers.Signed(part.individual_effect()), " from each alone",
-                    shared ? ", " : " and ", numbers.Signed(part.interaction_effect()),
-                    " from their combination");
+    absl::StrAppend(&text, ": ", numbers.Signed(part.individual_effect()),
+                    " from what each does alone", shared ? ", " : " and ",
+                    numbers.Signed(part.interaction_effect()), " from their combination");
   } else if (shared) {
     absl::StrAppend(&text, ": ", numbers.Signed(part.individual_effect()), " alone");
   }

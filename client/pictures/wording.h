@@ -25,10 +25,14 @@ class Numbers {
   int exponent_ = 0;  // for very large and very small outputs
 };
 
-// Terminal columns; a wide character takes two.
-int DisplayWidth(std::string_view text);
-// Printable, and cut with an ellipsis to at most `width` columns.
-std::string Shorten(std::string_view text, int width);
+enum class Unit {
+  kColumns,  // of a terminal, where a wide character takes two
+  kPixels,   // at 13px in a broad sans-serif font, since the reader's own is not known
+};
+
+int DisplayWidth(std::string_view text, Unit unit = Unit::kColumns);
+// Printable, and cut with an ellipsis to at most `width`.
+std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns);
 // Printable, and safe in HTML or XML text and attributes.
 std::string Escape(std::string_view text);
 

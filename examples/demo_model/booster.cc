@@ -15,7 +15,6 @@
 namespace ishap::demo {
 namespace {
 
-constexpr int kTrees = 100;
 constexpr size_t kMostClasses = 50;
 constexpr float kMissing = std::numeric_limits<float>::quiet_NaN();
 
@@ -50,7 +49,8 @@ float Categories::CodeOf(std::string_view text) const {
                                                  : static_cast<float>(found - texts_.begin());
 }
 
-absl::StatusOr<Booster> Booster::Train(const v1::Table& features, const v1::Column& target) {
+absl::StatusOr<Booster> Booster::Train(const v1::Table& features, const v1::Column& target,
+                                       int trees) {
   Booster booster;
   for (const v1::Column& column : features.columns()) {
     booster.features_.push_back(
@@ -86,12 +86,12 @@ absl::StatusOr<Booster> Booster::Train(const v1::Table& features, const v1::Colu
     for (int k = 0; k < features.columns_size(); ++k)
       rows.push_back(NumberAt(features.columns(k), row, booster.features_[k].categories));
   }
-  ISHAP_RETURN_IF_ERROR(booster.Fit(rows, labels, objective));
+  ISHAP_RETURN_IF_ERROR(booster.Fit(rows, labels, objective, trees));
   return booster;
 }
 
 absl::Status Booster::Fit(std::span<const float> rows, std::span<const float> labels,
-                          const std::string& objective) {
+                          const std::string& objective, int trees) {
   DMatrixHandle data = nullptr;
   ISHAP_RETURN_IF_ERROR(Checked(
       XGDMatrixCreateFromMat(rows.data(), labels.size(), features_.size(), kMissing, &data)));
@@ -112,7 +112,7 @@ absl::Status Booster::Fit(std::span<const float> rows, std::span<const float> la
   }
   for (const auto& [name, value] : parameters)
     ISHAP_RETURN_IF_ERROR(Checked(XGBoosterSetParam(handle, name.c_str(), value.c_str())));
-  for (int tree = 0; tree < kTrees; ++tree)
+  for (int tree = 0; tree < trees; ++tree)
     ISHAP_RETURN_IF_ERROR(Checked(XGBoosterUpdateOneIter(handle, tree, data)));
   return absl::OkStatus();
 }

@@ -33,7 +33,8 @@ class Booster {
   };
 
   // Rows without a target are left out.
-  static absl::StatusOr<Booster> Train(const v1::Table& features, const v1::Column& target);
+  static absl::StatusOr<Booster> Train(const v1::Table& features, const v1::Column& target,
+                                       int trees);
 
   // `rows` holds one float per feature for each row. Safe to call from several threads.
   absl::StatusOr<std::vector<float>> Predict(std::span<const float> rows) const;
@@ -44,7 +45,7 @@ class Booster {
 
  private:
   absl::Status Fit(std::span<const float> rows, std::span<const float> labels,
-                   const std::string& objective);
+                   const std::string& objective, int trees);
 
   std::shared_ptr<void> handle_;
   std::vector<Feature> features_;

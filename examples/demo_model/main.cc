@@ -12,6 +12,7 @@
 ABSL_FLAG(std::string, data, "", "The CSV, TSV or JSON file to train on");
 ABSL_FLAG(std::string, target, "", "The column to predict");
 ABSL_FLAG(std::string, drop, "", "Columns to leave out, with commas between them");
+ABSL_FLAG(uint16_t, trees, 100, "Boosting rounds");
 ABSL_FLAG(std::string, listen, "127.0.0.1:8001", "Where to serve gRPC; port 0 takes a free one");
 
 namespace ishap::demo {
@@ -32,7 +33,8 @@ absl::Status Run() {
   }
   const v1::Column target = file.table.columns(index);
   file.table.mutable_columns()->DeleteSubrange(index, 1);
-  ISHAP_ASSIGN(const Booster booster, Booster::Train(file.table, target));
+  ISHAP_ASSIGN(const Booster booster,
+               Booster::Train(file.table, target, absl::GetFlag(FLAGS_trees)));
   return Serve(booster, absl::GetFlag(FLAGS_listen));
 }
 

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "absl/strings/str_replace.h"
 #include "config/config.pb.h"
 #include "core/status.h"
 #include "server/config/yaml_reader.h"
@@ -15,6 +16,16 @@ namespace ishap::config {
 namespace {
 
 constexpr int kFormatVersion = 1;
+
+// After the line's number, the reader's messages quote cells.
+absl::Status WithoutValues(const absl::Status& status) {
+  const std::string message(status.message());
+  const size_t line = message.find(": line ");
+  if (line == std::string::npos) return status;
+  return absl::InvalidArgumentError(
+      message.substr(0, message.find_first_not_of("0123456789", line + 7)) +
+      " cannot be read; 'ishap models --config FILE' says why");
+}
 
 class EntryLoader {
  public:
@@ -105,7 +116,8 @@ class EntryLoader {
                                                   source.decimal(),
                                                   source.encoding(),
                                                   {source.text().begin(), source.text().end()}});
-    ISHAP_RETURN_IF_ERROR(At("background.file", file.status()));
+    ISHAP_RETURN_IF_ERROR(At("background.file",
+                             defaults_.hide_values ? WithoutValues(file.status()) : file.status()));
     catalog_.notes.insert(catalog_.notes.end(), file->notes.begin(), file->notes.end());
     model_.background = std::move(file->table);
     if (!source.weights().empty()) {
@@ -174,7 +186,8 @@ absl::StatusOr<Catalog> Parse(std::string bytes, const std::string& path,
                               const Defaults& defaults) {
   ISHAP_ASSIGN(const tables::Decoded text, tables::Decode(std::move(bytes), ""));
   Config config;
-  ISHAP_ASSIGN(const KeyLines lines, ReadYaml(text.utf8, config));
+  ISHAP_ASSIGN(const KeyLines lines,
+               ReadYaml(absl::StrReplaceAll(text.utf8, {{"\r\n", "\n"}, {"\r", "\n"}}), config));
   if (config.has_version() && config.version() != kFormatVersion) {
     return FaultAt(
         lines, "version",

@@ -42,6 +42,7 @@ struct Defaults {
   model::Caps caps;
   std::string ca_file;
   std::map<std::string, std::string> endpoints;  // by model, for entries that give none
+  bool hide_values = false;  // errors will be logged, so they must not quote a background
 };
 
 // Relative paths in the file start from its folder. Errors name file, line and key.

@@ -12,6 +12,8 @@
 namespace ishap::engine {
 namespace {
 
+constexpr absl::Duration kProgressInterval = absl::Milliseconds(50);
+
 // Failures that the other instances would meet too.
 bool EndsRequest(const absl::Status& status) {
   return HasReason(status, Reason::kCancelled) || HasReason(status, Reason::kModelUnavailable) ||
@@ -60,6 +62,8 @@ class Run {
     Reporter(Run& run, int instance) : run_(run), instance_(instance) {}
 
     void OnProgress(core::Stage stage, int64_t rows, int64_t planned_rows) override {
+      if (absl::Now() - last_progress_ < kProgressInterval) return;
+      last_progress_ = absl::Now();
       *event_.mutable_progress() = ToProgress(stage, rows, planned_rows);
       Send();
     }
@@ -85,6 +89,7 @@ class Run {
    private:
     Run& run_;
     int instance_;
+    absl::Time last_progress_ = absl::InfinitePast();
     v1::ExplainResponse event_;
   };
 
@@ -126,8 +131,12 @@ class Run {
   absl::Status ExplainOne(const core::Baseline& baseline, int instance, core::Model& model) {
     ISHAP_RETURN_IF_ERROR(instances_[instance].status());
     Reporter reporter(*this, instance);
+    // Each takes its share of the time, so that the last instances get an answer too.
+    const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
+    core::Control control = control_;
+    control.aim = control.now() + (control.deadline - control.now()) / turns_left;
     ISHAP_ASSIGN(const core::Explanation result,
-                 core::Explain(baseline, *instances_[instance], model, control_, reporter));
+                 core::Explain(baseline, *instances_[instance], model, control, reporter));
     telemetry_.OnExplanation(result);
     v1::Explanation& explanation = *reporter.event().mutable_explanation() =
         ToExplanation(result, job_, instance);

@@ -244,9 +244,12 @@ ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instan
   const v1::Column& other = instances != nullptr ? *instances : background;
   const bool complete = background.missing_rows().empty() && other.missing_rows().empty();
   ColumnInfo info{background.name()};
-  if (HoldsBooleans(background)) {
+  // A column without any value says nothing of its type.
+  const v1::Column& telling =
+      background.missing_rows_size() == tables::RowCount(background) ? other : background;
+  if (HoldsBooleans(telling)) {
     info.type = complete ? Datatype::kBool : Datatype::kFp64;
-  } else if (background.has_texts()) {
+  } else if (telling.has_texts()) {
     info.type = Datatype::kBytes;
   } else if (background.has_integers() && complete && !other.has_floats() &&
              !other.has_floats32()) {

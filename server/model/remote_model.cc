@@ -6,9 +6,11 @@
 namespace ishap::model {
 namespace {
 
-constexpr auto kPollInterval = std::chrono::milliseconds(5);
-// A call costs the model something whatever its size, so fewer rows are not split further.
-constexpr int64_t kLeastRowsWorthACall = 512;
+constexpr auto kPollInterval = std::chrono::milliseconds(10);
+// A call costs the model something whatever its size. Rows are split over several calls only where
+// each takes as long for its rows as for that, within these bounds.
+constexpr double kLeastRowsWorthACall = 64;
+constexpr double kRowsAlwaysWorthACall = 512;
 constexpr int64_t kTypedNumberBytes = 10;
 constexpr int kMostSenders = 16;
 
@@ -66,10 +68,9 @@ absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch)
   std::unique_lock lock(mutex_);
   queue_.push_back({job, 0, batch.rows});
   queued_rows_ += batch.rows;
-  while (senders_.size() < most_senders_) senders_.emplace_back([this] { RunSender(); });
-  work_.notify_one();
+  WakeSender();
   while (!job->ended || job->readers > 0) {
-    progress_.wait_for(lock, kPollInterval);
+    job->on_end.wait_for(lock, kPollInterval);
     if (job->ended && job->status.ok()) continue;
     // This also names the true cause of a call that failed because the request ended.
     if (control_.cancelled()) {
@@ -92,7 +93,7 @@ void RemoteModel::End(Job& job, absl::Status status) {
     if (slice.job.get() == &job) queued_rows_ -= slice.count;
     return slice.job.get() == &job;
   });
-  progress_.notify_all();
+  job.on_end.notify_one();
 }
 
 int64_t RemoteModel::RowBytes(const core::Cell* row) const {
@@ -104,8 +105,10 @@ int64_t RemoteModel::RowBytes(const core::Cell* row) const {
 // An even share of the queue for each idle sender, so that one round takes one round trip.
 RemoteModel::Outgoing RemoteModel::Take() {
   const auto idle = static_cast<int64_t>(most_senders_ - busy_senders_);
-  const int64_t calls =
-      std::clamp<int64_t>(queued_rows_ / kLeastRowsWorthACall, 1, whole_batches_ ? 1 : idle);
+  const auto worth =
+      static_cast<int64_t>(std::clamp(pace_.RowsPerLatency().value_or(kRowsAlwaysWorthACall),
+                                      kLeastRowsWorthACall, kRowsAlwaysWorthACall));
+  const int64_t calls = std::clamp<int64_t>(queued_rows_ / worth, 1, whole_batches_ ? 1 : idle);
   const int64_t most = limits_.fixed_rows > 0
                            ? limits_.fixed_rows
                            : std::min((queued_rows_ + calls - 1) / calls, limits_.rows);
@@ -135,6 +138,12 @@ RemoteModel::Outgoing RemoteModel::Take() {
   return call;
 }
 
+void RemoteModel::WakeSender() {
+  if (busy_senders_ == senders_.size() && senders_.size() < most_senders_ && !closing_)
+    senders_.emplace_back([this] { RunSender(); });
+  work_.notify_one();
+}
+
 void RemoteModel::RunSender() {
   std::unique_lock lock(mutex_);
   while (true) {
@@ -143,7 +152,7 @@ void RemoteModel::RunSender() {
     Outgoing call = Take();
     ++busy_senders_;
     for (const Slice& slice : call.slices) ++slice.job->readers;
-    if (!queue_.empty()) work_.notify_one();
+    if (!queue_.empty()) WakeSender();
     lock.unlock();
     const std::string request = protocol_.Encode(caller_.target().model, plan_, call.rows, texts_);
     call.bytes = request.size();
@@ -152,12 +161,14 @@ void RemoteModel::RunSender() {
     lock.unlock();
 
     const int rows = static_cast<int>(call.rows.size());
+    const absl::Time start = absl::Now();
     const auto bytes = caller_.Call(protocol_.method(), request, rows);
     const auto reply =
         bytes.ok() ? protocol_.Decode(plan_, *bytes, rows) : caller_.Explain(bytes.status());
 
     lock.lock();
     --busy_senders_;
+    if (reply.ok()) pace_.Record(rows, absl::Now() - start);
     if (!bytes.ok() && Tighten(Interpret(bytes.status()), call)) {
       Requeue(call, false);
     } else if (!reply.ok() && call.slices.size() > 1 && !absl::IsUnavailable(reply.status())) {

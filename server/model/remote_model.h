@@ -8,6 +8,7 @@
 #include <thread>
 #include <vector>
 
+#include "core/pace.h"
 #include "core/result.h"
 #include "server/model/protocol.h"
 
@@ -42,6 +43,7 @@ class RemoteModel final : public core::Model {
     int unanswered = 0;
     int readers = 0;  // senders that are reading `cells`
     bool ended = false;
+    std::condition_variable on_end;
     absl::Status status;
     core::Predictions result;
   };
@@ -57,6 +59,7 @@ class RemoteModel final : public core::Model {
     size_t bytes = 0;
   };
 
+  void WakeSender();
   void RunSender();
   int64_t RowBytes(const core::Cell* row) const;
   Outgoing Take();
@@ -77,10 +80,10 @@ class RemoteModel final : public core::Model {
 
   mutable std::mutex mutex_;
   std::condition_variable work_;
-  std::condition_variable progress_;
   std::deque<Slice> queue_;
   int64_t queued_rows_ = 0;
   size_t busy_senders_ = 0;
+  core::Pace pace_;
   BatchLimits limits_;
   BatchLimits learned_{INT32_MAX, INT32_MAX, 0};
   bool unproven_limits_ = false;

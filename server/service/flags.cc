@@ -19,7 +19,7 @@ class Flags {
     app_.set_version_flag("--version", ISHAP_VERSION);
     app_.footer("Every flag can also be given as the environment variable in parentheses.");
     settings_.admission.max_concurrent = std::max(4, 2 * resources.cpus);
-    settings_.engine.instance_threads = std::clamp(2 * resources.cpus, 2, 8);
+    settings_.engine.instance_threads = std::min(4 * resources.cpus, 16);
     AddListeners();
     AddSecurity();
     AddLimits();
@@ -41,7 +41,7 @@ class Flags {
   CLI::Option* Describe(CLI::Option* option) {
     const std::string name =
         absl::AsciiStrToUpper(absl::StrReplaceAll(option->get_lnames()[0], {{"-", "_"}}));
-    return option->envname("ISHAP_" + name)->group(group_);
+    return option->envname(variable_prefix_ + name)->group(group_);
   }
   template <typename Value>
   CLI::Option* Add(const std::string& name, Value& value, const std::string& help) {
@@ -153,6 +153,8 @@ class Flags {
 
   void AddKServe() {
     group_ = "As a KServe explainer";
+    // Kubernetes itself sets ISHAP_HTTP_PORT beside a Service named ishap-http.
+    variable_prefix_ = "ISHAP_KSERVE_";
     Add("--model_name", kserve_model_,
         "The named model whose endpoint is the predictor, unless it has one");
     Add("--predictor_host", predictor_,
@@ -197,6 +199,7 @@ class Flags {
   const Resources& resources_;
   CLI::App app_{"Explains predictions of models that are served over gRPC.", "ishap-server"};
   std::string group_;
+  std::string variable_prefix_ = "ISHAP_";
   ServerSettings settings_;
   const std::vector<std::string> level_names_{"debug", "info", "warning", "error"};
   std::string log_level_ = "info";

@@ -1,9 +1,11 @@
 #include "server/service/grpc_call.h"
 
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 #include <grpcpp/impl/codegen/server_callback_handlers.h>
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/proto_buffer_reader.h>
 #include <grpcpp/support/server_callback.h>
+#include <malloc.h>
 
 #include "core/status.h"
 #include "server/service/parsed_size.h"
@@ -32,6 +34,37 @@ grpc::Status ToGrpc(const absl::Status& status) {
   detail.set_value(info.SerializeAsString());
   return {static_cast<grpc::StatusCode>(status.code()), message, rich.SerializeAsString()};
 }
+
+// Frees each piece of a message once it is parsed, so that a large one is not held twice.
+class ConsumingReader final : public google::protobuf::io::CopyingInputStream {
+ public:
+  explicit ConsumingReader(grpc::ByteBuffer& wire) {
+    (void)wire.Dump(&slices_);
+    wire.Clear();
+  }
+
+  int Read(void* buffer, int size) override {
+    for (; next_ < slices_.size() && offset_ == slices_[next_].size(); offset_ = 0)
+      slices_[next_++] = {};
+    if (next_ == slices_.size()) return 0;
+    const size_t count = std::min<size_t>(size, slices_[next_].size() - offset_);
+    std::memcpy(buffer, slices_[next_].begin() + std::exchange(offset_, offset_ + count), count);
+    // The pieces came from another thread's arena, which would otherwise keep them.
+    if ((untrimmed_ += count) > kTrimEvery) {
+      untrimmed_ = 0;
+      malloc_trim(0);
+    }
+    return static_cast<int>(count);
+  }
+
+ private:
+  static constexpr size_t kTrimEvery = size_t{16} << 20;
+
+  std::vector<grpc::Slice> slices_;
+  size_t next_ = 0;
+  size_t offset_ = 0;
+  size_t untrimmed_ = 0;
+};
 
 // Reactions only set flags; our own threads do the waiting. It lives until gRPC and the front door
 // have both let go.
@@ -77,11 +110,14 @@ class GrpcCall final : public Call,
       return Error(Reason::kInvalidTable, "the request is not a valid ", request.GetTypeName(),
                    " (text must be UTF-8)");
     };
-    grpc::ProtoBufferReader first_pass(&wire);
-    const auto size = ParsedSize(first_pass, *request.GetDescriptor());
+    const auto size = [&] {
+      grpc::ProtoBufferReader first_pass(&wire);
+      return ParsedSize(first_pass, *request.GetDescriptor());
+    }();
     if (!size) return malformed();
     ISHAP_RETURN_IF_ERROR(reserve(*size));
-    grpc::ProtoBufferReader second_pass(&wire);
+    ConsumingReader pieces(wire);
+    google::protobuf::io::CopyingInputStreamAdaptor second_pass(&pieces);
     return request.ParseFromZeroCopyStream(&second_pass) ? absl::OkStatus() : malformed();
   }
 

@@ -90,7 +90,8 @@ class HttpCall final : public Call {
     const bool complete = (*reader_)([&](const char* data, size_t length) {
       size += static_cast<int64_t>(length);
       if (keep && size <= settings_.max_request_bytes) body.append(data, length);
-      return absl::Now() < end;
+      // A little too much is read and dropped, so that the caller gets to see the answer.
+      return absl::Now() < end && size <= 4 * settings_.max_request_bytes;
     });
     too_large_ = keep && size > settings_.max_request_bytes;
     if (too_large_) {

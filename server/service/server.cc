@@ -14,7 +14,7 @@ Server::Server(ServerSettings settings)
       watcher_(std::make_unique<Watcher>(
           settings_.config_file,
           config::Defaults{settings_.engine.caps, settings_.engine.tls.ca_file,
-                           settings_.default_endpoints},
+                           settings_.default_endpoints, true},
           engine_, tokens_, *metrics_)) {
   settings_.listener.max_request_bytes = settings_.admission.max_request_bytes;
   settings_.listener.max_memory_bytes = settings_.admission.max_memory_bytes;

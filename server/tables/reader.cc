@@ -22,8 +22,14 @@ bool LooksLikeJson(std::string_view text) {
 
 absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
   ISHAP_ASSIGN(const Decoded text, Decode(std::move(bytes), options.encoding));
+  const std::string_view whole = Trim(text.utf8);
+  if ((whole.starts_with("```") || whole.starts_with("//") || whole.starts_with('#')) &&
+      LooksLikeJson(whole.substr(whole.find('\n') + 1))) {
+    return Error(Reason::kInvalidTable,
+                 "line 1: JSON allows no comment or Markdown fence; remove it");
+  }
   File file;
-  if (LooksLikeJson(text.utf8)) {
+  if (LooksLikeJson(whole)) {
     ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {}));
   } else {
     ISHAP_ASSIGN(file, ParseDelimited(text.utf8, options));

@@ -51,7 +51,7 @@ absl::StatusOr<std::string> Convert(std::string& bytes, size_t skip, const std::
   iconv_close(converter);
   if (!failed && IsValidUtf8(utf8)) return utf8;
   return Error(Reason::kInvalidTable, "line ", std::ranges::count(utf8, '\n') + 1, " is not valid ",
-               encoding, "; save the file as UTF-8, or name its encoding with --encoding");
+               encoding, "; save the file as UTF-8");
 }
 
 // The encoding that the first bytes give away, and the length of its mark.

@@ -3,17 +3,17 @@
 import warnings
 from math import comb
 
-import datasets
 import numpy as np
 import shap
 import shapiq
-from report import print_table
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import scale
 
+import datasets
 import ishap_client
 import support.programs  # noqa: F401 - finds the built programs
+from report import print_table
 
 BACKGROUND, INSTANCES, MOST_FEATURES = 100, 6, 13
 
@@ -32,7 +32,9 @@ def exact_values(f, x, background):
     masks = (np.arange(2**width)[:, None] >> np.arange(width)) & 1 == 1
     worth = np.concatenate(
         [
-            f(np.where(block[:, None], x, background).reshape(-1, width)).reshape(len(block), -1).mean(1)
+            f(np.where(block[:, None], x, background).reshape(-1, width))
+            .reshape(len(block), -1)
+            .mean(1)
             for block in np.array_split(masks, 2**width // 16)
         ]
     )
@@ -42,11 +44,15 @@ def exact_values(f, x, background):
 
 
 def kernel(f, x, background, coalitions):
-    return shap.KernelExplainer(f, background).shap_values(x, nsamples=coalitions, l1_reg=False, silent=True)
+    return shap.KernelExplainer(f, background).shap_values(
+        x, nsamples=coalitions, l1_reg=False, silent=True
+    )
 
 
 def permutation(f, x, background, coalitions):
-    explainer = shap.PermutationExplainer(f, shap.maskers.Independent(background, BACKGROUND), seed=0)
+    explainer = shap.PermutationExplainer(
+        f, shap.maskers.Independent(background, BACKGROUND), seed=0
+    )
     walk = 2 * len(x) + 1
     return explainer(x[None], max_evals=-(-coalitions // walk) * walk, silent=True).values[0]
 
@@ -77,10 +83,16 @@ def compare(client, f, data):
             rows.append(ours.message.usage.row_count)
             by_name = {part.features[0]: part.value for part in ours.parts}
             found = {"ishap": np.array([by_name[f"x{k}"] for k in range(len(x))])}
-            for name, peer in (("Kernel", kernel), ("Permutation", permutation), ("shapiq", by_shapiq)):
+            for name, peer in (
+                ("Kernel", kernel),
+                ("Permutation", permutation),
+                ("shapiq", by_shapiq),
+            ):
                 found[name] = at_least(rows[-1], peer, f, x, background)
             for name, values in found.items():
-                errors.setdefault(name, []).append(100 * np.linalg.norm(values - truth) / np.linalg.norm(truth))
+                errors.setdefault(name, []).append(
+                    100 * np.linalg.norm(values - truth) / np.linalg.norm(truth)
+                )
     means = {name: float(np.mean(values)) for name, values in errors.items()}
     best_peer = min(error for name, error in means.items() if name != "ishap")
     return {"Rows": int(np.mean(rows)), **means, "Ours / best peer": means["ishap"] / best_peer}

@@ -9,20 +9,20 @@ from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
-import datasets
 import matplotlib.pyplot as plt
 import networkx
 import numpy as np
 import pandas as pd
 import shapiq
-from accuracy import Counted, kernel
 from ishap import IShapExplainer
 from lime.lime_tabular import LimeTabularExplainer
-from report import print_table, timed
 from sklearn import ensemble, linear_model, neighbors, neural_network, svm
 from sklearn.preprocessing import scale
 
+import datasets
 import ishap_client
+from accuracy import Counted, kernel
+from report import print_table, timed
 
 COALITIONS = 1024
 MODELS = {
@@ -52,14 +52,20 @@ def by_nshap(f, x, background):
     if 2 ** len(x) <= COALITIONS:
         values = shapiq.ExactComputer(game=game, n_players=len(x)).moebius_transform()
     else:
-        values = shapiq.KernelSHAPIQ(len(x), max_order=2, random_state=0).approximate(COALITIONS, game)
+        values = shapiq.KernelSHAPIQ(len(x), max_order=2, random_state=0).approximate(
+            COALITIONS, game
+        )
     return {term: value for term, value in values.dict_values.items() if term}
 
 
 def by_lime(f, x, background):
     """Its local linear model, as a function of a row."""
     explainer = LimeTabularExplainer(
-        background, mode="regression", discretize_continuous=False, sample_around_instance=True, random_state=0
+        background,
+        mode="regression",
+        discretize_continuous=False,
+        sample_around_instance=True,
+        random_state=0,
     )
     fit = explainer.explain_instance(x, f, num_features=len(x))
     slopes = np.array([slope for _, slope in sorted(fit.local_exp[1])])
@@ -92,7 +98,9 @@ def additive_model(width, trial):
 
     def f(rows):
         scaled = rows * factors
-        return sum(np.sin(scaled[:, p].sum(1)) if trial % 2 else scaled[:, p].prod(1) for p in parts)
+        return sum(
+            np.sin(scaled[:, p].sum(1)) if trial % 2 else scaled[:, p].prod(1) for p in parts
+        )
 
     return f, data[0], data[1:], parts
 
@@ -102,7 +110,9 @@ def recover(method, width, trials):
     for trial in range(trials):
         f, x, background, truth = additive_model(width, trial)
         counted = Counted(f)
-        found, truth = ({frozenset(part) for part in parts} for parts in (method(counted, x, background), truth))
+        found, truth = (
+            {frozenset(part) for part in parts} for parts in (method(counted, x, background), truth)
+        )
         results.append((2 * len(found & truth) / (len(found) + len(truth)), counted.rows))
     return np.mean(results, 0).tolist()
 
@@ -115,7 +125,10 @@ def recovery(client):
         "n-SHAP": lambda *task: strongest_disjoint(by_nshap(*task), len(task[1])),
     }
     return pd.DataFrame(
-        {name: {w: recover(method, w, 12)[0] for w in (6, 10, 20, 30)} for name, method in methods.items()}
+        {
+            name: {w: recover(method, w, 12)[0] for w in (6, 10, 20, 30)}
+            for name, method in methods.items()
+        }
     ).rename_axis("Features")
 
 
@@ -165,10 +178,13 @@ def surrogate_scores(client, f, data):
                         for k, own in ((a, side), (b, ~side))
                         for term, value in explanations[k].items()
                     )
-                record["LIME"] = min((limes[k](row) for k in (a, b)), key=lambda y, t=actual: abs(y - t))
+                record["LIME"] = min(
+                    (limes[k](row) for k in (a, b)), key=lambda y, t=actual: abs(y - t)
+                )
                 records.append(record)
     return {
-        kind: 1 - group[[*terms, "LIME"]].sub(group.actual, axis=0).pow(2).mean() / group.actual.var(ddof=0)
+        kind: 1
+        - group[[*terms, "LIME"]].sub(group.actual, axis=0).pow(2).mean() / group.actual.var(ddof=0)
         for kind, group in pd.DataFrame(records).groupby("kind")
     }
 
@@ -213,8 +229,14 @@ def main(folder="build"):
     plots = {
         "Recovery of true parts, set F1": (found, {"marker": "o", "ylim": (0, 1.05)}),
         "Seconds per explanation": (seconds, {"marker": "o", "logy": True}),
-        "Surrogate R², mixing whole parts": (r2.loc["whole"], {"kind": "bar", "ylim": (0, 1.25), "rot": 0}),
-        "Surrogate R², mixing any features": (r2.loc["any"], {"kind": "bar", "ylim": (0, 1.25), "rot": 0}),
+        "Surrogate R², mixing whole parts": (
+            r2.loc["whole"],
+            {"kind": "bar", "ylim": (0, 1.25), "rot": 0},
+        ),
+        "Surrogate R², mixing any features": (
+            r2.loc["any"],
+            {"kind": "bar", "ylim": (0, 1.25), "rot": 0},
+        ),
     }
     for axis, (title, (table, style)) in zip(axes.flat, plots.items(), strict=True):
         shown = table.groupby("Model", sort=False).median() if "kind" in style else table

@@ -2,11 +2,12 @@
 
 import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from report import print_table, timed
 
+from report import print_table, timed
 from support.fake_model import FakeModel, normal_rows
 from support.programs import Server
 
@@ -38,6 +39,31 @@ def measure(folder, count, width, repeats):
         }
 
 
+def crowded(folder, megabytes=512):
+    """Sixteen callers at once, each with about the largest request of some kind."""
+    tall, wide = normal_rows(35_000, 100), normal_rows(100, 600)
+    kinds = [
+        (tall[:1], tall, {}),
+        (wide[:1], wide, {}),
+        (tall[:20, :30], tall[:500, :30], {}),
+        (tall[:1, :30], tall[:500, :30], {"max_rows": 1_000_000, "search": "none"}),
+    ]
+    flags = ("--max-memory-mb", megabytes, "--max-concurrent", 16)
+    with (
+        FakeModel(lambda x: np.tanh(pairs(x) / 9), keep=False) as model,
+        Server(folder, *flags) as server,
+    ):
+
+        def call(kind):
+            return server.client(retry_for=120).explain_many(
+                model.ref(), kind[0], kind[1], **kind[2]
+            )
+
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(call, kinds * 4))
+        return {"Limit, MiB": megabytes, "Peak, MiB": server.status("VmHWM") // 1024}
+
+
 def idle(folder):
     results = []
     for _ in range(9):
@@ -52,6 +78,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         sizes = [(10_000, 100, 5), (100_000, 100, 1), (1_000, 100, 5), (1_000, 1_000, 1)]
         print_table("Scaling", [measure(folder, *size) for size in sizes])
+        print_table("Crowded", [crowded(folder)])
         print_table("Idle", [idle(folder)])
 
 

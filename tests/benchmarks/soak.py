@@ -14,9 +14,9 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from report import print_table
 
 from ishap_client import IshapError
+from report import print_table
 from support.fake_model import FakeModel, network, normal_rows
 from support.programs import Server, wait_for
 from support.truth import answer_of
@@ -32,7 +32,9 @@ class Soak:
         self.server, self.fault, self.lock = server, "none", threading.Lock()
         self.model = FakeModel(network(8), hook=self.misbehave, keep=False)
         client = server.client()
-        self.expected = [answer_of(client.explain(self.model.ref(), x, BACKGROUND)) for x in INSTANCES]
+        self.expected = [
+            answer_of(client.explain(self.model.ref(), x, BACKGROUND)) for x in INSTANCES
+        ]
 
     def misbehave(self, call):
         while self.fault == "stalled" and call.context.is_active():
@@ -116,15 +118,21 @@ def main(load_seconds=300, fault_seconds=60):
         soak.model.stop()
 
     def row(name, outcomes, memory):
-        return {"Run": name, **dict(outcomes.most_common()), "MB by quarter": ", ".join(f"{mb:.0f}" for mb in memory)}
+        return {
+            "Run": name,
+            **dict(outcomes.most_common()),
+            "MB by quarter": ", ".join(f"{mb:.0f}" for mb in memory),
+        }
 
     print_table("Soak", [row("load", load, load_memory), row("faults", faults, fault_memory)])
-    print(f"\nCalls in flight: {in_flight} of {MAX_CALLS}. Busiest second: {busiest:,} of {RATE:,} rows.")
+    print(f"\nCalls in flight: {in_flight} of {MAX_CALLS}.")
+    print(f"Busiest second: {busiest:,} of {RATE:,} rows.")
     print(f"Threads and descriptors: {before} before, {after} after.")
     clean = {"right answer", "OVERLOADED"}
     checks = {
         "outcomes under load": set(load) == clean,
-        "outcomes under faults": set(faults) <= clean | {"caller left", "MODEL_UNAVAILABLE", "MODEL_OUTPUT_INVALID"},
+        "outcomes under faults": set(faults)
+        <= clean | {"caller left", "MODEL_UNAVAILABLE", "MODEL_OUTPUT_INVALID"},
         "caps": in_flight <= MAX_CALLS and busiest <= RATE,
         "flat memory": max(load_memory[3], fault_memory[3]) <= 1.2 * load_memory[1],
         "no leftovers": all(now <= then + 4 for then, now in zip(before, after, strict=True)),

@@ -5,14 +5,14 @@ import tempfile
 import time
 from pathlib import Path
 
-import datasets
 import grpc
 import numpy as np
 from ishap import IShapExplainer
-from report import print_table, timed
 
+import datasets
 from ishap_client import Model
 from ishap_client._messages import inference
+from report import print_table, timed
 from support.fake_model import FakeModel, network, normal_rows
 from support.programs import BIN, Server, demo_model, run
 
@@ -48,7 +48,9 @@ def against_authors(client, endpoint, features):
     authors = IShapExplainer(remote, background.to_numpy())
     theirs, ours, rows = [], [], 0
     for _, instance in instances.iterrows():
-        theirs.append(timed(authors.explain, instance.to_numpy(), alpha_additivity=0.01, lambd=0.005)[1])
+        theirs.append(
+            timed(authors.explain, instance.to_numpy(), alpha_additivity=0.01, lambd=0.005)[1]
+        )
         explanation, seconds = timed(client.explain, Model(endpoint, "demo"), instance, background)
         ours.append(seconds)
         rows += explanation.message.usage.row_count
@@ -62,7 +64,9 @@ def against_authors(client, endpoint, features):
 
 
 def against_bare(server, endpoint, table, instances):
-    result = json.loads(run(BIN / "overhead-benchmark", server.address, endpoint, table, instances).stdout)
+    result = json.loads(
+        run(BIN / "overhead-benchmark", server.address, endpoint, table, instances).stdout
+    )
     return {
         "Instances": instances,
         "Rows": result["rows"],
@@ -90,9 +94,11 @@ def main():
         for name, features, target in datasets.available("bike", "cancer"):
             features.assign(target=target).to_csv(training, index=False)
             features.to_csv(table, index=False)
-            with demo_model(training, "target") as endpoint:
-                bare += [{"Data": name, **against_bare(server, endpoint, table, n)} for n in (1, 16)]
-                authors.append({"Data": name, **against_authors(server.client(), endpoint, features)})
+            for trees in (100, 1000):
+                case = {"Data": name, "Trees": trees}
+                with demo_model(training, "target", "--trees", trees) as endpoint:
+                    bare += [case | against_bare(server, endpoint, table, n) for n in (1, 16)]
+                    authors.append(case | against_authors(server.client(), endpoint, features))
         print_table("Against the authors' package", authors)
         print_table("Against a bare client", bare)
         print_table("30 features, a model 20 ms away", [distant_model(server.client())])

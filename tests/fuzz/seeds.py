@@ -19,7 +19,10 @@ ROWS, MODEL = normal_rows(6, 5), Model("localhost:1", "m")
 SAVED = Path(__file__).parents[1] / "integration/released/explanations-1.jsonl"
 SEEDS = {
     "request": [
-        *(explain_request(MODEL, ROWS[:2], ROWS, options).SerializeToString() for options in OPTIONS),
+        *(
+            explain_request(MODEL, ROWS[:2], ROWS, options).SerializeToString()
+            for options in OPTIONS
+        ),
         explain_request(MODEL, TYPED, TYPED, {}).SerializeToString(),
         b'{"instances":[{"a":1,"b":2}],"background":[{"a":0,"b":null}],"options":{"seed":1}}',
     ],
@@ -35,7 +38,11 @@ SEEDS = {
         b'[{"a":1,"b":"x"},{"a":NaN,"c":true}]',
         SAVED.read_bytes(),
     ],
-    "endpoint": [b"10.0.0.0/8:80-90\n127.0.0.1:80", b"*.svc:*\nlocalhost:1", b"[::1]:1\n[::ffff:127.0.0.1]:1"],
+    "endpoint": [
+        b"10.0.0.0/8:80-90\n127.0.0.1:80",
+        b"*.svc:*\nlocalhost:1",
+        b"[::1]:1\n[::ffff:127.0.0.1]:1",
+    ],
 }
 
 for name, inputs in SEEDS.items():

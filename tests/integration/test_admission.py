@@ -50,10 +50,15 @@ def test_beyond_the_queue_calls_are_refused_at_once(start, held):
     server = start("--max-concurrent", 1, "--max-queued", 2)
     with ThreadPoolExecutor() as pool:
         admitted = [pool.submit(explain, server.client(), held) for _ in range(3)]
-        wait_for(lambda: (server.metric("requests_running"), server.metric("queue_depth")) == (1, 2))
+        wait_for(
+            lambda: (server.metric("requests_running"), server.metric("queue_depth")) == (1, 2)
+        )
         with pytest.raises(IshapError) as caught:
             explain(server.client(), held)
-        assert (caught.value.code, caught.value.reason) == (StatusCode.RESOURCE_EXHAUSTED, "OVERLOADED")
+        assert (caught.value.code, caught.value.reason) == (
+            StatusCode.RESOURCE_EXHAUSTED,
+            "OVERLOADED",
+        )
         held.release.set()
         assert len({answer_of(future.result()) for future in admitted}) == 1
 
@@ -133,7 +138,12 @@ def test_a_huge_request_does_not_starve_a_small_one(start, fake):
 def test_callers_that_stall_are_dropped(start, fake):
     server, model = start("--stall-timeout", 0.5, "--max-concurrent", 1), fake(lambda x: x[:, 0])
     never = queue.Queue()
-    many = explain_request(model.ref(), normal_rows(4_000, 40), normal_rows(1, 40), {"search": "none", "max_rows": 1_000})
+    many = explain_request(
+        model.ref(),
+        normal_rows(4_000, 40),
+        normal_rows(1, 40),
+        {"search": "none", "max_rows": 1_000},
+    )
     with channel_to(server.started["port"], ("grpc.http2.bdp_probe", 0)) as channel:
         silent = channel.stream_stream(METHOD)(iter(never.get, None))
         deaf = channel.unary_stream(METHOD)(many.SerializeToString())
@@ -151,7 +161,10 @@ def test_it_starts_before_its_model_and_reports_it_apart(start, fake, write):
     server = start("--config", config, "--health-listen", "127.0.0.1:0")
     api = "ishap.v1.ExplainService"
     for port in (server.started["port"], server.started["health_port"]):
-        assert [health(port, name) for name in ("", "liveness", api)] == [*["SERVING"] * 2, "NOT_SERVING"]
+        assert [health(port, name) for name in ("", "liveness", api)] == [
+            *["SERVING"] * 2,
+            "NOT_SERVING",
+        ]
     with pytest.raises(grpc.RpcError, match="NOT_FOUND"):
         health(port, "other")
     model.start()

@@ -157,9 +157,13 @@ def test_a_model_that_is_down_or_unknown(client, fake):
 @pytest.mark.parametrize("by_deadline", [False, True])
 def test_the_model_calls_stop_with_the_caller(start, fake, by_deadline):
     server = start()
-    model = fake(network(20), hook=lambda call: wait_for(lambda: not call.context.is_active()) and 0)
+    model = fake(
+        network(20), hook=lambda call: wait_for(lambda: not call.context.is_active()) and 0
+    )
     rows = normal_rows(51, 20)
-    events = server.client().stream(model.ref(), rows[0], rows[1:], timeout=2 if by_deadline else 60)
+    events = server.client().stream(
+        model.ref(), rows[0], rows[1:], timeout=2 if by_deadline else 60
+    )
     if by_deadline:
         with pytest.raises(IshapError) as caught:
             list(events)
@@ -192,3 +196,13 @@ def test_a_background_of_100_000_by_100(client, fake):
     expected = weights * (rows[0] - rows.mean(0, dtype=float))
     for part in explanation.parts:
         assert part.value == pytest.approx(expected[int(part.features[0][1:])], abs=1e-6)
+
+
+def test_instances_share_the_time_before_a_deadline(start, fake):
+    model = fake(network(20), hook=lambda call: time.sleep(call.rows * 2e-4))
+    client, rows = (
+        start("--instance-threads", 1, "--model-max-calls", 1).client(),
+        normal_rows(56, 20),
+    )
+    found = client.explain_many(model.ref(), rows[:6], rows[6:], timeout=8)
+    assert [explanation.stop_reason for explanation in found] == ["deadline"] * 6

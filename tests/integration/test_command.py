@@ -10,7 +10,16 @@ import numpy as np
 import pytest
 
 from support.fake_model import network, normal_rows
-from support.programs import BIN, ROOT, SANITIZED, background_process, demo_model, ishap, run, wait_for
+from support.programs import (
+    BIN,
+    ROOT,
+    SANITIZED,
+    background_process,
+    demo_model,
+    ishap,
+    run,
+    wait_for,
+)
 
 ABC = ("a,b,c|0,0,0|1,1,1", "a,b,c|2,3,1")
 
@@ -88,7 +97,15 @@ def test_bad_flags(explain, fake, flags, status, words):
 
 def slow_command(model, write):
     text = "\n".join(",".join(map(str, row)) for row in [list("abcdefgh"), *normal_rows(30, 8)])
-    return [BIN / "ishap", "explain", *model.flags, "--background", write("b.csv", text), "--row", "1"]
+    return [
+        BIN / "ishap",
+        "explain",
+        *model.flags,
+        "--background",
+        write("b.csv", text),
+        "--row",
+        "1",
+    ]
 
 
 def test_the_progress_bar_shows_on_a_terminal_only(fake, write):
@@ -127,7 +144,9 @@ def test_the_demo_explains_a_row(write):
 def test_the_demo_model_learns_an_interaction_with_text(write, labels):
     rng = np.random.default_rng(0)
     lines = ["smoker,bmi,noise,y"]
-    for smoker, bmi, noise in zip(*rng.integers(2, size=(1, 400)), *rng.random((2, 400)), strict=True):
+    for smoker, bmi, noise in zip(
+        *rng.integers(2, size=(1, 400)), *rng.random((2, 400)), strict=True
+    ):
         risk = smoker * (bmi > 0.5)
         label = labels[-1 if risk else smoker * (len(labels) - 2)] if labels else risk * 10 + bmi
         lines.append(f"{'yes' if smoker else 'no'},{bmi},{noise},{label}")

@@ -32,7 +32,11 @@ def test_a_caller_sends_only_the_name_and_an_instance(start, fake, configure):
     config = configure(fake().endpoint, "    options: {search: none, seed: 4}\n")
     client = start("--config", config, "--named-models-only").client()
     (listed,) = client.list_models()
-    assert (listed.name, listed.columns, listed.background_row_count) == ("price", ("a", "b", "c"), 2)
+    assert (listed.name, listed.columns, listed.background_row_count) == (
+        "price",
+        ("a", "b", "c"),
+        2,
+    )
     assert len(client.explain("price", [2, 3, 1]).parts) == 3
     overridden = client.explain("price", INSTANCE, search="greedy")
     assert (overridden.parts[0].value, overridden.message.seed) == (5.5, 4)
@@ -117,3 +121,16 @@ def test_files_of_format_version_1_still_open():
     again = ishap("render", saved, "--format", "json").stdout
     for before, after in zip(saved.read_text().splitlines(), again.splitlines(), strict=True):
         assert json.loads(after).items() >= json.loads(before).items()
+
+
+def test_a_broken_background_is_logged_without_its_values(configure, write):
+    config = configure("localhost:1")
+    write("b.csv", "a;b;c\n1;2;3\n731,555;2;3\n")
+    logged = run(BIN / "ishap-server", "--config", config, check=False).stderr
+    assert "b.csv: line 3" in logged and "731" not in logged
+    assert "'731,555'" in ishap("models", "--config", config, check=False).stderr
+
+
+def test_any_line_ends_and_a_byte_order_mark(tmp_path):
+    (tmp_path / "c.yaml").write_bytes("models:\r  é:\r\n    endpoint: a:1\r".encode("utf-16"))
+    assert ishap("models", "--config", tmp_path / "c.yaml").stdout.startswith("é\n")

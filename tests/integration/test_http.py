@@ -59,7 +59,9 @@ def test_kserves_route(serve):
     assert server.started["max_concurrent"] == 3
     assert call(server, "/v1/models/m") == (200, {"name": "m", "ready": True})
     assert call(server, "/") == (200, {"status": "alive"})
-    status, answer = call(server, "/v1/models/m:explain", {"instances": [[2, 3, 1], ["x", 1, 1], INSTANCE]})
+    status, answer = call(
+        server, "/v1/models/m:explain", {"instances": [[2, 3, 1], ["x", 1, 1], INSTANCE]}
+    )
     assert (status, answer["predictions"]) == (200, [7, None, 7])
     assert answer["explanations"][0]["parts"][0]["features"] == ["a", "b"]
     assert answer["explanations"][1]["failure"]["reason"] == "VALUE_DOES_NOT_FIT"

@@ -41,7 +41,9 @@ def test_tensors_per_column_are_matched_by_name_and_stay_typed(explain, fake):
         "id": ("INT64", [-1]),
         "n": ("FP32", [-1]),
     }
-    model = fake(lambda ok, code, key, n: ok + 2 * (code == "01234") + key % 2 * 4 + np.isnan(n) * 8, inputs)
+    model = fake(
+        lambda ok, code, key, n: ok + 2 * (code == "01234") + key % 2 * 4 + np.isnan(n) * 8, inputs
+    )
     done = explain(model, f"id,n,zip,ok|{2**60},1,1234,no", f"ok,zip,n,id|TRUE,01234,,{2**60 + 1}")
     assert done.parts == {"ok": 1, "zip": 2, "id": 4, "n": 8}
 
@@ -221,7 +223,10 @@ def test_the_class_defaults_to_the_second_of_two_or_the_top_one(explain, fake):
     two, three = fake(lambda x: x[:, :2]), fake(lambda x: x)
     assert explain(two, ABC[0], "a,b,c|9,3,1").lines[0]["output"]["class_index"] == 1
     lines = explain(three, ABC[0], "a,b,c|9,3,1|1,2,7").lines
-    assert [(line["output"]["class_index"], line["prediction"]) for line in lines] == [(0, 9), (2, 7)]
+    assert [(line["output"]["class_index"], line["prediction"]) for line in lines] == [
+        (0, 9),
+        (2, 7),
+    ]
 
 
 def test_check_reports_what_it_found(fake):

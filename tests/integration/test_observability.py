@@ -60,7 +60,9 @@ def test_a_real_prometheus_scrapes_it_and_runs_the_dashboards_queries(start, fak
     def query(expression):
         encoded = "".join(f"%{byte:02x}" for byte in expression.encode())
         try:
-            return json.loads(fetch(f"http://127.0.0.1:{port}/api/v1/query?query={encoded}"))["data"]["result"]
+            return json.loads(fetch(f"http://127.0.0.1:{port}/api/v1/query?query={encoded}"))[
+                "data"
+            ]["result"]
         except URLError:
             return None
 
@@ -111,7 +113,9 @@ def test_alerts_fire_when_they_should_and_use_real_metrics(start, write):
     assert set(re.findall(r"ishap_\w+", text)) <= known
 
     def case(alert, fires):
-        inputs = [{"series": name, "values": both[fires]} for name, both in SCENARIOS[alert].items()]
+        inputs = [
+            {"series": name, "values": both[fires]} for name, both in SCENARIOS[alert].items()
+        ]
         firing = {
             "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
             "eval_time": "55m",

@@ -35,7 +35,11 @@ def test_only_listed_endpoints_are_dialled(start, fake, tripwire):
     model = fake()
     client = start("--allow-endpoint", model.endpoint).client()
     assert outcome(client, model.ref()) == 7
-    for endpoint in (f"127.0.0.1:{tripwire}", f"localhost:{tripwire}", f"[::ffff:7f00:1]:{tripwire}"):
+    for endpoint in (
+        f"127.0.0.1:{tripwire}",
+        f"localhost:{tripwire}",
+        f"[::ffff:7f00:1]:{tripwire}",
+    ):
         assert outcome(client, Model(endpoint, "m")) == "ENDPOINT_NOT_ALLOWED"
     for form in ("ipv4:{}", "dns:///{}", "{}," + model.endpoint, model.endpoint + "@{}"):
         endpoint = form.format(f"127.0.0.1:{tripwire}")
@@ -98,7 +102,12 @@ def test_mutual_tls_rotates_without_a_restart(start, fake, tmp_path):
     def by_https(authority, with_certificate=True):
         own = ["--cert", authority.cert, "--key", authority.key] if with_certificate else []
         url = f"https://127.0.0.1:{server.started['http_port']}/v1/models"
-        return run("curl", "-sf", "--noproxy", "*", "--cacert", authority.ca, *own, url, check=False).returncode == 0
+        return (
+            run(
+                "curl", "-sf", "--noproxy", "*", "--cacert", authority.ca, *own, url, check=False
+            ).returncode
+            == 0
+        )
 
     assert by_grpc(**old.client_files()) == 7 and by_https(old)
     assert by_grpc() == by_grpc(ca_file=old.ca) == StatusCode.UNAVAILABLE
@@ -131,11 +140,19 @@ def test_the_certificate_toward_a_model_rotates(start, fake, write, tmp_path):
 def test_bearer_tokens_rotate(start, fake, write):
     tokens, model = write("tokens", "old\nboth\n"), fake().ref()
     server = start("--token-file", tokens)
-    assert outcome(server.client(), model) == outcome(server.client(token="ol"), model) == "UNAUTHENTICATED"
+    assert (
+        outcome(server.client(), model)
+        == outcome(server.client(token="ol"), model)
+        == "UNAUTHENTICATED"
+    )
     assert outcome(server.client(token="old"), model) == 7
     tokens.write_text("both\nnew\n")
     wait_for(lambda: outcome(server.client(token="old"), model) == "UNAUTHENTICATED")
-    assert outcome(server.client(token="both"), model) == outcome(server.client(token="new"), model) == 7
+    assert (
+        outcome(server.client(token="both"), model)
+        == outcome(server.client(token="new"), model)
+        == 7
+    )
     assert ishap("models", "--server", server.address, "--token-file", tokens).stdout
 
 
@@ -149,7 +166,10 @@ def test_values_and_secrets_reach_no_log_and_no_metric(start, fake, write):
     for instance, words in (({"s3cret-name": 1}, "731.5"), ({"s3cret-name": "s3cret"}, "s3cret")):
         with pytest.raises(IshapError, match=words):
             client.explain(secret, instance, {"s3cret-name": [731.5]})
-    assert outcome(server.client(token="s3cret-wrong"), Model(model.endpoint, "s3cret")) == "UNAUTHENTICATED"
+    assert (
+        outcome(server.client(token="s3cret-wrong"), Model(model.endpoint, "s3cret"))
+        == "UNAUTHENTICATED"
+    )
     assert outcome(client, "s3cret-model") == "MODEL_NOT_FOUND"
     seen = server.log_path.read_text() + server.metrics_text()
     assert len(server.events("request")) == 4 and "s3cret" not in seen and "731.5" not in seen

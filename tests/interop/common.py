@@ -48,7 +48,9 @@ def running(command, folder, is_ready, **options):
     log = folder / "server.log"
     with (
         log.open("w") as output,
-        background_process(*command, cwd=folder, stdout=output, stderr=subprocess.STDOUT, **options) as process,
+        background_process(
+            *command, cwd=folder, stdout=output, stderr=subprocess.STDOUT, **options
+        ) as process,
     ):
         wait_for(lambda: process.poll() is not None or is_ready(), seconds=240)
         assert process.poll() is None, log.read_text()

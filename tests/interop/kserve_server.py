@@ -37,7 +37,9 @@ async def main(port, *paths):
         models.update(Pickled(path))
     server.aio.server = loopback_server
     limits = {"grpc_max_send_message_length": 8 << 20, "grpc_max_receive_message_length": 8 << 20}
-    await server.GRPCServer(int(port), DataPlane(models), ModelRepositoryExtension(models), limits).start(4)
+    await server.GRPCServer(
+        int(port), DataPlane(models), ModelRepositoryExtension(models), limits
+    ).start(4)
 
 
 asyncio.run(main(*sys.argv[1:]))

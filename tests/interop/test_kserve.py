@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import joblib
 import pytest
-from common import answers, explain_by_command, loans, numbers, pipeline, running
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.pipeline import make_pipeline
 
+from common import answers, explain_by_command, loans, numbers, pipeline, running
 from ishap_client import IshapError, Model
 from support.programs import free_port
 from support.truth import assert_true_to
@@ -41,14 +41,23 @@ def server(tmp_path_factory, client):
 
 @pytest.mark.parametrize("encoding", ["raw", "typed"])
 def test_a_matrix(server, tmp_path, encoding):
-    explanation = explain_by_command(server.ref("matrix"), X[:40], tmp_path, "--tensor-encoding", encoding)
-    assert_true_to(lambda t: server.models["matrix"].predict(t.to_numpy()), explanation, X[:1], X[:40])
+    explanation = explain_by_command(
+        server.ref("matrix"), X[:40], tmp_path, "--tensor-encoding", encoding
+    )
+    assert_true_to(
+        lambda t: server.models["matrix"].predict(t.to_numpy()), explanation, X[:1], X[:40]
+    )
 
 
 def test_a_dataframe_with_text_goes_as_typed_contents(server, client, tmp_path):
     assert client.check(server.ref("pipeline"), LOANS)["binding"]["encoding"] == "ENCODING_TYPED"
     explanation = explain_by_command(server.ref("pipeline"), LOANS[:40], tmp_path)
-    assert_true_to(lambda t: server.models["pipeline"].predict_proba(t)[:, 1], explanation, LOANS[:1], LOANS[:40])
+    assert_true_to(
+        lambda t: server.models["pipeline"].predict_proba(t)[:, 1],
+        explanation,
+        LOANS[:1],
+        LOANS[:40],
+    )
 
 
 def test_a_numeric_model_that_needs_names_gets_a_dataframe(server, tmp_path):

@@ -11,11 +11,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from common import answers, explain_by_command, loans, numbers, pipeline, running
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from xgboost import XGBClassifier
 
+from common import answers, explain_by_command, loans, numbers, pipeline, running
 from ishap_client import IshapError, Model
 from support.programs import free_port
 from support.truth import assert_true_to
@@ -45,7 +45,12 @@ def train():
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, client):
     folder, port, models = tmp_path_factory.mktemp("mlserver"), free_port(), train()
-    settings = {"host": "127.0.0.1", "grpc_port": port, "http_port": free_port(), "metrics_endpoint": None}
+    settings = {
+        "host": "127.0.0.1",
+        "grpc_port": port,
+        "http_port": free_port(),
+        "metrics_endpoint": None,
+    }
     (folder / "settings.json").write_text(json.dumps(settings))
     for name, model in models.items():
         (folder / name).mkdir()
@@ -53,8 +58,16 @@ def server(tmp_path_factory, client):
             model.save_model(folder / name / "model.json")
         else:
             joblib.dump(model, folder / name / "model.joblib")
-        runtime = "mlserver_xgboost.XGBoostModel" if name == "xgboost" else "mlserver_sklearn.SKLearnModel"
-        entry = {"name": name, "implementation": runtime, "parameters": {"uri": ".", "version": "v1"}}
+        runtime = (
+            "mlserver_xgboost.XGBoostModel"
+            if name == "xgboost"
+            else "mlserver_sklearn.SKLearnModel"
+        )
+        entry = {
+            "name": name,
+            "implementation": runtime,
+            "parameters": {"uri": ".", "version": "v1"},
+        }
         (folder / name / "model-settings.json").write_text(json.dumps(entry))
 
     def ref(name, **fields):
@@ -65,14 +78,18 @@ def server(tmp_path_factory, client):
         loaded = all(log.count(f"Loaded model '{name}'") >= 2 for name in models)
         return loaded and answers(client, ref("regressor"), X)
 
-    with running([Path(sys.executable).with_name("mlserver"), "start", "."], folder, is_ready) as log:
+    with running(
+        [Path(sys.executable).with_name("mlserver"), "start", "."], folder, is_ready
+    ) as log:
         yield SimpleNamespace(ref=ref, models=models, log=log)
 
 
 def test_a_regressor_without_tensor_metadata(server, tmp_path):
     explanation = explain_by_command(server.ref("regressor"), X[:40], tmp_path)
     assert (explanation.message.output.name, explanation.message.model_version) == ("predict", "v1")
-    assert_true_to(lambda t: server.models["regressor"].predict(t.to_numpy()), explanation, X[:1], X[:40])
+    assert_true_to(
+        lambda t: server.models["regressor"].predict(t.to_numpy()), explanation, X[:1], X[:40]
+    )
 
 
 @pytest.mark.parametrize("name", ["classifier", "xgboost"])
@@ -99,14 +116,21 @@ def test_labels_warn_and_text_labels_are_refused(server, client):
 def test_a_pipeline_that_takes_a_dataframe_with_text(server, tmp_path):
     explanation = explain_by_command(server.ref("pipeline"), LOANS[:40], tmp_path)
     assert explanation.parts[0].features == ("housing", "amount")
-    assert_true_to(lambda t: server.models["pipeline"].predict_proba(t)[:, 1], explanation, LOANS[:1], LOANS[:40])
+    assert_true_to(
+        lambda t: server.models["pipeline"].predict_proba(t)[:, 1],
+        explanation,
+        LOANS[:1],
+        LOANS[:40],
+    )
 
 
 @pytest.mark.skipif(not CREDIT.exists(), reason="ISHAP_DATA names no folder with credit.csv")
 def test_the_german_credit_pipeline(server, tmp_path):
     table = pd.read_csv(CREDIT, index_col=0, keep_default_na=False).drop(columns="Risk")
     explanation = explain_by_command(server.ref("credit"), table, tmp_path)
-    assert_true_to(lambda t: server.models["credit"].predict_proba(t)[:, 1], explanation, table[:1], table)
+    assert_true_to(
+        lambda t: server.models["credit"].predict_proba(t)[:, 1], explanation, table[:1], table
+    )
 
 
 @pytest.mark.parametrize("binding", [{}, {"max_batch_bytes": 16 << 20, "max_batch_rows": 10**6}])

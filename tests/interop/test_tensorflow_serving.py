@@ -1,7 +1,7 @@
 """TensorFlow Serving's PredictionService.
 
-No package ships the server, so this one is built on the official stubs. It serves a real SavedModel,
-and TensorFlow itself reads and writes the tensors.
+No package ships the server, so this one is built on the official stubs. It serves a real
+SavedModel, and TensorFlow itself reads and writes the tensors.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -10,10 +10,10 @@ import grpc
 import numpy as np
 import pytest
 import tensorflow as tf
-from common import explain_by_command, loans, numbers
 from tensorflow.core.protobuf import saved_model_pb2
 from tensorflow_serving.apis import get_model_metadata_pb2, predict_pb2, prediction_service_pb2_grpc
 
+from common import explain_by_command, loans, numbers
 from ishap_client import IshapError, Model
 from support.truth import assert_true_to
 
@@ -43,7 +43,9 @@ def save(folder):
     signatures = {
         "serving_default": signature(classify, x=([None, 5], tf.float32)),
         "half": signature(half, x=([None, 5], tf.float16)),
-        "risk": signature(risk, housing=([None], tf.string), amount=([None], tf.float64), age=([None], tf.int64)),
+        "risk": signature(
+            risk, housing=([None], tf.string), amount=([None], tf.float64), age=([None], tf.int64)
+        ),
     }
     tf.saved_model.save(tf.Module(), str(folder), signatures)
 
@@ -64,12 +66,16 @@ class Service(prediction_service_pb2_grpc.PredictionServiceServicer):
         self.find(request.model_spec, context)
         (field,) = request.metadata_field
         reply = get_model_metadata_pb2.GetModelMetadataResponse()
-        reply.metadata[field].Pack(get_model_metadata_pb2.SignatureDefMap(signature_def=self.signatures))
+        reply.metadata[field].Pack(
+            get_model_metadata_pb2.SignatureDefMap(signature_def=self.signatures)
+        )
         return reply
 
     def Predict(self, request, context):
         self.find(request.model_spec, context)
-        inputs = {name: tf.constant(tf.make_ndarray(tensor)) for name, tensor in request.inputs.items()}
+        inputs = {
+            name: tf.constant(tf.make_ndarray(tensor)) for name, tensor in request.inputs.items()
+        }
         if (rows := len(next(iter(inputs.values())))) > BATCH_LIMIT:
             message = f"Task size {rows} is larger than maximum input batch size {BATCH_LIMIT}"
             context.abort(grpc.StatusCode.INVALID_ARGUMENT, message)
@@ -81,8 +87,12 @@ class Service(prediction_service_pb2_grpc.PredictionServiceServicer):
             tensor.CopyFrom(tf.make_tensor_proto(values))
             if self.typed_replies and tensor.tensor_content:
                 tensor.ClearField("tensor_content")
-                field = {"float32": "float_val", "float64": "double_val", "float16": "half_val"}[values.dtype.name]
-                getattr(tensor, field).extend((values.view("u2") if field == "half_val" else values).ravel().tolist())
+                field = {"float32": "float_val", "float64": "double_val", "float16": "half_val"}[
+                    values.dtype.name
+                ]
+                getattr(tensor, field).extend(
+                    (values.view("u2") if field == "half_val" else values).ravel().tolist()
+                )
         return reply
 
 
@@ -120,7 +130,10 @@ def test_protocol_output_and_batch_limit_are_found_by_asking(service, client):
     for version in ("", "3", "stable"):
         found = client.check(Model(service.endpoint, "m", version))
         assert found["protocol"] == "PROTOCOL_TENSORFLOW_SERVING"
-        assert (found["output"]["name"], found["binding"]["max_batch_rows"]) == ("probabilities", BATCH_LIMIT)
+        assert (found["output"]["name"], found["binding"]["max_batch_rows"]) == (
+            "probabilities",
+            BATCH_LIMIT,
+        )
 
 
 def test_an_unknown_version_or_signature(service, client):

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 import pytest
+
 import triton_server
 from common import answers, explain_by_command, loans, numbers, running
-
 from ishap_client import IshapError, Model
 from support.programs import free_port
 from support.truth import assert_true_to
@@ -49,8 +49,17 @@ def test_fp16(ref, tmp_path):
 
 def test_named_tensors_with_text_and_a_choice_of_outputs(ref, client, tmp_path):
     explanation = explain_by_command(ref("columns", version="1"), LOANS, tmp_path)
-    assert (explanation.message.output.name, explanation.message.model_version) == ("probability", "1")
-    assert_true_to(lambda t: triton_server.risk(t.housing, t.amount, t.age), explanation, LOANS[:1], LOANS, 1e-5)
+    assert (explanation.message.output.name, explanation.message.model_version) == (
+        "probability",
+        "1",
+    )
+    assert_true_to(
+        lambda t: triton_server.risk(t.housing, t.amount, t.age),
+        explanation,
+        LOANS[:1],
+        LOANS,
+        1e-5,
+    )
     assert "labels" in client.explain(ref("columns"), LOANS[:1], LOANS, output="label").warnings[0]
 
 

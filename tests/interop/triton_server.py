@@ -31,7 +31,11 @@ def main(grpc_port, http_port):
         allow_metrics=False,
     )
     with Triton(config=config) as triton:
-        for name, dtype, size in (("four", np.float32, 4), ("large", np.float32, 1024), ("half", np.float16, 1024)):
+        for name, dtype, size in (
+            ("four", np.float32, 4),
+            ("large", np.float32, 1024),
+            ("half", np.float16, 1024),
+        ):
             triton.bind(
                 name,
                 batch(lambda x, dtype=dtype: {"y": score(x).astype(dtype)}),

@@ -73,7 +73,7 @@ class FakeModel:
     def __init__(self, predict=product, inputs=None, *, output="FP64", hook=None, **options):
         self.predict, self.output, self.hook = predict, output, hook
         self.inputs = {"x": ("FP64", [-1, -1])} if inputs is None else inputs
-        self.options = options  # server_name, max_bytes, credentials, keep_arrays
+        self.options = options  # name, server_name, max_bytes, credentials, keep (the arrays)
         self.version = ""
         self.calls, self.answered = [], []
         self.in_flight = self.most_in_flight = 0
@@ -117,7 +117,7 @@ class FakeModel:
         return sum(self.answered)
 
     def _metadata(self, query, context):
-        if query.name != "m":
+        if query.name != self.options.get("name", "m"):
             context.abort(grpc.StatusCode.NOT_FOUND, f"Model {query.name} not found")
         info = inference.ModelInfo(name="m")
         for name, (datatype, shape) in self.inputs.items():
@@ -146,7 +146,9 @@ class FakeModel:
             assert tensor.datatype == datatype and all(a in (-1, b) for a, b in sizes)
         values = np.asarray(self.predict(*call.arrays))
         self.answered.append(call.rows)
-        return reply(values.astype(DTYPES[self.output]).tobytes(), values.shape, self.output, self.version)
+        return reply(
+            values.astype(DTYPES[self.output]).tobytes(), values.shape, self.output, self.version
+        )
 
     def __enter__(self):
         return self

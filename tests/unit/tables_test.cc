@@ -127,7 +127,8 @@ TEST(Tables, FaultsNameTheLineAndTheCause) {
            {R"({"a":[1]})", "flat"},
            {R"({"a":1,"a":2})", "twice"},
            {R"([{"a":1},)", "not closed"},
-           {"[[1,2]]", "object"}}) {
+           {"[[1,2]]", "object"},
+           {"// note\n{\"a\":1}", "no comment"}}) {
     EXPECT_THAT(Read(bytes), AllOf(HasSubstr("error: "), HasSubstr(words))) << bytes;
   }
 }

@@ -66,7 +66,11 @@ class _Base:
             self._channel = self._library.insecure_channel(address, _CHANNEL_OPTIONS)
 
     def _start(
-        self, method: str, request: Any, attempts: Attempts, headers: Mapping[str, str] | None = None
+        self,
+        method: str,
+        request: Any,
+        attempts: Attempts,
+        headers: Mapping[str, str] | None = None,
     ) -> Any:
         kind = self._channel.unary_stream if method == "Explain" else self._channel.unary_unary
         call = kind(
@@ -127,7 +131,11 @@ class Client(_Base):
         return self._collect(request, options, on_progress)
 
     def stream(
-        self, model: str | Model, instances: Any, background: Any = None, **options: "Unpack[Options]"
+        self,
+        model: str | Model,
+        instances: Any,
+        background: Any = None,
+        **options: "Unpack[Options]",
     ) -> Generator[Event, None, None]:
         """Yields the events as they come. Closing the generator cancels the work."""
         return self._events(self._request(model, instances, background, options), options)
@@ -136,7 +144,12 @@ class Client(_Base):
         return _results.named_models(self._ask("ListModels", api.ListModelsRequest(), timeout))
 
     def check(
-        self, model: str | Model, sample: Any = None, *, output: str = "", timeout: float | None = None
+        self,
+        model: str | Model,
+        sample: Any = None,
+        *,
+        output: str = "",
+        timeout: float | None = None,
     ) -> dict[str, Any]:
         """How the model would be called, as ishap.v1.CheckModelResponse."""
         request = _requests.check_request(model, sample, output)
@@ -219,7 +232,11 @@ class AsyncClient(_Base):
         return await self._collect(request, options, on_progress)
 
     async def stream(
-        self, model: str | Model, instances: Any, background: Any = None, **options: "Unpack[Options]"
+        self,
+        model: str | Model,
+        instances: Any,
+        background: Any = None,
+        **options: "Unpack[Options]",
     ) -> AsyncGenerator[Event, None]:
         """Yields the events as they come. Closing the generator cancels the work."""
         request = await self._request(model, instances, background, options)
@@ -232,7 +249,12 @@ class AsyncClient(_Base):
         return _results.named_models(response)
 
     async def check(
-        self, model: str | Model, sample: Any = None, *, output: str = "", timeout: float | None = None
+        self,
+        model: str | Model,
+        sample: Any = None,
+        *,
+        output: str = "",
+        timeout: float | None = None,
     ) -> dict[str, Any]:
         """How the model would be called, as ishap.v1.CheckModelResponse."""
         request = _requests.check_request(model, sample, output)
@@ -247,13 +269,17 @@ class AsyncClient(_Base):
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    async def _request(self, model: str | Model, rows: Any, background: Any, options: Options) -> Any:
+    async def _request(
+        self, model: str | Model, rows: Any, background: Any, options: Options
+    ) -> Any:
         if _requests.needs_model_columns(model, rows, background, options):
             options["columns"] = _columns_of(model, await self.list_models(options.get("timeout")))
         # A large background takes a while to convert.
         return await asyncio.to_thread(_requests.explain_request, model, rows, background, options)
 
-    async def _collect(self, request: Any, options: Options, on_progress: OnProgress) -> Explanations:
+    async def _collect(
+        self, request: Any, options: Options, on_progress: OnProgress
+    ) -> Explanations:
         results: list[Explanation | Failure] = []
         async with aclosing(self._events(request, options)) as events:
             async for event in events:

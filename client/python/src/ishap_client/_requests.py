@@ -72,7 +72,9 @@ def _fill(message: Any, values: Mapping[str, Any]) -> None:
         else:
             plain = value.item() if isinstance(value, np.generic) else value
             try:
-                json_format.ParseDict({key: dict(plain) if isinstance(plain, Mapping) else plain}, message)
+                json_format.ParseDict(
+                    {key: dict(plain) if isinstance(plain, Mapping) else plain}, message
+                )
             except json_format.ParseError as error:
                 raise ValueError(str(error)) from None
 

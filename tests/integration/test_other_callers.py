@@ -1,0 +1,88 @@
+"""The installed C++ library, the Debian package, generated stubs and curl."""
+
+import json
+import os
+import shutil
+import sys
+
+import pytest
+
+from support.programs import BIN, ROOT, SANITIZED, run
+
+PLAIN_BUILD = pytest.mark.skipif(SANITIZED, reason="it packages the plain build")
+
+
+@PLAIN_BUILD
+def test_a_project_outside_the_checkout_finds_the_installed_library(client, fake, tmp_path):
+    prefix, project = tmp_path / "prefix", shutil.copytree(ROOT / "examples/cpp", tmp_path / "cpp")
+    run("cmake", "--install", BIN.parent, "--prefix", prefix)
+    assert {path.name for path in (prefix / "bin").iterdir()} == {"ishap", "ishap-server"}
+    run(
+        "cmake",
+        "-S",
+        project,
+        "-B",
+        project / "build",
+        "-G",
+        "Ninja",
+        f"-DCMAKE_PREFIX_PATH={prefix}",
+    )
+    run("cmake", "--build", project / "build")
+    command = [project / "build/explain-one", client.address, fake().endpoint]
+    assert run(*command, "m").stdout == "a b 5.5\nc 0.5\n"
+    assert run(*command, "other", check=False).stderr.startswith("MODEL_NOT_FOUND: ")
+
+
+@PLAIN_BUILD
+def test_the_debian_package_explains(fake, write, tmp_path):
+    run("cpack", "--config", BIN.parent / "CPackConfig.cmake", "-B", tmp_path)
+    (package,) = tmp_path.glob("ishap_*.deb")
+    depends = run("dpkg-deb", "--field", package, "Depends").stdout
+    assert "libgrpc++" in depends and "xgboost" not in depends
+    run("dpkg-deb", "--extract", package, tmp_path / "root")
+    data = write("b.csv", "a,b,c\n0,0,0\n2,3,1\n")
+    done = run(
+        tmp_path / "root/usr/bin/ishap", "explain", *fake().flags, "--background", data, "--row", 2
+    )
+    assert "+3.000" in done.stdout
+
+
+def test_generated_stubs(client, fake, tmp_path):
+    run(
+        *(
+            "protoc",
+            "-I",
+            ROOT / "proto",
+            f"--python_out={tmp_path}",
+            f"--grpc_python_out={tmp_path}",
+        ),
+        *(
+            f"--plugin=protoc-gen-grpc_python={shutil.which('grpc_python_plugin')}",
+            "ishap/v1/explain.proto",
+        ),
+    )
+    env = {**os.environ, "PYTHONPATH": str(tmp_path), "no_proxy": "127.0.0.1"}
+    done = run(
+        sys.executable,
+        ROOT / "examples/generated_stubs.py",
+        client.address,
+        fake().endpoint,
+        "m",
+        env=env,
+    )
+    assert done.stdout == "a b 5.5\nc 0.5\n"
+
+
+def test_curl(start, fake):
+    address = f"127.0.0.1:{start('--http-listen', '127.0.0.1:0').started['http_port']}"
+    env = {**os.environ, "no_proxy": "127.0.0.1"}
+    done = run(ROOT / "examples/curl.sh", address, fake().endpoint, "m", env=env)
+    assert json.loads(done.stdout)["explanations"][0]["parts"][0]["value"] == 5.5
+
+
+def test_the_python_clients_messages_are_up_to_date(tmp_path):
+    run(ROOT / "scripts/generate-python", tmp_path)
+    committed = ROOT / "client/python/src/ishap_client/_proto"
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        path.name: path.read_text() for path in committed.glob("*_pb2.py")
+    }

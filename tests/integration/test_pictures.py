@@ -1,0 +1,140 @@
+"""SVG, HTML, DOT and CSV, and drawing what was saved."""
+
+import csv
+import html
+import io
+import json
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+import ishap_client
+from support.fake_model import normal_rows
+from support.programs import ishap, run
+
+HOSTILE = ['</text><script>alert("x")</script>', "=cmd|' /C calc'!A0", 'a"\\N&amp;\x1b[2J;@x']
+LONG = ["W" * 90, "年間の平均購入金額と前年比の伸び率をまとめた指標", "متوسط الدخل السنوي للأسرة"]
+
+
+def saved(client, names, count=1):
+    def predict(x):
+        return x[:, 0] * x[:, 1] + x[:, 2:].sum(1) + (x[:, 3:-1:2] * x[:, 4::2]).sum(1) / 2
+
+    rows = normal_rows(20 + count, len(names))
+    rows[:count, :3] += 3
+    with ishap_client.serve(predict) as model:
+        return client.explain_many(model, rows[:count], rows[count:], columns=names).to_json()
+
+
+def render(text, form, *flags, **options):
+    return ishap("render", "--format", form, *flags, input=text, **options)
+
+
+@pytest.fixture(scope="module")
+def hostile(client):
+    return saved(client, HOSTILE)
+
+
+@pytest.mark.parametrize("form", ["table", "json", "csv", "html", "svg", "dot"])
+def test_saved_json_draws_as_the_explanation_did(explain, fake, form):
+    arguments = (fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|2,3,1|1,5,0")
+    direct = explain(*arguments, "--format", form).stdout
+    assert render(explain(*arguments).stdout, form).stdout == direct
+
+
+def test_render_takes_whole_responses_and_refuses_damage(hostile, tmp_path):
+    explanation = json.loads(hostile)
+    path = tmp_path / "saved.json"
+    response = {"explanations": [{**explanation, "added_later": 1}], "failures": []}
+    path.write_text(json.dumps(response, indent=2), "utf-16")
+    assert ishap("render", path).stdout == render(hostile, "table").stdout
+    for text, words in (
+        (hostile + hostile[:-40], "line 2: this is not valid JSON"),
+        (json.dumps({**explanation, "parts": explanation["parts"][:1]}), "do not add up"),
+        ('{"a": 1}', "no explanation"),
+        ("[" * 10_000 + "]" * 10_000, "not valid JSON"),
+    ):
+        assert words in render(text, "svg", check=False).stderr
+
+
+def test_names_stay_text_in_svg_dot_and_the_terminal(hostile):
+    def texts(svg):
+        return "\n".join(ElementTree.fromstring(svg).itertext())
+
+    drawn_by_graphviz = run("dot", "-Tsvg", input=render(hostile, "dot").stdout).stdout
+    for text in (texts(render(hostile, "svg").stdout), texts(drawn_by_graphviz)):
+        assert all(name.replace("\x1b", "\\u001b") in text for name in HOSTILE)
+    assert "\x1b" not in render(hostile, "table").stdout
+
+
+def test_csv_cells_cannot_start_a_formula(client):
+    text = render(saved(client, ["=1+1", "-a", " @b;+c"]), "csv").stdout
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert {row["features"] for row in rows} == {"'=1+1 & -a", " '@b;'+c"}
+    assert all(row["feature_values"].lstrip().startswith("'") for row in rows)
+    total = sum(float(row["value"]) for row in rows) + float(rows[0]["base_value"])
+    assert total == pytest.approx(float(rows[0]["prediction"]))
+
+
+# Runs beside the page, whose own policy allows no script.
+INSPECTOR = """<iframe width=1050 height=900 src="page.html"></iframe><pre></pre><script>
+onload = () => {
+  const view = frames[0], page = view.document, shown = e => e.getClientRects().length > 0;
+  const headings = () => [...page.querySelectorAll("h1")].filter(shown).map(e => e.textContent);
+  const report = {first: headings()};
+  page.querySelector('#overview a[href="#i2"]').click();
+  setTimeout(() => {
+    const svg = [...page.querySelectorAll("svg")].find(shown), frame = svg.getBoundingClientRect();
+    const texts = [...svg.querySelectorAll("text")], box = e => e.getBoundingClientRect();
+    const meet = (a, b) =>
+      a.left < b.right && b.left < a.right && a.top < b.bottom - 3 && b.top < a.bottom - 3;
+    Object.assign(report, {
+      second: headings(), height: frame.height, scripts: page.scripts.length,
+      fetched: view.performance.getEntriesByType("resource").length,
+      text: [...page.querySelectorAll("section")].find(shown).innerText,
+      background: view.getComputedStyle(page.documentElement).backgroundColor,
+      clipped: texts.filter(e => box(e).left < frame.left || box(e).right > frame.right)
+        .map(e => e.innerHTML),
+      overlapping: texts.filter(a => texts.some(b => a != b && meet(box(a), box(b))))
+        .map(e => e.innerHTML),
+    });
+    document.querySelector("pre").textContent = JSON.stringify(report);
+  }, 200);
+};
+</script>"""
+
+
+@pytest.mark.parametrize(("width", "dark"), [(3, False), (300, True)])
+def test_the_page_in_a_browser(client, write, tmp_path, width, dark):
+    names = [*LONG, *HOSTILE, *(f"feature {k}" for k in range(width))][:width] if dark else HOSTILE
+    write("page.html", render(saved(client, names, count=3), "html").stdout)
+    dom = run(
+        *(
+            "chromium",
+            "--headless",
+            "--no-sandbox",
+            "--disable-gpu",
+            f"--user-data-dir={tmp_path}/profile",
+        ),
+        *(
+            "--disable-background-networking",
+            "--host-resolver-rules=MAP * ~NOTFOUND",
+            "--no-proxy-server",
+        ),
+        *("--allow-file-access-from-files", "--virtual-time-budget=5000", "--dump-dom"),
+        f"--blink-settings=preferredColorScheme={0 if dark else 1}",
+        write("inspector.html", INSPECTOR).as_uri(),
+    ).stdout
+    report = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
+    assert report["first"] == ["3 predictions explained"]
+    assert len(report["second"]) == 1 and report["second"][0].startswith("Why ")
+    assert (report["scripts"], report["fetched"], report["clipped"], report["overlapping"]) == (
+        0,
+        0,
+        [],
+        [],
+    )
+    assert names[0] in report["text"] and "together raise the prediction by" in report["text"]
+    assert report["height"] < 1_200
+    assert report["background"] == ("rgb(18, 22, 28)" if dark else "rgb(255, 255, 255)")
