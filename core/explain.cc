@@ -20,7 +20,7 @@ constexpr double kSurveyShare = 0.08;
 constexpr double kPairShare = 0.55;
 constexpr int64_t kMaxSoloRows = 100;
 constexpr int64_t kMaxSurveyRows = 10;
-constexpr int kUsualRoundTrips = 14;
+constexpr int kUsualRoundTrips = 12;
 constexpr double kUnexplainedWorthTelling = 0.05;
 constexpr double kJitterWorthTelling = 1e-3;
 // Without a test, every pair is a candidate.
@@ -53,12 +53,13 @@ class Explainer {
   absl::Status Survey() {
     const Plan& plan = game_.baseline().plan;
     const bool paired = options_.search != Search::kNone && !options_.searches_by_values();
-    const int64_t planned = plan.planned - game_.spent();
-    const bool open_ended = options_.searches_by_values();
-    effort_ = game_.Affordable(open_ended ? std::min(planned, plan.default_effort) : planned,
-                               kUsualRoundTrips);
+    effort_ = std::min(plan.planned - game_.spent(),
+                       options_.searches_by_values() ? plan.default_effort : INT64_MAX);
+    // Two small rounds say little of the model's speed, so the survey is cut only if it must be.
+    const int64_t half = game_.Affordable(effort_ / 2, kUsualRoundTrips / 2);
+    const int64_t effort = half < effort_ / 2 ? 2 * half : effort_;
     const auto rows_for = [&](double share, int64_t cost, int64_t most) {
-      const auto rows = static_cast<int64_t>(share * static_cast<double>(effort_)) / cost;
+      const auto rows = static_cast<int64_t>(share * static_cast<double>(effort)) / cost;
       return static_cast<int>(std::clamp<int64_t>(rows, 2, most));
     };
     // Plain SHAP values are asked for their own sake, so effects get less unless all rows fit.
@@ -102,9 +103,13 @@ class Explainer {
   }
 
   absl::Status GroupByPairedTest() {
+    // Before a deadline, the test and the values shrink alike.
+    const int64_t left = std::min(effort_, game_.Room());
+    const double in_time =
+        static_cast<double>(game_.Affordable(left, kUsualRoundTrips)) / static_cast<double>(left);
     const int64_t rows =
-        std::min<int64_t>(static_cast<int64_t>(kPairShare * static_cast<double>(effort_)),
-                          game_.Room() - ValueReserve());
+        std::min(static_cast<int64_t>(kPairShare * in_time * static_cast<double>(effort_)),
+                 game_.Room() - ValueReserve());
     ISHAP_ASSIGN(PairedOutcome outcome,
                  GroupByPairs(game_, survey_, solo_rows_, game_.spent() + rows));
     grouping_ = std::move(outcome.grouping);

@@ -224,8 +224,9 @@ class Painter {
     double longest = 8 * kLine;
     for (const v1::Edge* edge : edges)
       longest = std::max(longest, std::abs(heights_[edge->first()] - heights_[edge->second()]));
-    for (auto edge = edges.rbegin(); edge != edges.rend(); ++edge) {
-      const v1::Edge& e = **edge;
+    std::ranges::reverse(edges);  // the strongest on top
+    for (const v1::Edge* edge : edges) {
+      const v1::Edge& e = *edge;
       const auto [top, bottom] = std::minmax(heights_[e.first()], heights_[e.second()]);
       StrAppendFormat(
           &out_,

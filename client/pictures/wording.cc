@@ -39,6 +39,7 @@ int TakeCharacter(std::string_view& text, Unit unit) {
   };
   if (columns > 1 || is_among(U"WMmw@%\u2026")) return 14;
   if (is_among(U"fijlrt .,:;'|!()/-")) return 5;
+  if (is_among(U"<>=+#&~^")) return 11;
   return code > 0x7f || utf8proc_isupper(code) != 0 ? 10 : 8;
 }
 

@@ -63,7 +63,7 @@ Session::~Session() { caller_.Stop(); }
 absl::Status Session::Translate(const absl::Status& failure) const {
   if (!ReasonName(failure).empty()) return failure;
   if (control_.cancelled()) return Error(Reason::kCancelled, "the request was cancelled");
-  const absl::Status explained = caller_.Explain(failure);
+  absl::Status explained = caller_.Explain(failure);
   // A model that refuses connections is the better thing to tell of than the deadline.
   if (control_.now() < control_.deadline || absl::IsUnavailable(failure)) return explained;
   return Error(Reason::kDeadlineExceeded,
@@ -125,7 +125,7 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
   absl::Status failure;
   for (const CallPlan& plan : plans) {
     model_ = std::make_unique<RemoteModel>(caller_, *protocol_, plan, limits, texts_, control_);
-    const absl::Status status = plans.size() == 1 ? absl::OkStatus() : Try(background);
+    absl::Status status = plans.size() == 1 ? absl::OkStatus() : Try(background);
     const bool wrong_guess =
         HasReason(status, Reason::kModelRefused) || HasReason(status, Reason::kModelOutputInvalid);
     if (!wrong_guess) return status;

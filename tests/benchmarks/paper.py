@@ -50,7 +50,7 @@ def by_nshap(f, x, background):
     """All orders exactly where that takes at most COALITIONS, else pairs from as many."""
     game = shapiq.MarginalImputer(f, background, x=x, sample_size=len(background), random_state=0)
     if 2 ** len(x) <= COALITIONS:
-        values = shapiq.ExactComputer(game=game, n_players=len(x)).moebius_transform()
+        values = shapiq.ExactComputer(game=game, n_players=len(x)).moebius_transform
     else:
         values = shapiq.KernelSHAPIQ(len(x), max_order=2, random_state=0).approximate(
             COALITIONS, game
@@ -222,8 +222,8 @@ def main(folder="build"):
     warnings.simplefilter("ignore")
     plt.switch_backend("agg")
     with ishap_client.local_server() as client:
-        found, seconds, r2 = recovery(client), run_time(client), surrogate(client)
         print_table("Ablation, 10 features", ablation(client))
+        found, r2, seconds = recovery(client), surrogate(client), run_time(client)
     figure, axes = plt.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
     colours = dict(zip(dict.fromkeys([*seconds, *found]), COLOURS, strict=True))
     plots = {

@@ -178,11 +178,11 @@ def test_the_model_calls_stop_with_the_caller(start, fake, by_deadline):
 
 def test_a_model_that_stalls_leaves_the_best_answer_so_far(client, fake):
     def stall(call):
-        if call.number > 5:
+        if model.rows > 1_500:
             wait_for(lambda: not call.context.is_active())
 
-    rows = normal_rows(51, 10)
-    explanation = client.explain(fake(network(10), hook=stall).ref(), rows[0], rows[1:], timeout=4)
+    model, rows = fake(network(10), hook=stall), normal_rows(51, 10)
+    explanation = client.explain(model.ref(), rows[0], rows[1:], timeout=4)
     assert explanation.cut_short and explanation.stop_reason == "deadline"
     total = explanation.base_value + sum(part.value for part in explanation.parts)
     assert total == pytest.approx(explanation.prediction)

@@ -128,6 +128,23 @@ TEST(Deadline, ThatIsFarChangesNothing) {
   }
 }
 
+TEST(Deadline, ASlowFirstCallIsNotTakenForASlowModel) {
+  class WarmingUp : public ToyModel {
+   public:
+    using ToyModel::ToyModel;
+    absl::StatusOr<Predictions> Predict(const Batch& batch) override {
+      now += absl::Milliseconds(round_trips == 0 ? 25 : 20);
+      return ToyModel::Predict(batch);
+    }
+    absl::Time now = absl::UnixEpoch();
+  };
+  Toy toy = NormalToy(Network(30, 1), 30, 100, 1);
+  WarmingUp model(toy.f);
+  toy.control.now = [&] { return model.now; };
+  toy.control.deadline = model.now + absl::Milliseconds(1'100);
+  EXPECT_FALSE(toy.Run(model)->cut_short());
+}
+
 TEST(Deadline, AStallInAnyRoundLeavesTheBestSoFar) {
   Toy toy = NormalToy(Network(10, 1), 10, 100, 1);
   const int round_trips = toy.Explained().usage.round_trips;
