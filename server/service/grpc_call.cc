@@ -74,7 +74,7 @@ class GrpcCall final : public Call,
   static GrpcCall* Start(grpc::CallbackServerContext& context, Rpc rpc,
                          absl::Duration stall_timeout, FrontDoor& door) {
     const auto call = std::make_shared<GrpcCall>(context, rpc, stall_timeout);
-    call->self_ = call;
+    call->KeepAlive(call);
     door.Accept(call);
     return call.get();
   }
@@ -95,7 +95,7 @@ class GrpcCall final : public Call,
   }
 
   absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) override {
-    SetBusy(true);
+    busy_ = true;
     StartRead(&buffer_);
     AwaitIdle();
     if (!received_) {
@@ -127,7 +127,7 @@ class GrpcCall final : public Call,
     if (cancelled_) return;
     const grpc::Slice bytes(message.SerializeAsString());
     buffer_ = grpc::ByteBuffer(&bytes, 1);
-    SetBusy(true);
+    busy_ = true;
     StartWrite(&buffer_);
   }
 
@@ -139,19 +139,31 @@ class GrpcCall final : public Call,
 
  private:
   void OnReadDone(bool ok) override {
-    received_ = ok;
-    SetBusy(false);
+    Update([&] {
+      received_ = ok;
+      busy_ = false;
+    });
   }
   void OnWriteDone(bool ok) override {
-    if (!ok) cancelled_ = true;
-    SetBusy(false);
+    Update([&] {
+      if (!ok) cancelled_ = true;
+      busy_ = false;
+    });
   }
-  void OnCancel() override { cancelled_ = true; }
-  void OnDone() override { const auto last = std::move(self_); }
+  void OnCancel() override {
+    Update([&] { cancelled_ = true; });
+  }
+  void OnDone() override { KeepAlive(nullptr); }
 
-  void SetBusy(bool busy) {
+  // The previous owner is let go only after the lock is, since it may be the last.
+  void KeepAlive(std::shared_ptr<GrpcCall> self) {
+    Update([&] { self_.swap(self); });
+  }
+
+  template <typename Change>
+  void Update(Change change) {
     const std::lock_guard lock(mutex_);
-    busy_ = busy;
+    change();
     idle_.notify_all();
   }
 

@@ -241,7 +241,7 @@ def main(folder="build"):
     for axis, (title, (table, style)) in zip(axes.flat, plots.items(), strict=True):
         shown = table.groupby("Model", sort=False).median() if "kind" in style else table
         shown.plot(ax=axis, title=title, color=[colours[name] for name in shown], **style)
-        axis.legend(ncols=4 if "kind" in style else 1, frameon=False)
+        axis.legend(ncols=4 if "kind" in style else 1, frameon=False, fontsize="small")
         print_table(title, shown.reset_index().to_dict("records"))
     figure.savefig(Path(folder, "paper-experiments.png"), dpi=80)
 

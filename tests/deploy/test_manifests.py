@@ -41,7 +41,7 @@ def test_built_in_objects_are_valid(folder, write):
     ]
     path = write("all.yaml", yaml.safe_dump_all(built_in))
     done = run(Path(sys.executable).with_name("kubernetes-validate"), "--strict", path)
-    assert done.stdout.count("Validated") == len(built_in) > 0
+    assert done.stdout.count("passed for resource") == len(built_in) > 0
 
 
 def test_the_sidecar_cannot_make_its_pod_unready_or_late():

@@ -136,5 +136,5 @@ def test_the_page_in_a_browser(client, write, tmp_path, width, dark):
         [],
     )
     assert names[0] in report["text"] and "together raise the prediction by" in report["text"]
-    assert report["height"] < 1_200
+    assert report["height"] < 1_500  # the small parts are summed
     assert report["background"] == ("rgb(18, 22, 28)" if dark else "rgb(255, 255, 255)")
