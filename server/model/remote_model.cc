@@ -8,8 +8,8 @@ namespace {
 
 constexpr auto kPollInterval = std::chrono::milliseconds(10);
 // A call costs the model something whatever its size. Rows are split over several calls only where
-// each takes as long for its rows as for that, within these bounds.
-constexpr double kLeastRowsWorthACall = 64;
+// each takes twice that for its rows, within these bounds.
+constexpr double kLeastRowsWorthACall = 128;
 constexpr double kRowsAlwaysWorthACall = 512;
 constexpr int64_t kTypedNumberBytes = 10;
 constexpr int kMostSenders = 16;
@@ -106,7 +106,7 @@ int64_t RemoteModel::RowBytes(const core::Cell* row) const {
 RemoteModel::Outgoing RemoteModel::Take() {
   const auto idle = static_cast<int64_t>(most_senders_ - busy_senders_);
   const auto worth =
-      static_cast<int64_t>(std::clamp(pace_.RowsPerLatency().value_or(kRowsAlwaysWorthACall),
+      static_cast<int64_t>(std::clamp(2 * pace_.RowsPerLatency().value_or(kRowsAlwaysWorthACall),
                                       kLeastRowsWorthACall, kRowsAlwaysWorthACall));
   const int64_t calls = std::clamp<int64_t>(queued_rows_ / worth, 1, whole_batches_ ? 1 : idle);
   const int64_t most = limits_.fixed_rows > 0

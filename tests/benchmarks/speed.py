@@ -16,7 +16,7 @@ from report import print_table, timed
 from support.fake_model import FakeModel, network, normal_rows
 from support.programs import BIN, Server, demo_model, run
 
-INSTANCES = 7
+INSTANCES = 11
 
 
 class RemoteModel:
