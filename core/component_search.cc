@@ -15,7 +15,7 @@ constexpr double kDefaultLambda = 0.01;
 constexpr double kFeaturesInScale = 10;
 constexpr double kFitWeight = 0.3;
 // A component kept whole has a value that holds in every context, so its pairs come cheaper, as
-// long as it is not most of the explanation.
+// long as a third of the features are left to set it against.
 constexpr double kWholeShare = 0.1;
 
 constexpr size_t kMaxFullyTracked = 12;
@@ -113,12 +113,13 @@ ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
   double scale = 0;
   for (const int feature : features_) scale += profiles_[feature].mean_square;
   scale *= std::min(1.0, kFeaturesInScale / static_cast<double>(size()));
-  Estimated result{
-      {.size = static_cast<int>(size()),
-       .max_part_size = game_.options().max_part_size,
-       .fit_weight = kFitWeight,
-       .pair_cost = game_.options().lambda.value_or(kDefaultLambda) * scale,
-       .whole_share = 2 * std::ssize(features_) <= game_.feature_count() ? kWholeShare : 1}};
+  Estimated result{{.size = static_cast<int>(size()),
+                    .max_part_size = game_.options().max_part_size,
+                    .fit_weight = kFitWeight,
+                    .pair_cost = game_.options().lambda.value_or(kDefaultLambda) * scale,
+                    .whole_share = 3 * std::ssize(features_) <= 2 * int64_t{game_.feature_count()}
+                                       ? kWholeShare
+                                       : 1}};
   PairObjective& objective = result.objective;
 
   const std::vector<PairEstimate> estimates = EstimatePairs(table_, records_, profiles_);

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstdint>
 #include <optional>
 
@@ -17,6 +19,7 @@ class Pace {
       quickest_seconds_ = seconds;
       quickest_rows_ = static_cast<double>(rows);
     }
+    recent_per_row_[rounds_ % recent_per_row_.size()] = seconds / static_cast<double>(rows);
     rows_ += static_cast<double>(rows);
     seconds_ += seconds;
   }
@@ -36,13 +39,19 @@ class Pace {
   double FurtherRows() const { return rows_ - rounds_ * quickest_rows_; }
   double SecondsPerRow() const {
     const double further_seconds = seconds_ - rounds_ * quickest_seconds_;
-    return std::max(FurtherRows() > 0 ? further_seconds / FurtherRows() : seconds_ / rows_, 1e-9);
+    // Where smaller rounds were no quicker, the time is mostly latency.
+    const double usual = FurtherRows() > 0 ? further_seconds / FurtherRows()
+                                           : seconds_ / rows_ / (rounds_ > 1 ? 10 : 1);
+    // A row costs no more than it lately has with the round trip thrown in, whatever stalled
+    // before.
+    return std::max(std::min(usual, std::ranges::min(recent_per_row_)), 1e-9);
   }
   double Latency() const {
     return std::max(0.0, quickest_seconds_ - quickest_rows_ * SecondsPerRow());
   }
 
   int rounds_ = 0;
+  std::array<double, 2> recent_per_row_{INFINITY, INFINITY};
   double rows_ = 0;
   double seconds_ = 0;
   double quickest_rows_ = 0;

@@ -145,9 +145,16 @@ std::string Count(int64_t count, const std::string& noun) {
 }
 
 std::string Effort(const v1::Explanation& explanation) {
+  const Numbers numbers(explanation);
+  double effect_error = 0;
+  for (const v1::Part& part : explanation.parts())
+    effect_error = std::max(effect_error, part.effect_std_error());
+  const std::string effects = numbers.IsNothing(effect_error)
+                                  ? ""
+                                  : "; the three effects \u00b1 " + numbers.Plain(effect_error);
   return absl::StrCat(Count(explanation.usage().row_count(), "model row"), " in ",
                       Count(explanation.usage().call_count(), "call"), "; ",
-                      StopWords(explanation.stop_reason()), "; seed ", explanation.seed());
+                      StopWords(explanation.stop_reason()), effects, "; seed ", explanation.seed());
 }
 
 std::string Percent(double share) { return absl::StrFormat("%.0f%%", 100 * share); }

@@ -49,7 +49,10 @@ class Soak:
                 next(events)
                 time.sleep(random.choice([0, 1]))
                 return "caller left"
-            return "right answer" if answer_of(list(events)[-1]) == self.expected[k] else "WRONG"
+            explanation = list(events)[-1]
+            if answer_of(explanation) == self.expected[k]:
+                return "right answer"
+            return "cut short" if explanation.cut_short else "WRONG"
         except IshapError as error:
             time.sleep(0.1)
             return error.reason or error.code.name

@@ -128,21 +128,32 @@ TEST(Deadline, ThatIsFarChangesNothing) {
   }
 }
 
-TEST(Deadline, ASlowFirstCallIsNotTakenForASlowModel) {
-  class WarmingUp : public ToyModel {
-   public:
-    using ToyModel::ToyModel;
-    absl::StatusOr<Predictions> Predict(const Batch& batch) override {
-      now += absl::Milliseconds(round_trips == 0 ? 25 : 20);
-      return ToyModel::Predict(batch);
+// Takes 20 ms for any batch, and longer once.
+class HiccupModel : public ToyModel {
+ public:
+  HiccupModel(const Function& f, int round, absl::Duration extra)
+      : ToyModel(f), round_(round), extra_(extra) {}
+  absl::StatusOr<Predictions> Predict(const Batch& batch) override {
+    now += absl::Milliseconds(20) + (round_trips == round_ ? extra_ : absl::ZeroDuration());
+    return ToyModel::Predict(batch);
+  }
+  absl::Time now = absl::UnixEpoch();
+
+ private:
+  int round_;
+  absl::Duration extra_;
+};
+
+TEST(Deadline, OneSlowCallIsNotTakenForASlowModel) {
+  for (const auto& [extra, allowed] : {std::pair(0.005, 1.1), std::pair(5.0, 60.0)}) {
+    for (int round = 0; round < 12; ++round) {
+      Toy toy = NormalToy(Network(30, 1), 30, 100, 1);
+      HiccupModel model(toy.f, round, absl::Seconds(extra));
+      toy.control.now = [&] { return model.now; };
+      toy.control.deadline = model.now + absl::Seconds(allowed);
+      EXPECT_FALSE(toy.Run(model)->cut_short()) << extra << " s in round " << round;
     }
-    absl::Time now = absl::UnixEpoch();
-  };
-  Toy toy = NormalToy(Network(30, 1), 30, 100, 1);
-  WarmingUp model(toy.f);
-  toy.control.now = [&] { return model.now; };
-  toy.control.deadline = model.now + absl::Milliseconds(1'100);
-  EXPECT_FALSE(toy.Run(model)->cut_short());
+  }
 }
 
 TEST(Deadline, AStallInAnyRoundLeavesTheBestSoFar) {
