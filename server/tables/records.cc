@@ -62,7 +62,9 @@ Trial Try(std::string_view text, char delimiter) {
   while (trial.header + 2 < records.size() && IsTitle(records[trial.header], trial.width))
     ++trial.header;
   // What follows a title must look like a header, or the "title" was the header of a ragged table.
-  if (trial.header > 0 && records[trial.header].numbers > 0) trial.header = 0;
+  if (trial.header > 0 && (records[trial.header].numbers > 0 || records[trial.header].filled < 2)) {
+    trial.header = 0;
+  }
   for (size_t k = trial.header; k < records.size(); ++k)
     trial.even &= records[k].fields == trial.width;
   return trial;

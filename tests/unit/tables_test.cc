@@ -82,6 +82,10 @@ TEST(Tables, TextStaysText) {
   EXPECT_EQ(Read("[kg],[m]\n1,2\n"), "[kg]:int=1 [m]:int=2");
 }
 
+TEST(Tables, RowsOfOneColumnAreNotTakenForTitles) {
+  EXPECT_EQ(Read("city,\nOslo,\nBonn,\nRome,\n"), "city:text=Oslo|Bonn|Rome");
+}
+
 TEST(Tables, LongIntegersStayExact) {
   EXPECT_EQ(Read("id\n9007199254740993\n\"\"\n-9223372036854775808\n"),
             "id:int=9007199254740993||-9223372036854775808");
