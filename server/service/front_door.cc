@@ -144,30 +144,23 @@ void FrontDoor::RunWorker() {
     MemoryPool::Claim claim;
     const absl::Status status = Run(*exchange, claim);
     const bool large = exchange->working_bytes() + request_memory_.used() > kWorthTrimming;
-    // The place is freed first, so that a caller who has its answer may send the next request.
-    {
-      const std::lock_guard lock(mutex_);
-      --admitted_;
-      running_ -= static_cast<int>(claim != nullptr);
-    }
-    exchange->Finish(status);
-    exchange.reset();
-    if (large) malloc_trim(0);
-    const std::lock_guard lock(mutex_);
-    claim.reset();
-    freed_.notify_all();
-    ReportLoad();
+    Close(std::move(exchange), status, std::move(claim), large);
   }
 }
 
-void FrontDoor::Close(std::unique_ptr<Exchange> exchange, const absl::Status& status) {
+void FrontDoor::Close(std::unique_ptr<Exchange> exchange, const absl::Status& status,
+                      MemoryPool::Claim claim, bool trim) {
+  // The place is freed first, so that a caller who has its answer may send the next request.
   {
     const std::lock_guard lock(mutex_);
     --admitted_;
+    running_ -= static_cast<int>(claim != nullptr);
   }
   exchange->Finish(status);
   exchange.reset();
+  if (trim) malloc_trim(0);
   const std::lock_guard lock(mutex_);
+  claim.reset();
   freed_.notify_all();
   ReportLoad();
 }

@@ -47,7 +47,9 @@ class FrontDoor {
   std::unique_ptr<Exchange> TakeFrom(Queue& queue, std::condition_variable& filled);
   absl::Status Read(Exchange& exchange);
   absl::Status Run(Exchange& exchange, MemoryPool::Claim& claim);
-  void Close(std::unique_ptr<Exchange> exchange, const absl::Status& status);
+  // An exchange that ran has a claim. `trim` hands its freed memory back to the system.
+  void Close(std::unique_ptr<Exchange> exchange, const absl::Status& status,
+             MemoryPool::Claim claim = nullptr, bool trim = false);
   void DropDeadCalls();
   void ReportLoad();
 
