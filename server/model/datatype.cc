@@ -96,15 +96,11 @@ absl::StatusOr<Cell> FromText(std::string_view text, Datatype type) {
 
 absl::StatusOr<Cell> ToText(const tables::Value& value, Dictionary& texts) {
   if (const auto* text = std::get_if<std::string_view>(&value)) return texts.Intern(*text);
-  if (const auto* integer = std::get_if<int64_t>(&value))
-    return texts.Intern(std::to_string(*integer));
-  if (const auto* boolean = std::get_if<bool>(&value))
-    return texts.Intern(*boolean ? "true" : "false");
   if (const auto* number = std::get_if<double>(&value)) {
     return Misfit(tables::FormatNumber(*number), kBytes,
                   "a fraction has many spellings; send the column as text (--text COLUMN)");
   }
-  return texts.Intern("");
+  return texts.Intern(tables::Spell(value));
 }
 
 }  // namespace

@@ -97,14 +97,18 @@ Value ValueAt(const v1::Column& column, int row) {
   return std::isnan(number) ? Value() : Value(number);
 }
 
-std::string DisplayValue(const v1::Column& column, int row) {
-  const Value value = ValueAt(column, row);
+std::string Spell(const Value& value) {
   if (const auto* text = std::get_if<std::string_view>(&value)) return std::string(*text);
   if (const auto* integer = std::get_if<int64_t>(&value)) return std::to_string(*integer);
   if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? "true" : "false";
   const auto* number = std::get_if<double>(&value);
-  if (number == nullptr) return "";
-  if (column.has_floats()) return FormatNumber(*number);
+  return number == nullptr ? "" : FormatNumber(*number);
+}
+
+std::string DisplayValue(const v1::Column& column, int row) {
+  const Value value = ValueAt(column, row);
+  const auto* number = std::get_if<double>(&value);
+  if (number == nullptr || column.has_floats()) return Spell(value);
   std::array<char, 32> buffer{};
   return {buffer.data(),
           std::to_chars(buffer.begin(), buffer.end(), static_cast<float>(*number)).ptr};

@@ -24,6 +24,8 @@ std::vector<std::string> ColumnNames(const v1::Table& table);
 absl::Status ValidateTable(const v1::Table& table, const std::string& role);
 
 Value ValueAt(const v1::Column& column, int row);
+// Empty for a missing value.
+std::string Spell(const Value& value);
 std::string DisplayValue(const v1::Column& column, int row);
 
 // The given rows, in that order, of a valid table.

@@ -60,20 +60,13 @@ class ColumnBuilder {
       TurnToText();
     if (missing && !texts_ && !column_.has_booleans()) return AddMissingNumber(column_);
     if (missing) column_.add_missing_rows(rows());
-    if (texts_) return texts_->Add(text != nullptr ? std::string(*text) : Spell(value));
+    if (texts_) return texts_->Add(Spell(value));
     if (column_.has_booleans()) return column_.mutable_booleans()->add_values(!missing && *boolean);
     if (const auto* integer = std::get_if<int64_t>(&value)) return AddInteger(column_, *integer);
     AddFloat(column_, std::get<double>(value));
   }
 
  private:
-  static std::string Spell(const Value& value) {
-    if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? "true" : "false";
-    if (const auto* integer = std::get_if<int64_t>(&value)) return std::to_string(*integer);
-    const auto* number = std::get_if<double>(&value);
-    return number == nullptr ? "" : FormatNumber(*number);
-  }
-
   void TurnToText() {
     if (texts_) return;
     const v1::Column before = column_;
