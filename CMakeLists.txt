@@ -3,6 +3,7 @@ project(ishap VERSION 0.1.0 DESCRIPTION "Explains predictions by groups of inter
 
 option(ISHAP_BUILD_EXAMPLES "Build the demo model server, which needs XGBoost" ON)
 option(ISHAP_BUILD_TESTS "Build the tests and benchmarks" ON)
+option(ISHAP_UNITY "Compile each folder as one unit" ON)
 option(ISHAP_FUZZ "Build the libFuzzer targets; needs Clang" OFF)
 set(ISHAP_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 
@@ -24,10 +25,13 @@ endif()
 
 # Fused multiply-adds would make answers differ between processors.
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffp-contract=off -fstack-protector-strong)
-add_link_options(LINKER:--as-needed LINKER:-z,relro,-z,now)
+add_link_options(LINKER:--as-needed,--gc-sections LINKER:-z,relro,-z,now)
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+  add_compile_options(-Wthread-safety -Werror=thread-safety)
+endif()
 if(ISHAP_SANITIZE)
   add_compile_options(-fsanitize=${ISHAP_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
-  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS ISHAP_CHECK_INVARIANTS)
   add_link_options(-fsanitize=${ISHAP_SANITIZE})
 endif()
 if(ISHAP_FUZZ)
@@ -47,12 +51,30 @@ find_package(nlohmann_json CONFIG REQUIRED)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(utf8proc REQUIRED IMPORTED_TARGET libutf8proc)
 
-# A static library of every source file in a folder.
-function(ishap_library name folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cc)
-  add_library(${name} STATIC ${sources})
+# Compiles each folder of a target as one unit. Most of a compile goes into the headers of gRPC,
+# Protobuf and Abseil, which are then read once per folder. -DISHAP_UNITY=OFF finds a missing include.
+function(ishap_sources target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${ISHAP_UNITY} UNITY_BUILD_MODE GROUP)
+  foreach(folder IN LISTS ARGN)
+    file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cc)
+    target_sources(${target} PRIVATE ${sources})
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
+# ishap_library(NAME FOLDERS ... USES ...): a static library of every source file in the folders.
+function(ishap_library name)
+  cmake_parse_arguments(PARSE_ARGV 1 given "" "" "FOLDERS;USES")
+  add_library(${name} STATIC)
+  ishap_sources(${name} ${given_FOLDERS})
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
-  target_link_libraries(${name} PUBLIC ${ARGN})
+  target_link_libraries(${name} PUBLIC ${given_USES})
+endfunction()
+
+# For code that runs once per request at most, where optimising costs more time than it saves.
+function(ishap_cold target)
+  target_compile_options(${target} PRIVATE -O0 -ffunction-sections)
 endfunction()
 
 add_subdirectory(proto)

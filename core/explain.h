@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "core/baseline.h"
+#include "core/background/baseline.h"
 
 namespace ishap::core {
 

@@ -2,7 +2,8 @@
 
 #include <cmath>
 
-#include "core/status.h"
+#include "core/base/status.h"
+#include "core/tuning.h"
 
 namespace ishap::core {
 namespace {
@@ -10,10 +11,15 @@ namespace {
 template <typename Value>
 absl::Status Require(bool holds, const char* name, Value value, const char* range) {
   if (holds) return absl::OkStatus();
-  return Error(Reason::kInvalidOption, name, " is ", value, ", but must be ", range);
+  return Error(reason::kInvalidOption, name, " is ", value, ", but must be ", range);
 }
 
 }  // namespace
+
+const Tuning& DefaultTuning() {
+  static constexpr Tuning kDefault;
+  return kDefault;
+}
 
 absl::Status Validate(const Options& options) {
   const double precision = options.precision.value_or(1);
@@ -35,7 +41,7 @@ absl::Status Validate(const Options& options) {
   status.Update(Require(options.value_sample_count >= 1, "value_sample_count",
                         options.value_sample_count, "at least 1"));
   if (status.ok() && max_rows > options.row_limit) {
-    return Error(Reason::kLimitExceeded, "max_rows is ", max_rows,
+    return Error(reason::kLimitExceeded, "max_rows is ", max_rows,
                  ", above this server's limit of ", options.row_limit,
                  " rows; lower it, or raise the server's --max-rows");
   }

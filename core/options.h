@@ -12,6 +12,9 @@ enum class Search { kGreedy, kExact, kNone };
 enum class Link { kIdentity, kLogit };
 enum class ValueFunction { kInterventional, kMarginal, kObservational };
 
+struct Tuning;
+const Tuning& DefaultTuning();
+
 // The fields mean what their namesakes in ishap.v1.Options mean.
 struct Options {
   uint64_t seed = 0;
@@ -35,6 +38,9 @@ struct Options {
   int rows_already_spent = 0;
   // Rows that a model with a fixed batch size may be sent in each round beyond those asked for.
   int padding_per_round = 0;
+
+  // Only benchmarks and tests set another. It must outlive the work.
+  const Tuning* tuning = &DefaultTuning();
 
   // Whether the partition is scored by values v(S), as in the paper, rather than by pair tests.
   bool searches_by_values() const {

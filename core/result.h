@@ -1,16 +1,13 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "absl/time/clock.h"
-#include "absl/time/time.h"
 #include "core/table.h"
 
-// What goes into and comes out of one explanation. The fields mean what their namesakes in
+// What comes out of one explanation. The fields mean what their namesakes in
 // ishap.v1 mean.
 namespace ishap::core {
 
@@ -32,6 +29,9 @@ struct Grouping {
   std::vector<Edge> edges;
   // The share of the checked background rows on which the components' effects do not add up.
   double inseparable_share = 0;
+  // The share of the prediction's distance from the background rows that unfound pairs account for.
+  double unexplained = 0;
+  bool cut_short = false;  // rows or time ran out before the search was done
 };
 
 struct Part {
@@ -76,27 +76,6 @@ struct Explanation {
   bool cut_short() const {
     return stop_reason == StopReason::kRowBudget || stop_reason == StopReason::kDeadline;
   }
-};
-
-enum class Stage { kBackground, kTest, kSearch, kValues };
-
-// Hears of an explanation as it is made, on the thread that makes it.
-class Observer {
- public:
-  virtual ~Observer() = default;
-  virtual void OnProgress(Stage /*stage*/, int64_t /*rows*/, int64_t /*planned_rows*/) {}
-  virtual void OnStageDone(Stage /*stage*/, absl::Duration /*taken*/) {}
-  virtual void OnGraph(const std::vector<Edge>& /*edges*/) {}
-  virtual void OnPartition(const Grouping& /*grouping*/) {}
-};
-
-struct Control {
-  std::function<bool()> cancelled = [] { return false; };
-  // The work is planned to end by then. A model should fail with kDeadlineExceeded after it.
-  absl::Time deadline = absl::InfiniteFuture();
-  std::function<absl::Time()> now = absl::Now;
-  // An earlier time to aim for, where other work must follow. Passing it is no failure.
-  absl::Time aim = absl::InfiniteFuture();
 };
 
 }  // namespace ishap::core

@@ -1,6 +1,7 @@
 find_library(XGBOOST_LIBRARY xgboost REQUIRED)
 
-add_executable(ishap-demo-model demo_model/main.cc demo_model/booster.cc demo_model/inference_service.cc)
+add_executable(ishap-demo-model)
+ishap_sources(ishap-demo-model demo_model)
 protobuf_generate(TARGET ishap-demo-model PROTOS demo_model/inference.proto IMPORT_DIRS
                   ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/proto)
 ishap_add_grpc_stubs(ishap-demo-model ${CMAKE_CURRENT_SOURCE_DIR} demo_model/inference)

@@ -4,6 +4,8 @@ function(ishap_proto_library name)
   target_include_directories(${name} SYSTEM PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>
                                                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   target_link_libraries(${name} PUBLIC protobuf::libprotobuf)
+  # The loops over repeated fields are in the runtime library, which is optimised.
+  ishap_cold(${name})
 endfunction()
 
 ishap_proto_library(ishap_proto ishap/v1/explain.proto wire/rich_status.proto)
@@ -26,3 +28,10 @@ function(ishap_add_grpc_stubs target folder stem)
   target_sources(${target} PRIVATE ${out}/${stem}.grpc.pb.cc)
   target_include_directories(${target} SYSTEM PRIVATE ${out})
 endfunction()
+
+add_library(ishap_stubs STATIC)
+ishap_add_grpc_stubs(ishap_stubs ${CMAKE_CURRENT_SOURCE_DIR} ishap/v1/explain)
+target_link_libraries(ishap_stubs PUBLIC ishap_proto gRPC::grpc++)
+ishap_cold(ishap_stubs)
+set_target_properties(ishap_stubs PROPERTIES EXPORT_NAME stubs)
+install(TARGETS ishap_stubs EXPORT ishap-targets)

@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "absl/time/time.h"
-#include "core/result.h"
+#include "core/control.h"
 
 namespace ishap {
 

@@ -6,8 +6,9 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
+#include "core/base/text/display.h"
+#include "core/base/text/unicode.h"
 #include "server/tables/enum_words.h"
-#include "server/tables/text.h"
 
 namespace ishap::command {
 namespace {
@@ -18,7 +19,7 @@ using Words = std::vector<std::string>;
 std::pair<std::string, std::string> SplitAssignment(const std::string& flag,
                                                     const std::string& text) {
   if (text.find('=') == std::string::npos)
-    throw CLI::ValidationError(flag, "expected NAME=VALUE, not " + tables::Quote(text));
+    throw CLI::ValidationError(flag, "expected NAME=VALUE, not " + text::Quote(text));
   return absl::StrSplit(text, absl::MaxSplits('=', 1));
 }
 
@@ -64,7 +65,7 @@ class Section {
       const auto* value = tables::FindEnumValue(type, word);
       if (value == nullptr)
         throw CLI::ValidationError(
-            name, tables::Quote(word) + " is none of " + tables::QuoteAll(tables::EnumWords(type)));
+            name, text::Quote(word) + " is none of " + text::QuoteAll(tables::EnumWords(type)));
       (message.*set)(static_cast<Enum>(value->number()));
     };
     return Call<std::string>(name, parse, help)
@@ -89,8 +90,8 @@ class Section {
       return value;
     }
     throw CLI::ValidationError(
-        name, tables::Quote(text) + (std::is_integral_v<Value> ? " is not a whole number in range"
-                                                               : " is not a number"));
+        name, text::Quote(text) + (std::is_integral_v<Value> ? " is not a whole number in range"
+                                                             : " is not a number"));
   }
 
  private:
@@ -305,8 +306,8 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
   try {
     for (int k = 1; k < argc; ++k) {
       const bool is_path = access(argv[k], F_OK) == 0;
-      if (!is_path && !tables::IsValidUtf8(argv[k]))
-        throw CLI::ValidationError(tables::Quote(argv[k]), "arguments must be UTF-8");
+      if (!is_path && !text::IsValidUtf8(argv[k]))
+        throw CLI::ValidationError(text::Quote(argv[k]), "arguments must be UTF-8");
     }
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

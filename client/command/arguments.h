@@ -6,8 +6,8 @@
 
 #include "client/pictures/pictures.h"
 #include "ishap/client.h"
-#include "server/model/connection.h"
 #include "server/model/gate.h"
+#include "server/model/transport/transport.h"
 #include "server/tables/reader.h"
 
 namespace ishap::command {

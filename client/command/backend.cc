@@ -3,8 +3,9 @@
 #include <csignal>
 
 #include "client/command/console.h"
-#include "core/status.h"
+#include "server/config/loader.h"
 #include "server/engine/engine.h"
+#include "server/errors.h"
 
 namespace ishap::command {
 namespace {
@@ -29,10 +30,10 @@ class Embedded final : public Backend {
   absl::Status LoadConfig(const Arguments& arguments) {
     ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(arguments.model_tls));
     if (arguments.config_file.empty()) return absl::OkStatus();
-    ISHAP_ASSIGN(config::Catalog catalog,
+    ISHAP_ASSIGN(request::Catalog catalog,
                  config::LoadCatalog(arguments.config_file, {arguments.caps, "", {}}));
     for (const std::string& note : catalog.notes) Tell("note", note);
-    engine_.SetCatalog(std::make_shared<config::Catalog>(std::move(catalog)));
+    engine_.SetCatalog(std::make_shared<request::Catalog>(std::move(catalog)));
     return absl::OkStatus();
   }
 
@@ -123,7 +124,7 @@ absl::StatusOr<std::unique_ptr<Backend>> Backend::Open(const Arguments& argument
   ISHAP_RETURN_IF_ERROR(
       config::CheckTlsFiles({options.ca_file, options.cert_file, options.key_file}));
   if (!arguments.token_file.empty()) {
-    ISHAP_ASSIGN(const std::string tokens, config::ReadSecret(arguments.token_file));
+    ISHAP_ASSIGN(const std::string tokens, request::ReadSecret(arguments.token_file));
     options.token = tokens.substr(0, tokens.find_first_of("\r\n"));
   }
   return std::unique_ptr<Backend>(std::make_unique<Remote>(arguments, options));

@@ -10,7 +10,7 @@
 
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
 
 namespace ishap::command {
 namespace {
@@ -33,7 +33,7 @@ absl::Status Print(const std::string& text) {
 
 void Tell(const std::string& kind, const std::string& message) {
   ClearProgress();
-  absl::FPrintF(stderr, "ishap: %s: %s\n", kind, tables::Printable(message, 4'000));
+  absl::FPrintF(stderr, "ishap: %s: %s\n", kind, text::Printable(message, 4'000));
 }
 
 void ShowProgress(double share, const std::string& label) {

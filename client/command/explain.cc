@@ -6,10 +6,10 @@
 #include "client/command/console.h"
 #include "client/command/inputs.h"
 #include "client/command/printer.h"
-#include "core/status.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/enum_words.h"
-#include "server/tables/text.h"
+#include "server/tables/file.h"
 
 namespace ishap::command {
 namespace {
@@ -81,7 +81,7 @@ absl::StatusOr<std::vector<int>> ChooseRows(const Arguments& arguments, const v1
   std::iota(rows.begin(), rows.end(), 0);
   for (const int row : arguments.rows) {
     if (row < 1 || row > count)
-      return Error(Reason::kInvalidOption, "--row is ", row, ", but the rows run from 1 to ",
+      return Error(reason::kInvalidOption, "--row is ", row, ", but the rows run from 1 to ",
                    count);
     rows.push_back(row - 1);
   }
@@ -93,10 +93,10 @@ absl::StatusOr<std::vector<int>> ChooseRows(const Arguments& arguments, const v1
 absl::Status RunExplain(const Arguments& arguments) {
   const bool named = arguments.model.endpoint().empty();
   if (arguments.instances_file.empty() && arguments.rows.empty())
-    return Error(Reason::kInvalidOption,
+    return Error(reason::kInvalidOption,
                  "say what to explain: --instances FILE, or --row N of the background");
   if (!named && arguments.background_file.empty())
-    return Error(Reason::kInvalidOption, "give the rows to compare with: --background FILE");
+    return Error(reason::kInvalidOption, "give the rows to compare with: --background FILE");
   ISHAP_ASSIGN(const auto backend, Backend::Open(arguments));
   ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments));
 
@@ -111,7 +111,7 @@ absl::Status RunExplain(const Arguments& arguments) {
                                 ? &request.background()
                                 : backend->BackgroundOf(arguments.model.name());
   if (source == nullptr)
-    return Error(Reason::kInvalidOption,
+    return Error(reason::kInvalidOption,
                  "--row needs --instances, --background, or a model of --config");
   ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*source, "instances"));
   ISHAP_ASSIGN(const std::vector<int> rows, ChooseRows(arguments, *source));

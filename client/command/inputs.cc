@@ -1,7 +1,7 @@
 #include "client/command/inputs.h"
 
 #include "client/command/console.h"
-#include "core/status.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
 
 namespace ishap::command {

@@ -4,27 +4,27 @@
 #include "client/command/console.h"
 #include "client/command/inputs.h"
 #include "client/pictures/wording.h"
-#include "core/status.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/enum_words.h"
 #include "server/tables/message_json.h"
-#include "server/tables/text.h"
 
 namespace ishap::command {
 namespace {
 
 using pictures::Count;
-using tables::Quote;
+using text::Quote;
 
 template <typename Names>
 std::string QuoteAll(const Names& names) {
-  return tables::QuoteAll(std::vector<std::string>(names.begin(), names.end()));
+  return text::QuoteAll(std::vector<std::string>(names.begin(), names.end()));
 }
 
 std::string Report(const v1::CheckModelResponse& found) {
   std::string text;
   const auto line = [&](const char* label, const std::string& value) {
-    absl::StrAppendFormat(&text, "%-10s%s\n", label, tables::Printable(value, 1'000));
+    absl::StrAppendFormat(&text, "%-10s%s\n", label, text::Printable(value, 1'000));
   };
   const v1::Binding& binding = found.binding();
   line("server", found.server().empty() ? "does not say" : found.server());
@@ -68,14 +68,14 @@ absl::Status RunCheck(const Arguments& arguments) {
 
 absl::Status RunModels(const Arguments& arguments) {
   if (arguments.server.empty() && arguments.config_file.empty())
-    return Error(Reason::kInvalidOption, "give --server HOST:PORT or --config FILE");
+    return Error(reason::kInvalidOption, "give --server HOST:PORT or --config FILE");
   ISHAP_ASSIGN(const auto backend, Backend::Open(arguments));
   ISHAP_ASSIGN(const v1::ListModelsResponse listing, backend->ListModels());
   if (arguments.format == "json") return Print(tables::ToJson(listing) + "\n");
   std::string text = listing.models().empty() ? "No models are configured.\n" : "";
   for (const v1::NamedModel& model : listing.models()) {
-    absl::StrAppend(&text, tables::Printable(model.name()), model.description().empty() ? "" : ": ",
-                    tables::Printable(model.description()), "\n  ",
+    absl::StrAppend(&text, text::Printable(model.name()), model.description().empty() ? "" : ": ",
+                    text::Printable(model.description()), "\n  ",
                     Count(model.background_row_count(), "background row"), "; ",
                     Count(model.columns_size(), "column"), " ", QuoteAll(model.columns()), "\n");
   }

@@ -1,7 +1,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/pictures/pictures.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
 
 namespace ishap::pictures {
 namespace {
@@ -11,7 +11,7 @@ namespace {
 std::string TextCell(const std::string& text) {
   std::string cell = "\"";
   bool at_start = true;
-  for (const char c : tables::Printable(text, text.size())) {
+  for (const char c : text::Printable(text, text.size())) {
     if (at_start && std::string_view("=+-@").find(c) != std::string_view::npos) cell += '\'';
     cell.append(c == '"' ? 2 : 1, c);
     at_start = c == ';' || (at_start && (c == ' ' || c == '"'));
@@ -40,12 +40,11 @@ std::string CsvLines(const v1::Explanation& explanation) {
                     TextCell(absl::StrJoin(values, " & ")));
     for (const double number : {part.value(), part.std_error(), part.individual_effect(),
                                 part.interaction_effect(), part.shared_effect()}) {
-      absl::StrAppend(&text, ",", tables::FormatNumber(number));
+      absl::StrAppend(&text, ",", text::FormatNumber(number));
     }
-    absl::StrAppend(&text, ",",
-                    part.has_confidence() ? tables::FormatNumber(part.confidence()) : "", ",",
-                    tables::FormatNumber(explanation.base_value()), ",",
-                    tables::FormatNumber(explanation.prediction()), ",",
+    absl::StrAppend(&text, ",", part.has_confidence() ? text::FormatNumber(part.confidence()) : "",
+                    ",", text::FormatNumber(explanation.base_value()), ",",
+                    text::FormatNumber(explanation.prediction()), ",",
                     explanation.cut_short() ? "true" : "false", "\n");
   }
   return text;

@@ -35,7 +35,7 @@ constexpr double kTop = 88;
 constexpr double kLine = 20;
 constexpr double kPadding = 3;
 constexpr double kGap = 5;
-constexpr double kBar = 18;
+constexpr double kBarHeight = 18;
 constexpr int kBoxText = 256;  // pixels for a name and its value
 constexpr int kFeaturesPerTopPart = 2;
 constexpr int kMostEdges = 30;
@@ -47,11 +47,11 @@ class Painter {
   Painter(const v1::Explanation& explanation, const View& view)
       : explanation_(explanation),
         numbers_(explanation),
-        folded_(Fold(explanation, view.top,
-                     static_cast<int>(
-                         std::min<int64_t>(int64_t{view.top} * kFeaturesPerTopPart, INT32_MAX)))) {
-    rows_ = folded_.shown;
-    if (folded_.rest_count > 0) rows_.push_back(&folded_.rest);
+        top_parts_(TopPartsOf(explanation, view.top,
+                              static_cast<int>(std::min<int64_t>(
+                                  int64_t{view.top} * kFeaturesPerTopPart, INT32_MAX)))) {
+    rows_ = top_parts_.shown;
+    if (top_parts_.rest_count > 0) rows_.push_back(&top_parts_.rest);
     double level = low_ = high_ = explanation.base_value();
     for (const v1::Part* part : rows_) {
       const double alone = level + part->individual_effect();
@@ -153,7 +153,7 @@ class Painter {
               HeightOf(part), sure, 6);
     double y = top + kPadding + kLine / 2;
     if (part.features().empty())
-      Text("faint", kBoxLeft + 12, y + 4.5, Count(folded_.rest_count, "smaller part"));
+      Text("faint", kBoxLeft + 12, y + 4.5, Count(top_parts_.rest_count, "smaller part"));
     for (int member = 0; member < part.features_size(); ++member, y += kLine) {
       // Name and value stand apart, so that right-to-left text in one cannot reorder the other.
       const auto room_beside = [](const std::string& text) {
@@ -193,12 +193,12 @@ class Painter {
     }
     const double end = level + part.value();
     for (const auto& [kind, effect, lane] : segments) {
-      const double height = kBar / (segments.back().lane + 1);
-      Rectangle(kind, X(level), X(level + effect), middle - kBar / 2 + lane * height, height,
+      const double height = kBarHeight / (segments.back().lane + 1);
+      Rectangle(kind, X(level), X(level + effect), middle - kBarHeight / 2 + lane * height, height,
                 absl::StrCat(kind, " effect ", numbers_.Signed(effect)));
       level += effect;
     }
-    Rule("mark", X(end), middle - kBar / 2 - 1, X(end), middle + kBar / 2 + 1);
+    Rule("mark", X(end), middle - kBarHeight / 2 - 1, X(end), middle + kBarHeight / 2 + 1);
     if (const double reach = X(end + kZ95 * part.std_error()) - X(end); reach > 0.5) {
       StrAppendFormat(&out_, R"(<path class="mark" d="M%.1f %.1fv8m0-4h%.1fm0-4v8"/>)",
                       X(end) - reach, middle - 4, 2 * reach);
@@ -266,7 +266,7 @@ class Painter {
 
   const v1::Explanation& explanation_;
   Numbers numbers_;
-  Folded folded_;
+  TopParts top_parts_;
   std::vector<const v1::Part*> rows_;
   double low_ = 0;
   double high_ = 0;

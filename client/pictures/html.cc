@@ -98,7 +98,7 @@ std::string InstanceView(const v1::ExplainResponse& result, const View& view) {
   for (const v1::Warning& warning : explanation.warnings())
     StrAppend(&html, "<p class=\"warning\">Warning: ", Escape(warning.message()), "</p>\n");
   html += "<ul>";
-  for (const v1::Part* part : Fold(explanation, kSentences, INT32_MAX).shown) {
+  for (const v1::Part* part : TopPartsOf(explanation, kSentences, INT32_MAX).shown) {
     if (!numbers.IsNothing(part->value()))
       StrAppend(&html, "<li>", Sentence(*part, numbers), "</li>\n");
   }
@@ -128,8 +128,8 @@ std::string InstancesTable(Results results) {
   for (size_t index = 0; index < results.size(); ++index) {
     const v1::Explanation& explanation = results[index].explanation();
     const Numbers numbers(explanation);
-    const Folded folded = Fold(explanation, 1, INT32_MAX);
-    if (folded.shown.empty()) {
+    const TopParts top_parts = TopPartsOf(explanation, 1, INT32_MAX);
+    if (top_parts.shown.empty()) {
       rows.push_back(
           {Link(results, index), "failed", Escape(results[index].failure().message()), ""});
       continue;
@@ -137,7 +137,7 @@ std::string InstancesTable(Results results) {
     rows.push_back(
         {Link(results, index),
          numbers.Plain(explanation.prediction()) + (explanation.cut_short() ? " (cut short)" : ""),
-         JoinNames(folded.shown[0]->features()), numbers.Signed(folded.shown[0]->value())});
+         JoinNames(top_parts.shown[0]->features()), numbers.Signed(top_parts.shown[0]->value())});
   }
   return TopTable({"Instance", "Prediction", "<Largest part", "Its value"}, rows, 50, "instance");
 }

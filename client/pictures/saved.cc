@@ -4,9 +4,11 @@
 #include <nlohmann/json.hpp>
 
 #include "client/pictures/pictures.h"
-#include "core/status.h"
-#include "server/tables/json_records.h"
-#include "server/tables/text.h"
+#include "core/base/status.h"
+#include "core/base/text/display.h"
+#include "core/base/text/encoding.h"
+#include "core/base/text/json_scan.h"
+#include "core/base/text/unicode.h"
 
 namespace ishap::pictures {
 namespace {
@@ -15,13 +17,13 @@ using Json = nlohmann::json;
 
 constexpr int kMaxDepth = 32;
 
-absl::Status Invalid(const std::string& problem) { return Error(Reason::kInvalidTable, problem); }
+absl::Status Invalid(const std::string& problem) { return Error(reason::kInvalidTable, problem); }
 
 absl::Status ToMessage(const Json& json, google::protobuf::Message& message) {
   google::protobuf::util::JsonParseOptions options;
   options.ignore_unknown_fields = true;
   const auto status = google::protobuf::util::JsonStringToMessage(json.dump(), &message, options);
-  return status.ok() ? absl::OkStatus() : Invalid(tables::Printable(status.message().ToString()));
+  return status.ok() ? absl::OkStatus() : Invalid(text::Printable(status.message().ToString()));
 }
 
 // A damaged or edited file must not make a convincing picture.
@@ -73,10 +75,10 @@ absl::Status Collect(const Json& json, std::vector<v1::ExplainResponse>& results
 }  // namespace
 
 absl::StatusOr<std::vector<v1::ExplainResponse>> ParseSaved(std::string bytes) {
-  ISHAP_ASSIGN(const tables::Decoded decoded, tables::Decode(std::move(bytes), ""));
+  ISHAP_ASSIGN(const text::Decoded decoded, text::Decode(std::move(bytes), ""));
   std::vector<v1::ExplainResponse> results;
-  for (std::string_view rest = tables::Trim(decoded.utf8); !rest.empty();) {
-    const std::string_view text = rest.substr(0, std::max<size_t>(1, tables::EndOfJsonValue(rest)));
+  for (std::string_view rest = text::Trim(decoded.utf8); !rest.empty();) {
+    const std::string_view text = rest.substr(0, std::max<size_t>(1, text::EndOfJsonValue(rest)));
     bool shallow = true;
     const Json json = Json::parse(
         text, [&](int depth, auto, auto&) { return shallow &= depth <= kMaxDepth; }, false);
@@ -86,7 +88,7 @@ absl::StatusOr<std::vector<v1::ExplainResponse>> ParseSaved(std::string bytes) {
     if (!status.ok())
       return WithContext(
           status, absl::StrCat("line ", std::count(decoded.utf8.data(), text.data(), '\n') + 1));
-    rest = tables::Trim(rest.substr(text.size()));
+    rest = text::Trim(rest.substr(text.size()));
   }
   if (results.empty()) return Invalid("there is no explanation in the file");
   return results;

@@ -85,25 +85,25 @@ std::string Align(const std::vector<Line>& lines, bool colour) {
 
 std::string TerminalTable(const v1::Explanation& explanation, const View& view) {
   const Numbers numbers(explanation);
-  const Folded folded = Fold(explanation, view.top, INT32_MAX);
-  double largest = std::abs(folded.rest.value());
-  for (const v1::Part* part : folded.shown) largest = std::max(largest, std::abs(part->value()));
-  const bool has_confidence = std::ranges::any_of(folded.shown, &v1::Part::has_confidence);
+  const TopParts top_parts = TopPartsOf(explanation, view.top, INT32_MAX);
+  double largest = std::abs(top_parts.rest.value());
+  for (const v1::Part* part : top_parts.shown) largest = std::max(largest, std::abs(part->value()));
+  const bool has_confidence = std::ranges::any_of(top_parts.shown, &v1::Part::has_confidence);
 
   const Line rule{{}, true};
   std::vector<Line> lines{{{"  Part", "Value", "\u00b1 Error", "", "Individual", "Interaction",
                             "Shared", has_confidence ? "Sure" : ""}},
                           rule,
                           {{"  base value", numbers.Plain(explanation.base_value())}}};
-  for (const v1::Part* part : folded.shown) {
+  for (const v1::Part* part : top_parts.shown) {
     for (int member = 0; member < part->features_size(); ++member) {
       lines.push_back(member == 0 ? PartLine(Label(*part, 0), *part, numbers, largest)
                                   : Line{{Label(*part, member), "", "", Bar(0, 1)}});
     }
   }
-  if (folded.rest_count > 0)
-    lines.push_back(
-        PartLine("  " + Count(folded.rest_count, "smaller part"), folded.rest, numbers, largest));
+  if (top_parts.rest_count > 0)
+    lines.push_back(PartLine("  " + Count(top_parts.rest_count, "smaller part"), top_parts.rest,
+                             numbers, largest));
   lines.push_back(rule);
   lines.push_back({{"  prediction", numbers.Plain(explanation.prediction())}});
   return absl::StrCat(

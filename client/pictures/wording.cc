@@ -7,8 +7,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
-#include "server/tables/spelling.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
+#include "core/base/text/spelling.h"
 
 namespace ishap::pictures {
 namespace {
@@ -90,7 +90,7 @@ int DisplayWidth(std::string_view text, Unit unit) {
 }
 
 std::string Shorten(std::string_view text, int width, Unit unit) {
-  std::string whole = tables::Printable(text, kMostCharacters);
+  std::string whole = text::Printable(text, kMostCharacters);
   if (DisplayWidth(whole, unit) <= width) return whole;
   // The middle goes, because long names tend to differ at their ends.
   std::string_view rest = whole;
@@ -107,7 +107,7 @@ std::string Shorten(std::string_view text, int width, Unit unit) {
 
 std::string Escape(std::string_view text) {
   return absl::StrReplaceAll(
-      tables::Printable(text, kMostCharacters * 4),
+      text::Printable(text, kMostCharacters * 4),
       {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
 }
 
@@ -116,7 +116,7 @@ std::string ShownValue(const v1::Part& part, int member) {
   const std::string& value = part.feature_values(member);
   if (value.empty()) return "missing";
   const auto number = value.size() > 10 && value.find('.') != std::string::npos
-                          ? tables::ParseNumber(value)
+                          ? text::ParseNumber(value)
                           : std::nullopt;
   const double* fraction = number ? std::get_if<double>(&*number) : nullptr;
   return fraction == nullptr ? value : absl::StrFormat("%.7g", *fraction);
@@ -131,11 +131,10 @@ std::string Subject(const v1::Explanation& explanation) {
   return absl::StrCat(
       output.link() == v1::LINK_LOGIT ? "log-odds of " : "",
       output.class_count() > 1 ? absl::StrCat("class ", output.class_index(), " of ") : "",
-      "output ", tables::Quote(output.name()), " of model ",
-      tables::Quote(explanation.model_name()),
+      "output ", text::Quote(output.name()), " of model ", text::Quote(explanation.model_name()),
       explanation.model_version().empty()
           ? ""
-          : " version " + tables::Printable(explanation.model_version(), 40));
+          : " version " + text::Printable(explanation.model_version(), 40));
 }
 
 std::string Count(int64_t count, const std::string& noun) {
@@ -190,26 +189,26 @@ std::string Sentence(const v1::Part& part, const Numbers& numbers) {
                      : ".");
 }
 
-Folded Fold(const v1::Explanation& explanation, int most_parts, int most_features) {
-  Folded folded;
-  for (const v1::Part& part : explanation.parts()) folded.shown.push_back(&part);
-  std::ranges::stable_sort(folded.shown, std::greater(),
+TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most_features) {
+  TopParts top_parts;
+  for (const v1::Part& part : explanation.parts()) top_parts.shown.push_back(&part);
+  std::ranges::stable_sort(top_parts.shown, std::greater(),
                            [](const v1::Part* part) { return std::abs(part->value()); });
   int kept = 0;
-  for (; kept < std::ssize(folded.shown) && kept < most_parts && most_features > 0; ++kept)
-    most_features -= folded.shown[kept]->features_size();
-  if (kept + 1 == std::ssize(folded.shown)) return folded;  // a sum of one saves nothing
-  v1::Part& rest = folded.rest;
-  for (const v1::Part* part : std::span(folded.shown).subspan(kept)) {
-    ++folded.rest_count;
+  for (; kept < std::ssize(top_parts.shown) && kept < most_parts && most_features > 0; ++kept)
+    most_features -= top_parts.shown[kept]->features_size();
+  if (kept + 1 == std::ssize(top_parts.shown)) return top_parts;  // a sum of one saves nothing
+  v1::Part& rest = top_parts.rest;
+  for (const v1::Part* part : std::span(top_parts.shown).subspan(kept)) {
+    ++top_parts.rest_count;
     rest.set_value(rest.value() + part->value());
     rest.set_std_error(std::hypot(rest.std_error(), part->std_error()));
     rest.set_individual_effect(rest.individual_effect() + part->individual_effect());
     rest.set_interaction_effect(rest.interaction_effect() + part->interaction_effect());
     rest.set_shared_effect(rest.shared_effect() + part->shared_effect());
   }
-  folded.shown.resize(kept);
-  return folded;
+  top_parts.shown.resize(kept);
+  return top_parts;
 }
 
 }  // namespace ishap::pictures

@@ -51,11 +51,11 @@ std::string Percent(double share);
 std::string Count(int64_t count, const std::string& noun);
 
 // The largest parts, and the sum of the others as one more part without features.
-struct Folded {
+struct TopParts {
   std::vector<const v1::Part*> shown;
   v1::Part rest;
   int rest_count = 0;
 };
-Folded Fold(const v1::Explanation& explanation, int most_parts, int most_features);
+TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most_features);
 
 }  // namespace ishap::pictures

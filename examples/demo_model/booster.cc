@@ -8,9 +8,9 @@
 #include <set>
 
 #include "absl/strings/str_format.h"
-#include "core/status.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
-#include "server/tables/text.h"
 
 namespace ishap::demo {
 namespace {
@@ -59,7 +59,7 @@ absl::StatusOr<Booster> Booster::Train(const v1::Table& features, const v1::Colu
   std::optional<Categories> classes(target);
   const size_t count = classes->texts().size();
   if (count < 2 || (target.has_texts() && count > kMostClasses)) {
-    return Error(Reason::kInvalidTable, "the target ", tables::Quote(target.name()), " has ", count,
+    return Error(reason::kInvalidTable, "the target ", text::Quote(target.name()), " has ", count,
                  " distinct value(s); it must be numbers that vary, or 2 to ", kMostClasses,
                  " classes");
   }
@@ -71,7 +71,7 @@ absl::StatusOr<Booster> Booster::Train(const v1::Table& features, const v1::Colu
   } else if (target.has_texts()) {
     objective = "multi:softprob";
     booster.output_name_ =
-        absl::StrCat("P(", target.name(), " = ", tables::QuoteAll(classes->texts()), ")");
+        absl::StrCat("P(", target.name(), " = ", text::QuoteAll(classes->texts()), ")");
     booster.output_width_ = static_cast<int>(count);
   } else {
     classes.reset();
@@ -107,7 +107,7 @@ absl::Status Booster::Fit(std::span<const float> rows, std::span<const float> la
       {"objective", objective}, {"eta", "0.1"}, {"tree_method", "hist"}, {"nthread", "1"}};
   if (output_width_ > 1) parameters["num_class"] = std::to_string(output_width_);
   if (objective.starts_with("reg:")) {
-    parameters["base_score"] = tables::FormatNumber(
+    parameters["base_score"] = text::FormatNumber(
         std::accumulate(labels.begin(), labels.end(), 0.0) / static_cast<double>(labels.size()));
   }
   for (const auto& [name, value] : parameters)

@@ -7,8 +7,8 @@
 #include <cstring>
 #include <iostream>
 
-#include "core/status.h"
 #include "demo_model/inference.grpc.pb.h"
+#include "server/errors.h"
 
 namespace ishap::demo {
 namespace {

@@ -3,11 +3,11 @@
 #include "absl/flags/flag.h"
 #include "absl/flags/parse.h"
 #include "absl/flags/usage.h"
-#include "core/status.h"
+#include "core/base/text/display.h"
 #include "examples/demo_model/inference_service.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/reader.h"
-#include "server/tables/text.h"
 
 ABSL_FLAG(std::string, data, "", "The CSV, TSV or JSON file to train on");
 ABSL_FLAG(std::string, target, "", "The column to predict");
@@ -28,8 +28,8 @@ absl::Status Run() {
   const std::vector<std::string> names = tables::ColumnNames(file.table);
   const int index = tables::NameIndex(names).Find(target_name);
   if (index < 0 || names.size() < 2) {
-    return Error(Reason::kInvalidTable, "the file needs the target ", tables::Quote(target_name),
-                 " and at least one feature; its columns are ", tables::QuoteAll(names));
+    return Error(reason::kInvalidTable, "the file needs the target ", text::Quote(target_name),
+                 " and at least one feature; its columns are ", text::QuoteAll(names));
   }
   const v1::Column target = file.table.columns(index);
   file.table.mutable_columns()->DeleteSubrange(index, 1);

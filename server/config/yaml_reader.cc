@@ -6,9 +6,9 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
-#include "core/status.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
 #include "server/tables/enum_words.h"
-#include "server/tables/text.h"
 
 namespace ishap::config {
 namespace {
@@ -89,7 +89,7 @@ class Reader {
     if (!node.IsScalar()) return Fault(path, "expected one value");
     const std::string& text = node.Scalar();
     const auto expected = [&](const std::string& what) {
-      return Fault(path, absl::StrCat("expected ", what, ", not ", tables::Quote(text)));
+      return Fault(path, absl::StrCat("expected ", what, ", not ", text::Quote(text)));
     };
     switch (field.cpp_type()) {
       case FieldDescriptor::CPPTYPE_INT32: {
@@ -119,7 +119,7 @@ class Reader {
       case FieldDescriptor::CPPTYPE_ENUM: {
         const auto* value = tables::FindEnumValue(*field.enum_type(), text);
         if (value == nullptr)
-          return expected("one of " + tables::QuoteAll(tables::EnumWords(*field.enum_type())));
+          return expected("one of " + text::QuoteAll(tables::EnumWords(*field.enum_type())));
         reflection.SetEnum(&message, &field, value);
         break;
       }
@@ -140,15 +140,15 @@ absl::StatusOr<KeyLines> ReadYaml(const std::string& text, Message& message) {
   try {
     const std::vector<YAML::Node> documents = YAML::LoadAll(text);
     if (documents.size() > 1 && !documents[1].IsNull()) {
-      return Error(Reason::kInvalidConfiguration, "line ", documents[1].Mark().line + 1,
+      return Error(reason::kInvalidConfiguration, "line ", documents[1].Mark().line + 1,
                    ": a second YAML document; the file must hold one");
     }
     Reader reader;
     if (!documents.empty()) ISHAP_RETURN_IF_ERROR(reader.ReadMessage(documents[0], "", message));
     return std::move(reader.lines);
   } catch (const YAML::Exception& error) {
-    return Error(Reason::kInvalidConfiguration, "line ", error.mark.line + 1,
-                 ": not valid YAML: ", tables::Printable(error.msg));
+    return Error(reason::kInvalidConfiguration, "line ", error.mark.line + 1,
+                 ": not valid YAML: ", text::Printable(error.msg));
   }
 }
 
@@ -156,8 +156,8 @@ absl::Status FaultAt(const KeyLines& lines, const std::string& key, const absl::
   std::string written = key;
   while (!written.empty() && !lines.contains(written))
     written.resize(written.rfind('.') == std::string::npos ? 0 : written.rfind('.'));
-  return Error(Reason::kInvalidConfiguration, "line ", written.empty() ? 1 : lines.at(written),
-               ": ", tables::Printable(key), key.empty() ? "" : ": ", failure.message());
+  return Error(reason::kInvalidConfiguration, "line ", written.empty() ? 1 : lines.at(written),
+               ": ", text::Printable(key), key.empty() ? "" : ": ", failure.message());
 }
 
 }  // namespace ishap::config

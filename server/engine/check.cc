@@ -3,8 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/status.h"
-#include "server/tables/text.h"
+#include "server/errors.h"
 
 namespace ishap::engine {
 namespace {
@@ -28,7 +27,7 @@ absl::StatusOr<v1::Table> MakeUpSample(const model::Description& description,
     }
   }
   if (!table.columns().empty()) return table;
-  return Error(Reason::kInvalidTable,
+  return Error(reason::kInvalidTable,
                "the model is there, but does not say what its inputs are; give some rows to try "
                "(--background)");
 }
@@ -48,7 +47,7 @@ absl::StatusOr<Timed> Predict(model::Session& session, const model::BoundTable& 
                session.model().Predict({cells, static_cast<int>(rows)}));
   if (!std::ranges::all_of(predictions.values, [](double value) { return std::isfinite(value); })) {
     return Error(
-        Reason::kModelOutputInvalid,
+        reason::kModelOutputInvalid,
         "the model answered NaN or infinity; try it with rows like those that it was trained on");
   }
   return Timed{std::move(predictions), absl::ToDoubleSeconds(absl::Now() - start)};

@@ -1,8 +1,8 @@
 #include "server/engine/engine.h"
 
-#include "core/status.h"
+#include "core/base/text/display.h"
 #include "server/engine/check.h"
-#include "server/tables/text.h"
+#include "server/errors.h"
 
 namespace ishap::engine {
 namespace {
@@ -18,15 +18,15 @@ absl::Time WorkDeadline(absl::Time deadline) {
 Engine::Engine(Settings settings, Telemetry& telemetry)
     : settings_(std::move(settings)),
       telemetry_(telemetry),
-      catalog_(std::make_shared<config::Catalog>()) {}
+      catalog_(std::make_shared<request::Catalog>()) {}
 
-void Engine::SetCatalog(std::shared_ptr<const config::Catalog> catalog) {
-  const std::lock_guard lock(mutex_);
+void Engine::SetCatalog(std::shared_ptr<const request::Catalog> catalog) {
+  const MutexLock lock(mutex_);
   catalog_.swap(catalog);
 }
 
-std::shared_ptr<const config::Catalog> Engine::catalog() const {
-  const std::lock_guard lock(mutex_);
+std::shared_ptr<const request::Catalog> Engine::catalog() const {
+  const MutexLock lock(mutex_);
   return catalog_;
 }
 
@@ -38,7 +38,7 @@ v1::ListModelsResponse Engine::ListModels() const {
 }
 
 // However a request names a model, the strictest caps that the configuration has for it hold.
-model::Caps Engine::CapsFor(const config::Catalog& catalog, const model::Target& target) const {
+model::Caps Engine::CapsFor(const request::Catalog& catalog, const model::Target& target) const {
   std::optional<model::Caps> caps;
   for (const auto& [name, named] : catalog.models) {
     if (model::GateKey(named.target) != model::GateKey(target)) continue;
@@ -54,7 +54,7 @@ model::Caps Engine::CapsFor(const config::Catalog& catalog, const model::Target&
 absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
   if (name.empty()) {
     return Error(
-        Reason::kInvalidModelReference,
+        reason::kInvalidModelReference,
         "the request names no model; set named_model, or model with an endpoint and a name");
   }
   Resolved resolved{catalog(), nullptr, {}, {}};
@@ -63,8 +63,8 @@ absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
   if (found == models.end()) {
     std::vector<std::string> names;
     for (const auto& [known, unused] : models) names.push_back(known);
-    return Error(Reason::kModelNotFound, "no model is configured as ", tables::Quote(name),
-                 names.empty() ? "; give its endpoint" : "; there are " + tables::QuoteAll(names));
+    return Error(reason::kModelNotFound, "no model is configured as ", text::Quote(name),
+                 names.empty() ? "; give its endpoint" : "; there are " + text::QuoteAll(names));
   }
   resolved.named = &found->second;
   ISHAP_ASSIGN(resolved.target, resolved.named->TargetWithSecrets());
@@ -94,7 +94,7 @@ std::unique_ptr<model::Session> Engine::OpenSession(const Resolved& model,
   model::Target target = model.target;
   target.headers.insert(target.headers.end(), context.forwarded.begin(), context.forwarded.end());
   return std::make_unique<model::Session>(
-      std::move(target), pool_.ConnectionTo(model.target.route),
+      std::move(target), pool_.TransportTo(model.target.route),
       pool_.GateOf(model.target, model.caps), policy,
       core::Control{context.cancelled, WorkDeadline(context.deadline)}, telemetry_);
 }

@@ -2,12 +2,12 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
 
-#include "server/config/catalog.h"
+#include "core/base/mutex.h"
 #include "server/engine/job.h"
 #include "server/engine/run.h"
 #include "server/model/pool.h"
+#include "server/request/catalog.h"
 
 namespace ishap::engine {
 
@@ -39,8 +39,8 @@ class Engine {
   Engine(Settings settings, Telemetry& telemetry);
 
   // Requests that are under way keep the catalog that they have.
-  void SetCatalog(std::shared_ptr<const config::Catalog> catalog);
-  std::shared_ptr<const config::Catalog> catalog() const;
+  void SetCatalog(std::shared_ptr<const request::Catalog> catalog);
+  std::shared_ptr<const request::Catalog> catalog() const;
   v1::ListModelsResponse ListModels() const;
 
   // For ExplainRequest and CheckModelRequest.
@@ -66,13 +66,13 @@ class Engine {
 
  private:
   absl::StatusOr<Resolved> ResolveRequested(const v1::Model& model) const;
-  model::Caps CapsFor(const config::Catalog& catalog, const model::Target& target) const;
+  model::Caps CapsFor(const request::Catalog& catalog, const model::Target& target) const;
 
   const Settings settings_;
   Telemetry& telemetry_;
   model::Pool pool_;
-  mutable std::mutex mutex_;
-  std::shared_ptr<const config::Catalog> catalog_;
+  mutable Mutex mutex_;
+  std::shared_ptr<const request::Catalog> catalog_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::engine

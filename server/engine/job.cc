@@ -1,8 +1,8 @@
 #include "server/engine/job.h"
 
-#include "core/plan.h"
-#include "core/status.h"
-#include "server/engine/options.h"
+#include "core/evaluation/plan.h"
+#include "server/errors.h"
+#include "server/request/options.h"
 
 namespace ishap::engine {
 namespace {
@@ -61,25 +61,25 @@ void PlanResources(Job& job, int most_threads) {
 
 absl::Status CheckLimit(int64_t value, int64_t limit, const char* what, const char* flag) {
   if (value <= limit) return absl::OkStatus();
-  return Error(Reason::kLimitExceeded, "the request has ", value, " ", what,
+  return Error(reason::kLimitExceeded, "the request has ", value, " ", what,
                ", above this server's limit of ", limit, "; send fewer, or raise the server's ",
                flag);
 }
 
 absl::StatusOr<model::Columns> OrderedColumns(const v1::Table& table,
-                                              const config::NamedModel* named, const char* role) {
+                                              const request::NamedModel* named, const char* role) {
   ISHAP_RETURN_IF_ERROR(tables::ValidateTable(table, role));
   std::vector<std::string> names = tables::ColumnNames(table);
   if (named != nullptr && !named->listing.columns().empty())
     names.assign(named->listing.columns().begin(), named->listing.columns().end());
-  return MatchColumns(table, names, role, "the named model's");
+  return request::MatchColumns(table, names, role, "the named model's");
 }
 
 absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, const Limits& limits,
                             int most_threads) {
   Job job;
   job.model = std::move(model);
-  const config::NamedModel* named = job.model.named;
+  const request::NamedModel* named = job.model.named;
   const bool own_background = named == nullptr || !request.background().columns().empty();
   const v1::Table& background = own_background ? request.background() : named->background;
   job.instance_count = tables::RowCount(request.instances());
@@ -97,17 +97,18 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   for (const v1::Column* column : job.background) names.push_back(column->name());
   ISHAP_RETURN_IF_ERROR(tables::ValidateTable(request.instances(), "instances"));
   ISHAP_ASSIGN(job.instances,
-               MatchColumns(request.instances(), names, "instances", "the background's"));
+               request::MatchColumns(request.instances(), names, "instances", "the background's"));
   job.weights = {request.background_weights().data(),
                  static_cast<size_t>(request.background_weights_size())};
   if (!own_background && job.weights.empty()) job.weights = named->weights;
-  ISHAP_ASSIGN(job.features, MakeFeatures(names, named != nullptr && request.groups().empty()
-                                                     ? named->listing.groups()
-                                                     : request.groups()));
+  ISHAP_ASSIGN(job.features,
+               request::MakeFeatures(names, named != nullptr && request.groups().empty()
+                                                ? named->listing.groups()
+                                                : request.groups()));
 
   if (named != nullptr) job.stated_options = named->listing.options();
   job.stated_options.MergeFrom(request.options());
-  ISHAP_ASSIGN(job.options, ToCoreOptions(job.stated_options, limits.max_rows));
+  ISHAP_ASSIGN(job.options, request::ToCoreOptions(job.stated_options, limits.max_rows));
   PlanResources(job, most_threads);
   return job;
 }

@@ -4,9 +4,9 @@
 #include <span>
 
 #include "core/options.h"
-#include "server/config/catalog.h"
-#include "server/engine/features.h"
-#include "server/model/bound_table.h"
+#include "server/model/protocol/bound_table.h"
+#include "server/request/catalog.h"
+#include "server/request/features.h"
 
 namespace ishap::engine {
 
@@ -20,8 +20,8 @@ struct Limits {
 
 // A model that a request may use, with the configuration that it came from.
 struct Resolved {
-  std::shared_ptr<const config::Catalog> catalog;
-  const config::NamedModel* named = nullptr;
+  std::shared_ptr<const request::Catalog> catalog;
+  const request::NamedModel* named = nullptr;
   model::Target target;
   model::Caps caps;
 };
@@ -32,7 +32,7 @@ struct Job {
   model::Columns background;  // in the model's order
   model::Columns instances;   // in the same order
   std::span<const double> weights;
-  Features features;
+  request::Features features;
   v1::Options stated_options;  // the named model's, overlaid with the request's
   core::Options options;
 
@@ -48,7 +48,7 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
 
 // The background's columns in the order that the named model has, if it has one.
 absl::StatusOr<model::Columns> OrderedColumns(const v1::Table& table,
-                                              const config::NamedModel* named, const char* role);
+                                              const request::NamedModel* named, const char* role);
 
 absl::Status CheckLimit(int64_t value, int64_t limit, const char* what, const char* flag);
 

@@ -2,16 +2,13 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_join.h"
-#include "core/status.h"
+#include "server/errors.h"
+#include "server/request/enums.h"
 
 namespace ishap::engine {
 namespace {
 
-// The core's enums list the same values in the same order, without the unspecified one.
-template <typename Wire, typename Core>
-Wire ToWire(Core value) {
-  return static_cast<Wire>(static_cast<int>(value) + 1);
-}
+using request::ToWire;
 
 const char* ReasonOf(core::WarningKind kind) {
   switch (kind) {
@@ -63,13 +60,13 @@ void FillPart(const core::Part& part, const Job& job, int instance, v1::Part& ou
 
 v1::Progress ToProgress(core::Stage stage, int64_t rows, int64_t planned_rows) {
   v1::Progress progress;
-  progress.set_stage(ToWire<v1::Stage>(stage));
+  progress.set_stage(ToWire(stage));
   progress.set_row_count(static_cast<int32_t>(rows));
   progress.set_planned_row_count(static_cast<int32_t>(planned_rows));
   return progress;
 }
 
-v1::Graph ToGraph(const std::vector<core::Edge>& edges, const Features& features) {
+v1::Graph ToGraph(const std::vector<core::Edge>& edges, const request::Features& features) {
   v1::Graph graph;
   for (const core::Edge& edge : edges) {
     v1::Edge& out = *graph.add_edges();
@@ -84,7 +81,7 @@ v1::Graph ToGraph(const std::vector<core::Edge>& edges, const Features& features
   return graph;
 }
 
-v1::Partition ToPartition(const core::Partition& parts, const Features& features) {
+v1::Partition ToPartition(const core::Partition& parts, const request::Features& features) {
   v1::Partition partition;
   for (const core::FeatureSet& part : parts) {
     v1::FeatureSet& out = *partition.add_parts();
@@ -110,7 +107,7 @@ v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& j
   for (const core::Part& part : explanation.parts) FillPart(part, job, instance, *out.add_parts());
   *out.mutable_graph() = ToGraph(explanation.edges, job.features);
   out.mutable_output()->set_class_index(explanation.class_index);
-  out.mutable_output()->set_link(ToWire<v1::Link>(job.options.link));
+  out.mutable_output()->set_link(ToWire(job.options.link));
   out.set_fit_error(explanation.fit_error);
   v1::Usage& usage = *out.mutable_usage();
   usage.set_row_count(static_cast<int32_t>(explanation.usage.rows));
@@ -118,7 +115,7 @@ v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& j
       static_cast<int32_t>(std::min<int64_t>(explanation.usage.rows_saved, INT32_MAX)));
   usage.set_call_count(explanation.usage.calls);
   usage.set_round_trip_count(explanation.usage.round_trips);
-  out.set_stop_reason(ToWire<v1::StopReason>(explanation.stop_reason));
+  out.set_stop_reason(ToWire(explanation.stop_reason));
   out.set_cut_short(explanation.cut_short());
   out.set_seed(job.stated_options.seed());
   for (const core::Warning& warning : explanation.warnings) {
@@ -128,9 +125,9 @@ v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& j
   }
   out.set_model_name(job.model.named != nullptr ? job.model.named->listing.name()
                                                 : job.model.target.model.name());
-  out.set_method(ToWire<v1::Method>(job.options.method));
-  out.set_search(ToWire<v1::Search>(job.options.search));
-  out.set_value_function(ToWire<v1::ValueFunction>(job.options.value_function));
+  out.set_method(ToWire(job.options.method));
+  out.set_search(ToWire(job.options.search));
+  out.set_value_function(ToWire(job.options.value_function));
   out.set_jitter(explanation.jitter);
   return out;
 }

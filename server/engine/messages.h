@@ -1,14 +1,14 @@
 #pragma once
 
-#include "core/result.h"
+#include "core/control.h"
 #include "server/engine/job.h"
 
 // The core's results as ishap.v1 messages.
 namespace ishap::engine {
 
 v1::Progress ToProgress(core::Stage stage, int64_t rows, int64_t planned_rows);
-v1::Graph ToGraph(const std::vector<core::Edge>& edges, const Features& features);
-v1::Partition ToPartition(const core::Partition& parts, const Features& features);
+v1::Graph ToGraph(const std::vector<core::Edge>& edges, const request::Features& features);
+v1::Partition ToPartition(const core::Partition& parts, const request::Features& features);
 v1::Failure ToFailure(int instance, const absl::Status& status);
 
 // All but what only the model's session knows: its version, output and warnings.

@@ -1,13 +1,13 @@
 #include "server/engine/run.h"
 
 #include <atomic>
-#include <mutex>
 #include <thread>
 
+#include "core/base/mutex.h"
+#include "core/evaluation/shared_model.h"
 #include "core/explain.h"
-#include "core/shared_model.h"
-#include "core/status.h"
 #include "server/engine/messages.h"
+#include "server/errors.h"
 
 namespace ishap::engine {
 namespace {
@@ -16,8 +16,8 @@ constexpr absl::Duration kProgressInterval = absl::Milliseconds(50);
 
 // Failures that the other instances would meet too.
 bool EndsRequest(const absl::Status& status) {
-  return HasReason(status, Reason::kCancelled) || HasReason(status, Reason::kModelUnavailable) ||
-         HasReason(status, Reason::kModelChanged) || HasReason(status, Reason::kModelNotFound);
+  return HasReason(status, reason::kCancelled) || HasReason(status, reason::kModelUnavailable) ||
+         HasReason(status, reason::kModelChanged) || HasReason(status, reason::kModelNotFound);
 }
 
 class Run {
@@ -82,7 +82,7 @@ class Run {
     v1::ExplainResponse& event() { return event_; }
     void Send() {
       event_.set_instance_index(instance_);
-      const std::lock_guard lock(run_.sink_mutex_);
+      const MutexLock lock(run_.sink_mutex_);
       run_.sink_(std::exchange(event_, {}));
     }
 
@@ -151,11 +151,11 @@ class Run {
 
   const Job& job_;
   model::Session& session_;
-  const EventSink& sink_;
+  Mutex sink_mutex_;
+  const EventSink& sink_ ABSL_GUARDED_BY(sink_mutex_);
   Telemetry& telemetry_;
   core::Control control_;
   std::atomic<bool> failed_ = false;
-  std::mutex sink_mutex_;
   std::vector<absl::StatusOr<std::vector<core::Cell>>> instances_;
   std::vector<v1::Warning> warnings_;
 };

@@ -1,9 +1,9 @@
 #include "server/model/caller.h"
 
 #include "absl/time/clock.h"
-#include "core/random.h"
-#include "core/status.h"
-#include "server/tables/text.h"
+#include "core/base/random.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
 
 namespace ishap::model {
 namespace {
@@ -35,10 +35,10 @@ CallOutcome OutcomeOf(const absl::Status& status, bool stopped) {
 
 }  // namespace
 
-Caller::Caller(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_ptr<Gate> gate,
                CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry)
     : target_(std::move(target)),
-      connection_(std::move(connection)),
+      transport_(std::move(transport)),
       gate_(std::move(gate)),
       policy_(policy),
       stopped_(std::move(stopped)),
@@ -46,8 +46,7 @@ Caller::Caller(Target target, std::shared_ptr<Connection> connection, std::share
   target_.headers.emplace_back("x-ishap-synthetic", "true");
 }
 
-absl::StatusOr<std::string> Caller::Attempt(const std::string& method, const std::string& request,
-                                            int64_t rows) {
+absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows) {
   const absl::Time arrival = absl::Now();
   if (stopped() || (rows > 0 && !gate_->Enter(flow_, rows, [&] { return stopped(); }))) {
     return absl::CancelledError("the request has ended");
@@ -61,8 +60,7 @@ absl::StatusOr<std::string> Caller::Attempt(const std::string& method, const std
     return absl::Now() >= cancel_at;
   };
   if (rows > 0) telemetry_.OnModelCallsInFlight(1);
-  auto reply =
-      connection_->Call(method, request, target_.headers, start + policy_.timeout, give_up);
+  auto reply = transport_->Call(request, target_.headers, start + policy_.timeout, give_up);
   const CallOutcome outcome = OutcomeOf(reply.status(), stopped());
   if (outcome != CallOutcome::kDown) reached_ = true;
   if (rows == 0) return reply;
@@ -83,11 +81,10 @@ bool Caller::Sleep(absl::Duration duration) const {
   return !stopped();
 }
 
-absl::StatusOr<std::string> Caller::Call(const std::string& method, const std::string& request,
-                                         int64_t rows) {
+absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows) {
   absl::Time first_failure = absl::InfiniteFuture();
   for (absl::Duration backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
-    auto reply = Attempt(method, request, rows);
+    auto reply = Attempt(request, rows);
     if (reply.ok() || !Interpret(reply.status()).passing()) return reply;
     first_failure = std::min(first_failure, absl::Now());
     if (absl::Now() - first_failure >= (reached_ ? policy_.retry_for : policy_.connect_for))
@@ -98,32 +95,31 @@ absl::StatusOr<std::string> Caller::Call(const std::string& method, const std::s
   }
 }
 
-absl::Status Caller::Explain(const absl::Status& failure) const {
-  const std::string model = absl::StrCat("the model ", tables::Quote(target_.model.name()), " at ",
+absl::Status Caller::ToError(const absl::Status& failure) const {
+  const std::string model = absl::StrCat("the model ", text::Quote(target_.model.name()), " at ",
                                          target_.route.endpoint.ToString());
-  const std::string said =
-      absl::StrCat(" (", absl::StatusCodeToString(failure.code()), ": ",
-                   tables::Printable(std::string(failure.message()), 400), ")");
+  const std::string said = absl::StrCat(" (", absl::StatusCodeToString(failure.code()), ": ",
+                                        text::Printable(std::string(failure.message()), 400), ")");
   switch (Interpret(failure).kind) {
     case kDown:
-      return Error(Reason::kModelUnavailable, model, " is not reachable or not ready", said,
+      return Error(reason::kModelUnavailable, model, " is not reachable or not ready", said,
                    "; check that it runs, that this is its gRPC port, and whether it needs TLS");
     case kOverloaded:
-      return Error(Reason::kModelUnavailable, model, " is overloaded or does not answer", said,
+      return Error(reason::kModelUnavailable, model, " is overloaded or does not answer", said,
                    "; try again later");
     case kNoSuchModel:
-      return Error(Reason::kModelNotFound, model, " was not found", said,
+      return Error(reason::kModelNotFound, model, " was not found", said,
                    "; check its name and version");
     case kNoSuchMethod:
-      return Error(Reason::kModelRefused, model, " does not speak this protocol", said,
+      return Error(reason::kModelRefused, model, " does not speak this protocol", said,
                    "; check the port and the protocol, and any authority or header that a gateway "
                    "routes by");
     case kDenied:
-      return Error(Reason::kModelRefused, model, " denied access", said,
+      return Error(reason::kModelRefused, model, " denied access", said,
                    "; give it the header or certificate that it wants");
     default:
       return Error(
-          Reason::kModelRefused, model, " refused the rows", said,
+          reason::kModelRefused, model, " refused the rows", said,
           "; check that the columns, their order and their types are those that it was trained on");
   }
 }

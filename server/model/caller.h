@@ -22,16 +22,15 @@ struct CallPolicy {
 class Caller {
  public:
   // `stopped` says whether the request is cancelled or out of time.
-  Caller(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+  Caller(Target target, std::shared_ptr<Transport> transport, std::shared_ptr<Gate> gate,
          CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry);
 
   // A call that carries `rows` rows, or with 0 a question, which passes the gate by. A failure is
-  // the server's own; see Interpret and Explain.
-  absl::StatusOr<std::string> Call(const std::string& method, const std::string& request,
-                                   int64_t rows);
+  // the server's own; see Interpret and ToError.
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows);
 
   // A failure of Call, as our caller should hear it: with a reason, the cause and the way out.
-  absl::Status Explain(const absl::Status& failure) const;
+  absl::Status ToError(const absl::Status& failure) const;
 
   // Whether calls in flight are cancelled when the request stops, rather than left to finish.
   void SetCancelsCalls(bool cancels) { cancels_calls_ = cancels; }
@@ -45,12 +44,11 @@ class Caller {
   int64_t calls_made() const { return calls_made_; }
 
  private:
-  absl::StatusOr<std::string> Attempt(const std::string& method, const std::string& request,
-                                      int64_t rows);
+  absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows);
   bool Sleep(absl::Duration duration) const;
 
   Target target_;
-  std::shared_ptr<Connection> connection_;
+  std::shared_ptr<Transport> transport_;
   std::shared_ptr<Gate> gate_;
   Gate::Flow flow_;
   CallPolicy policy_;

@@ -7,7 +7,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto kPollInterval = 20ms;
+constexpr auto kGatePoll = 20ms;
 constexpr auto kPauseAfterOverload = 5ms;
 constexpr auto kMemory = 5min;
 // Calls are paced at 90% of the cap and carry at most a twentieth of it, so that no single second
@@ -18,14 +18,14 @@ constexpr int kCallsPerSecond = 20;
 }  // namespace
 
 void Gate::SetCaps(Caps caps) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (window_ >= caps_.max_calls) window_ = caps.max_calls;
   window_ = std::min<double>(window_, caps.max_calls);
   caps_ = caps;
 }
 
 Caps Gate::caps() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return caps_;
 }
 
@@ -35,7 +35,7 @@ int64_t Gate::MostRowsPerCall() const {
 }
 
 bool Gate::Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up) {
-  std::unique_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   const std::pair turn(std::max(flow.next_start, now_serving_), arrivals_++);
   flow.next_start = turn.first + rows;
   waiting_.insert(turn);
@@ -46,11 +46,12 @@ bool Gate::Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up)
         *waiting_.begin() == turn && in_flight_ + 1 <= std::min<double>(window_, caps_.max_calls);
     entered = is_next && now >= next_call_;
     if (!entered)
-      changed_.wait_until(
-          lock, is_next ? std::min(next_call_, now + kPollInterval) : now + kPollInterval);
+      changed_.WaitFor(
+          mutex_, absl::FromChrono(is_next ? std::min<Clock::duration>(next_call_ - now, kGatePoll)
+                                           : kGatePoll));
   }
   waiting_.erase(turn);
-  if (!waiting_.empty()) changed_.notify_all();
+  if (!waiting_.empty()) changed_.NotifyAll();
   if (!entered) return false;
   ++in_flight_;
   now_serving_ = turn.first;
@@ -63,22 +64,22 @@ bool Gate::Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up)
 }
 
 void Gate::Leave(bool overloaded) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   --in_flight_;
   window_ = std::min<double>(window_, caps_.max_calls);
   window_ = overloaded ? std::max(1.0, window_ / 2) : window_ + 1 / window_;
   if (overloaded) next_call_ = std::max(next_call_, Clock::now() + kPauseAfterOverload);
-  changed_.notify_all();
+  changed_.NotifyAll();
 }
 
 void Gate::Remember(const BatchLimits& limits) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   learned_ = limits;
   learned_until_ = Clock::now() + kMemory;
 }
 
 BatchLimits Gate::Recall(BatchLimits otherwise) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (Clock::now() >= learned_until_) return otherwise;
   return {std::min(otherwise.rows, learned_.rows), std::min(otherwise.bytes, learned_.bytes),
           otherwise.fixed_rows};

@@ -1,11 +1,10 @@
 #pragma once
 
-#include <condition_variable>
 #include <functional>
-#include <mutex>
 #include <set>
 
 #include "absl/time/time.h"
+#include "core/base/mutex.h"
 
 namespace ishap::model {
 
@@ -47,17 +46,19 @@ class Gate {
  private:
   using Clock = std::chrono::steady_clock;
 
-  mutable std::mutex mutex_;
-  std::condition_variable changed_;
-  Caps caps_;
-  double window_ = 1e9;  // halved by overload, and won back by one call per round trip
-  int in_flight_ = 0;
-  Clock::time_point next_call_;
-  std::set<std::pair<int64_t, uint64_t>> waiting_;  // by start, then by arrival
-  uint64_t arrivals_ = 0;
-  int64_t now_serving_ = 0;
-  BatchLimits learned_;
-  Clock::time_point learned_until_;
+  mutable Mutex mutex_;
+  CondVar changed_;
+  Caps caps_ ABSL_GUARDED_BY(mutex_);
+  double window_ ABSL_GUARDED_BY(mutex_) =
+      1e9;  // halved by overload, and won back by one call per round trip
+  int in_flight_ ABSL_GUARDED_BY(mutex_) = 0;
+  Clock::time_point next_call_ ABSL_GUARDED_BY(mutex_);
+  std::set<std::pair<int64_t, uint64_t>> waiting_
+      ABSL_GUARDED_BY(mutex_);  // by start, then by arrival
+  uint64_t arrivals_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t now_serving_ ABSL_GUARDED_BY(mutex_) = 0;
+  BatchLimits learned_ ABSL_GUARDED_BY(mutex_);
+  Clock::time_point learned_until_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::model

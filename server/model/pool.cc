@@ -1,6 +1,7 @@
 #include "server/model/pool.h"
 
 #include "absl/strings/str_cat.h"
+#include "server/model/transport/grpc_transport.h"
 
 namespace ishap::model {
 namespace {
@@ -20,18 +21,18 @@ std::string GateKey(const Target& target) {
   return absl::StrCat(target.route.endpoint.Key(), "/", target.model.name());
 }
 
-std::shared_ptr<Connection> Pool::ConnectionTo(const Route& route) {
-  constexpr size_t kMostConnections = 64;
+std::shared_ptr<Transport> Pool::TransportTo(const Route& route) {
+  constexpr size_t kMostTransports = 64;
   const std::string key = absl::StrCat(route.endpoint.ToString(), "\n", route.authority, "\n",
                                        route.tls ? "tls" : "", "\n", route.files.ca_file, "\n",
                                        route.files.cert_file, "\n", route.files.key_file);
-  const std::lock_guard lock(mutex_);
-  return FindOrMake(connections_, kMostConnections, key, [&] { return Connection::Open(route); });
+  const MutexLock lock(mutex_);
+  return FindOrMake(transports_, kMostTransports, key, [&] { return MakeGrpcTransport(route); });
 }
 
 std::shared_ptr<Gate> Pool::GateOf(const Target& target, Caps caps) {
   constexpr size_t kMostGates = 1'024;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   auto gate =
       FindOrMake(gates_, kMostGates, GateKey(target), [] { return std::make_shared<Gate>(); });
   gate->SetCaps(caps);

@@ -2,8 +2,8 @@
 
 #include <map>
 #include <memory>
-#include <mutex>
 
+#include "core/base/mutex.h"
 #include "server/model/gate.h"
 #include "server/model/target.h"
 
@@ -16,13 +16,13 @@ std::string GateKey(const Target& target);
 // to share between threads.
 class Pool {
  public:
-  std::shared_ptr<Connection> ConnectionTo(const Route& route);
+  std::shared_ptr<Transport> TransportTo(const Route& route);
   std::shared_ptr<Gate> GateOf(const Target& target, Caps caps);
 
  private:
-  std::mutex mutex_;
-  std::map<std::string, std::shared_ptr<Connection>> connections_;
-  std::map<std::string, std::shared_ptr<Gate>> gates_;
+  Mutex mutex_;
+  std::map<std::string, std::shared_ptr<Transport>> transports_ ABSL_GUARDED_BY(mutex_);
+  std::map<std::string, std::shared_ptr<Gate>> gates_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::model

@@ -1,12 +1,12 @@
 #include "server/model/remote_model.h"
 
-#include "core/status.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
 
 namespace ishap::model {
 namespace {
 
-constexpr auto kPollInterval = std::chrono::milliseconds(10);
+constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
 // A call costs the model something whatever its size. Rows are split over several calls only where
 // each takes twice that for its rows, within these bounds.
 constexpr double kLeastRowsWorthACall = 128;
@@ -37,63 +37,64 @@ RemoteModel::RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan
 }
 
 RemoteModel::~RemoteModel() {
+  std::vector<std::thread> senders;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     closing_ = true;
+    senders.swap(senders_);
   }
-  work_.notify_all();
-  for (std::thread& sender : senders_) sender.join();
+  work_.NotifyAll();
+  for (std::thread& sender : senders) sender.join();
 }
 
 void RemoteModel::SendWholeBatches() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   whole_batches_ = true;
 }
 
 BatchLimits RemoteModel::limits() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return {std::clamp<int64_t>(limits_.bytes / fixed_row_bytes_, 1, limits_.rows), limits_.bytes,
           limits_.fixed_rows};
 }
 
 Reply RemoteModel::first_reply() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return first_reply_.value_or(Reply());
 }
 
 absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch) {
-  const auto job = std::make_shared<Job>();
-  job->cells = batch.cells.data();
-  job->rows = job->unanswered = batch.rows;
-  std::unique_lock lock(mutex_);
-  queue_.push_back({job, 0, batch.rows});
+  const auto pending = std::make_shared<PendingBatch>();
+  pending->cells = batch.cells.data();
+  pending->rows = pending->unanswered = batch.rows;
+  const MutexLock lock(mutex_);
+  queue_.push_back({pending, 0, batch.rows});
   queued_rows_ += batch.rows;
   WakeSender();
-  while (!job->ended || job->readers > 0) {
-    job->on_end.wait_for(lock, kPollInterval);
-    if (job->ended && job->status.ok()) continue;
+  while (!pending->ended || pending->readers > 0) {
+    pending->on_end.WaitFor(mutex_, kPollInterval);
+    if (pending->ended && pending->status.ok()) continue;
     // This also names the true cause of a call that failed because the request ended.
     if (control_.cancelled()) {
-      End(*job, absl::OkStatus());
-      job->status = Error(Reason::kCancelled, "the request was cancelled");
+      End(*pending, absl::OkStatus());
+      pending->status = Error(reason::kCancelled, "the request was cancelled");
     } else if (control_.now() >= control_.deadline) {
-      End(*job, absl::OkStatus());
-      job->status = Error(Reason::kDeadlineExceeded,
-                          "the deadline passed while waiting for the model; allow more time");
+      End(*pending, absl::OkStatus());
+      pending->status = Error(reason::kDeadlineExceeded,
+                              "the deadline passed while waiting for the model; allow more time");
     }
   }
-  ISHAP_RETURN_IF_ERROR(job->status);
-  return std::move(job->result);
+  ISHAP_RETURN_IF_ERROR(pending->status);
+  return std::move(pending->result);
 }
 
-void RemoteModel::End(Job& job, absl::Status status) {
-  if (std::exchange(job.ended, true)) return;
-  job.status = std::move(status);
-  std::erase_if(queue_, [&](const Slice& slice) {
-    if (slice.job.get() == &job) queued_rows_ -= slice.count;
-    return slice.job.get() == &job;
-  });
-  job.on_end.notify_one();
+void RemoteModel::End(PendingBatch& pending, absl::Status status) {
+  if (std::exchange(pending.ended, true)) return;
+  pending.status = std::move(status);
+  for (const Slice& slice : queue_)
+    queued_rows_ -= slice.pending.get() == &pending ? slice.count : 0;
+  std::erase_if(queue_, [&](const Slice& slice) { return slice.pending.get() == &pending; });
+  pending.on_end.NotifyOne();
 }
 
 int64_t RemoteModel::RowBytes(const core::Cell* row) const {
@@ -106,7 +107,7 @@ int64_t RemoteModel::RowBytes(const core::Cell* row) const {
 RemoteModel::Outgoing RemoteModel::Take() {
   const auto idle = static_cast<int64_t>(most_senders_ - busy_senders_);
   const auto worth =
-      static_cast<int64_t>(std::clamp(2 * pace_.RowsPerLatency().value_or(kRowsAlwaysWorthACall),
+      static_cast<int64_t>(std::clamp(2 * latency_.RowsPerLatency().value_or(kRowsAlwaysWorthACall),
                                       kLeastRowsWorthACall, kRowsAlwaysWorthACall));
   const int64_t calls = std::clamp<int64_t>(queued_rows_ / worth, 1, whole_batches_ ? 1 : idle);
   const int64_t most = limits_.fixed_rows > 0
@@ -117,10 +118,10 @@ RemoteModel::Outgoing RemoteModel::Take() {
   bool full = false;
   while (!full && !queue_.empty() && (call.slices.empty() || !queue_.front().alone)) {
     Slice& next = queue_.front();
-    Slice taken{next.job, next.first, 0, next.alone};
+    Slice taken{next.pending, next.first, 0, next.alone};
     for (; taken.count < next.count; ++taken.count) {
       const core::Cell* row =
-          next.job->cells + static_cast<size_t>(next.first + taken.count) * plan_.column_count;
+          next.pending->cells + static_cast<size_t>(next.first + taken.count) * plan_.column_count;
       bytes += RowBytes(row);
       full = std::ssize(call.rows) == most ||
              (bytes > limits_.bytes && !call.rows.empty() && limits_.fixed_rows == 0);
@@ -141,41 +142,46 @@ RemoteModel::Outgoing RemoteModel::Take() {
 void RemoteModel::WakeSender() {
   if (busy_senders_ == senders_.size() && senders_.size() < most_senders_ && !closing_)
     senders_.emplace_back([this] { RunSender(); });
-  work_.notify_one();
+  work_.NotifyOne();
 }
 
 void RemoteModel::RunSender() {
-  std::unique_lock lock(mutex_);
-  while (true) {
-    work_.wait(lock, [&] { return closing_ || !queue_.empty(); });
-    if (closing_) return;
-    Outgoing call = Take();
-    ++busy_senders_;
-    for (const Slice& slice : call.slices) ++slice.job->readers;
-    if (!queue_.empty()) WakeSender();
-    lock.unlock();
-    const std::string request = protocol_.Encode(caller_.target().model, plan_, call.rows, texts_);
-    call.bytes = request.size();
-    lock.lock();
-    for (const Slice& slice : call.slices) --slice.job->readers;
-    lock.unlock();
+  while (std::optional<Outgoing> call = AwaitCall()) Send(*std::move(call));
+}
 
-    const int rows = static_cast<int>(call.rows.size());
-    const absl::Time start = absl::Now();
-    const auto bytes = caller_.Call(protocol_.method(), request, rows);
-    const auto reply =
-        bytes.ok() ? protocol_.Decode(plan_, *bytes, rows) : caller_.Explain(bytes.status());
+std::optional<RemoteModel::Outgoing> RemoteModel::AwaitCall() {
+  const MutexLock lock(mutex_);
+  while (!closing_ && queue_.empty()) work_.Wait(mutex_);
+  if (closing_) return std::nullopt;
+  Outgoing call = Take();
+  ++busy_senders_;
+  for (const Slice& slice : call.slices) ++slice.pending->readers;
+  if (!queue_.empty()) WakeSender();
+  return call;
+}
 
-    lock.lock();
-    --busy_senders_;
-    if (reply.ok()) pace_.Record(rows, absl::Now() - start);
-    if (!bytes.ok() && Tighten(Interpret(bytes.status()), call)) {
-      Requeue(call, false);
-    } else if (!reply.ok() && call.slices.size() > 1 && !absl::IsUnavailable(reply.status())) {
-      Requeue(call, true);  // one instance's rows may be at fault, and it must fail alone
-    } else {
-      Deliver(call, reply);
-    }
+void RemoteModel::Send(Outgoing call) {
+  const WireMessage request = protocol_.Encode(caller_.target().model, plan_, call.rows, texts_);
+  call.bytes = request.body.size();
+  {
+    const MutexLock lock(mutex_);
+    for (const Slice& slice : call.slices) --slice.pending->readers;
+  }
+  const int rows = static_cast<int>(call.rows.size());
+  const absl::Time start = control_.now();
+  const auto message = caller_.Call(request, rows);
+  const auto reply =
+      message.ok() ? protocol_.Decode(plan_, *message, rows) : caller_.ToError(message.status());
+
+  const MutexLock lock(mutex_);
+  --busy_senders_;
+  if (reply.ok()) latency_.Record(rows, control_.now() - start);
+  if (!message.ok() && Tighten(Interpret(message.status()), call)) {
+    Requeue(call, false);
+  } else if (!reply.ok() && call.slices.size() > 1 && !absl::IsUnavailable(reply.status())) {
+    Requeue(call, true);  // one instance's rows may be at fault, and it must fail alone
+  } else {
+    Deliver(call, reply);
   }
 }
 
@@ -204,12 +210,12 @@ bool RemoteModel::Tighten(const Refusal& refusal, const Outgoing& call) {
 
 void RemoteModel::Requeue(const Outgoing& call, bool alone) {
   for (Slice slice : call.slices) {
-    if (slice.job->ended) continue;
+    if (slice.pending->ended) continue;
     slice.alone |= alone;
     queued_rows_ += slice.count;
     queue_.push_front(std::move(slice));
   }
-  work_.notify_one();
+  work_.NotifyOne();
 }
 
 absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
@@ -220,16 +226,16 @@ absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
                     reply.version};
   }
   if (reply.version != first_reply_->version) {
-    return Error(Reason::kModelChanged, "the model changed from version ",
-                 tables::Quote(first_reply_->version), " to ", tables::Quote(reply.version),
+    return Error(reason::kModelChanged, "the model changed from version ",
+                 text::Quote(first_reply_->version), " to ", text::Quote(reply.version),
                  " during the explanation; send the request again, or name a version");
   }
   if (reply.predictions.width == first_reply_->predictions.width &&
       reply.output == first_reply_->output)
     return absl::OkStatus();
-  return Error(Reason::kModelOutputInvalid, "the model's output changed from ",
-               tables::Quote(first_reply_->output), " with ", first_reply_->predictions.width,
-               " column(s) to ", tables::Quote(reply.output), " with ", reply.predictions.width,
+  return Error(reason::kModelOutputInvalid, "the model's output changed from ",
+               text::Quote(first_reply_->output), " with ", first_reply_->predictions.width,
+               " column(s) to ", text::Quote(reply.output), " with ", reply.predictions.width,
                "; it must keep one shape");
 }
 
@@ -241,22 +247,23 @@ void RemoteModel::Deliver(const Outgoing& call, const absl::StatusOr<Reply>& rep
     caller_.gate().Remember(learned_);
   size_t offset = 0;
   for (const Slice& slice : call.slices) {
-    Job& job = *slice.job;
+    PendingBatch& pending = *slice.pending;
     const size_t width = status.ok() ? reply->predictions.width : 0;
     const size_t start = std::exchange(offset, offset + slice.count * width);
-    if (job.rows * width > kMaxReplyBytes) {
-      End(job, Error(Reason::kLimitExceeded, "the model gives ", width,
-                     " numbers per row, too many to hold for ", job.rows, " rows; serve fewer"));
+    if (pending.rows * width > kMaxReplyBytes) {
+      End(pending,
+          Error(reason::kLimitExceeded, "the model gives ", width,
+                " numbers per row, too many to hold for ", pending.rows, " rows; serve fewer"));
     }
-    if (!status.ok()) End(job, status);
-    if (job.ended) continue;
-    job.result.values.resize(job.rows * width);
-    job.result.width = reply->predictions.width;
-    job.result.precision = reply->predictions.precision;
-    ++job.result.calls;
+    if (!status.ok()) End(pending, status);
+    if (pending.ended) continue;
+    pending.result.values.resize(pending.rows * width);
+    pending.result.width = reply->predictions.width;
+    pending.result.precision = reply->predictions.precision;
+    ++pending.result.calls;
     std::copy_n(&reply->predictions.values[start], slice.count * width,
-                &job.result.values[slice.first * width]);
-    if ((job.unanswered -= slice.count) == 0) End(job, absl::OkStatus());
+                &pending.result.values[slice.first * width]);
+    if ((pending.unanswered -= slice.count) == 0) End(pending, absl::OkStatus());
   }
 }
 

@@ -1,16 +1,15 @@
 #pragma once
 
-#include <condition_variable>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <thread>
 #include <vector>
 
-#include "core/pace.h"
-#include "core/result.h"
-#include "server/model/protocol.h"
+#include "core/base/mutex.h"
+#include "core/control.h"
+#include "core/evaluation/latency_model.h"
+#include "server/model/protocol/protocol.h"
 
 namespace ishap::model {
 
@@ -37,21 +36,21 @@ class RemoteModel final : public core::Model {
   Reply first_reply() const;
 
  private:
-  struct Job {
+  struct PendingBatch {
     const core::Cell* cells = nullptr;
     int rows = 0;
     int unanswered = 0;
     int readers = 0;  // senders that are reading `cells`
     bool ended = false;
-    std::condition_variable on_end;
+    CondVar on_end;
     absl::Status status;
     core::Predictions result;
   };
   struct Slice {
-    std::shared_ptr<Job> job;
+    std::shared_ptr<PendingBatch> pending;
     int first = 0;
     int count = 0;
-    bool alone = false;  // it was in a failed call with other jobs' rows
+    bool alone = false;  // it was in a failed call with other batches' rows
   };
   struct Outgoing {
     std::vector<Slice> slices;
@@ -59,15 +58,19 @@ class RemoteModel final : public core::Model {
     size_t bytes = 0;
   };
 
-  void WakeSender();
+  void WakeSender() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void RunSender();
+  // Waits for rows to send; none when it is time to stop.
+  std::optional<Outgoing> AwaitCall();
+  void Send(Outgoing call);
   int64_t RowBytes(const core::Cell* row) const;
-  Outgoing Take();
-  void Deliver(const Outgoing& call, const absl::StatusOr<Reply>& reply);
-  absl::Status CheckConsistent(const Reply& reply);
-  bool Tighten(const Refusal& refusal, const Outgoing& call);
-  void Requeue(const Outgoing& call, bool alone);
-  void End(Job& job, absl::Status status);
+  Outgoing Take() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Deliver(const Outgoing& call, const absl::StatusOr<Reply>& reply)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CheckConsistent(const Reply& reply) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool Tighten(const Refusal& refusal, const Outgoing& call) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Requeue(const Outgoing& call, bool alone) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void End(PendingBatch& pending, absl::Status status) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Caller& caller_;
   const Protocol& protocol_;
@@ -78,19 +81,19 @@ class RemoteModel final : public core::Model {
   int64_t fixed_row_bytes_ = 0;
   std::vector<int> text_columns_;
 
-  mutable std::mutex mutex_;
-  std::condition_variable work_;
-  std::deque<Slice> queue_;
-  int64_t queued_rows_ = 0;
-  size_t busy_senders_ = 0;
-  core::Pace pace_;
-  BatchLimits limits_;
-  BatchLimits learned_{INT32_MAX, INT32_MAX, 0};
-  bool unproven_limits_ = false;
-  std::optional<Reply> first_reply_;
-  bool whole_batches_ = false;
-  bool closing_ = false;
-  std::vector<std::thread> senders_;
+  mutable Mutex mutex_;
+  CondVar work_;
+  std::deque<Slice> queue_ ABSL_GUARDED_BY(mutex_);
+  int64_t queued_rows_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t busy_senders_ ABSL_GUARDED_BY(mutex_) = 0;
+  core::LatencyModel latency_ ABSL_GUARDED_BY(mutex_);
+  BatchLimits limits_ ABSL_GUARDED_BY(mutex_);
+  BatchLimits learned_ ABSL_GUARDED_BY(mutex_){INT32_MAX, INT32_MAX, 0};
+  bool unproven_limits_ ABSL_GUARDED_BY(mutex_) = false;
+  std::optional<Reply> first_reply_ ABSL_GUARDED_BY(mutex_);
+  bool whole_batches_ ABSL_GUARDED_BY(mutex_) = false;
+  bool closing_ ABSL_GUARDED_BY(mutex_) = false;
+  std::vector<std::thread> senders_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::model

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <set>
 
-#include "core/status.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
 
 namespace ishap::model {
 namespace {
@@ -50,11 +50,11 @@ const char* HowToGetProbabilities(ServerKind kind) {
 
 }  // namespace
 
-Session::Session(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+Session::Session(Target target, std::shared_ptr<Transport> transport, std::shared_ptr<Gate> gate,
                  CallPolicy policy, core::Control control, Telemetry& telemetry)
     : control_(std::move(control)),
       caller_(
-          std::move(target), std::move(connection), std::move(gate), policy,
+          std::move(target), std::move(transport), std::move(gate), policy,
           [this] { return control_.cancelled() || control_.now() >= control_.deadline; },
           telemetry) {}
 
@@ -62,11 +62,11 @@ Session::~Session() { caller_.Stop(); }
 
 absl::Status Session::Translate(const absl::Status& failure) const {
   if (!ReasonName(failure).empty()) return failure;
-  if (control_.cancelled()) return Error(Reason::kCancelled, "the request was cancelled");
-  absl::Status explained = caller_.Explain(failure);
+  if (control_.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
+  absl::Status explained = caller_.ToError(failure);
   // A model that refuses connections is the better thing to tell of than the deadline.
   if (control_.now() < control_.deadline || absl::IsUnavailable(failure)) return explained;
-  return Error(Reason::kDeadlineExceeded,
+  return Error(reason::kDeadlineExceeded,
                "the deadline passed while waiting for the model's metadata; allow more time");
 }
 
@@ -127,7 +127,7 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
     model_ = std::make_unique<RemoteModel>(caller_, *protocol_, plan, limits, texts_, control_);
     absl::Status status = plans.size() == 1 ? absl::OkStatus() : Try(background);
     const bool wrong_guess =
-        HasReason(status, Reason::kModelRefused) || HasReason(status, Reason::kModelOutputInvalid);
+        HasReason(status, reason::kModelRefused) || HasReason(status, reason::kModelOutputInvalid);
     if (!wrong_guess) return status;
     // A refusal of probabilities that nobody asked for is not worth telling.
     if (plan.output != plans.back().output) continue;
@@ -145,7 +145,7 @@ std::vector<v1::Warning> Session::Warnings(const core::Predictions& sample) cons
     warnings.push_back(MakeWarning(
         "LABEL_OUTPUT",
         absl::StrCat(
-            "the output ", tables::Quote(reply.output),
+            "the output ", text::Quote(reply.output),
             " looks like class labels, which explain poorly. If the model is a classifier, ",
             HowToGetProbabilities(description_.kind))));
   }

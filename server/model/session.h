@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "server/model/binding.h"
-#include "server/model/bound_table.h"
+#include "server/model/protocol/binding.h"
+#include "server/model/protocol/bound_table.h"
 #include "server/model/remote_model.h"
 
 namespace ishap::model {
@@ -12,7 +12,7 @@ namespace ishap::model {
 // rows are sent. Destroying it stops all calls, and waits for any that may not be cancelled.
 class Session {
  public:
-  Session(Target target, std::shared_ptr<Connection> connection, std::shared_ptr<Gate> gate,
+  Session(Target target, std::shared_ptr<Transport> transport, std::shared_ptr<Gate> gate,
           CallPolicy policy, core::Control control, Telemetry& telemetry);
   ~Session();
   Session(const Session&) = delete;

@@ -3,14 +3,14 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
-#include "core/status.h"
-#include "server/model/datatype.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
+#include "server/model/protocol/datatype.h"
 
 namespace ishap::model {
 namespace {
 
-using tables::Quote;
+using text::Quote;
 
 constexpr size_t kMaxHeaderBytes = 6'000;  // servers take 8 KiB of metadata
 constexpr size_t kMaxNameBytes = 1'024;
@@ -31,20 +31,20 @@ absl::StatusOr<Endpoint> AuthorityOf(const v1::Model& model, const Endpoint& end
   if (!authority.ok())
     authority = Endpoint::Parse(absl::StrCat(model.authority(), ":", endpoint.port()));
   if (authority.ok()) return authority;
-  return Error(Reason::kInvalidModelReference, "the authority ", Quote(model.authority()),
+  return Error(reason::kInvalidModelReference, "the authority ", Quote(model.authority()),
                " is not HOST or HOST:PORT");
 }
 
 absl::Status ValidateDatatype(const std::string& name) {
   if (name.empty() || DatatypeNamed(name)) return absl::OkStatus();
   return Error(
-      Reason::kInvalidModelReference, "the datatype ", Quote(name),
+      reason::kInvalidModelReference, "the datatype ", Quote(name),
       " is none of BOOL, INT8 to INT64, UINT8 to UINT64, FP16, BF16, FP32, FP64 and BYTES");
 }
 
 absl::Status ValidateBinding(const v1::Binding& binding) {
   const auto invalid = [](const char* what) {
-    return Error(Reason::kInvalidModelReference, "in the binding, ", what);
+    return Error(reason::kInvalidModelReference, "in the binding, ", what);
   };
   if (binding.has_max_batch_rows() && binding.max_batch_rows() < 1)
     return invalid("max_batch_rows must be at least 1");
@@ -71,22 +71,22 @@ absl::Status ValidateHeader(const std::string& key, const std::string& value) {
   const bool reserved = key.starts_with("grpc-") || key.ends_with("-bin") || key == "host" ||
                         key == "te" || key.starts_with("content-") || key == "connection";
   if (key.empty() || !std::ranges::all_of(key, is_key_character) || reserved) {
-    return Error(Reason::kInvalidModelReference, "the header name ", Quote(key),
+    return Error(reason::kInvalidModelReference, "the header name ", Quote(key),
                  " is reserved, or has more than lower-case letters, digits and - _ .");
   }
   if (IsPlainAscii(value) && key.size() + value.size() <= kMaxHeaderBytes) return absl::OkStatus();
-  return Error(Reason::kInvalidModelReference, "the value of the header ", Quote(key),
+  return Error(reason::kInvalidModelReference, "the value of the header ", Quote(key),
                " must be printable ASCII, of at most ", kMaxHeaderBytes, " bytes");
 }
 
 absl::StatusOr<Target> TrustedTarget(const v1::Model& model, const TlsFiles& tls) {
   ISHAP_ASSIGN(const Endpoint endpoint, Endpoint::Parse(model.endpoint()));
   if (model.name().empty() || model.name().size() + model.version().size() > kMaxNameBytes) {
-    return Error(Reason::kInvalidModelReference,
+    return Error(reason::kInvalidModelReference,
                  "the model needs its name on the server, of at most ", kMaxNameBytes, " bytes");
   }
   if (!v1::Protocol_IsValid(model.protocol())) {
-    return Error(Reason::kInvalidModelReference, "the protocol is not one that this server knows");
+    return Error(reason::kInvalidModelReference, "the protocol is not one that this server knows");
   }
   if (!model.authority().empty()) ISHAP_RETURN_IF_ERROR(AuthorityOf(model, endpoint).status());
   ISHAP_RETURN_IF_ERROR(ValidateBinding(model.binding()));
@@ -99,14 +99,14 @@ absl::StatusOr<Target> TrustedTarget(const v1::Model& model, const TlsFiles& tls
     bytes += key.size() + value.size() + 32;
   }
   if (bytes <= kMaxHeaderBytes) return target;
-  return Error(Reason::kInvalidModelReference, "the headers are over ", kMaxHeaderBytes,
+  return Error(reason::kInvalidModelReference, "the headers are over ", kMaxHeaderBytes,
                " bytes in all");
 }
 
 absl::StatusOr<Target> RequestedTarget(const v1::Model& model, const AllowList& allowed,
                                        const std::string& ca_file) {
   if (allowed.empty()) {
-    return Error(Reason::kEndpointNotAllowed,
+    return Error(reason::kEndpointNotAllowed,
                  "this server explains only the models of its configuration; name one of them");
   }
   ISHAP_ASSIGN(Target target, TrustedTarget(model, {ca_file, "", ""}));
@@ -116,12 +116,12 @@ absl::StatusOr<Target> RequestedTarget(const v1::Model& model, const AllowList& 
   for (const Endpoint& endpoint : named) {
     if (allowed.Allows(endpoint)) continue;
     return Error(
-        Reason::kEndpointNotAllowed, endpoint.ToString(),
+        reason::kEndpointNotAllowed, endpoint.ToString(),
         " is not on this server's allow-list; the operator can add it with --allow-endpoint");
   }
   for (const auto& [key, value] : target.headers) {
     if (!Reroutes(key)) continue;
-    return Error(Reason::kEndpointNotAllowed, "the header ", Quote(key),
+    return Error(reason::kEndpointNotAllowed, "the header ", Quote(key),
                  " can reroute a call, so only the server's configuration may set it");
   }
   return target;

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "ishap/v1/explain.pb.h"
-#include "server/model/allow_list.h"
-#include "server/model/connection.h"
+#include "server/model/transport/allow_list.h"
+#include "server/model/transport/transport.h"
 
 namespace ishap::model {
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "server/service/front_door.h"
+#include "server/service/admission/front_door.h"
 
 namespace ishap::service {
 

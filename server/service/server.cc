@@ -1,6 +1,6 @@
 #include "server/service/server.h"
 
-#include "core/status.h"
+#include "server/errors.h"
 
 namespace ishap::service {
 

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "server/service/listener.h"
-#include "server/service/log.h"
+#include "server/service/telemetry/log.h"
 #include "server/service/watcher.h"
 
 namespace ishap::service {

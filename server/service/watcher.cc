@@ -4,8 +4,8 @@
 
 #include <condition_variable>
 
-#include "core/status.h"
-#include "server/service/log.h"
+#include "server/errors.h"
+#include "server/service/telemetry/log.h"
 
 namespace ishap::service {
 namespace {
@@ -19,7 +19,7 @@ constexpr int kLooksPerRetry = 10;
 
 // False once it is time to stop.
 bool Pause(const std::stop_token& stop, std::chrono::milliseconds time) {
-  std::mutex mutex;
+  std::mutex mutex;  // guards nothing: the wait needs one
   std::unique_lock lock(mutex);
   std::condition_variable_any().wait_for(lock, stop, time, [] { return false; });
   return !stop.stop_requested();
@@ -58,7 +58,7 @@ absl::Status Watcher::LoadConfig() {
     Log(Level::kWarning, "config_note", {{"note", note}});
   Log(Level::kInfo, "config_loaded", {{"models", std::ssize(catalog->models)}});
   const bool first = engine_.catalog()->files.empty();
-  engine_.SetCatalog(std::make_shared<config::Catalog>(*std::move(catalog)));
+  engine_.SetCatalog(std::make_shared<request::Catalog>(*std::move(catalog)));
   if (first) loaded_ = Fingerprint();
   last_problem_.clear();
   return absl::OkStatus();

@@ -4,9 +4,10 @@
 #include <string>
 #include <thread>
 
+#include "server/config/loader.h"
 #include "server/engine/engine.h"
-#include "server/service/headers.h"
-#include "server/service/metrics.h"
+#include "server/service/admission/headers.h"
+#include "server/service/telemetry/metrics.h"
 
 namespace ishap::service {
 

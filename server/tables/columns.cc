@@ -5,8 +5,9 @@
 #include <cmath>
 
 #include "absl/container/flat_hash_set.h"
-#include "core/status.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
 
 namespace ishap::tables {
 namespace {
@@ -14,7 +15,7 @@ namespace {
 constexpr size_t kMaxNameBytes = 1024;
 
 absl::Status ValidateColumn(const v1::Column& column, int rows) {
-  const auto invalid = [](const auto&... words) { return Error(Reason::kInvalidTable, words...); };
+  const auto invalid = [](const auto&... words) { return Error(reason::kInvalidTable, words...); };
   if (RowCount(column) != rows) {
     return invalid("it has ", RowCount(column), " values, but the first column has ", rows,
                    "; give every column one value per row");
@@ -71,19 +72,20 @@ absl::Status ValidateTable(const v1::Table& table, const std::string& role) {
   absl::flat_hash_set<std::string> seen;
   for (const v1::Column& column : table.columns()) {
     if (column.name().empty() || column.name().size() > kMaxNameBytes) {
-      return Error(Reason::kInvalidTable, "column ", seen.size() + 1, " of the ", role,
+      return Error(reason::kInvalidTable, "column ", seen.size() + 1, " of the ", role,
                    " needs a name of 1 to ", kMaxNameBytes, " bytes");
     }
     if (!seen.insert(column.name()).second) {
-      return Error(Reason::kInvalidTable, "duplicate column ", Quote(column.name()), " in the ",
-                   role, "; rename or remove one");
+      return Error(reason::kInvalidTable, "duplicate column ", text::Quote(column.name()),
+                   " in the ", role, "; rename or remove one");
     }
     if (const absl::Status status = ValidateColumn(column, rows); !status.ok()) {
-      return WithContext(status, absl::StrCat("column ", Quote(column.name()), " of the ", role));
+      return WithContext(status,
+                         absl::StrCat("column ", text::Quote(column.name()), " of the ", role));
     }
   }
   if (rows > 0) return absl::OkStatus();
-  return Error(Reason::kInvalidTable, "there are no rows in the ", role,
+  return Error(reason::kInvalidTable, "there are no rows in the ", role,
                "; it is empty. Give at least one column and one row");
 }
 
@@ -102,7 +104,7 @@ std::string Spell(const Value& value) {
   if (const auto* integer = std::get_if<int64_t>(&value)) return std::to_string(*integer);
   if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? "true" : "false";
   const auto* number = std::get_if<double>(&value);
-  return number == nullptr ? "" : FormatNumber(*number);
+  return number == nullptr ? "" : text::FormatNumber(*number);
 }
 
 std::string DisplayValue(const v1::Column& column, int row) {
@@ -134,13 +136,14 @@ v1::Table SelectRows(const v1::Table& table, std::span<const int> rows) {
 NameIndex::NameIndex(std::span<const std::string> names) {
   for (int k = 0; k < std::ssize(names); ++k) {
     exact_.emplace(names[k], k);
-    if (const auto [entry, added] = folded_.emplace(Fold(names[k]), k); !added) entry->second = -1;
+    if (const auto [entry, added] = folded_.emplace(text::CaseFold(names[k]), k); !added)
+      entry->second = -1;
   }
 }
 
 int NameIndex::Find(const std::string& name) const {
   if (const auto entry = exact_.find(name); entry != exact_.end()) return entry->second;
-  const auto entry = folded_.find(Fold(name));
+  const auto entry = folded_.find(text::CaseFold(name));
   return entry == folded_.end() ? -1 : entry->second;
 }
 

@@ -2,52 +2,53 @@
 
 #include <optional>
 
-#include "core/status.h"
+#include "core/base/text/display.h"
+#include "core/base/text/spelling.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/records.h"
-#include "server/tables/spelling.h"
-#include "server/tables/text.h"
 
 namespace ishap::tables {
 namespace {
 
-struct Cell {
+struct Example {
   int line = 0;
   std::string text;
 };
 
 // What a first pass over a column shows.
-struct Survey {
+struct ColumnEvidence {
   bool filled = false;
   bool text = false;
   // The first cell that is a number only with a decimal point, only with a comma, and with either
   // but not the same one (1,234).
-  std::optional<Cell> point;
-  std::optional<Cell> comma;
-  std::optional<Cell> either;
+  std::optional<Example> point;
+  std::optional<Example> comma;
+  std::optional<Example> either;
 
   void See(std::string_view cell, int line) {
     filled |= !cell.empty();
-    cell = Trim(cell);
-    if (text || SpellsMissing(cell)) return;
-    const bool with_point = ParseNumber(cell, '.', true).has_value();
+    cell = text::Trim(cell);
+    if (text || text::SpellsMissing(cell)) return;
+    const bool with_point = text::ParseNumber(cell, '.', true).has_value();
     const bool marked = cell.find_first_of(".,") != std::string_view::npos;
     // Once the point is proven, cells that agree need no second look.
     if (with_point && (!marked || point)) {
-      text = LooksLikeCode(cell);
+      text = text::LooksLikeCode(cell);
       return;
     }
-    const bool with_comma = marked && ParseNumber(cell, ',', true).has_value();
+    const bool with_comma = marked && text::ParseNumber(cell, ',', true).has_value();
     text = !with_point && !with_comma;
-    std::optional<Cell>& first = !with_comma ? point : with_point ? either : comma;
-    if (!first) first = Cell{line, std::string(cell)};
+    std::optional<Example>& first = !with_comma ? point : with_point ? either : comma;
+    if (!first) first = Example{line, std::string(cell)};
   }
 };
 
 class DelimitedParser {
  public:
-  DelimitedParser(Layout layout, const ReadOptions& options)
-      : layout_(std::move(layout)), options_(options), surveys_(layout_.header.size()) {}
+  DelimitedParser(TableLayout layout, const ReadOptions& options)
+      : layout_(std::move(layout)), options_(options), evidence_(layout_.header.size()) {}
 
   absl::StatusOr<File> Run() {
     if (layout_.title_line > 0) {
@@ -56,11 +57,11 @@ class DelimitedParser {
     }
     const NameIndex names(layout_.header);
     for (const std::string& name : options_.text_columns) {
-      if (const int column = names.Find(name); column >= 0) surveys_[column].text = true;
+      if (const int column = names.Find(name); column >= 0) evidence_[column].text = true;
     }
     ISHAP_RETURN_IF_ERROR(ForEachRow([&](const RecordScanner& row) {
       ++rows_;
-      for (size_t k = 0; k < surveys_.size(); ++k) surveys_[k].See(FieldAt(row, k), row.line());
+      for (size_t k = 0; k < evidence_.size(); ++k) evidence_[k].See(FieldAt(row, k), row.line());
     }));
     if (empty_rows_ > 0)
       file_.notes.push_back(absl::StrCat("left out ", empty_rows_, " row(s) without any value"));
@@ -94,12 +95,13 @@ class DelimitedParser {
         empty_rows_ += static_cast<int>(count > 1);
         continue;
       }
-      while (count > surveys_.size() && scanner.fields()[count - 1].empty()) --count;
-      if (count < named || count > surveys_.size()) {
-        return Error(Reason::kInvalidTable, "line ", scanner.line(), " has ", count,
+      while (count > evidence_.size() && scanner.fields()[count - 1].empty()) --count;
+      if (count < named || count > evidence_.size()) {
+        return Error(reason::kInvalidTable, "line ", scanner.line(), " has ", count,
                      " field(s), but the header on line ", layout_.header_line, " has ", named,
                      "; complete or remove the line, quote fields that hold ",
-                     Quote({&layout_.delimiter, 1}), ", or name the delimiter with --delimiter");
+                     text::Quote({&layout_.delimiter, 1}),
+                     ", or name the delimiter with --delimiter");
       }
       visit(scanner);
     }
@@ -107,56 +109,58 @@ class DelimitedParser {
 
   absl::Status CheckHeader() const {
     const auto is_fraction = [](const std::string& name) {
-      const auto number = ParseNumber(name);
+      const auto number = text::ParseNumber(name);
       return number && std::holds_alternative<double>(*number) &&
              name.find('.') != std::string::npos;
     };
     if (std::ranges::any_of(layout_.header, is_fraction) &&
         std::ranges::all_of(layout_.header,
-                            [](const auto& name) { return ParseNumber(name).has_value(); })) {
-      return Error(Reason::kInvalidTable, "line ", layout_.header_line,
+                            [](const auto& name) { return text::ParseNumber(name).has_value(); })) {
+      return Error(reason::kInvalidTable, "line ", layout_.header_line,
                    " holds numbers, not names; add a header that names the columns");
     }
     if (rows_ > 0) return absl::OkStatus();
-    return Error(Reason::kInvalidTable, "the table is empty: no row follows the header on line ",
+    return Error(reason::kInvalidTable, "the table is empty: no row follows the header on line ",
                  layout_.header_line);
   }
 
   // The mark that the file as a whole shows or suggests, or 0.
   char FileDecimal() {
-    const auto shows = [&](std::optional<Cell> Survey::*mark) {
-      return std::ranges::any_of(surveys_, [&](const Survey& s) { return !s.text && s.*mark; });
+    const auto shows = [&](std::optional<Example> ColumnEvidence::*mark) {
+      return std::ranges::any_of(evidence_,
+                                 [&](const ColumnEvidence& s) { return !s.text && s.*mark; });
     };
-    const bool point = shows(&Survey::point);
-    if (point != shows(&Survey::comma)) return file_.decimal = point ? '.' : ',';
+    const bool point = shows(&ColumnEvidence::point);
+    if (point != shows(&ColumnEvidence::comma)) return file_.decimal = point ? '.' : ',';
     return point ? '\0' : options_.likely_decimal;
   }
 
   absl::StatusOr<char> DecimalOf(size_t field, char file_decimal) const {
-    const Survey& survey = surveys_[field];
-    const auto unclear = [&](const Cell& cell, const std::string& why) {
-      return Error(Reason::kInvalidTable, "line ", cell.line, ": ", Quote(cell.text), " in column ",
-                   Quote(layout_.header[field]), " ", why);
+    const ColumnEvidence& evidence = evidence_[field];
+    const auto unclear = [&](const Example& cell, const std::string& why) {
+      return Error(reason::kInvalidTable, "line ", cell.line, ": ", text::Quote(cell.text),
+                   " in column ", text::Quote(layout_.header[field]), " ", why);
     };
     if (!options_.decimal.empty()) {
-      const auto& other = options_.decimal == "." ? survey.comma : survey.point;
+      const auto& other = options_.decimal == "." ? evidence.comma : evidence.point;
       if (other)
         return unclear(*other,
                        absl::StrCat("is no number with the decimal mark '", options_.decimal, "'"));
       return options_.decimal[0];
     }
-    if (survey.point && survey.comma) {
+    if (evidence.point && evidence.comma) {
       return unclear(
-          *survey.comma,
-          absl::StrCat("has a decimal comma, but line ", survey.point->line,
+          *evidence.comma,
+          absl::StrCat("has a decimal comma, but line ", evidence.point->line,
                        " has a point; use one mark, or keep the column as text with --text"));
     }
-    if (survey.point || !(survey.comma || survey.either)) return '.';
-    if (survey.comma) return ',';
+    if (evidence.point || !(evidence.comma || evidence.either)) return '.';
+    if (evidence.comma) return ',';
     if (file_decimal != 0) return file_decimal;
     // Only where a semicolon or a comma shows that commas may be decimal is 1.234 in doubt.
-    if (layout_.delimiter != ';' && survey.either->text.find(',') == std::string::npos) return '.';
-    return unclear(*survey.either,
+    if (layout_.delimiter != ';' && evidence.either->text.find(',') == std::string::npos)
+      return '.';
+    return unclear(*evidence.either,
                    "is ambiguous: the mark may be decimal or set off thousands; say --decimal . or "
                    "--decimal ,");
   }
@@ -164,25 +168,25 @@ class DelimitedParser {
   absl::StatusOr<std::vector<Target>> MakeTargets() {
     const char file_decimal = FileDecimal();
     std::vector<Target> targets;
-    for (size_t field = 0; field < surveys_.size(); ++field) {
+    for (size_t field = 0; field < evidence_.size(); ++field) {
       const std::string& name = layout_.header[field];
-      if (name.empty() && !surveys_[field].filled) continue;
-      if (field == 0 && (name.empty() || Fold(name) == "unnamed: 0")) {
+      if (name.empty() && !evidence_[field].filled) continue;
+      if (field == 0 && (name.empty() || text::CaseFold(name) == "unnamed: 0")) {
         file_.notes.emplace_back("left out the unnamed first column as an index");
         continue;
       }
       if (name.empty()) {
-        return Error(Reason::kInvalidTable, "line ", layout_.header_line, ": column ", field + 1,
+        return Error(reason::kInvalidTable, "line ", layout_.header_line, ": column ", field + 1,
                      " has values but no name; name it or remove it");
       }
       Target& target = targets.emplace_back(Target{field, file_.table.add_columns(), '.', {}});
       target.column->set_name(name);
-      if (surveys_[field].text) {
+      if (evidence_[field].text) {
         target.texts.emplace(*target.column);
         continue;
       }
       ISHAP_ASSIGN(target.decimal, DecimalOf(field, file_decimal));
-      if (surveys_[field].point || surveys_[field].comma)
+      if (evidence_[field].point || evidence_[field].comma)
         target.column->mutable_floats()->mutable_values()->Reserve(rows_);
     }
     return targets;
@@ -193,9 +197,9 @@ class DelimitedParser {
       if (cell.empty()) target.column->add_missing_rows(RowCount(*target.column));
       return target.texts->Add(cell);
     }
-    cell = Trim(cell);
+    cell = text::Trim(cell);
     const auto number =
-        SpellsMissing(cell) ? std::nullopt : ParseNumber(cell, target.decimal, true);
+        text::SpellsMissing(cell) ? std::nullopt : text::ParseNumber(cell, target.decimal, true);
     if (!number) return AddMissingNumber(*target.column);
     if (const auto* integer = std::get_if<int64_t>(&*number))
       return AddInteger(*target.column, *integer);
@@ -209,9 +213,9 @@ class DelimitedParser {
     });
   }
 
-  Layout layout_;
+  TableLayout layout_;
   const ReadOptions& options_;
-  std::vector<Survey> surveys_;
+  std::vector<ColumnEvidence> evidence_;
   int rows_ = 0;
   int empty_rows_ = 0;
   File file_;
@@ -223,18 +227,18 @@ absl::StatusOr<File> ParseDelimited(std::string_view text, const ReadOptions& op
   const std::string delimiter =
       options.delimiter == "tab" || options.delimiter == "\\t" ? "\t" : options.delimiter;
   if (delimiter.size() > 1) {
-    return Error(Reason::kInvalidOption, "the delimiter must be one character or 'tab', not ",
-                 Quote(delimiter));
+    return Error(reason::kInvalidOption, "the delimiter must be one character or 'tab', not ",
+                 text::Quote(delimiter));
   }
   if (!options.decimal.empty() && options.decimal != "." && options.decimal != ",") {
-    return Error(Reason::kInvalidOption, "the decimal mark must be '.' or ',', not ",
-                 Quote(options.decimal));
+    return Error(reason::kInvalidOption, "the decimal mark must be '.' or ',', not ",
+                 text::Quote(options.decimal));
   }
   if (const size_t zero = text.find('\0'); zero != std::string_view::npos) {
-    return Error(Reason::kInvalidTable, "line ", std::ranges::count(text.substr(0, zero), '\n') + 1,
+    return Error(reason::kInvalidTable, "line ", std::ranges::count(text.substr(0, zero), '\n') + 1,
                  " holds a zero byte, so the file is damaged or no text; save it again as CSV");
   }
-  ISHAP_ASSIGN(Layout layout, FindLayout(text, delimiter.empty() ? '\0' : delimiter[0]));
+  ISHAP_ASSIGN(TableLayout layout, FindLayout(text, delimiter.empty() ? '\0' : delimiter[0]));
   return DelimitedParser(std::move(layout), options).Run();
 }
 

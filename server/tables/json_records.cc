@@ -4,10 +4,12 @@
 #include <deque>
 #include <nlohmann/json.hpp>
 
-#include "core/status.h"
+#include "core/base/text/display.h"
+#include "core/base/text/json_scan.h"
+#include "core/base/text/spelling.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
-#include "server/tables/spelling.h"
-#include "server/tables/text.h"
 
 namespace ishap::tables {
 namespace {
@@ -21,7 +23,7 @@ constexpr size_t kMaxCellsPerByte = 4;
 std::string ReplaceNonFinite(std::string_view text) {
   std::string result;
   while (!text.empty()) {
-    size_t length = text[0] == '"' ? std::min(text.size(), EndOfJsonValue(text)) : 1;
+    size_t length = text[0] == '"' ? std::min(text.size(), text::EndOfJsonValue(text)) : 1;
     if (text.starts_with("NaN")) {
       result += "null";
       length = 3;
@@ -103,7 +105,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
     return Add(std::string_view(std::to_string(value)));
   }
   bool number_float(double value, const std::string& spelling) override {
-    return LooksLikeCode(spelling) ? Add(std::string_view(spelling)) : Add(value);
+    return text::LooksLikeCode(spelling) ? Add(std::string_view(spelling)) : Add(value);
   }
   bool string(std::string& value) override { return Add(std::string_view(value)); }
   bool binary(binary_t& /*value*/) override { return false; }
@@ -112,7 +114,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
   bool end_object() override { return Close(); }
   bool end_array() override { return place_ == positional_.size() ? Close() : WrongLength(); }
   bool key(std::string& name) override {
-    name_ = Trim(name);
+    name_ = text::Trim(name);
     return true;
   }
   bool parse_error(size_t position, const std::string& token,
@@ -120,7 +122,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
     offset_ = position;
     const std::string_view near =
         std::string_view(token).substr(token.size() - std::min<size_t>(token.size(), 20));
-    return Fail(absl::StrCat("this is not valid JSON, near ", Quote(near)));
+    return Fail(absl::StrCat("this is not valid JSON, near ", text::Quote(near)));
   }
 
  private:
@@ -131,13 +133,13 @@ class RecordReader final : public nlohmann::json_sax<Json> {
   bool NoRecord() { return Fail("a record must be an object with one key per column"); }
   bool WrongLength() {
     return Fail(absl::StrCat("an array must hold one value for each of the ", positional_.size(),
-                             " columns ", QuoteAll(positional_)));
+                             " columns ", text::QuoteAll(positional_)));
   }
 
   bool Open(bool array) {
     if (open_)
       return Fail(absl::StrCat(
-          Quote(name_),
+          text::Quote(name_),
           " holds an array or object; records must be flat, in a plain array or one per line"));
     if (array && positional_.empty()) return NoRecord();
     open_ = true;
@@ -165,7 +167,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
     }
     ColumnBuilder& column = columns_[entry->second];
     if (column.rows() > rows_)
-      return Fail(absl::StrCat("the key ", Quote(name_), " is in this record twice"));
+      return Fail(absl::StrCat("the key ", text::Quote(name_), " is in this record twice"));
     column.PadTo(rows_);
     column.Add(value);
     return true;
@@ -187,48 +189,27 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 
 }  // namespace
 
-size_t EndOfJsonValue(std::string_view text) {
-  int depth = 0;
-  bool quoted = false;
-  for (size_t k = 0; k < text.size(); ++k) {
-    const char c = text[k];
-    if (quoted) {
-      if (c == '\\') ++k;
-      quoted = c != '"';
-      if (!quoted && depth == 0) return k + 1;
-    } else if (c == '"') {
-      quoted = true;
-    } else if (c == '{' || c == '[') {
-      ++depth;
-    } else if (c == '}' || c == ']' || c == ',') {
-      if (depth == 0) return k;
-      if (c != ',' && --depth == 0) return k + 1;
-    }
-  }
-  return std::string_view::npos;
-}
-
 absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
                                            std::span<const std::string> positional) {
   const char* const start = text.data();
   const auto fail = [&](const char* where, const std::string& problem) {
-    return Error(Reason::kInvalidTable, "line ", std::count(start, where, '\n') + 1, ": ", problem);
+    return Error(reason::kInvalidTable, "line ", std::count(start, where, '\n') + 1, ": ", problem);
   };
   RecordReader reader(positional, kMaxCellsPerByte * text.size());
-  text = Trim(text);
+  text = text::Trim(text);
   const bool listed = text.starts_with('[');
   if (listed && (text.size() < 2 || !text.ends_with(']'))) {
     return fail(text.data() + text.size(),
                 "the array of records is not closed; is the file complete?");
   }
-  if (listed) text = Trim(text.substr(1, text.size() - 2));
+  if (listed) text = text::Trim(text.substr(1, text.size() - 2));
   while (!text.empty()) {
-    const std::string_view record = text.substr(0, EndOfJsonValue(text));
+    const std::string_view record = text.substr(0, text::EndOfJsonValue(text));
     if (const auto problem = reader.Read(ReplaceNonFinite(record))) {
       return fail(record.data() + std::min(problem->second, record.size()), problem->first);
     }
-    text = Trim(text.substr(record.size()));
-    if (text.starts_with(',')) text = Trim(text.substr(1));
+    text = text::Trim(text.substr(record.size()));
+    if (text.starts_with(',')) text = text::Trim(text.substr(1));
   }
   return reader.Finish();
 }

@@ -15,7 +15,4 @@ namespace ishap::tables {
 absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
                                            std::span<const std::string> positional);
 
-// Where the next JSON value ends, judged by brackets and quotes alone; npos if it does not.
-size_t EndOfJsonValue(std::string_view text);
-
 }  // namespace ishap::tables

@@ -1,31 +1,34 @@
 #include "server/tables/reader.h"
 
 #include "absl/strings/str_split.h"
-#include "core/status.h"
+#include "core/base/text/display.h"
+#include "core/base/text/encoding.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/delimited.h"
+#include "server/tables/file.h"
 #include "server/tables/json_records.h"
-#include "server/tables/text.h"
 
 namespace ishap::tables {
 namespace {
 
 // A header may begin with a bracket too, as in "[kg],[m]".
 bool LooksLikeJson(std::string_view text) {
-  text = Trim(text);
+  text = text::Trim(text);
   if (text.empty() || (text[0] != '{' && text[0] != '[')) return false;
-  const std::string_view next = Trim(text.substr(1));
+  const std::string_view next = text::Trim(text.substr(1));
   return next.empty() || std::string_view("{[\"]}").find(next[0]) != std::string_view::npos;
 }
 
 }  // namespace
 
 absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
-  ISHAP_ASSIGN(const Decoded text, Decode(std::move(bytes), options.encoding));
-  const std::string_view whole = Trim(text.utf8);
+  ISHAP_ASSIGN(const text::Decoded text, text::Decode(std::move(bytes), options.encoding));
+  const std::string_view whole = text::Trim(text.utf8);
   if ((whole.starts_with("```") || whole.starts_with("//") || whole.starts_with('#')) &&
       LooksLikeJson(whole.substr(whole.find('\n') + 1))) {
-    return Error(Reason::kInvalidTable,
+    return Error(reason::kInvalidTable,
                  "line 1: JSON allows no comment or Markdown fence; remove it");
   }
   File file;
@@ -44,7 +47,7 @@ absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
 absl::StatusOr<File> ReadTable(const std::string& path, const ReadOptions& options) {
   ISHAP_ASSIGN(std::string bytes, ReadFile(path));
   absl::StatusOr<File> file = ParseTable(std::move(bytes), options);
-  const std::string shown = Printable(path, 500);
+  const std::string shown = text::Printable(path, 500);
   if (!file.ok()) return WithContext(file.status(), shown);
   for (std::string& note : file->notes) note = absl::StrCat(shown, ": ", note);
   return file;
@@ -72,8 +75,8 @@ absl::Status DropListed(const std::vector<v1::Table*>& tables,
     if (drop(entry)) continue;
     for (const auto& name : std::vector<std::string>(absl::StrSplit(entry, ','))) {
       if (drop(name)) continue;
-      return Error(Reason::kInvalidOption, "there is no column ", Quote(name),
-                   " to drop; the columns are ", QuoteAll(ColumnNames(*tables[0])));
+      return Error(reason::kInvalidOption, "there is no column ", text::Quote(name),
+                   " to drop; the columns are ", text::QuoteAll(ColumnNames(*tables[0])));
     }
   }
   return absl::OkStatus();
@@ -83,8 +86,8 @@ absl::StatusOr<std::vector<double>> TakeWeights(v1::Table& table, const std::str
   const std::vector<std::string> names = ColumnNames(table);
   const int index = NameIndex(names).Find(name);
   if (index < 0) {
-    return Error(Reason::kInvalidTable, "there is no column ", Quote(name), " of weights among ",
-                 QuoteAll(names));
+    return Error(reason::kInvalidTable, "there is no column ", text::Quote(name),
+                 " of weights among ", text::QuoteAll(names));
   }
   std::vector<double> weights;
   for (int row = 0; row < RowCount(table); ++row) {
@@ -94,7 +97,7 @@ absl::StatusOr<std::vector<double>> TakeWeights(v1::Table& table, const std::str
     } else if (const auto* integer = std::get_if<int64_t>(&value)) {
       weights.push_back(static_cast<double>(*integer));
     } else {
-      return Error(Reason::kInvalidTable, "the weights in column ", Quote(name),
+      return Error(reason::kInvalidTable, "the weights in column ", text::Quote(name),
                    " must all be numbers");
     }
   }

@@ -3,9 +3,10 @@
 #include <algorithm>
 #include <map>
 
-#include "core/status.h"
-#include "server/tables/spelling.h"
-#include "server/tables/text.h"
+#include "core/base/text/display.h"
+#include "core/base/text/spelling.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
 
 namespace ishap::tables {
 namespace {
@@ -53,7 +54,7 @@ Trial Try(std::string_view text, char delimiter) {
     Outline& record = trial.records.emplace_back(Outline{scanner.fields().size()});
     for (const std::string_view field : scanner.fields()) {
       record.filled += static_cast<size_t>(!field.empty());
-      record.numbers += static_cast<size_t>(ParseNumber(field).has_value());
+      record.numbers += static_cast<size_t>(text::ParseNumber(field).has_value());
     }
     record.only_first_filled = record.filled == 1 && !scanner.fields()[0].empty();
     if (++widths[record.fields] >= widths[trial.width]) trial.width = record.fields;
@@ -90,7 +91,7 @@ Trial Choose(std::string_view text) {
 // Takes Excel's "sep=;" line off the text; 0 if there is none.
 char TakeDeclaredDelimiter(std::string_view& text) {
   const size_t quote = text.starts_with('"') ? 1 : 0;
-  if (text.size() < quote + 5 || Fold(text.substr(quote, 4)) != "sep=") return 0;
+  if (text.size() < quote + 5 || text::CaseFold(text.substr(quote, 4)) != "sep=") return 0;
   const char delimiter = text[quote + 4];
   text.remove_prefix(std::min(text.size(), text.find_first_of("\r\n")));
   return delimiter;
@@ -102,7 +103,7 @@ std::string_view RecordScanner::PlainField() {
   size_t end = 0;
   while (end < text_.size() && text_[end] != delimiter_ && text_[end] != '\n' && text_[end] != '\r')
     ++end;
-  const std::string_view field = Trim(text_.substr(0, end));
+  const std::string_view field = text::Trim(text_.substr(0, end));
   text_.remove_prefix(end);
   return field;
 }
@@ -112,7 +113,7 @@ absl::StatusOr<std::string_view> RecordScanner::QuotedField() {
   while (end != std::string_view::npos && text_.substr(end).starts_with("\"\""))
     end = text_.find('"', end + 2);
   if (end == std::string_view::npos) {
-    return Error(Reason::kInvalidTable, "line ", next_line_,
+    return Error(reason::kInvalidTable, "line ", next_line_,
                  ": a quote is opened and never closed");
   }
   std::string_view field = text_.substr(1, end - 1);
@@ -127,7 +128,7 @@ absl::StatusOr<std::string_view> RecordScanner::QuotedField() {
     field = copy;
   }
   if (const std::string_view extra = PlainField(); !extra.empty()) {
-    return Error(Reason::kInvalidTable, "line ", next_line_, ": ", Quote(extra),
+    return Error(reason::kInvalidTable, "line ", next_line_, ": ", text::Quote(extra),
                  " follows a closing quote; write a quote inside a quoted field twice");
   }
   return field;
@@ -155,20 +156,20 @@ absl::StatusOr<bool> RecordScanner::Next() {
   return true;
 }
 
-absl::StatusOr<Layout> FindLayout(std::string_view text, char delimiter) {
+absl::StatusOr<TableLayout> FindLayout(std::string_view text, char delimiter) {
   if (const char declared = TakeDeclaredDelimiter(text); declared != 0) delimiter = declared;
   const Trial trial = delimiter == 0 ? Choose(text) : Try(text, delimiter);
-  Layout layout;
+  TableLayout layout;
   layout.delimiter = trial.delimiter;
   RecordScanner scanner(text, trial.delimiter, 1);
   for (size_t seen = 0; seen <= trial.header;) {
     ISHAP_ASSIGN(const bool more, scanner.Next());
     if (!more)
-      return Error(Reason::kInvalidTable, "the file is empty; it needs a header and a row");
+      return Error(reason::kInvalidTable, "the file is empty; it needs a header and a row");
     if (scanner.blank()) continue;
     if (seen++ == 0 && trial.header > 0) layout.title_line = scanner.line();
   }
-  for (const std::string_view name : scanner.fields()) layout.header.emplace_back(Trim(name));
+  for (const std::string_view name : scanner.fields()) layout.header.emplace_back(text::Trim(name));
   layout.header_line = scanner.line();
   layout.body = scanner.rest();
   layout.body_line = scanner.next_line();

@@ -42,7 +42,7 @@ class RecordScanner {
 };
 
 // Where a delimited table starts and how it is split.
-struct Layout {
+struct TableLayout {
   char delimiter = ',';
   std::vector<std::string> header;
   int header_line = 0;
@@ -53,6 +53,6 @@ struct Layout {
 
 // Reads a "sep=" line, else takes `delimiter` if it is not 0, else finds the one that splits the
 // first records most evenly. Passes over a title above the header.
-absl::StatusOr<Layout> FindLayout(std::string_view text, char delimiter);
+absl::StatusOr<TableLayout> FindLayout(std::string_view text, char delimiter);
 
 }  // namespace ishap::tables

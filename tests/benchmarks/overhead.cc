@@ -9,8 +9,8 @@
 #include <numeric>
 
 #include "absl/time/clock.h"
-#include "core/random.h"
-#include "core/status.h"
+#include "core/base/random.h"
+#include "core/base/status.h"
 #include "ishap/client.h"
 #include "server/tables/columns.h"
 #include "server/tables/reader.h"

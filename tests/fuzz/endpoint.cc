@@ -1,6 +1,6 @@
 // The input is an allow-list pattern, a line end and an endpoint.
 
-#include "server/model/allow_list.h"
+#include "server/model/transport/allow_list.h"
 #include "tests/fuzz/require.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {

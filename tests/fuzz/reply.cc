@@ -1,6 +1,6 @@
 // The input is one byte of settings, then a model's reply or the words of its refusal.
 
-#include "server/model/protocol.h"
+#include "server/model/protocol/protocol.h"
 #include "tests/fuzz/require.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
@@ -13,7 +13,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   if (plan.output_required) plan.output = "y";
   const int rows = plan.batched ? 1 + (data[0] & 3) : 1;
   for (const Protocol* protocol : {&OpenInference(), &TensorFlowServing()}) {
-    const auto reply = protocol->Decode(plan, bytes, rows);
+    const auto reply = protocol->Decode(plan, {.body = bytes}, rows);
     Require(!reply.ok() ||
             (reply->predictions.width > 0 &&
              std::ssize(reply->predictions.values) == int64_t{rows} * reply->predictions.width));

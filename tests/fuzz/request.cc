@@ -6,10 +6,10 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/status.h"
 #include "server/engine/run.h"
-#include "server/service/json_bodies.h"
-#include "server/service/parsed_size.h"
+#include "server/errors.h"
+#include "server/service/grpc/parsed_size.h"
+#include "server/service/http/json_bodies.h"
 #include "tests/fuzz/require.h"
 #include "wire/open_inference.pb.h"
 
@@ -17,13 +17,14 @@ namespace ishap {
 namespace {
 
 // Has no metadata, and answers with a function of the bytes of each row's first tensor.
-class LocalModel final : public model::Connection {
+class LocalModel final : public model::Transport {
  public:
-  absl::StatusOr<std::string> Call(const std::string& method, const std::string& bytes,
-                                   const model::Headers& /*headers*/, absl::Time /*deadline*/,
-                                   const std::function<bool()>& /*give_up*/) override {
+  absl::StatusOr<model::WireMessage> Call(const model::WireMessage& message,
+                                          const model::Headers& /*headers*/,
+                                          absl::Time /*deadline*/,
+                                          const std::function<bool()>& /*give_up*/) override {
     wire::oip::InferRequest request;
-    if (!method.ends_with("/ModelInfer") || !request.ParseFromString(bytes))
+    if (!message.path.ends_with("/ModelInfer") || !request.ParseFromString(message.body))
       return absl::UnimplementedError("");
     const int64_t rows = request.inputs(0).shape(0);
     const std::string raw = request.raw_inputs().empty() || request.inputs(0).datatype() == "BYTES"
@@ -37,7 +38,7 @@ class LocalModel final : public model::Connection {
       output.mutable_typed()->add_doubles(
           0.5 + 0.4 * std::sin(std::accumulate(&raw[row * width], &raw[(row + 1) * width], 0.0)));
     }
-    return reply.SerializeAsString();
+    return model::WireMessage{.body = reply.SerializeAsString()};
   }
 };
 

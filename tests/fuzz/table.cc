@@ -1,9 +1,9 @@
 // The input is a user's file: a table, or saved explanations.
 
 #include "client/pictures/pictures.h"
+#include "core/base/text/unicode.h"
 #include "server/tables/columns.h"
 #include "server/tables/reader.h"
-#include "server/tables/text.h"
 #include "tests/fuzz/require.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
@@ -16,13 +16,13 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   }
   const auto file = tables::ParseTable(ToString(data, size), {});
   if (!file.ok()) {
-    Require(tables::IsValidUtf8(std::string(file.status().message())));
+    Require(text::IsValidUtf8(std::string(file.status().message())));
     return 0;
   }
   for (const v1::Column& column : file->table.columns()) {
-    Require(tables::IsValidUtf8(column.name()));
+    Require(text::IsValidUtf8(column.name()));
     for (int row = 0; row < tables::RowCount(file->table); ++row)
-      Require(tables::IsValidUtf8(tables::DisplayValue(column, row)));
+      Require(text::IsValidUtf8(tables::DisplayValue(column, row)));
   }
   return 0;
 }

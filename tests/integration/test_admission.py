@@ -262,3 +262,11 @@ def test_flags_come_from_the_environment_and_bad_ones_stop_the_start(start):
     ):
         done = run(BIN / "ishap-server", *flags, check=False)
         assert done.returncode == status and words in done.stderr
+
+
+def test_a_new_client_does_not_inherit_an_old_ones_back_off(start):
+    address = f"127.0.0.1:{free_port()}"
+    with Client(address, retry_for=3) as old:
+        with pytest.raises(IshapError):
+            old.list_models()
+        assert start("--listen", address).client().list_models() == []

@@ -27,6 +27,8 @@ _CHANNEL_OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     # A proxy meant for the web would take the calls to a sidecar too.
     ("grpc.enable_http_proxy", 0),
+    # Shared connections would hand a new client the back-off of an old one to the same address.
+    ("grpc.use_local_subchannel_pool", 1),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
     ("grpc.dns_min_time_between_resolutions_ms", 1000),

@@ -1,0 +1,124 @@
+#include "core/background/background.h"
+
+#include <cmath>
+#include <numeric>
+
+#include "core/background/marginals.h"
+#include "core/base/random.h"
+#include "core/base/status.h"
+#include "core/tuning.h"
+
+namespace ishap::core {
+namespace {
+
+// Weights scaled so that the largest is 1, which keeps their sum finite.
+absl::StatusOr<std::vector<double>> CheckedWeights(std::span<const double> given, int rows) {
+  if (given.empty()) return std::vector<double>(rows, 1.0);
+  if (std::ssize(given) != rows) {
+    return Error(reason::kInvalidTable, "there are ", given.size(), " background weights for ",
+                 rows, " background rows; give one per row, or none");
+  }
+  for (int row = 0; row < rows; ++row) {
+    if (!std::isfinite(given[row]) || given[row] < 0) {
+      return Error(reason::kInvalidTable, "the weight of background row ", row + 1,
+                   " must be a finite number, 0 or more");
+    }
+  }
+  const double largest = *std::max_element(given.begin(), given.end());
+  if (largest == 0) return Error(reason::kInvalidTable, "every background weight is 0");
+  std::vector<double> weights(given.begin(), given.end());
+  for (double& weight : weights) weight = weight / largest < 1e-100 ? 0 : weight / largest;
+  return weights;
+}
+
+}  // namespace
+
+absl::StatusOr<Background> Background::Make(const Schema& schema, const RowSource& source,
+                                            std::span<const double> weights,
+                                            const Options& options) {
+  if (source.row_count() == 0 || schema.features.empty()) {
+    return Error(reason::kInvalidTable, "the background is empty; give at least one row");
+  }
+  ISHAP_ASSIGN(std::vector<double> checked, CheckedWeights(weights, source.row_count()));
+  Background background;
+  background.source_ = &source;
+  if (options.value_function == ValueFunction::kMarginal) {
+    MarginalRows product = ProductOfMarginals(schema, source, checked, options);
+    background.owned_source_ =
+        std::make_unique<RowMatrix>(std::move(product.cells), schema.column_count());
+    background.source_ = background.owned_source_.get();
+    background.is_drawn_ = product.is_drawn;
+    checked = std::move(product.weights);
+  }
+  background.Index(schema, checked,
+                   options.value_function == ValueFunction::kObservational
+                       ? options.tuning->background.most_copies
+                       : 0);
+  background.Order(options.seed);
+  return background;
+}
+
+void Background::Index(const Schema& schema, std::span<const double> weights, int most_copies) {
+  const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+  std::vector<Cell> cells(schema.column_count());
+  std::vector<int> copies;
+  column_means_.assign(cells.size(), 0);
+  for (int row = 0; row < source_->row_count(); ++row) {
+    if (weights[row] == 0) continue;
+    source_->Read(row, cells);
+    const auto [entry, added] = index_.try_emplace(KeyOf(cells), size());
+    if (added) {
+      rows_.push_back({row, 0, size()});
+      copies.push_back(0);
+    }
+    rows_[entry->second].weight += weights[row] / total;
+    ++copies[entry->second];
+    for (size_t column = 0; column < cells.size(); ++column) {
+      column_means_[column] +=
+          weights[row] / total * NumberIn(cells[column], schema.columns[column]);
+    }
+  }
+  for (size_t column = 0; column < cells.size(); ++column) {
+    if (schema.columns[column] == CellKind::kCategory || !std::isfinite(column_means_[column])) {
+      column_means_[column] = std::nan("");
+    }
+  }
+  for (size_t row = 0; most_copies > 0 && row < copies.size(); ++row) {
+    const int kept = std::clamp(static_cast<int>(rows_[row].weight * most_copies), 1, copies[row]);
+    rows_[row].weight /= kept;
+    rows_.insert(rows_.end(), kept - 1, Row(rows_[row]));
+  }
+}
+
+void Background::Order(uint64_t seed) {
+  Random random(seed, Stream::kSample);
+  for (Row& row : rows_) row.priority = row.weight / random.Uniform();
+  std::ranges::stable_sort(rows_, std::greater(), &Row::priority);
+  distinct_rows_.assign(index_.size(), -1);
+  for (int row = 0; row < size(); ++row) {
+    int& first = distinct_rows_[rows_[row].first_copy];
+    if (first < 0) first = row;
+    rows_[row].first_copy = first;
+  }
+  for (auto& [key, row] : index_) row = distinct_rows_[row];
+}
+
+int Background::Find(const RowKey& key) const {
+  const auto entry = index_.find(key);
+  return entry == index_.end() ? -1 : entry->second;
+}
+
+Sample Background::Take(int count) const {
+  const double threshold = count < size() ? rows_[count].priority : 0;
+  Sample sample;
+  double total = 0;
+  for (int row = 0; row < count; ++row) {
+    sample.weights.push_back(std::max(weight(row), threshold));
+    sample.inclusion.push_back(weight(row) / sample.weights.back());
+    total += sample.weights.back();
+  }
+  for (double& share : sample.weights) share /= total;
+  return sample;
+}
+
+}  // namespace ishap::core

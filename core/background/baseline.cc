@@ -1,0 +1,84 @@
+#include "core/background/baseline.h"
+
+#include "core/base/status.h"
+#include "core/tuning.h"
+
+namespace ishap::core {
+namespace {
+
+absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& control,
+                               Observer& observer) {
+  const Background& background = baseline.background;
+  const size_t width = baseline.schema.column_count();
+  const size_t step = std::max<size_t>(1, kMaxPendingCells / width);
+  const std::vector<int>& distinct = background.distinct_rows();
+  Predictions& all = baseline.predictions;
+  std::vector<Cell> cells;
+  for (size_t first = 0; first < distinct.size(); first += step) {
+    observer.OnProgress(Stage::kBackground, baseline.usage.rows, baseline.plan.planned);
+    const int rows = static_cast<int>(std::min(step, distinct.size() - first));
+    cells.resize(rows * width);
+    for (int k = 0; k < rows; ++k)
+      background.Read(distinct[first + k], std::span(cells).subspan(k * width, width));
+    ISHAP_ASSIGN(const Predictions answer,
+                 PredictChecked(model, {cells, rows}, first == 0 ? 0 : all.width, control));
+    const size_t outputs = all.width = answer.width;
+    if (outputs * background.size() > BackgroundTuning::kMaxStoredPredictions) {
+      return Error(reason::kLimitExceeded, "the model gives ", outputs, " numbers for each of ",
+                   background.size(), " background rows, above the limit of ",
+                   BackgroundTuning::kMaxStoredPredictions, " in all; use a smaller background");
+    }
+    all.precision = answer.precision;
+    all.values.resize(outputs * background.size());
+    for (int k = 0; k < rows; ++k)
+      std::copy_n(&answer.values[outputs * k], outputs, &all.values[outputs * distinct[first + k]]);
+    baseline.usage.rows += rows;
+    baseline.usage.calls += answer.calls;
+    ++baseline.usage.round_trips;
+  }
+  const size_t outputs = all.width;
+  for (int row = 0; row < background.size(); ++row) {
+    const int first = background.FirstCopy(row);
+    if (first != row)
+      std::copy_n(&all.values[outputs * first], outputs, &all.values[outputs * row]);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int width,
+                                           const Control& control) {
+  if (control.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
+  ISHAP_ASSIGN(Predictions answer, model.Predict(batch));
+  const int expected = width == 0 ? std::max(answer.width, 1) : width;
+  if (answer.width != expected || std::ssize(answer.values) != int64_t{batch.rows} * expected) {
+    return Error(reason::kModelOutputInvalid, "the model answered ", batch.rows, " rows with ",
+                 answer.values.size(), " numbers, where ", expected,
+                 " per row were expected; its output must keep one shape");
+  }
+  return answer;
+}
+
+absl::StatusOr<Baseline> MakeBaseline(Schema schema, const RowSource& rows,
+                                      std::span<const double> weights, const Options& options,
+                                      Model& model, const Control& control, Observer& observer) {
+  ISHAP_RETURN_IF_ERROR(Validate(options));
+  Baseline baseline;
+  ISHAP_ASSIGN(baseline.background, Background::Make(schema, rows, weights, options));
+  ISHAP_ASSIGN(baseline.plan,
+               MakePlan(options, schema.feature_count(), schema.column_count(),
+                        static_cast<int>(baseline.background.distinct_rows().size())));
+  if (options.value_function == ValueFunction::kObservational) {
+    ISHAP_ASSIGN(baseline.conditioner, Conditioner::Fit(schema, baseline.background, options));
+  }
+  baseline.schema = std::move(schema);
+  baseline.options = options;
+  baseline.usage.rows = options.rows_already_spent;
+  const absl::Time start = control.now();
+  ISHAP_RETURN_IF_ERROR(PredictBackground(baseline, model, control, observer));
+  baseline.time_taken = control.now() - start;
+  return baseline;
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <variant>
+
+namespace ishap::text {
+
+// "", "NA", "N/A", "NaN", "null", "None", "?" and the like, in any case.
+bool SpellsMissing(std::string_view text);
+
+// true/false, yes/no, t/f, y/n, on/off and spreadsheets' translations, in any case.
+std::optional<bool> ParseBoolean(std::string_view text);
+
+using Number = std::variant<int64_t, double>;
+
+// A number with `decimal` ('.' or ',') as its decimal mark. Thousands may be set off by the other
+// mark, a space or an apostrophe if `grouped`. Whole numbers that fit 64 bits stay exact.
+std::optional<Number> ParseNumber(std::string_view text, char decimal = '.', bool grouped = false);
+
+// Digits that a number would not keep: a leading zero as in "01234", or too many for 64 bits.
+bool LooksLikeCode(std::string_view text);
+
+}  // namespace ishap::text

@@ -1,0 +1,40 @@
+#include "core/evaluation/budget.h"
+
+#include <utility>
+
+namespace ishap::core {
+
+Budget::Budget(const Baseline& baseline, const Control& control)
+    : control_(control),
+      limit_(baseline.plan.budget - EvaluationTuning::kVerifyRows),
+      spent_(baseline.usage.rows),
+      last_answer_(control.now()) {
+  latency_.Record(baseline.background.size(), baseline.time_taken);
+}
+
+int64_t Budget::Room() const { return limit_ - spent_; }
+
+int64_t Budget::WithinRoom(int64_t wanted) const {
+  return std::clamp<int64_t>(wanted, 0, std::max<int64_t>(Room(), 0));
+}
+
+int64_t Budget::Affordable(int64_t wanted, int round_trips) const {
+  wanted = WithinRoom(wanted);
+  const absl::Time end = std::min(control_.deadline, control_.aim);
+  if (end == absl::InfiniteFuture()) return wanted;
+  const double in_time = latency_.RowsWithin(end - control_.now(), round_trips);
+  return in_time >= static_cast<double>(wanted) ? wanted : static_cast<int64_t>(in_time);
+}
+
+int64_t Budget::Allot(int64_t wanted, int round_trips) {
+  const int64_t rows = Affordable(wanted, round_trips);
+  hurried_ |= rows < WithinRoom(wanted);
+  return rows;
+}
+
+void Budget::RecordRound(int64_t rows) {
+  const absl::Time now = control_.now();
+  latency_.Record(rows, now - std::exchange(last_answer_, now));
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "core/background/baseline.h"
+#include "core/evaluation/latency_model.h"
+
+namespace ishap::core {
+
+// The rows and the time that one explanation has left.
+class Budget {
+ public:
+  Budget(const Baseline& baseline, const Control& control);
+
+  int64_t spent() const { return spent_; }
+  // Rows that still fit the row budget.
+  int64_t Room() const;
+  // Of `wanted` rows, those that fit the row budget and, in so many round trips, the deadline.
+  int64_t Affordable(int64_t wanted, int round_trips) const;
+  // The same, for a step that sizes its work by the answer. If time cut it, `hurried` says so.
+  int64_t Allot(int64_t wanted, int round_trips);
+  bool hurried() const { return hurried_; }
+
+  void SpendRow() { ++spent_; }
+  // A round trip with so many rows has just ended.
+  void RecordRound(int64_t rows);
+
+ private:
+  int64_t WithinRoom(int64_t wanted) const;
+
+  const Control& control_;
+  int64_t limit_;
+  int64_t spent_;
+  LatencyModel latency_;
+  absl::Time last_answer_;
+  bool hurried_ = false;
+};
+
+}  // namespace ishap::core

@@ -1,0 +1,169 @@
+#include "core/evaluation/evaluator.h"
+
+#include <cmath>
+
+#include "core/base/invariant.h"
+#include "core/base/status.h"
+
+namespace ishap::core {
+namespace {
+
+constexpr char kRepeatedRow[] = "a row that was sent twice";
+
+}  // namespace
+
+Evaluator::Evaluator(const Baseline& baseline, std::span<const Cell> instance, Model& model,
+                     const Control& control, Observer& observer)
+    : baseline_(baseline),
+      instance_(instance),
+      model_(model),
+      control_(control),
+      observer_(observer),
+      budget_(baseline, control),
+      stages_(control, observer, baseline.time_taken),
+      cache_(baseline.plan.default_effort),
+      usage_(baseline.usage) {}
+
+absl::Status Evaluator::Start() {
+  // The instance, then repeats: background rows while there are any, and the instance again.
+  constexpr int kRepeats = EvaluationTuning::kJitterRows;
+  std::vector<Cell> cells(instance_.size());
+  const int background_repeats = std::min(row_count(), kRepeats - 2);
+  Repeat(instance_);
+  for (int k = 0; k < kRepeats; ++k) {
+    if (k < background_repeats) baseline_.background.Read(k, cells);
+    Repeat(k < background_repeats ? cells : instance_);
+  }
+  ISHAP_ASSIGN(const Predictions answer, SendPending());
+  ISHAP_ASSIGN(scale_, OutputScale::Fit(answer, baseline_.predictions, options()));
+  ISHAP_ASSIGN(prediction_, scale_.ValueAt(answer, 0, "the instance"));
+  ISHAP_RETURN_IF_ERROR(ReadBackground());
+  // A jittery model has now given two answers for an instance that is in the background.
+  if (const int twin = baseline_.background.Find(KeyOf(instance_)); twin >= 0)
+    prediction_ = background_values_[twin];
+  cache_[cache_.FindOrAdd(KeyOf(instance_)).first] = prediction_;
+
+  // The difference of two answers to one row has twice the jitter's variance.
+  double squares = 0;
+  for (int k = 0; k < kRepeats; ++k) {
+    ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, k + 1, kRepeatedRow));
+    squares += std::pow(again - (k < background_repeats ? background_values_[k] : prediction_), 2);
+  }
+  noise_ = NoiseFloor(baseline_.predictions, scale_, std::sqrt(squares / (2 * kRepeats)),
+                      tuning().evaluation.jitter_margin);
+  return absl::OkStatus();
+}
+
+absl::Status Evaluator::ReadBackground() {
+  double offset = 0;  // summed around the prediction, so that a large constant costs no digits
+  for (int row = 0; row < row_count(); ++row) {
+    ISHAP_ASSIGN(background_values_.emplace_back(),
+                 scale_.ValueAt(baseline_.predictions, row, "a background row"));
+    const double gap = background_values_[row] - prediction_;
+    offset += baseline_.background.weight(row) * gap;
+    spread_ = std::max(spread_, std::abs(gap));
+  }
+  base_ = prediction_ + offset;
+  return absl::OkStatus();
+}
+
+Ticket Evaluator::Ask(std::span<const Cell> row) {
+  if (failed()) return Ticket{0};
+  const RowKey key = KeyOf(row);
+  const auto [ticket, added] = cache_.FindOrAdd(key);
+  const int known = added ? baseline_.background.Find(key) : -1;
+  if (known >= 0) cache_[ticket] = background_values_[known];
+  if (!added || known >= 0) {
+    ++usage_.rows_saved;
+    return ticket;
+  }
+  ISHAP_INVARIANT(pending_repeats_ == 0);
+  if (budget_.Room() <= 0) {
+    status_ = Error(reason::kInternal, "a stage asked for more rows than its budget");
+    return ticket;
+  }
+  pending_.push_back(ticket);
+  Enqueue(row);
+  if (pending_cells_.size() >= kMaxPendingCells) status_ = Flush();
+  return ticket;
+}
+
+void Evaluator::Enqueue(std::span<const Cell> row) {
+  budget_.SpendRow();
+  pending_cells_.insert(pending_cells_.end(), row.begin(), row.end());
+}
+
+void Evaluator::Repeat(std::span<const Cell> row) {
+  ++pending_repeats_;
+  Enqueue(row);
+}
+
+absl::StatusOr<Predictions> Evaluator::SendPending() {
+  ISHAP_RETURN_IF_ERROR(control_.CheckAlive());
+  ISHAP_INVARIANT(budget_.spent() <= baseline_.plan.budget);
+  const int rows = static_cast<int>(pending_.size()) + pending_repeats_;
+  const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0)};
+  ISHAP_ASSIGN(Predictions answer,
+               PredictChecked(model_, batch, baseline_.predictions.width, control_));
+  pending_cells_.clear();
+  usage_.calls += answer.calls;
+  ++usage_.round_trips;
+  budget_.RecordRound(rows);
+  observer_.OnProgress(stages_.stage(), budget_.spent(),
+                       std::max(budget_.spent(), baseline_.plan.planned));
+  return answer;
+}
+
+absl::Status Evaluator::Flush() {
+  const int verified = pending_repeats_;
+  ISHAP_ASSIGN(const Predictions answer, SendPending());
+  const int rows = static_cast<int>(pending_.size());
+  for (int row = 0; row < rows; ++row) {
+    ISHAP_ASSIGN(cache_[pending_[row]],
+                 scale_.ValueAt(answer, row, "a row that mixes the instance with the background"));
+  }
+  pending_.clear();
+  const EvaluationTuning& margins = tuning().evaluation;
+  for (int k = 0; k < verified; ++k) {
+    ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, rows + k, kRepeatedRow));
+    const double before = k == 0 ? prediction_ : background_values_[0];
+    if (std::abs(again - before) >
+        margins.change_margin * noise_.At(before) + margins.change_share * spread_) {
+      return Error(reason::kModelChanged,
+                   "the model now answers a row differently than at the start, so it has changed; "
+                   "send the request again");
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Evaluator::Settle() {
+  if (!failed() && !pending_cells_.empty()) status_ = Flush();
+  return status_;
+}
+
+absl::Status Evaluator::SettleAndVerify() {
+  if (!failed() && budget_.Room() >= 0) {
+    std::vector<Cell> cells(instance_.size());
+    baseline_.background.Read(0, cells);
+    Repeat(instance_);
+    Repeat(cells);
+  }
+  return Settle();
+}
+
+double Evaluator::Contrast(Ticket plus_a, Ticket plus_b, Ticket minus_a, Ticket minus_b) const {
+  const RowCache& f = cache_;
+  const double contrast = (f[plus_a] - f[minus_a]) + (f[plus_b] - f[minus_b]);
+  const double floor =
+      noise_.At(f[plus_a]) + noise_.At(f[plus_b]) + noise_.At(f[minus_a]) + noise_.At(f[minus_b]);
+  return std::abs(contrast) > floor ? contrast : 0;
+}
+
+Usage Evaluator::usage() const {
+  Usage usage = usage_;
+  usage.rows = budget_.spent();
+  return usage;
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "core/evaluation/budget.h"
+#include "core/evaluation/noise_floor.h"
+#include "core/evaluation/row_cache.h"
+#include "core/evaluation/stage_timer.h"
+#include "core/tuning.h"
+
+namespace ishap::core {
+
+// Gets the model's values for the rows of one explanation.
+//
+// A step asks for all the rows that it can name, settles them in one round trip and reads the
+// answers. Each distinct row reaches the model once. Values are on `scale()`. For one thread.
+class Evaluator {
+ public:
+  // The arguments must outlive the evaluator.
+  Evaluator(const Baseline& baseline, std::span<const Cell> instance, Model& model,
+            const Control& control, Observer& observer);
+
+  // Predicts the instance, chooses the scale and measures jitter. Call it first.
+  absl::Status Start();
+
+  Ticket Ask(std::span<const Cell> row);
+  // Sends what was asked for. After a failure every later call fails the same way.
+  absl::Status Settle();
+  // Like Settle, and fails if the model no longer answers as it did at the start.
+  absl::Status SettleAndVerify();
+  bool failed() const { return !status_.ok(); }
+
+  double operator[](Ticket ticket) const { return cache_[ticket]; }
+  // plus_a + plus_b - minus_a - minus_b, or 0 if noise explains it.
+  double Contrast(Ticket plus_a, Ticket plus_b, Ticket minus_a, Ticket minus_b) const;
+
+  Budget& budget() { return budget_; }
+  const Budget& budget() const { return budget_; }
+  StageTimer& stages() { return stages_; }
+  const OutputScale& scale() const { return scale_; }
+  const NoiseFloor& noise() const { return noise_; }
+  const Control& control() const { return control_; }
+  const Baseline& baseline() const { return baseline_; }
+  const Options& options() const { return baseline_.options; }
+  const Tuning& tuning() const { return *baseline_.options.tuning; }
+  std::span<const Cell> instance() const { return instance_; }
+  int feature_count() const { return baseline_.schema.feature_count(); }
+  int row_count() const { return baseline_.background.size(); }
+  double prediction() const { return prediction_; }
+  double base() const { return base_; }
+  double background_value(int row) const { return background_values_[row]; }
+  Usage usage() const;
+
+ private:
+  void Enqueue(std::span<const Cell> row);
+  void Repeat(std::span<const Cell> row);
+  absl::StatusOr<Predictions> SendPending();
+  absl::Status ReadBackground();
+  absl::Status Flush();
+
+  const Baseline& baseline_;
+  std::span<const Cell> instance_;
+  Model& model_;
+  const Control& control_;
+  Observer& observer_;
+  Budget budget_;
+  StageTimer stages_;
+  RowCache cache_;
+  OutputScale scale_;
+  NoiseFloor noise_;
+
+  std::vector<Cell> pending_cells_;
+  std::vector<Ticket> pending_;
+  int pending_repeats_ = 0;
+  absl::Status status_;
+  Usage usage_;  // but for its rows, which the budget counts
+
+  double prediction_ = 0;
+  double base_ = 0;
+  double spread_ = 0;  // the largest distance of a background value from the prediction
+  std::vector<double> background_values_;
+};
+
+}  // namespace ishap::core

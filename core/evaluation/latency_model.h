@@ -1,0 +1,66 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+
+#include "absl/time/time.h"
+#include "core/evaluation/tuning.h"
+
+namespace ishap::core {
+
+// Learns what a round trip and a row cost in time, as  seconds = latency + rows * per_row.
+//
+// The quickest round anchors the line and the totals give its slope, so one stall is soon diluted.
+// While all rounds had one size the two terms cannot be told apart, and most counts as latency.
+class LatencyModel {
+ public:
+  void Record(int64_t rows, absl::Duration taken) {
+    const double seconds = absl::ToDoubleSeconds(taken);
+    if (rounds_++ == 0 || seconds < quickest_seconds_) {
+      quickest_seconds_ = seconds;
+      quickest_rows_ = static_cast<double>(rows);
+    }
+    recent_per_row_[rounds_ % recent_per_row_.size()] = seconds / static_cast<double>(rows);
+    rows_ += static_cast<double>(rows);
+    seconds_ += seconds;
+  }
+
+  // The rows that fit into `time` if they take `round_trips`, less a reserve.
+  double RowsWithin(absl::Duration time, int round_trips) const {
+    const double usable =
+        absl::ToDoubleSeconds(time) / EvaluationTuning::kTimeMargin - round_trips * Latency();
+    return std::max(0.0, usable) / SecondsPerRow();
+  }
+
+  // The rows that take as long as an empty round trip; none until rounds of two sizes are known.
+  std::optional<double> RowsPerLatency() const {
+    return FurtherRows() > 0 ? std::optional(Latency() / SecondsPerRow()) : std::nullopt;
+  }
+
+ private:
+  double FurtherRows() const { return rows_ - rounds_ * quickest_rows_; }
+  double SecondsPerRow() const {
+    const double further_seconds = seconds_ - rounds_ * quickest_seconds_;
+    // Where smaller rounds were no quicker, the time is mostly latency.
+    const double usual = FurtherRows() > 0 ? further_seconds / FurtherRows()
+                                           : seconds_ / rows_ / (rounds_ > 1 ? 10 : 1);
+    // A row costs no more than it lately has with the round trip thrown in, whatever stalled
+    // before.
+    return std::max(std::min(usual, std::ranges::min(recent_per_row_)), 1e-9);
+  }
+  double Latency() const {
+    return std::max(0.0, quickest_seconds_ - quickest_rows_ * SecondsPerRow());
+  }
+
+  int rounds_ = 0;
+  std::array<double, 2> recent_per_row_{INFINITY, INFINITY};
+  double rows_ = 0;
+  double seconds_ = 0;
+  double quickest_rows_ = 0;
+  double quickest_seconds_ = 0;
+};
+
+}  // namespace ishap::core

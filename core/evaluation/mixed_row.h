@@ -1,0 +1,41 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "core/evaluation/evaluator.h"
+
+namespace ishap::core {
+
+using Mask = std::vector<uint8_t>;  // per feature: 1 takes the instance's value
+
+// A mix of the instance and one background row, changed feature by feature.
+class MixedRow {
+ public:
+  // Starts as the background row itself.
+  MixedRow(Evaluator& evaluator, int row);
+
+  void Flip(int feature);
+  void Flip(std::span<const int> features);
+  void Set(const Mask& mask);
+  void SetAll(bool on);
+  bool IsOn(int feature) const { return mask_[feature] != 0; }
+  // False if flipping the feature cannot change the row.
+  bool Matters(int feature) const;
+  bool Matters(std::span<const int> features) const;
+
+  Ticket Ask();
+  Ticket AskFlipped(int feature) { return AskFlipped({&feature, 1}); }
+  Ticket AskFlipped(std::span<const int> features);
+
+ private:
+  Evaluator& evaluator_;
+  const Baseline& baseline_;
+  std::span<const Cell> instance_;
+  int row_;
+  Mask mask_;
+  std::vector<Cell> original_;
+  std::vector<Cell> cells_;
+};
+
+}  // namespace ishap::core

@@ -1,0 +1,57 @@
+#include "core/evaluation/plan.h"
+
+#include <algorithm>
+
+#include "core/base/status.h"
+#include "core/model.h"
+#include "core/tuning.h"
+
+namespace ishap::core {
+namespace {
+
+int64_t DefaultEffort(const EvaluationTuning& tuning, int64_t features) {
+  return std::min(tuning.base_effort + tuning.narrow_effort * features,
+                  std::max(tuning.middle_effort, tuning.wide_effort * features));
+}
+
+}  // namespace
+
+absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
+                              int background_rows) {
+  const EvaluationTuning& tuning = options.tuning->evaluation;
+  const int64_t fixed = int64_t{background_rows} + options.rows_already_spent;
+  const bool paper_test =
+      options.searches_by_values() && options.method == Method::kPaper && !options.skip_test;
+
+  const int64_t minimum = fixed + 2 * int64_t{EvaluationTuning::kJitterRows} +
+                          EvaluationTuning::kLeastRowsPerFeature * features +
+                          (paper_test ? options.test_sample_count : 0);
+
+  Plan plan;
+  plan.default_effort = DefaultEffort(tuning, features);
+  const int64_t usual = fixed + plan.default_effort;
+  const bool open_ended = options.precision || options.searches_by_values();
+  plan.budget =
+      std::min(options.max_rows.value_or(
+                   open_ended ? std::max(usual, minimum) + tuning.open_ended_rows : usual),
+               options.row_limit);
+  // A stated budget holds for padding too, so the most rounds that there can be are set aside.
+  const int64_t rounds = EvaluationTuning::kMostRounds +
+                         (options.searches_by_values() ? features : 0) +
+                         plan.budget * columns / static_cast<int64_t>(kMaxPendingCells);
+  const int64_t padding = options.max_rows ? rounds * options.padding_per_round : 0;
+  if (plan.budget < minimum + padding) {
+    return Error(reason::kBudgetTooSmall, "a budget of ", plan.budget,
+                 " rows is too small: ", features, " features and ", background_rows,
+                 " distinct background rows need a minimum of ", minimum + padding,
+                 "; raise max_rows or use a smaller background",
+                 paper_test ? " or test_sample_count" : "");
+  }
+  plan.budget -= padding;
+  const bool precision_decides = options.precision && !options.searches_by_values();
+  plan.planned = precision_decides ? std::min(plan.budget, usual) : plan.budget;
+  plan.tight = plan.budget < usual;
+  return plan;
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,38 @@
+#include "core/evaluation/set_effects.h"
+
+#include <cmath>
+
+namespace ishap::core {
+
+SetEffects SetEffects::Ask(Evaluator& evaluator, const Partition& sets, int first_row,
+                           int end_row) {
+  SetEffects effects(evaluator, sets.size(), first_row);
+  effects.tickets_.reserve((end_row - first_row) * sets.size());
+  for (int row = first_row; row < end_row; ++row) {
+    MixedRow mixed(evaluator, row);
+    for (const FeatureSet& set : sets) effects.tickets_.push_back(mixed.AskFlipped(set));
+  }
+  return effects;
+}
+
+double SetEffects::Mean(int set, const Sample& sample) const {
+  double mean = 0;
+  for (int row = 0; row < sample.size(); ++row) mean += sample.weights[row] * At(row, set);
+  return mean;
+}
+
+double SetEffects::Gap(int row) const {
+  const double own = evaluator_.background_value(row);
+  double gap = evaluator_.prediction() - own;
+  // The row's own value is in every term, so its error adds up in full.
+  double floor = evaluator_.noise().At(evaluator_.prediction()) +
+                 static_cast<double>(set_count_) * evaluator_.noise().At(own);
+  for (size_t set = 0; set < set_count_; ++set) {
+    const double gain = At(row, static_cast<int>(set));
+    gap -= gain;
+    floor += evaluator_.noise().At(own + gain);
+  }
+  return std::abs(gap) > floor ? gap : 0;
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,91 @@
+#include "core/evaluation/shared_model.h"
+
+#include "core/background/baseline.h"
+#include "core/base/status.h"
+
+namespace ishap::core {
+namespace {
+
+constexpr size_t kMaxValues = 450'000;  // about 20 MB
+constexpr int kLookAhead = 8;
+
+}  // namespace
+
+SharedModel::SharedModel(Model& model, int columns, const Predictions& shape)
+    : model_(model), columns_(columns), width_(shape.width), precision_(shape.precision) {}
+
+absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
+  std::vector<RowKey> keys(batch.rows - batch.repeats);
+  for (size_t row = 0; row < keys.size(); ++row) {
+    keys[row] = KeyOf(batch.cells.subspan(row * columns_, columns_));
+  }
+  std::vector<int> slots(batch.rows, kNoSlot);
+  std::vector<int> own;
+  std::vector<int> borrowed;
+  {
+    const MutexLock lock(mutex_);
+    for (int row = 0; row < std::ssize(keys); ++row) {
+      if (row + kLookAhead < std::ssize(keys)) slots_.prefetch(keys[row + kLookAhead]);
+      if (const auto entry = slots_.find(keys[row]); entry != slots_.end()) {
+        slots[row] = entry->second;
+        borrowed.push_back(row);
+        continue;
+      }
+      own.push_back(row);
+      if (states_.size() * width_ >= kMaxValues) continue;
+      slots[row] = slots_[keys[row]] = static_cast<int>(states_.size());
+      states_.push_back(State::kInFlight);
+    }
+    values_.resize(states_.size() * width_);
+  }
+  for (int row = batch.rows - batch.repeats; row < batch.rows; ++row) own.push_back(row);
+
+  Predictions result{std::vector<double>(batch.rows * width_), static_cast<int>(width_),
+                     precision_};
+  ISHAP_RETURN_IF_ERROR(Fetch(batch, own, batch.repeats, slots, result));
+
+  // Another instance's failure is not ours, so rows that it was to fetch are fetched again.
+  std::vector<int> orphans;
+  {
+    const MutexLock lock(mutex_);
+    for (const int row : borrowed) {
+      const int slot = std::exchange(slots[row], kNoSlot);
+      while (states_[slot] == State::kInFlight) answered_.Wait(mutex_);
+      if (states_[slot] == State::kFailed) orphans.push_back(row);
+      std::copy_n(&values_[slot * width_], width_, &result.values[row * width_]);
+    }
+  }
+  ISHAP_RETURN_IF_ERROR(Fetch(batch, orphans, 0, slots, result));
+  return result;
+}
+
+absl::Status SharedModel::Fetch(const Batch& batch, const std::vector<int>& rows, int repeats,
+                                const std::vector<int>& slots, Predictions& result) {
+  if (rows.empty()) return absl::OkStatus();
+  Batch subset{batch.cells, static_cast<int>(rows.size()), repeats};
+  std::vector<Cell> cells;
+  if (subset.rows < batch.rows) {
+    cells.reserve(rows.size() * columns_);
+    for (const int row : rows) {
+      const auto source = batch.cells.subspan(row * columns_, columns_);
+      cells.insert(cells.end(), source.begin(), source.end());
+    }
+    subset.cells = cells;
+  }
+  const auto answer = PredictChecked(model_, subset, result.width, Control());
+
+  const MutexLock lock(mutex_);
+  for (size_t k = 0; k < rows.size(); ++k) {
+    const int slot = slots[rows[k]];
+    if (slot != kNoSlot) states_[slot] = answer.ok() ? State::kKnown : State::kFailed;
+    if (!answer.ok()) continue;
+    const double* values = &answer->values[k * width_];
+    std::copy_n(values, width_, &result.values[rows[k] * width_]);
+    if (slot != kNoSlot) std::copy_n(values, width_, &values_[slot * width_]);
+  }
+  answered_.NotifyAll();
+  if (answer.ok()) result.calls += answer->calls;
+  return answer.status();
+}
+
+}  // namespace ishap::core

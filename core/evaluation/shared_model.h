@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "core/base/mutex.h"
+#include "core/evaluation/row_key.h"
+#include "core/model.h"
+
+namespace ishap::core {
+
+// Lets the instances of one request share answers, so that a row that two of them need is sent
+// once. It remembers a bounded number of rows. Safe to call from several threads if `model` is.
+class SharedModel final : public Model {
+ public:
+  // `shape` gives the width and precision of the model's answers.
+  SharedModel(Model& model, int columns, const Predictions& shape);
+
+  absl::StatusOr<Predictions> Predict(const Batch& batch) override;
+
+ private:
+  enum class State : uint8_t { kInFlight, kKnown, kFailed };
+  static constexpr int kNoSlot = -1;
+
+  // Sends the given rows of `batch`, writes their answers into `result`, and fills their slots.
+  absl::Status Fetch(const Batch& batch, const std::vector<int>& rows, int repeats,
+                     const std::vector<int>& slots, Predictions& result);
+
+  Model& model_;
+  const size_t columns_;
+  const size_t width_;
+  const double precision_;
+
+  Mutex mutex_;
+  CondVar answered_;
+  RowMap<int> slots_ ABSL_GUARDED_BY(mutex_);
+  std::vector<State> states_ ABSL_GUARDED_BY(mutex_);
+  std::vector<double> values_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace ishap::core

@@ -1,0 +1,157 @@
+#include "core/interactions/pair_table.h"
+
+#include <cmath>
+
+#include "core/base/status.h"
+
+namespace ishap::core {
+namespace {
+
+double StandardError(double mean, double mean_square, int count) {
+  return count < 2 ? std::abs(mean)
+                   : std::sqrt(std::max(0.0, mean_square - mean * mean) / (count - 1));
+}
+
+}  // namespace
+
+Neighbourhood::Neighbourhood(Evaluator& evaluator, const Context& context)
+    : mixed_(evaluator, context.row), flipped_(context.mask.size()) {
+  mixed_.Set(context.mask);
+}
+
+Ticket Neighbourhood::Flipped(int feature) {
+  std::optional<Ticket>& ticket = flipped_[feature];
+  if (!ticket) ticket = mixed_.AskFlipped(feature);
+  return *ticket;
+}
+
+SecondDifference Neighbourhood::Ask(FeaturePair pair) {
+  const auto [a, b] = pair;
+  if (!base_) base_ = mixed_.Ask();
+  const Ticket base = *base_;
+  if (!mixed_.Matters(a) || !mixed_.Matters(b)) return {base, base, base, base, false};
+  return {base, Flipped(a), Flipped(b), mixed_.AskFlipped(std::array{a, b}),
+          mixed_.IsOn(a) != mixed_.IsOn(b)};
+}
+
+void PairRecord::Add(double difference, double its_weight) {
+  weight += its_weight;
+  sum += its_weight * difference;
+  sum_absolute += its_weight * std::abs(difference);
+  sum_squares += its_weight * difference * difference;
+}
+
+// A detection was found because it is not 0, so it counts only where nothing else shows the pair.
+double PairRecord::Mean() const {
+  return sum_absolute > 0 ? sum / weight : detection / (count + 1);
+}
+
+double PairRecord::Strength() const {
+  return sum_absolute > 0 ? sum_absolute / weight : std::abs(Mean());
+}
+
+double PairRecord::MeanError() const {
+  return sum_absolute > 0 ? StandardError(Mean(), sum_squares / weight, count) : Strength();
+}
+
+double PairRecord::StrengthError() const {
+  return sum_absolute > 0 ? StandardError(Strength(), sum_squares / weight, count) : Strength();
+}
+
+PairTable::PairTable(Evaluator& evaluator)
+    : evaluator_(evaluator),
+      random_(evaluator.options().seed, Stream::kContexts),
+      sample_(evaluator.baseline().background.Take(
+          std::min(evaluator.row_count(), evaluator.tuning().interactions.most_context_rows))),
+      rows_(random_.Permutation(sample_.size())),
+      last_masks_(rows_.size()) {}
+
+// One context per row. In four passes each row meets the full mask, a random one, the empty one
+// and the random one's complement.
+void PairTable::AddPass() {
+  const size_t pass = contexts_.size() / rows_.size();
+  const size_t features = evaluator_.feature_count();
+  for (size_t slot = 0; slot < rows_.size(); ++slot) {
+    const size_t kind = (slot + pass) % kPeriod;
+    Mask mask(features, static_cast<uint8_t>(kind == 0));
+    if (kind % 2 == 1) {
+      Mask& last = last_masks_[slot];
+      for (size_t feature = 0; feature < features; ++feature) {
+        mask[feature] = last.empty() ? random_.Bits() & 1 : last[feature] ^ 1;
+      }
+      last = last.empty() ? mask : Mask();
+    }
+    contexts_.push_back(
+        {rows_[slot], std::move(mask),
+         sample_.weights[rows_[slot]] *
+             (kind % 2 == 1 ? evaluator_.tuning().interactions.random_mask_weight : 1)});
+  }
+}
+
+const Context& PairTable::ContextAt(int index) {
+  while (index >= std::ssize(contexts_)) AddPass();
+  return contexts_[index];
+}
+
+int PairTable::Track(FeaturePair pair) {
+  const auto [entry, added] = index_.try_emplace(pair, records_.size());
+  if (added) records_.push_back({.pair = pair});
+  return entry->second;
+}
+
+void PairTable::AddDetection(FeaturePair pair, double difference) {
+  double& detection = records_[Track(pair)].detection;
+  if (detection == 0) detection = difference;
+}
+
+void PairTable::Extend(std::span<const int> indices, int count, int64_t rows) {
+  const int64_t limit = evaluator_.budget().spent() + std::min(rows, evaluator_.budget().Room());
+  std::vector<int> waiting(indices.begin(), indices.end());
+  std::ranges::stable_sort(waiting, {}, [&](int index) { return records_[index].count; });
+  std::vector<bool> involved(evaluator_.feature_count());
+  int64_t flips = 0;
+  size_t due = 0;  // so many of `waiting` need the next period
+  for (int first = waiting.empty() ? count : records_[waiting[0]].count; first < count;
+       first += kPeriod) {
+    for (; due < waiting.size() && records_[waiting[due]].count <= first; ++due) {
+      const auto [a, b] = records_[waiting[due]].pair;
+      const int64_t more = flips + int{!involved[a]} + int{!involved[b]};
+      // Where not all fit, those listed first get their turn.
+      if (evaluator_.budget().spent() + kPeriod * (static_cast<int64_t>(due) + more + 2) > limit) {
+        count = first;
+        break;
+      }
+      flips = more;
+      involved[a] = involved[b] = true;
+    }
+    if (due == 0 ||
+        evaluator_.budget().spent() + kPeriod * (static_cast<int64_t>(due) + flips + 1) > limit)
+      return;
+    for (int index = first; index < first + kPeriod; ++index) {
+      const Context& context = ContextAt(index);
+      Neighbourhood around(evaluator_, context);
+      for (const int record : std::span(waiting).first(due)) {
+        pending_.push_back({record, context.weight, around.Ask(records_[record].pair)});
+        ++records_[record].count;
+      }
+    }
+  }
+}
+
+absl::Status PairTable::Collect() {
+  ISHAP_RETURN_IF_ERROR(evaluator_.Settle());
+  for (const auto& [index, weight, asked] : pending_)
+    records_[index].Add(asked.In(evaluator_), weight);
+  pending_.clear();
+  return absl::OkStatus();
+}
+
+Partition PairTable::Components() const {
+  std::vector<FeaturePair> edges;
+  for (const PairRecord& record : records_) {
+    if (record.interacts()) edges.push_back(record.pair);
+  }
+  return ConnectedComponents(evaluator_.feature_count(), edges);
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "core/base/random.h"
+#include "core/evaluation/mixed_row.h"
+#include "core/interactions/components.h"
+
+namespace ishap::core {
+
+// A background row and the features that take the instance's values on it.
+struct Context {
+  int row = 0;
+  Mask mask;
+  double weight = 1;
+};
+
+// The four rows of one second difference D = f(both) - f(a only) - f(b only) + f(neither).
+struct SecondDifference {
+  Ticket base;
+  Ticket a_flipped;
+  Ticket b_flipped;
+  Ticket both_flipped;
+  bool inverted;  // exactly one of the two is on in `base`
+
+  // Positive for synergy; 0 if noise explains it.
+  double In(const Evaluator& evaluator) const {
+    const double contrast = evaluator.Contrast(both_flipped, base, a_flipped, b_flipped);
+    return inverted ? -contrast : contrast;
+  }
+};
+
+// Asks for second differences around one context, whose single flips the pairs share.
+class Neighbourhood {
+ public:
+  Neighbourhood(Evaluator& evaluator, const Context& context);
+  SecondDifference Ask(FeaturePair pair);
+
+ private:
+  Ticket Flipped(int feature);
+
+  MixedRow mixed_;
+  std::optional<Ticket> base_;
+  std::vector<std::optional<Ticket>> flipped_;
+};
+
+// What the second differences of one pair have shown.
+struct PairRecord {
+  FeaturePair pair;
+  int count = 0;  // it was measured in the table's first `count` contexts
+  double weight = 0;
+  double sum = 0;
+  double sum_absolute = 0;
+  double sum_squares = 0;
+  double detection = 0;  // a D that was not 0 in a group test
+
+  void Add(double difference, double its_weight);
+  bool interacts() const { return sum_absolute > 0 || detection != 0; }
+  double Mean() const;      // of D
+  double Strength() const;  // the mean of |D|, in which opposite signs cannot cancel
+  double MeanError() const;
+  double StrengthError() const;
+};
+
+// Pairs under test. All are measured along one sequence of contexts, so that rivals are compared
+// on the same rows, and the sequence passes evenly through the background and the mask sizes.
+class PairTable {
+ public:
+  // Counts are multiples of this, so that each kind of context has its share.
+  static constexpr int kPeriod = 4;
+
+  explicit PairTable(Evaluator& evaluator);
+
+  // The pair's index in records(); adds it if it is new.
+  int Track(FeaturePair pair);
+  void AddDetection(FeaturePair pair, double difference);
+
+  // Measures these records further, the least measured first, up to `count` contexts each and
+  // `rows` new rows in all. Read the results after Collect.
+  void Extend(std::span<const int> indices, int count, int64_t rows);
+  // Settles the evaluator and records what Extend asked for.
+  absl::Status Collect();
+
+  const std::vector<PairRecord>& records() const { return records_; }
+  Partition Components() const;
+
+ private:
+  struct Pending {
+    int record;
+    double weight;
+    SecondDifference difference;
+  };
+
+  const Context& ContextAt(int index);
+  void AddPass();
+
+  Evaluator& evaluator_;
+  Random random_;
+  Sample sample_;
+  std::vector<int> rows_;
+  std::vector<Mask> last_masks_;
+  std::vector<Context> contexts_;
+  std::vector<PairRecord> records_;
+  absl::flat_hash_map<FeaturePair, int> index_;
+  std::vector<Pending> pending_;
+};
+
+}  // namespace ishap::core

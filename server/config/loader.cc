@@ -1,0 +1,237 @@
+#include "server/config/loader.h"
+
+#include <filesystem>
+
+#include "absl/strings/str_replace.h"
+#include "config/config.pb.h"
+#include "core/base/text/display.h"
+#include "core/base/text/encoding.h"
+#include "core/base/text/unicode.h"
+#include "server/config/yaml_reader.h"
+#include "server/errors.h"
+#include "server/request/features.h"
+#include "server/request/options.h"
+#include "server/tables/columns.h"
+#include "server/tables/file.h"
+#include "server/tables/reader.h"
+
+namespace ishap::config {
+namespace {
+
+constexpr int kFormatVersion = 1;
+
+// After the line's number, the reader's messages quote cells.
+absl::Status WithoutValues(const absl::Status& status) {
+  const std::string message(status.message());
+  const size_t line = message.find(": line ");
+  if (line == std::string::npos) return status;
+  return absl::InvalidArgumentError(
+      message.substr(0, message.find_first_not_of("0123456789", line + 7)) +
+      " cannot be read; 'ishap models --config FILE' says why");
+}
+
+class EntryLoader {
+ public:
+  EntryLoader(const std::string& name, const ModelEntry& entry, const std::filesystem::path& folder,
+              const KeyLines& lines, const Defaults& defaults, request::Catalog& catalog)
+      : name_(name),
+        entry_(entry),
+        folder_(folder),
+        lines_(lines),
+        defaults_(defaults),
+        catalog_(catalog) {}
+
+  absl::StatusOr<request::NamedModel> Load() {
+    model_.listing.set_name(name_);
+    model_.listing.set_description(entry_.description());
+    *model_.listing.mutable_groups() = entry_.groups();
+    *model_.listing.mutable_options() = entry_.options();
+    ISHAP_RETURN_IF_ERROR(LoadTarget());
+    ISHAP_RETURN_IF_ERROR(LoadSecrets());
+    ISHAP_RETURN_IF_ERROR(LoadBackground());
+    ISHAP_RETURN_IF_ERROR(LoadFeatures());
+    ISHAP_RETURN_IF_ERROR(CheckOptions());
+    ISHAP_RETURN_IF_ERROR(LoadCaps());
+    return std::move(model_);
+  }
+
+ private:
+  absl::Status At(const std::string& key, const absl::Status& status) const {
+    return status.ok() ? status : FaultAt(lines_, absl::StrCat("models.", name_, ".", key), status);
+  }
+  absl::Status At(const std::string& key, const std::string& problem) const {
+    return At(key, absl::InvalidArgumentError(problem));
+  }
+  std::string Resolve(const std::string& path) const {
+    return path.empty() ? path : (folder_ / path).string();
+  }
+
+  absl::Status LoadTarget() {
+    const model::TlsFiles tls{
+        entry_.tls().ca_file().empty() ? defaults_.ca_file : Resolve(entry_.tls().ca_file()),
+        Resolve(entry_.tls().cert_file()), Resolve(entry_.tls().key_file())};
+    ISHAP_RETURN_IF_ERROR(At("tls", CheckTlsFiles(tls)));
+    v1::Model model;
+    const auto given = defaults_.endpoints.find(name_);
+    model.set_endpoint(entry_.endpoint().empty() && given != defaults_.endpoints.end()
+                           ? given->second
+                           : entry_.endpoint());
+    if (model.endpoint().empty())
+      return At("endpoint", "missing; give the model's gRPC server as HOST:PORT");
+    model.set_name(name_);
+    model.set_protocol(entry_.protocol());
+    model.set_tls(entry_.has_tls());
+    // Checked key by key, so that a fault is found on its own line.
+    const auto check = [&](const char* key) {
+      return At(key, model::TrustedTarget(model, tls).status());
+    };
+    ISHAP_RETURN_IF_ERROR(check("endpoint"));
+    if (!entry_.name().empty()) model.set_name(entry_.name());
+    model.set_version(entry_.version());
+    ISHAP_RETURN_IF_ERROR(check("name"));
+    model.set_authority(entry_.authority());
+    ISHAP_RETURN_IF_ERROR(check("authority"));
+    *model.mutable_headers() = entry_.headers();
+    ISHAP_RETURN_IF_ERROR(check("headers"));
+    *model.mutable_binding() = entry_.binding();
+    ISHAP_RETURN_IF_ERROR(check("binding"));
+    model_.target = *model::TrustedTarget(model, tls);
+    return absl::OkStatus();
+  }
+
+  absl::Status LoadSecrets() {
+    for (const auto& [key, file] : entry_.header_files()) {
+      model_.secret_headers.push_back({key, "", Resolve(file)});
+      ISHAP_RETURN_IF_ERROR(At("header_files." + key, model_.TargetWithSecrets().status()));
+    }
+    if (entry_.token_file().empty()) return absl::OkStatus();
+    model_.secret_headers.push_back({"authorization", "Bearer ", Resolve(entry_.token_file())});
+    return At("token_file", model_.TargetWithSecrets().status());
+  }
+
+  absl::Status LoadBackground() {
+    if (!entry_.has_background()) return absl::OkStatus();
+    const Background& source = entry_.background();
+    if (source.file().empty()) return At("background.file", "missing; name a CSV or JSON file");
+    catalog_.files.push_back(Resolve(source.file()));
+    auto file =
+        tables::ReadTable(catalog_.files.back(), {source.delimiter(),
+                                                  source.decimal(),
+                                                  source.encoding(),
+                                                  {source.text().begin(), source.text().end()}});
+    ISHAP_RETURN_IF_ERROR(At("background.file",
+                             defaults_.hide_values ? WithoutValues(file.status()) : file.status()));
+    catalog_.notes.insert(catalog_.notes.end(), file->notes.begin(), file->notes.end());
+    model_.background = std::move(file->table);
+    if (!source.weights().empty()) {
+      auto weights = tables::TakeWeights(model_.background, source.weights());
+      ISHAP_RETURN_IF_ERROR(At("background.weights", weights.status()));
+      model_.weights = *std::move(weights);
+    }
+    const auto absent =
+        tables::DropColumns(model_.background, {source.drop().begin(), source.drop().end()});
+    if (!absent.empty())
+      return At("background.drop", "the file has no column " + text::QuoteAll(absent));
+    model_.listing.set_background_row_count(tables::RowCount(model_.background));
+    return At("background", tables::ValidateTable(model_.background, "background"));
+  }
+
+  absl::Status LoadFeatures() {
+    std::vector<std::string> names(entry_.features().begin(), entry_.features().end());
+    if (names.empty()) names = tables::ColumnNames(model_.background);
+    if (entry_.has_background()) {
+      // Other columns of the file, such as the target, are left out.
+      const tables::NameIndex index(tables::ColumnNames(model_.background));
+      v1::Table ordered;
+      for (const std::string& name : names) {
+        const int column = index.Find(name);
+        if (column < 0) return At("features", "the background has no column " + text::Quote(name));
+        *ordered.add_columns() = model_.background.columns(column);
+        ordered.mutable_columns()->rbegin()->set_name(name);
+      }
+      ISHAP_RETURN_IF_ERROR(At("features", tables::ValidateTable(ordered, "features")));
+      model_.background = std::move(ordered);
+    }
+    model_.listing.mutable_columns()->Assign(names.begin(), names.end());
+    return names.empty() ? absl::OkStatus()
+                         : At("groups", request::MakeFeatures(names, entry_.groups()).status());
+  }
+
+  absl::Status CheckOptions() const {
+    const absl::Status status = request::ToCoreOptions(entry_.options(), INT32_MAX).status();
+    // The message begins with the option's name.
+    const std::string message(status.message());
+    return At("options." + message.substr(0, message.find(' ')), status);
+  }
+
+  absl::Status LoadCaps() {
+    const Caps& caps = entry_.caps();
+    model_.caps = {caps.has_max_calls() ? caps.max_calls() : defaults_.caps.max_calls,
+                   caps.has_max_rows_per_second() ? caps.max_rows_per_second()
+                                                  : defaults_.caps.max_rows_per_second};
+    if (model_.caps.max_calls < 1) return At("caps.max_calls", "must be at least 1");
+    if (model_.caps.max_rows_per_second < 0)
+      return At("caps.max_rows_per_second", "must be 0 (no cap) or more");
+    return absl::OkStatus();
+  }
+
+  const std::string& name_;
+  const ModelEntry& entry_;
+  const std::filesystem::path& folder_;
+  const KeyLines& lines_;
+  const Defaults& defaults_;
+  request::Catalog& catalog_;
+  request::NamedModel model_;
+};
+
+absl::StatusOr<request::Catalog> Parse(std::string bytes, const std::string& path,
+                                       const Defaults& defaults) {
+  ISHAP_ASSIGN(const text::Decoded text, text::Decode(std::move(bytes), ""));
+  Config config;
+  ISHAP_ASSIGN(const KeyLines lines,
+               ReadYaml(absl::StrReplaceAll(text.utf8, {{"\r\n", "\n"}, {"\r", "\n"}}), config));
+  if (config.has_version() && config.version() != kFormatVersion) {
+    return FaultAt(
+        lines, "version",
+        absl::InvalidArgumentError(absl::StrCat("this release reads version ", kFormatVersion)));
+  }
+  // A file that is being rewritten is empty for a moment, and must not remove every model.
+  if (!lines.contains("models"))
+    return FaultAt(lines, "models",
+                   absl::InvalidArgumentError("missing; write 'models: {}' for none"));
+  request::Catalog catalog{{}, {path}, {}};
+  if (text.guessed) catalog.notes.push_back(path + ": not Unicode, so read as Windows-1252");
+  const std::filesystem::path folder = std::filesystem::path(path).parent_path();
+  for (const auto& [name, entry] : std::map(config.models().begin(), config.models().end())) {
+    ISHAP_ASSIGN(catalog.models[name],
+                 EntryLoader(name, entry, folder, lines, defaults, catalog).Load());
+  }
+  return catalog;
+}
+
+}  // namespace
+
+absl::Status CheckTlsFiles(const model::TlsFiles& files) {
+  if (files.cert_file.empty() != files.key_file.empty()) {
+    return Error(reason::kInvalidConfiguration, "a certificate and its key must be given together");
+  }
+  for (const std::string& path : {files.ca_file, files.cert_file, files.key_file}) {
+    if (path.empty()) continue;
+    ISHAP_ASSIGN(const std::string text, tables::ReadFile(path));
+    if (text.find(path == files.key_file ? "PRIVATE KEY-----" : "-----BEGIN CERTIFICATE") ==
+        std::string::npos) {
+      return Error(reason::kInvalidConfiguration, path, " holds no PEM ",
+                   path == files.key_file ? "private key" : "certificate");
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<request::Catalog> LoadCatalog(const std::string& path, const Defaults& defaults) {
+  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(path));
+  auto catalog = Parse(std::move(bytes), path, defaults);
+  if (catalog.ok()) return catalog;
+  return Error(reason::kInvalidConfiguration, path, ": ", catalog.status().message());
+}
+
+}  // namespace ishap::config

@@ -1,0 +1,317 @@
+#include "server/model/protocol/binding.h"
+
+#include <numeric>
+
+#include "core/base/text/display.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
+#include "server/model/protocol/tensors.h"
+
+namespace ishap::model {
+namespace {
+
+using text::Quote;
+using text::QuoteAll;
+
+constexpr int64_t kMaxFixedRows = 65'536;
+constexpr char kProbabilities[] = "predict_proba";
+
+// As pandas reads them: only true and false make a column boolean.
+bool HoldsBooleans(const v1::Column& column) {
+  if (column.has_booleans()) return true;
+  return column.has_texts() &&
+         std::ranges::all_of(column.texts().values(), [](const std::string& text) {
+           return text.size() <= 5 &&
+                  (text::CaseFold(text) == "true" || text::CaseFold(text) == "false");
+         });
+}
+
+class Planner {
+ public:
+  Planner(const Description& description, const v1::Binding& binding,
+          std::span<const ColumnInfo> columns)
+      : description_(description),
+        binding_(binding),
+        columns_(columns),
+        names_(NamesOf(columns)),
+        index_(names_) {}
+
+  absl::StatusOr<std::vector<CallPlan>> Layouts() const {
+    if (!binding_.inputs().empty() ||
+        (!description_.inputs.empty() && binding_.layout() == v1::LAYOUT_UNSPECIFIED)) {
+      ISHAP_ASSIGN(CallPlan plan, binding_.inputs().empty() ? FromMetadata() : FromBinding());
+      ISHAP_RETURN_IF_ERROR(CheckEveryColumnOnce(plan));
+      return std::vector{std::move(plan)};
+    }
+    const bool numeric = std::ranges::all_of(
+        columns_, [](const ColumnInfo& c) { return c.type != Datatype::kBytes && c.fits_double; });
+    std::vector<CallPlan> plans;
+    if (binding_.layout() == v1::LAYOUT_MATRIX ||
+        (binding_.layout() != v1::LAYOUT_COLUMNS && numeric)) {
+      const std::string name =
+          description_.inputs.size() == 1 ? description_.inputs[0].name : "input-0";
+      plans.emplace_back().inputs = {{name, NumberType(), AllColumns(), {std::ssize(columns_)}}};
+    }
+    if (binding_.layout() != v1::LAYOUT_MATRIX) {
+      CallPlan& plan = plans.emplace_back();
+      for (const int column : AllColumns())
+        plan.inputs.push_back({names_[column], OwnType(column), {column}, {}});
+      plan.data_frame = true;
+    }
+    return plans;
+  }
+
+ private:
+  static std::vector<std::string> NamesOf(std::span<const ColumnInfo> columns) {
+    std::vector<std::string> names;
+    for (const ColumnInfo& column : columns) names.push_back(column.name);
+    return names;
+  }
+
+  std::vector<int> AllColumns() const {
+    std::vector<int> all(columns_.size());
+    std::iota(all.begin(), all.end(), 0);
+    return all;
+  }
+
+  Datatype NumberType() const {
+    return DatatypeNamed(binding_.datatype()).value_or(Datatype::kFp64);
+  }
+  Datatype OwnType(int column) const {
+    const Datatype type = columns_[column].type;
+    return type == Datatype::kBytes || type == Datatype::kBool || binding_.datatype().empty()
+               ? type
+               : NumberType();
+  }
+
+  // Whether Python servers should hand the model a DataFrame: each tensor is one named column.
+  bool IsDataFrame(const CallPlan& plan) const {
+    if (description_.kind == ServerKind::kTriton ||
+        description_.kind == ServerKind::kTensorFlowServing)
+      return false;
+    if (plan.inputs.size() == 1 && index_.Find(plan.inputs[0].name) < 0) return false;
+    return plan.inputs.size() == columns_.size();
+  }
+
+  absl::Status NoSuchColumn(const std::string& column, const std::string& input) const {
+    return Error(reason::kModelMismatch, "the model's input ", Quote(input), " needs the column ",
+                 Quote(column), ", but the data has only ", QuoteAll(names_),
+                 "; rename a column, or state the inputs in the binding");
+  }
+
+  absl::Status CheckEveryColumnOnce(const CallPlan& plan) const {
+    std::vector<int> uses(columns_.size());
+    for (const InputPlan& input : plan.inputs) {
+      for (const int column : input.columns) ++uses[column];
+    }
+    std::vector<std::string> unused;
+    for (const int column : AllColumns()) {
+      if (uses[column] > 1)
+        return Error(reason::kModelMismatch, "the column ", Quote(names_[column]),
+                     " is bound to the model twice");
+      if (uses[column] == 0) unused.push_back(names_[column]);
+    }
+    if (unused.empty()) return absl::OkStatus();
+    return Error(reason::kModelMismatch, "the model has no input for ", QuoteAll(unused),
+                 "; drop what is not a feature (--drop)");
+  }
+
+  // Takes the tensor's type and shape, and what its first dimension says of batches.
+  absl::Status Fit(const TensorSpec& spec, InputPlan& input, CallPlan& plan) const {
+    if (!spec.type)
+      return Error(reason::kModelMismatch, "the model's input ", Quote(spec.name),
+                   " has a datatype that cannot be sent");
+    input.type = *spec.type;
+    const int64_t count = std::ssize(input.columns);
+    if (spec.shape.empty() || (spec.shape == std::vector{count} && count > 1)) {
+      plan.batched = false;
+      plan.fixed_rows = 1;
+      input.row_shape = spec.shape;
+      if (spec.shape.empty() == (count == 1)) return absl::OkStatus();
+    } else if (const int64_t width = WidthOf(spec); width == count || width < 0) {
+      input.row_shape.assign(spec.shape.begin() + 1, spec.shape.end());
+      if (width < 0) input.row_shape = {count};
+      if (spec.shape[0] > 0)
+        plan.fixed_rows = static_cast<int>(std::min(spec.shape[0], kMaxFixedRows));
+      return absl::OkStatus();
+    }
+    std::vector<std::string> given;
+    for (const int column : input.columns) given.push_back(names_[column]);
+    return Error(reason::kModelMismatch, "the model's input ", Quote(spec.name), " takes ",
+                 WidthOf(spec), " column(s), but gets ", count, ": ", QuoteAll(given),
+                 "; drop what is not a feature (--drop), or add what is missing");
+  }
+
+  absl::StatusOr<CallPlan> FromMetadata() const {
+    const std::vector<TensorSpec>& specs = description_.inputs;
+    CallPlan plan;
+    std::vector<bool> taken(columns_.size());
+    std::vector<size_t> unnamed;
+    for (const TensorSpec& spec : specs) {
+      InputPlan& input = plan.inputs.emplace_back(InputPlan{spec.name, {}, {}, {}});
+      const int column = index_.Find(spec.name);
+      const bool single = WidthOf(spec) == 1 || (WidthOf(spec) < 0 && specs.size() > 1);
+      if (column >= 0 && single) {
+        input.columns = {column};
+        taken[column] = true;
+      } else {
+        unnamed.push_back(plan.inputs.size() - 1);
+      }
+    }
+    // Matrices have no column names, so they take the other columns in order.
+    const bool any_matrix =
+        std::ranges::any_of(specs, [](const TensorSpec& s) { return WidthOf(s) != 1; });
+    size_t next = 0;
+    for (const size_t k : unnamed) {
+      if (!any_matrix && specs.size() > 1) return NoSuchColumn(specs[k].name, specs[k].name);
+      for (; next < columns_.size() &&
+             (k == unnamed.back() || std::ssize(plan.inputs[k].columns) < WidthOf(specs[k]));
+           ++next) {
+        if (!taken[next]) plan.inputs[k].columns.push_back(static_cast<int>(next));
+      }
+      if (plan.inputs[k].columns.empty()) {
+        return Error(reason::kModelMismatch, "no column is left for the model's input ",
+                     Quote(specs[k].name),
+                     "; add what is missing, or state the inputs in the binding");
+      }
+    }
+    for (size_t k = 0; k < specs.size(); ++k)
+      ISHAP_RETURN_IF_ERROR(Fit(specs[k], plan.inputs[k], plan));
+    plan.by_order = unnamed.size() > 1;
+    plan.data_frame = unnamed.empty() && IsDataFrame(plan);
+    return plan;
+  }
+
+  absl::StatusOr<std::vector<int>> ColumnsOf(const v1::Input& stated) const {
+    if (stated.columns().empty() && binding_.inputs_size() == 1) return AllColumns();
+    std::vector<std::string> names(stated.columns().begin(), stated.columns().end());
+    if (names.empty()) names = {stated.name()};
+    std::vector<int> columns;
+    for (const std::string& name : names) {
+      if (columns.emplace_back(index_.Find(name)) < 0) return NoSuchColumn(name, stated.name());
+    }
+    return columns;
+  }
+
+  absl::StatusOr<CallPlan> FromBinding() const {
+    CallPlan plan;
+    for (const v1::Input& stated : binding_.inputs()) {
+      InputPlan& input = plan.inputs.emplace_back(InputPlan{stated.name(), NumberType(), {}, {}});
+      ISHAP_ASSIGN(input.columns, ColumnsOf(stated));
+      input.row_shape = {std::ssize(input.columns)};
+      const auto is_text = [&](int column) { return columns_[column].type == Datatype::kBytes; };
+      if (input.columns.size() == 1 || std::ranges::all_of(input.columns, is_text))
+        input.type = OwnType(input.columns[0]);
+      const auto spec = std::ranges::find(description_.inputs, stated.name(), &TensorSpec::name);
+      if (spec != description_.inputs.end()) {
+        // A stated datatype means that the metadata is not to be trusted.
+        const absl::Status fits = Fit(*spec, input, plan);
+        if (stated.datatype().empty()) ISHAP_RETURN_IF_ERROR(fits);
+      }
+      input.type = DatatypeNamed(stated.datatype()).value_or(input.type);
+      if (stated.flat() && input.columns.size() == 1) input.row_shape.clear();
+    }
+    plan.data_frame = IsDataFrame(plan);
+    return plan;
+  }
+
+  const Description& description_;
+  const v1::Binding& binding_;
+  std::span<const ColumnInfo> columns_;
+  std::vector<std::string> names_;
+  tables::NameIndex index_;
+};
+
+// The outputs to ask for, in order; an empty name leaves the choice to the model.
+absl::StatusOr<std::vector<std::string>> OutputsToTry(const Description& description,
+                                                      const std::string& wanted) {
+  // MLServer serves outputs that its metadata does not list, probabilities among them.
+  if (description.kind == ServerKind::kMlServer) {
+    return wanted.empty() ? std::vector<std::string>{kProbabilities, ""} : std::vector{wanted};
+  }
+  if (description.outputs.empty() || (wanted.empty() && description.outputs.size() == 1))
+    return std::vector{wanted};
+  CallPlan asking;
+  asking.output = wanted;
+  asking.output_required = !wanted.empty();
+  ISHAP_ASSIGN(const size_t chosen, ChooseOutput(description.outputs, asking));
+  return std::vector{description.outputs[chosen].name};
+}
+
+}  // namespace
+
+ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instances) {
+  const v1::Column& other = instances != nullptr ? *instances : background;
+  const bool complete = background.missing_rows().empty() && other.missing_rows().empty();
+  ColumnInfo info{background.name()};
+  // A column without any value says nothing of its type.
+  const v1::Column& telling =
+      background.missing_rows_size() == tables::RowCount(background) ? other : background;
+  if (HoldsBooleans(telling)) {
+    info.type = complete ? Datatype::kBool : Datatype::kFp64;
+  } else if (telling.has_texts()) {
+    info.type = Datatype::kBytes;
+  } else if (background.has_integers() && complete && !other.has_floats() &&
+             !other.has_floats32()) {
+    info.type = Datatype::kInt64;
+    const auto fits = [](int64_t value) {
+      return value <= int64_t{1} << 53 && value >= -(int64_t{1} << 53);
+    };
+    info.fits_double = std::ranges::all_of(background.integers().values(), fits) &&
+                       std::ranges::all_of(other.integers().values(), fits);
+  }
+  return info;
+}
+
+int64_t WidthOf(const TensorSpec& spec) {
+  int64_t width = 1;
+  for (size_t axis = 1; axis < spec.shape.size(); ++axis) {
+    if (spec.shape[axis] < 0) return -1;
+    width = std::min<int64_t>(width * std::min<int64_t>(spec.shape[axis], INT32_MAX), INT32_MAX);
+  }
+  return width;
+}
+
+absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
+                                                const v1::Binding& binding,
+                                                std::span<const ColumnInfo> columns,
+                                                const std::string& output) {
+  ISHAP_ASSIGN(const std::vector<CallPlan> layouts,
+               Planner(description, binding, columns).Layouts());
+  ISHAP_ASSIGN(const std::vector<std::string> outputs, OutputsToTry(description, output));
+  std::vector<CallPlan> plans;
+  for (CallPlan plan : layouts) {
+    plan.column_count = static_cast<int>(columns.size());
+    if (binding.has_fixed_batch_rows() && plan.batched) {
+      plan.fixed_rows =
+          static_cast<int>(std::min<int64_t>(binding.fixed_batch_rows(), kMaxFixedRows));
+    }
+    // KServe builds a DataFrame from typed contents only, and need not say that it is KServe.
+    const bool may_be_kserve =
+        description.kind == ServerKind::kKServe ||
+        (description.kind == ServerKind::kOther && description.inputs.empty());
+    plan.typed = binding.encoding() == v1::ENCODING_UNSPECIFIED
+                     ? plan.data_frame && may_be_kserve
+                     : binding.encoding() == v1::ENCODING_TYPED;
+    plan.output_required = !output.empty();
+    for (const std::string& name : outputs) plans.emplace_back(plan).output = name;
+  }
+  return plans;
+}
+
+v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns) {
+  v1::Binding binding;
+  for (const InputPlan& input : plan.inputs) {
+    v1::Input& stated = *binding.add_inputs();
+    stated.set_name(input.name);
+    stated.set_datatype(Info(input.type).name);
+    stated.set_flat(input.row_shape.empty());
+    for (const int column : input.columns) stated.add_columns(columns[column].name);
+  }
+  binding.set_encoding(plan.typed ? v1::ENCODING_TYPED : v1::ENCODING_RAW);
+  if (plan.data_frame) (*binding.mutable_parameters())["content_type"] = "pd";
+  if (plan.fixed_rows > 0) binding.set_fixed_batch_rows(plan.fixed_rows);
+  return binding;
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,65 @@
+#include "server/model/protocol/bound_table.h"
+
+#include "core/base/text/display.h"
+#include "server/errors.h"
+
+namespace ishap::model {
+
+std::vector<Datatype> ColumnTypes(const CallPlan& plan) {
+  std::vector<Datatype> types(plan.column_count);
+  for (const InputPlan& input : plan.inputs) {
+    for (const int column : input.columns) types[column] = input.type;
+  }
+  return types;
+}
+
+absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
+                                                std::span<const Datatype> types,
+                                                Dictionary& texts) {
+  std::vector<core::Cell> cells;
+  for (const v1::Column* column : columns) {
+    const auto cell = ToCell(tables::ValueAt(*column, row), types[cells.size()], texts);
+    if (!cell.ok()) return WithContext(cell.status(), "column " + text::Quote(column->name()));
+    cells.push_back(*cell);
+  }
+  return cells;
+}
+
+absl::StatusOr<BoundTable> BoundTable::Make(const Columns& columns, std::span<const Datatype> types,
+                                            Dictionary& texts) {
+  BoundTable table;
+  table.rows_ = tables::RowCount(*columns[0]);
+  for (const v1::Column* column : columns) {
+    Source& source =
+        table.sources_.emplace_back(Source{types[table.sources_.size()], nullptr, nullptr, {}});
+    const bool in_place = Info(source.type).kind == core::CellKind::kReal &&
+                          column->missing_rows().empty() &&
+                          (column->has_floats() || column->has_floats32());
+    if (in_place && column->has_floats()) source.doubles = column->floats().values().data();
+    if (in_place && column->has_floats32()) source.floats = column->floats32().values().data();
+    if (in_place && source.type == Datatype::kFp64) continue;  // everything fits
+    if (!in_place) source.converted.reserve(table.rows_);
+    for (int row = 0; row < table.rows_; ++row) {
+      const auto cell = ToCell(tables::ValueAt(*column, row), source.type, texts);
+      if (!cell.ok()) {
+        return WithContext(cell.status(), absl::StrCat("background row ", row + 1, ", column ",
+                                                       text::Quote(column->name())));
+      }
+      if (!in_place) source.converted.push_back(*cell);
+    }
+  }
+  return table;
+}
+
+void BoundTable::Read(int row, std::span<core::Cell> cells) const {
+  for (size_t column = 0; column < sources_.size(); ++column) {
+    const Source& source = sources_[column];
+    cells[column] =
+        !source.converted.empty()
+            ? source.converted[row]
+            : RealCell(source.doubles != nullptr ? source.doubles[row] : source.floats[row],
+                       source.type);
+  }
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "server/model/protocol/protocol.h"
+
+namespace ishap::model {
+
+using Columns = std::vector<const v1::Column*>;
+
+// The type of each column under a plan.
+std::vector<Datatype> ColumnTypes(const CallPlan& plan);
+
+// One row as the model's types hold it. The error names the column.
+absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
+                                                std::span<const Datatype> types, Dictionary& texts);
+
+// A valid table as the model's types hold it. Columns that need no conversion, or only rounding,
+// are read in place, so the table must outlive this.
+class BoundTable final : public core::RowSource {
+ public:
+  // Fails, naming row and column, at the first value that does not fit.
+  static absl::StatusOr<BoundTable> Make(const Columns& columns, std::span<const Datatype> types,
+                                         Dictionary& texts);
+
+  int row_count() const override { return rows_; }
+  void Read(int row, std::span<core::Cell> cells) const override;
+
+ private:
+  struct Source {
+    Datatype type;
+    const double* doubles = nullptr;
+    const float* floats = nullptr;
+    std::vector<core::Cell> converted;
+  };
+
+  int rows_ = 0;
+  std::vector<Source> sources_;
+};
+
+}  // namespace ishap::model

@@ -1,0 +1,139 @@
+#include <future>
+
+#include "core/base/text/display.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
+#include "server/model/protocol/tensors.h"
+#include "wire/open_inference.pb.h"
+
+namespace ishap::model {
+namespace {
+
+namespace oip = wire::oip;
+
+std::string MethodPath(const char* name) {
+  return absl::StrCat("/inference.GRPCInferenceService/", name);
+}
+
+template <typename Answer>
+absl::StatusOr<Answer> Ask(Caller& caller, const char* method, const oip::ModelQuery& query) {
+  ISHAP_ASSIGN(const WireMessage message,
+               caller.Call({MethodPath(method), query.SerializeAsString()}, 0));
+  Answer answer;
+  if (!answer.ParseFromString(message.body)) return GarbledReply();
+  return answer;
+}
+
+template <typename Tensors>
+std::vector<TensorSpec> SpecsOf(const Tensors& tensors) {
+  std::vector<TensorSpec> specs;
+  for (const auto& tensor : tensors) {
+    specs.push_back({tensor.name(),
+                     DatatypeNamed(tensor.datatype()),
+                     {tensor.shape().begin(), tensor.shape().end()}});
+  }
+  return specs;
+}
+
+ServerKind KindOf(const std::string& server) {
+  const std::string name = text::CaseFold(server);
+  if (name.find("mlserver") != std::string::npos) return ServerKind::kMlServer;
+  if (name.find("kserve") != std::string::npos) return ServerKind::kKServe;
+  return name.find("triton") != std::string::npos ? ServerKind::kTriton : ServerKind::kOther;
+}
+
+bool HasTypedField(Datatype type) { return type != Datatype::kFp16 && type != Datatype::kBf16; }
+
+class OpenInferenceProtocol final : public Protocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_OPEN_INFERENCE; }
+
+  absl::StatusOr<Description> Describe(Caller& caller) const override {
+    oip::ModelQuery query;
+    query.set_name(caller.target().model.name());
+    query.set_version(caller.target().model.version());
+    auto asked = std::async(std::launch::async,
+                            [&] { return Ask<oip::ServerInfo>(caller, "ServerMetadata", {}); });
+    const auto model = Ask<oip::ModelInfo>(caller, "ModelMetadata", query);
+    const auto server = asked.get();
+    // Metadata is optional, but a server that knows neither method speaks another protocol.
+    const bool speaks_without_metadata = absl::IsUnimplemented(model.status()) && server.ok();
+    if (!model.ok() && !speaks_without_metadata) return model.status();
+    // The kind decides which output is explained, so it must not be lost to a passing failure.
+    if (!server.ok() && Interpret(server.status()).passing()) return server.status();
+
+    Description description;
+    if (server.ok()) {
+      description.kind = KindOf(server->name());
+      description.server = text::Printable(absl::StrCat(server->name(), " ", server->version()));
+    }
+    if (model.ok()) {
+      description.inputs = SpecsOf(model->inputs());
+      description.outputs = SpecsOf(model->outputs());
+    }
+    if (description.kind == ServerKind::kTriton) {
+      const auto config = Ask<oip::TritonConfig>(caller, "ModelConfig", query);
+      if (config.ok()) description.max_batch_rows = std::max(0, config->limits().max_batch_size());
+    }
+    return description;
+  }
+
+  WireMessage Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
+                     const Dictionary& texts) const override {
+    oip::InferRequest request;
+    request.set_model_name(model.name());
+    request.set_model_version(model.version());
+    auto& parameters = *request.mutable_parameters();
+    if (plan.data_frame) parameters["content_type"].set_text("pd");
+    for (const auto& [key, value] : model.binding().parameters()) parameters[key].set_text(value);
+    if (!plan.output.empty()) request.add_outputs()->set_name(plan.output);
+    // Raw and typed contents cannot be mixed.
+    const bool typed =
+        plan.typed && std::ranges::all_of(plan.inputs, HasTypedField, &InputPlan::type);
+    for (const InputPlan& input : plan.inputs) {
+      oip::Tensor& tensor = *request.add_inputs();
+      tensor.set_name(input.name);
+      tensor.set_datatype(Info(input.type).name);
+      for (const int64_t size : ShapeOf(plan, input, rows.size())) tensor.add_shape(size);
+      if (plan.data_frame && input.type == Datatype::kBytes)
+        (*tensor.mutable_parameters())["content_type"].set_text("str");
+      if (!typed) {
+        request.add_raw_inputs(RawContents(input, rows, texts));
+        continue;
+      }
+      oip::TypedValues& values = *tensor.mutable_typed();
+      FillTyped(input, rows, texts, values);
+      if (input.type == Datatype::kUint8 || input.type == Datatype::kUint16) {
+        values.mutable_unsigned_ints()->Add(values.ints().begin(), values.ints().end());
+        values.clear_ints();
+      }
+    }
+    return {MethodPath("ModelInfer"), request.SerializeAsString()};
+  }
+
+  absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
+                               int rows) const override {
+    oip::InferReply answer;
+    if (!answer.ParseFromString(message.body)) return GarbledReply();
+    const std::vector<TensorSpec> outputs = SpecsOf(answer.outputs());
+    ISHAP_ASSIGN(const size_t chosen, ChooseOutput(outputs, plan));
+    const TensorSpec& output = outputs[chosen];
+    ISHAP_ASSIGN(const size_t count, CheckOutput(output, plan, rows));
+    const int index = static_cast<int>(chosen);
+    std::vector<double> numbers = answer.raw_outputs_size() == answer.outputs_size()
+                                      ? RawNumbers(answer.raw_outputs(index), *output.type)
+                                      : TypedNumbers(answer.outputs(index).typed());
+    ISHAP_ASSIGN(Reply reply, MakeReply(output, std::move(numbers), count, rows));
+    reply.version = text::Printable(answer.model_version());
+    return reply;
+  }
+};
+
+}  // namespace
+
+const Protocol& OpenInference() {
+  static const OpenInferenceProtocol protocol;
+  return protocol;
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,126 @@
+#include "absl/strings/numbers.h"
+#include "core/base/text/display.h"
+#include "server/errors.h"
+#include "server/model/protocol/tensors.h"
+#include "wire/tensorflow_serving.pb.h"
+
+namespace ishap::model {
+namespace {
+
+namespace tfs = wire::tfs;
+
+constexpr char kSignatureField[] = "signature_def";
+
+std::string PredictionPath(const char* name) {
+  return absl::StrCat("/tensorflow.serving.PredictionService/", name);
+}
+
+tfs::ModelChoice ChoiceOf(const v1::Model& model) {
+  tfs::ModelChoice choice;
+  choice.set_name(model.name());
+  choice.set_signature(model.binding().signature().empty() ? "serving_default"
+                                                           : model.binding().signature());
+  if (int64_t number = 0; absl::SimpleAtoi(model.version(), &number)) {
+    choice.mutable_version()->set_number(number);
+  } else {
+    choice.set_label(model.version());
+  }
+  return choice;
+}
+
+// By name, since a map has no order.
+template <typename Tensors>
+std::vector<TensorSpec> SortedSpecs(const Tensors& tensors) {
+  std::vector<TensorSpec> specs;
+  for (const auto& [name, tensor] : tensors) {
+    TensorSpec& spec =
+        specs.emplace_back(TensorSpec{name, DatatypeOfTensorFlow(tensor.type_code()), {}});
+    for (const auto& axis : tensor.shape().axes()) spec.shape.push_back(axis.size());
+    if (tensor.shape().unknown_rank()) spec.shape = {-1, -1};
+  }
+  std::ranges::sort(specs, {}, &TensorSpec::name);
+  return specs;
+}
+
+class TensorFlowServingProtocol final : public Protocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_TENSORFLOW_SERVING; }
+
+  absl::StatusOr<Description> Describe(Caller& caller) const override {
+    tfs::MetadataRequest request;
+    *request.mutable_model() = ChoiceOf(caller.target().model);
+    request.add_fields(kSignatureField);
+    ISHAP_ASSIGN(const WireMessage message,
+                 caller.Call({PredictionPath("GetModelMetadata"), request.SerializeAsString()}, 0));
+    tfs::MetadataReply reply;
+    if (!reply.ParseFromString(message.body)) return GarbledReply();
+    const auto& signatures = (*reply.mutable_fields())[kSignatureField].signatures().by_name();
+    const auto signature = signatures.find(request.model().signature());
+    if (signature == signatures.end()) {
+      std::vector<std::string> names;
+      for (const auto& [name, unused] : signatures) names.push_back(name);
+      std::ranges::sort(names);
+      return Error(reason::kModelMismatch, "the model has no signature ",
+                   text::Quote(request.model().signature()), "; name one of ",
+                   text::QuoteAll(names));
+    }
+    return Description{ServerKind::kTensorFlowServing, "TensorFlow Serving",
+                       SortedSpecs(signature->second.inputs()),
+                       SortedSpecs(signature->second.outputs())};
+  }
+
+  WireMessage Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
+                     const Dictionary& texts) const override {
+    tfs::PredictRequest request;
+    *request.mutable_model() = ChoiceOf(model);
+    if (!plan.output.empty()) request.add_wanted_outputs(plan.output);
+    for (const InputPlan& input : plan.inputs) {
+      tfs::Tensor& tensor = (*request.mutable_inputs())[input.name];
+      tensor.set_type_code(Info(input.type).tensorflow_code);
+      for (const int64_t size : ShapeOf(plan, input, rows.size()))
+        tensor.mutable_shape()->add_axes()->set_size(size);
+      if (!plan.typed && input.type != Datatype::kBytes) {
+        tensor.set_raw(RawContents(input, rows, texts));
+      } else if (input.type == Datatype::kFp16 || input.type == Datatype::kBf16) {
+        ForEachCell(input, rows, [&](core::Cell cell) {
+          tensor.add_halves(static_cast<int32_t>(WireBits(cell, input.type)));
+        });
+      } else {
+        FillTyped(input, rows, texts, tensor);
+      }
+    }
+    return {PredictionPath("Predict"), request.SerializeAsString()};
+  }
+
+  absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
+                               int rows) const override {
+    tfs::PredictReply answer;
+    if (!answer.ParseFromString(message.body)) return GarbledReply();
+    const std::vector<TensorSpec> outputs = SortedSpecs(answer.outputs());
+    ISHAP_ASSIGN(const size_t chosen, ChooseOutput(outputs, plan));
+    const TensorSpec& output = outputs[chosen];
+    ISHAP_ASSIGN(const size_t count, CheckOutput(output, plan, rows));
+    const tfs::Tensor& tensor = answer.outputs().at(output.name);
+    std::vector<double> numbers = RawNumbers(tensor.raw(), *output.type);
+    if (tensor.raw().empty()) {
+      numbers = TypedNumbers(tensor);
+      for (const uint32_t bits : tensor.halves())
+        numbers.push_back(NumberFromWireBits(bits, *output.type));
+      // TensorFlow may leave out repeats of the last value.
+      if (!numbers.empty() && numbers.size() < count) numbers.resize(count, double{numbers.back()});
+    }
+    ISHAP_ASSIGN(Reply reply, MakeReply(output, std::move(numbers), count, rows));
+    if (answer.model().has_version())
+      reply.version = std::to_string(answer.model().version().number());
+    return reply;
+  }
+};
+
+}  // namespace
+
+const Protocol& TensorFlowServing() {
+  static const TensorFlowServingProtocol protocol;
+  return protocol;
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "server/model/transport/endpoint.h"
+
+namespace ishap::model {
+
+// The endpoints that a request may name. Names match names and addresses match addresses: nothing
+// is resolved. The default value admits nothing.
+class AllowList {
+ public:
+  // Each pattern is HOST:PORT. HOST is a name, *.suffix, an address, a range such as 10.0.0.0/8 or
+  // [fd00::]/8, or *. PORT is a number, a range such as 8000-8099, or *.
+  static absl::StatusOr<AllowList> Parse(std::span<const std::string> patterns);
+  static AllowList Loopback();
+  static AllowList Everything();
+
+  bool Allows(const Endpoint& endpoint) const;
+  bool empty() const { return rules_.empty(); }
+
+ private:
+  struct Rule {
+    enum class Host { kAny, kName, kSuffix, kRange } host = Host::kAny;
+    std::string name;
+    Address address{};
+    int prefix_bits = 0;
+    int first_port = 1;
+    int last_port = UINT16_MAX;
+
+    bool ParseHost(std::string_view text);
+    bool ParsePorts(std::string_view text);
+    bool Matches(const Endpoint& endpoint) const;
+  };
+
+  std::vector<Rule> rules_;
+};
+
+}  // namespace ishap::model

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "server/model/transport/endpoint.h"
+
+namespace ishap::model {
+
+using Headers = std::vector<std::pair<std::string, std::string>>;
+
+// PEM files, which are read again when they change. Without `ca_file`, the system's roots.
+struct TlsFiles {
+  std::string ca_file;
+  std::string cert_file;
+  std::string key_file;
+};
+
+// All that makes two connections differ.
+struct Route {
+  Endpoint endpoint;
+  std::string authority;
+  bool tls = false;
+  TlsFiles files;
+};
+
+inline constexpr size_t kMaxReplyBytes = size_t{8} << 20;
+
+// A request to a model server or its reply, as a protocol writes and reads it.
+struct WireMessage {
+  std::string path;  // of a request: the gRPC method
+  std::string body;
+};
+
+// Carries messages to one route, and knows nothing of what they mean. It connects at the first
+// call. Safe to share between threads.
+class Transport {
+ public:
+  virtual ~Transport() = default;
+
+  // One call. A failure has the server's own code and words, and no ishap reason. The call is
+  // cancelled once `give_up`, which is polled, returns true.
+  virtual absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+                                           absl::Time deadline,
+                                           const std::function<bool()>& give_up) = 0;
+};
+
+}  // namespace ishap::model

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "server/model/gate.h"
+#include "server/model/target.h"
+
+namespace ishap::request {
+
+// A model of the configuration, checked and with its background loaded.
+struct NamedModel {
+  v1::NamedModel listing;  // its columns are empty if nothing says what they are
+  model::Target target;
+  v1::Table background;  // may be empty
+  std::vector<double> weights;
+  model::Caps caps;
+
+  struct SecretHeader {
+    std::string key;
+    std::string prefix;
+    std::string file;
+  };
+  std::vector<SecretHeader> secret_headers;
+
+  // The target with its secrets as their files have them now.
+  absl::StatusOr<model::Target> TargetWithSecrets() const;
+};
+
+// One version of the configuration. Immutable: a request keeps the one that it started with.
+struct Catalog {
+  std::map<std::string, NamedModel> models;
+  std::vector<std::string> files;  // whose change calls for a reload
+  std::vector<std::string> notes;
+};
+
+// A secret: the file's content without the white space around it, and not empty.
+absl::StatusOr<std::string> ReadSecret(const std::string& path);
+
+}  // namespace ishap::request

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "ishap/v1/explain.pb.h"
+
+namespace ishap::request {
+
+// The players of the explanation: each column that is in no group, and each group.
+struct Features {
+  std::vector<std::string> names;
+  std::vector<std::vector<int>> columns;
+};
+
+// A group takes the place of its first column.
+absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
+                                      const google::protobuf::RepeatedPtrField<v1::Group>& groups);
+
+// The table's columns in the order of `names`, which must be all that it has. `role` names the
+// table in errors, and `source` what the names come from.
+absl::StatusOr<std::vector<const v1::Column*>> MatchColumns(const v1::Table& table,
+                                                            std::span<const std::string> names,
+                                                            const char* role, const char* source);
+
+}  // namespace ishap::request

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "core/options.h"
+#include "ishap/v1/explain.pb.h"
+
+namespace ishap::request {
+
+// Checked options with their defaults. An error's message begins with the option's name.
+absl::StatusOr<core::Options> ToCoreOptions(const v1::Options& options, int64_t row_limit);
+
+}  // namespace ishap::request

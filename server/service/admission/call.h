@@ -1,0 +1,47 @@
+#pragma once
+
+#include <google/protobuf/message.h>
+
+#include <array>
+#include <functional>
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+
+namespace ishap::service {
+
+enum class Rpc { kExplain, kExplainUnary, kListModels, kCheckModel };
+enum class Via { kGrpc, kHttp };
+
+inline constexpr std::array kRpcNames{"Explain", "ExplainUnary", "ListModels", "CheckModel"};
+
+// A caller that takes longer than this to send its request, or to take one message, is dropped.
+inline constexpr absl::Duration kDefaultStallTimeout = absl::Seconds(10);
+
+// One inbound call, whatever it came by. Its request is not read until Receive, so a refused call
+// costs no memory. One thread at a time may use it, but any may ask whether it is cancelled.
+class Call {
+ public:
+  // Claims memory for the parsed request, or refuses it.
+  using Reserve = std::function<absl::Status(int64_t bytes)>;
+
+  virtual ~Call() = default;
+
+  virtual Rpc rpc() const = 0;
+  virtual Via via() const = 0;
+  // The header's value if it was sent exactly once, else empty. `name` is in lower case.
+  virtual std::string Header(const std::string& name) const = 0;
+  virtual absl::Time deadline() const = 0;
+  virtual bool cancelled() const = 0;
+
+  // Waits for the request and parses it.
+  virtual absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) = 0;
+  // Waits until the message can be sent; an `optional` one is dropped instead. A caller that
+  // stalls is cancelled.
+  virtual void Send(const google::protobuf::Message& message, bool optional) = 0;
+  // Exactly once, and last.
+  virtual void Finish(const absl::Status& status, const std::string& request_id) = 0;
+};
+
+}  // namespace ishap::service

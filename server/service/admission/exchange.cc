@@ -1,0 +1,147 @@
+#include "server/service/admission/exchange.h"
+
+#include "server/engine/check.h"
+#include "server/errors.h"
+#include "server/service/admission/headers.h"
+#include "server/service/telemetry/log.h"
+
+namespace ishap::service {
+namespace {
+
+constexpr int64_t kCheckBytes = int64_t{32} << 20;
+// A part and two edges, as a message, serialised, and as JSON.
+constexpr int64_t kResultBytesPerFeature = 1'500;
+
+double Milliseconds(absl::Duration duration) {
+  return std::round(absl::ToDoubleMicroseconds(duration)) / 1000;
+}
+
+}  // namespace
+
+Exchange::Exchange(std::shared_ptr<Call> call, engine::Engine& engine, Metrics& metrics,
+                   absl::Duration longest)
+    : call_(std::move(call)),
+      engine_(engine),
+      metrics_(metrics),
+      id_(RequestId(*call_)),
+      forwarded_(HeadersForModel(*call_, id_)),
+      trace_id_(TraceId(call_->Header("traceparent"))),
+      rpc_(call_->rpc()),
+      arrival_(absl::Now()),
+      deadline_(std::min(call_->deadline(), arrival_ + longest)) {}
+
+absl::Status Exchange::Receive(MemoryPool& pool) {
+  const auto reserve = [&](int64_t bytes) {
+    if (bytes > pool.size()) {
+      return Error(reason::kLimitExceeded, "the request takes ", bytes >> 20,
+                   " MiB once parsed, above this server's limit of ", pool.size() >> 20,
+                   " MiB; send less, or raise the server's --max-memory-mb");
+    }
+    claim_ = pool.TryClaim(bytes);
+    return claim_ != nullptr
+               ? absl::OkStatus()
+               : Error(reason::kOverloaded,
+                       "the server has no memory for this request now; try again later");
+  };
+  if (rpc_ == Rpc::kListModels) {
+    v1::ListModelsRequest request;
+    return call_->Receive(request, reserve);
+  }
+  if (rpc_ == Rpc::kCheckModel) {
+    ISHAP_RETURN_IF_ERROR(call_->Receive(check_request_, reserve));
+    ISHAP_ASSIGN(job_.model, engine_.Resolve(check_request_));
+    return absl::OkStatus();
+  }
+  ISHAP_RETURN_IF_ERROR(call_->Receive(explain_request_, reserve));
+  ISHAP_ASSIGN(job_, engine_.Prepare(explain_request_));
+  return absl::OkStatus();
+}
+
+int64_t Exchange::working_bytes() const {
+  if (rpc_ == Rpc::kCheckModel) return kCheckBytes;
+  int64_t result = 0;
+  for (const std::string& name : job_.features.names)
+    result += kResultBytesPerFeature + 15 * std::ssize(name);
+  return job_.working_bytes +
+         result * (rpc_ == Rpc::kExplainUnary ? job_.instance_count : job_.instance_threads);
+}
+
+absl::Status Exchange::CheckAlive() const {
+  if (absl::Now() >= deadline_)
+    return Error(reason::kDeadlineExceeded,
+                 "the deadline passed while the request waited for its turn");
+  return call_->cancelled() ? Error(reason::kCancelled, "the request was cancelled")
+                            : absl::OkStatus();
+}
+
+absl::Status Exchange::Run(const std::function<bool()>& aborted) {
+  start_ = absl::Now();
+  if (rpc_ == Rpc::kListModels) {
+    call_->Send(engine_.ListModels(), false);
+    return absl::OkStatus();
+  }
+  metrics_.OnQueueWait(*start_ - arrival_);
+  session_ = engine_.OpenSession(
+      job_.model,
+      {deadline_, [this, aborted] { return call_->cancelled() || aborted(); }, forwarded_});
+  if (rpc_ != Rpc::kCheckModel) return Explain();
+  ISHAP_ASSIGN(const auto response, engine::CheckModel(check_request_, job_.model,
+                                                       engine_.settings().limits, *session_));
+  call_->Send(response, false);
+  return absl::OkStatus();
+}
+
+absl::Status Exchange::Explain() {
+  v1::ExplainUnaryResponse all;
+  const auto sink = [&](v1::ExplainResponse event) {
+    explained_ += static_cast<int>(event.has_explanation());
+    cut_short_ += static_cast<int>(event.explanation().cut_short());
+    if (rpc_ == Rpc::kExplain) return call_->Send(event, event.has_progress());
+    if (event.has_explanation()) *all.add_explanations() = std::move(*event.mutable_explanation());
+    if (event.has_failure()) *all.add_failures() = event.failure();
+  };
+  ISHAP_RETURN_IF_ERROR(engine::RunJob(job_, *session_, sink, metrics_));
+  if (rpc_ == Rpc::kExplainUnary) {
+    const auto by_instance = [](const auto* a, const auto* b) {
+      return a->instance_index() < b->instance_index();
+    };
+    std::sort(all.mutable_explanations()->pointer_begin(),
+              all.mutable_explanations()->pointer_end(), by_instance);
+    std::sort(all.mutable_failures()->pointer_begin(), all.mutable_failures()->pointer_end(),
+              by_instance);
+    call_->Send(all, false);
+  }
+  // A message that the caller did not take is lost, so the call must not end as a success.
+  return call_->cancelled() ? Error(reason::kCancelled, "the caller went away or stopped reading")
+                            : absl::OkStatus();
+}
+
+void Exchange::Finish(const absl::Status& status) {
+  if (session_ != nullptr) session_->caller().Stop();
+  const absl::Time now = absl::Now();
+  std::vector<LogField> fields{{"request_id", id_},
+                               {"method", kRpcNames[static_cast<size_t>(rpc_)]},
+                               {"transport", call_->via() == Via::kGrpc ? "grpc" : "http"},
+                               {"code", absl::StatusCodeToString(status.code())},
+                               {"duration_ms", Milliseconds(now - arrival_)},
+                               {"queue_ms", Milliseconds(start_.value_or(now) - arrival_)}};
+  if (!status.ok()) fields.push_back({"reason", ReasonName(status)});
+  if (!trace_id_.empty()) fields.push_back({"trace_id", trace_id_});
+  if (job_.model.named != nullptr)
+    fields.push_back({"named_model", job_.model.named->listing.name()});
+  if (job_.model.catalog != nullptr)
+    fields.push_back({"endpoint", job_.model.target.route.endpoint.ToString()});
+  if (session_ != nullptr) {
+    fields.insert(fields.end(), {{"features", std::ssize(job_.features.names)},
+                                 {"instances", int64_t{job_.instance_count}},
+                                 {"explained", explained_},
+                                 {"cut_short", cut_short_},
+                                 {"model_rows", session_->caller().rows_sent()},
+                                 {"model_calls", session_->caller().calls_made()}});
+  }
+  Log(absl::IsInternal(status) ? Level::kError : Level::kInfo, "request", fields);
+  metrics_.OnRequest(rpc_, status.code(), now - arrival_);
+  call_->Finish(status, id_);
+}
+
+}  // namespace ishap::service

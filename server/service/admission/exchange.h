@@ -1,0 +1,58 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "server/engine/engine.h"
+#include "server/service/admission/call.h"
+#include "server/service/admission/memory_pool.h"
+#include "server/service/telemetry/metrics.h"
+
+namespace ishap::service {
+
+// One call from its arrival to its log line: what each RPC does with the engine.
+class Exchange {
+ public:
+  Exchange(std::shared_ptr<Call> call, engine::Engine& engine, Metrics& metrics,
+           absl::Duration longest);
+
+  // Reads and checks the request, whose memory it claims from `pool`.
+  absl::Status Receive(MemoryPool& pool);
+  bool needs_model() const { return call_->rpc() != Rpc::kListModels; }
+  // After Receive.
+  int64_t working_bytes() const;
+
+  // Why there is no point in going on, or OK.
+  absl::Status CheckAlive() const;
+
+  // `aborted` says that the server can wait no longer for this request.
+  absl::Status Run(const std::function<bool()>& aborted);
+  // Answers, counts and logs. The destructor then waits for model calls that may not be cancelled.
+  void Finish(const absl::Status& status);
+
+  const Call& call() const { return *call_; }
+
+ private:
+  absl::Status Explain();
+
+  std::shared_ptr<Call> call_;
+  engine::Engine& engine_;
+  Metrics& metrics_;
+  std::string id_;
+  model::Headers forwarded_;
+  std::string trace_id_;
+  Rpc rpc_;
+  absl::Time arrival_;
+  absl::Time deadline_;
+  std::optional<absl::Time> start_;
+  int64_t explained_ = 0;
+  int64_t cut_short_ = 0;
+
+  MemoryPool::Claim claim_;
+  v1::ExplainRequest explain_request_;
+  v1::CheckModelRequest check_request_;
+  engine::Job job_;  // for CheckModel, only its model
+  std::unique_ptr<model::Session> session_;
+};
+
+}  // namespace ishap::service

@@ -1,0 +1,122 @@
+#include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/generic/async_generic_service.h>
+#include <grpcpp/health_check_service_interface.h>
+#include <grpcpp/resource_quota.h>
+#include <grpcpp/security/server_credentials.h>
+#include <grpcpp/server.h>
+#include <grpcpp/server_builder.h>
+
+#include "ishap/v1/explain.grpc.pb.h"
+#include "server/errors.h"
+#include "server/service/grpc/grpc_call.h"
+#include "server/service/listener.h"
+
+namespace ishap::service {
+namespace {
+
+constexpr unsigned kCertificateRefreshSeconds = 1;
+// What a caller may send before we have agreed to read it.
+constexpr int kUnreadBytesPerCall = 256 << 10;
+constexpr int kReflectionThreads = 8;
+
+std::shared_ptr<grpc::ServerCredentials> Credentials(const model::TlsFiles& files) {
+  namespace tls = grpc::experimental;
+  if (files.cert_file.empty()) return grpc::InsecureServerCredentials();
+  tls::TlsServerCredentialsOptions options(std::make_shared<tls::FileWatcherCertificateProvider>(
+      files.key_file, files.cert_file, files.ca_file, kCertificateRefreshSeconds));
+  options.watch_identity_key_cert_pairs();
+  if (!files.ca_file.empty()) {
+    options.watch_root_certs();
+    options.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  }
+  return tls::TlsServerCredentials(options);
+}
+
+void Configure(grpc::ServerBuilder& builder, const ListenerSettings& settings) {
+  builder.SetMaxReceiveMessageSize(static_cast<int>(settings.max_request_bytes));
+  // Sharing a port would hide a clash.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // Probing would widen the window, and with it the memory of calls that are not read yet.
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, kUnreadBytesPerCall);
+  // A compressed message would be unpacked beyond the size limit.
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
+  // Finds callers that vanished without closing their connection.
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 30'000);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 10'000);
+  if (settings.max_connection_age != absl::InfiniteDuration()) {
+    builder.AddChannelArgument(
+        GRPC_ARG_MAX_CONNECTION_AGE_MS,
+        static_cast<int>(absl::ToInt64Milliseconds(settings.max_connection_age)));
+  }
+  builder.SetResourceQuota(
+      grpc::ResourceQuota().Resize(settings.max_memory_bytes).SetMaxThreads(kReflectionThreads));
+}
+
+// Linking the plugin is enough to switch it on for every server.
+class WithoutReflection final : public grpc::ServerBuilderOption {
+  void UpdateArguments(grpc::ChannelArguments* /*arguments*/) override {}
+  void UpdatePlugins(std::vector<std::unique_ptr<grpc::ServerBuilderPlugin>>* plugins) override {
+    std::erase_if(*plugins,
+                  [](const auto& plugin) { return plugin->name() == "proto_server_reflection"; });
+  }
+};
+
+class Grpc final : public GrpcListener {
+ public:
+  ~Grpc() override {
+    // The calls have ended; this is for their last bytes, and ends health watchers.
+    if (server_ != nullptr)
+      server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(500));
+  }
+
+  absl::Status Start(const std::string& address, const ListenerSettings& settings,
+                     FrontDoor* door) {
+    grpc::EnableDefaultHealthCheckService(true);
+    grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+    grpc::ServerBuilder builder;
+    Configure(builder, settings);
+    if (door == nullptr || !settings.reflection)
+      builder.SetOption(std::make_unique<WithoutReflection>());
+    builder.AddListeningPort(
+        address, Credentials(door != nullptr ? settings.tls : model::TlsFiles()), &port_);
+    // Without a front door, every call but health's is answered with UNIMPLEMENTED.
+    service_ = door != nullptr ? MakeExplainService(*door, settings.stall_timeout)
+                               : std::make_unique<grpc::CallbackGenericService>();
+    builder.RegisterCallbackGenericService(service_.get());
+    // Reflection lists only generated services. This one is bound to a host that no call names.
+    builder.RegisterService("reflection.invalid", &listed_);
+    server_ = builder.BuildAndStart();
+    if (server_ == nullptr)
+      return Error(reason::kInvalidConfiguration, "cannot listen on ", address,
+                   "; is the port taken?");
+    server_->GetHealthCheckService()->SetServingStatus("liveness", true);
+    return absl::OkStatus();
+  }
+
+  int port() const override { return port_; }
+
+  void SetHealth(bool server, bool api) override {
+    server_->GetHealthCheckService()->SetServingStatus("", server);
+    server_->GetHealthCheckService()->SetServingStatus("ishap.v1.ExplainService", api);
+  }
+
+ private:
+  int port_ = 0;
+  std::unique_ptr<grpc::CallbackGenericService> service_;
+  v1::ExplainService::CallbackService listed_;
+  std::unique_ptr<grpc::Server> server_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<GrpcListener>> ListenForGrpc(const std::string& address,
+                                                            const ListenerSettings& settings,
+                                                            FrontDoor* door) {
+  auto listener = std::make_unique<Grpc>();
+  ISHAP_RETURN_IF_ERROR(listener->Start(address, settings, door));
+  return std::unique_ptr<GrpcListener>(std::move(listener));
+}
+
+}  // namespace ishap::service

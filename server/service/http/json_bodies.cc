@@ -1,0 +1,154 @@
+#include "server/service/http/json_bodies.h"
+
+#include <map>
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_join.h"
+#include "core/base/text/display.h"
+#include "core/base/text/json_scan.h"
+#include "core/base/text/unicode.h"
+#include "server/errors.h"
+#include "server/tables/json_records.h"
+#include "server/tables/message_json.h"
+
+namespace ishap::service {
+namespace {
+
+using text::Trim;
+using Members = std::map<std::string, std::string_view>;
+
+// The members of one object, unparsed, so that large tables are never held as a tree.
+absl::StatusOr<Members> SplitObject(std::string_view text) {
+  const auto invalid = [] {
+    return Error(reason::kInvalidTable,
+                 "the body must be one JSON object, in UTF-8, with each key once");
+  };
+  text = Trim(text);
+  if (!text.starts_with('{') || text::EndOfJsonValue(text) != text.size() ||
+      !text::IsValidUtf8(text))
+    return invalid();
+  Members members;
+  for (text = Trim(text.substr(1)); text != "}";) {
+    const size_t key_end =
+        text.starts_with('"') ? text::EndOfJsonValue(text) : std::string_view::npos;
+    if (key_end == std::string_view::npos || !Trim(text.substr(key_end)).starts_with(':'))
+      return invalid();
+    const std::string key(text.substr(1, key_end - 2));
+    text = Trim(Trim(text.substr(key_end)).substr(1));
+    const size_t end = text::EndOfJsonValue(text);
+    if (end == std::string_view::npos || !members.emplace(key, text.substr(0, end)).second)
+      return invalid();
+    text = Trim(text.substr(end));
+    if (text != "}" && !text.starts_with(',')) return invalid();
+    if (text != "}") text = Trim(text.substr(1));
+  }
+  return members;
+}
+
+absl::Status ParseMessage(const std::string& json, google::protobuf::Message& message) {
+  const auto status = google::protobuf::util::JsonStringToMessage(json, &message);
+  if (status.ok()) return absl::OkStatus();
+  return Error(reason::kInvalidTable, "the body is not a valid ", message.GetTypeName(), ": ",
+               text::Printable(status.message().ToString(), 300));
+}
+
+}  // namespace
+
+absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& request) {
+  ISHAP_ASSIGN(const Members members, SplitObject(body.empty() ? "{}" : body));
+  std::map<const google::protobuf::FieldDescriptor*, std::string_view> records;
+  std::string rest = "{";
+  for (const auto& [key, value] : members) {
+    const auto* field = request.GetDescriptor()->FindFieldByName(key);
+    if (field != nullptr && field->message_type() == v1::Table::descriptor() &&
+        value.starts_with('[')) {
+      records[field] = value;
+    } else {
+      rest.append(rest.size() > 1 ? ",\"" : "\"").append(key).append("\":").append(value);
+    }
+  }
+  ISHAP_RETURN_IF_ERROR(ParseMessage(rest += "}", request));
+  for (const auto& [field, text] : records) {
+    auto table = tables::ParseJsonRecords(text, {});
+    if (!table.ok()) return WithContext(table.status(), field->name());
+    dynamic_cast<v1::Table&>(*request.GetReflection()->MutableMessage(&request, field)) =
+        *std::move(table);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& model,
+                                v1::ExplainRequest& request) {
+  ISHAP_ASSIGN(Members members, SplitObject(body));
+  const std::string_view instances =
+      members[members.contains("instances") ? "instances" : "inputs"];
+  if (!instances.starts_with('['))
+    return Error(reason::kInvalidTable, R"(the body needs "instances": a list of rows)");
+  request.set_named_model(model.name());
+  auto table = tables::ParseJsonRecords(
+      instances, std::vector(model.columns().begin(), model.columns().end()));
+  if (!table.ok()) return WithContext(table.status(), "instances");
+  *request.mutable_instances() = *std::move(table);
+  return members.contains("options")
+             ? ParseMessage(std::string(members["options"]), *request.mutable_options())
+             : absl::OkStatus();
+}
+
+std::string KServeResponse(const v1::ExplainUnaryResponse& response) {
+  std::vector<std::string> predictions(response.explanations_size() + response.failures_size(),
+                                       "null");
+  std::vector<std::string> explanations(predictions.size());
+  for (const v1::Explanation& explanation : response.explanations()) {
+    predictions.at(explanation.instance_index()) = text::FormatNumber(explanation.prediction());
+    explanations.at(explanation.instance_index()) = tables::ToJson(explanation);
+  }
+  for (const v1::Failure& failure : response.failures()) {
+    explanations.at(failure.instance_index()) =
+        absl::StrCat(R"({"failure":)", tables::ToJson(failure), "}");
+  }
+  return absl::StrCat(R"({"predictions":[)", absl::StrJoin(predictions, ","),
+                      R"(],"explanations":[)", absl::StrJoin(explanations, ","), "]}");
+}
+
+std::string KServeReadiness(const std::string& name) {
+  return nlohmann::ordered_json{{"name", name}, {"ready", true}}.dump(
+      -1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
+std::string ErrorBody(const absl::Status& status) {
+  const nlohmann::ordered_json body{{"error", std::string(status.message())},
+                                    {"code", absl::StatusCodeToString(status.code())},
+                                    {"reason", ReasonName(status)}};
+  return body.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
+int HttpStatus(const absl::Status& status) {
+  using enum absl::StatusCode;
+  switch (status.code()) {
+    case kOk:
+      return 200;
+    case kInvalidArgument:
+    case kFailedPrecondition:
+      return 400;
+    case kUnauthenticated:
+      return 401;
+    case kPermissionDenied:
+      return 403;
+    case kNotFound:
+      return 404;
+    case kAborted:
+      return 409;
+    case kResourceExhausted:
+      return 429;
+    case kCancelled:
+      return 499;
+    case kUnavailable:
+      return 503;
+    case kDeadlineExceeded:
+      return 504;
+    default:
+      return 500;
+  }
+}
+
+}  // namespace ishap::service

@@ -1,0 +1,53 @@
+#include "server/service/telemetry/log.h"
+
+#include <google/protobuf/stubs/logging.h>
+#include <grpc/support/log.h>
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_sinks.h>
+
+#include <nlohmann/json.hpp>
+
+namespace ishap::service {
+namespace {
+
+constexpr std::array kLevels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
+                             spdlog::level::err};
+
+spdlog::logger& Logger() {
+  // Never destroyed, because gRPC's threads may log while the program exits.
+  static auto* const logger = [] {
+    auto* made = new spdlog::logger("ishap", std::make_shared<spdlog::sinks::stderr_sink_mt>());
+    made->set_pattern(R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l",%v})",
+                      spdlog::pattern_time_type::utc);
+    return made;
+  }();
+  return *logger;
+}
+
+}  // namespace
+
+void StartLogging(Level level) {
+  Logger().set_level(kLevels[static_cast<size_t>(level)]);
+  gpr_set_log_function([](gpr_log_func_args* entry) {
+    // Its complaints about metadata quote the header, which may be a credential.
+    const std::string message = entry->message;
+    const bool about_headers =
+        message.find("etadata") != std::string::npos || message.find("eader") != std::string::npos;
+    Log(entry->severity == GPR_LOG_SEVERITY_ERROR ? Level::kWarning : Level::kDebug, "grpc",
+        {{"message", about_headers ? "a header was not valid" : message}});
+  });
+  // It only reports bad input, which is answered with an error anyway.
+  google::protobuf::SetLogHandler(nullptr);
+}
+
+void Log(Level level, const char* event, const std::vector<LogField>& fields) {
+  if (!Logger().should_log(kLevels[static_cast<size_t>(level)])) return;
+  nlohmann::ordered_json line{{"event", event}};
+  for (const LogField& field : fields)
+    std::visit([&](const auto& value) { line[field.key] = value; }, field.value);
+  const std::string text = line.dump(-1, ' ', true, nlohmann::json::error_handler_t::replace);
+  Logger().log(kLevels[static_cast<size_t>(level)],
+               spdlog::string_view_t(text.data() + 1, text.size() - 2));
+}
+
+}  // namespace ishap::service

@@ -1,0 +1,36 @@
+"""Which folders may include which."""
+
+import re
+from collections import Counter
+
+import pytest
+
+from support.programs import ROOT
+
+
+def sources(folder):
+    found = [path for path in (ROOT / folder).rglob("*") if path.suffix in (".h", ".cc")]
+    assert found
+    return found
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("core", r"server/|client/|grpc|google/protobuf|.*\.pb\.h|fstream|filesystem|prometheus"),
+        ("client/pictures", "server/"),
+        ("client/library", "server/|core/"),
+        ("server", "client/|grpcpp/impl/"),
+        ("server/config", "server/engine/"),
+        ("server/engine", "server/config/|server/service/"),
+        ("server/model", "server/engine/|server/service/"),
+    ],
+)
+def test_includes(folder, forbidden):
+    pattern = re.compile(f'#include ["<]({forbidden})|grpc::internal')
+    assert [path.name for path in sources(folder) if pattern.search(path.read_text())] == []
+
+
+def test_no_folder_holds_more_than_a_reader_can_take_in():
+    units = {path.with_suffix("") for top in ("core", "server", "client") for path in sources(top)}
+    assert max(Counter(unit.parent for unit in units).values()) <= 15
