@@ -1,7 +1,7 @@
 ishap_library(ishap_base FOLDERS base base/text USES absl::statusor absl::time absl::str_format Threads::Threads)
 target_link_libraries(ishap_base PRIVATE PkgConfig::utf8proc)
 
-ishap_library(ishap_core FOLDERS . background evaluation interactions partition shapley
+ishap_library(ishap_core FOLDERS . background evaluation interactions numerics partition shapley
               USES ishap_base absl::flat_hash_map)
 target_link_libraries(ishap_core PRIVATE Eigen3::Eigen Boost::headers PkgConfig::xxhash)
 if(ISHAP_SANITIZE)

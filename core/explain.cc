@@ -24,11 +24,12 @@ class Explainer {
     evaluator_.stages().Enter(Stage::kTest);
     ISHAP_ASSIGN(const FirstLook look, TakeFirstLook(evaluator_, method->Needs(evaluator_)));
     const absl::Status status = GroupAndValue(*method, look);
-    rough_ = HasReason(status, reason::kDeadlineExceeded) && !look.screening.empty();
-    if (!status.ok() && !rough_) return status;
-    if (rough_) {
-      result_.parts = ReportScreening(evaluator_, look);
-      result_.stop_reason = StopReason::kDeadline;
+    if (!status.ok()) {
+      const std::optional<StopReason> interruption = InterruptionOf(status);
+      if (!interruption || look.screening.empty()) return status;
+      rough_ = true;
+      Take(ReportScreening(evaluator_, look));
+      result_.stop_reason = *interruption;
     }
     return Finish();
   }
@@ -47,17 +48,24 @@ class Explainer {
 
     evaluator_.stages().Enter(Stage::kValues);
     ISHAP_ASSIGN(PartValues values, EstimateValues(evaluator_, grouping, look.effect_rows));
-    for (size_t part = 0; part < grouping.confidence.size(); ++part)
-      values.parts[part].confidence = grouping.confidence[part];
-    result_.parts = std::move(values.parts);
-    result_.stop_reason = values.stop_reason;
+    Take(std::move(values));
+    if (result_.stop_reason == StopReason::kModelUnavailable) return absl::OkStatus();
     if (evaluator_.budget().hurried()) {
       result_.stop_reason = StopReason::kDeadline;
     } else if (grouping.cut_short ||
-               (values.stop_reason == StopReason::kPlanDone && evaluator_.baseline().plan.tight)) {
+               (result_.stop_reason == StopReason::kPlanDone && evaluator_.baseline().plan.tight)) {
       result_.stop_reason = StopReason::kRowBudget;
     }
     return absl::OkStatus();
+  }
+
+  void Take(PartValues values) {
+    result_.parts = std::move(values.parts);
+    result_.stop_reason = values.stop_reason;
+    if (!values.sample_disagrees) return;
+    Warn(WarningKind::kUnreliableErrors,
+         "the sampled background rows miss some that carry much of the base value, so the errors "
+         "are rough and were widened. A larger max_rows samples more of them");
   }
 
   void AnnounceGraph(std::vector<Edge> edges) {
@@ -77,12 +85,15 @@ class Explainer {
 
   void TellIfCutShort() {
     if (!result_.cut_short()) return;
+    const StopReason reason = result_.stop_reason;
+    const char* cause =
+        reason == StopReason::kDeadline
+            ? "cut short by the deadline; allow more time for a better answer"
+        : reason == StopReason::kRowBudget
+            ? "cut short by the row budget; raise max_rows for a better answer"
+            : "cut short because the model stopped answering; try again for a better answer";
     Warn(WarningKind::kCutShort,
-         rough_ ? "the deadline came before the parts were valued, so these are rough values of "
-                  "single features"
-         : result_.stop_reason == StopReason::kDeadline
-             ? "cut short by the deadline; allow more time for a better answer"
-             : "cut short by the row budget; raise max_rows for a better answer");
+         absl::StrCat(cause, rough_ ? ". These are rough values of single features" : ""));
   }
 
   Explanation Finish() {
@@ -98,9 +109,18 @@ class Explainer {
     int features = 0;
     for (Part& part : result_.parts) {
       part.std_error = std::hypot(part.std_error, jitter);
-      for (double* figure :
-           {&part.value, &part.std_error, &part.individual_effect, &part.interaction_effect,
-            &part.shared_effect, &part.effect_std_error}) {
+      std::vector figures{&part.value,
+                          &part.std_error,
+                          &part.individual_effect,
+                          &part.interaction_effect,
+                          &part.shared_effect,
+                          &part.effect_std_error,
+                          &part.rest_std_error};
+      for (Contribution& contribution : part.contributions) {
+        contribution.std_error = std::hypot(contribution.std_error, jitter);
+        figures.insert(figures.end(), {&contribution.value, &contribution.std_error});
+      }
+      for (double* figure : figures) {
         ISHAP_INVARIANT(std::isfinite(*figure));
         *figure = *figure * unit + 0.0;  // adding 0 turns -0 into 0
       }
@@ -109,8 +129,7 @@ class Explainer {
       features += static_cast<int>(part.features.size());
     }
     ISHAP_INVARIANT(features == evaluator_.feature_count());
-    std::ranges::stable_sort(result_.parts, std::greater(),
-                             [](const Part& p) { return std::abs(p.value); });
+
     if (result_.jitter > evaluator_.tuning().shapley.jitter_worth_telling * largest) {
       Warn(WarningKind::kNoisyModel,
            absl::StrCat(

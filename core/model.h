@@ -35,6 +35,8 @@ class Model {
  public:
   virtual ~Model() = default;
   virtual absl::StatusOr<Predictions> Predict(const Batch& batch) = 0;
+  // Rows that a round may take beyond those asked for, to fill a fixed batch.
+  virtual int padding() const { return 0; }
 };
 
 }  // namespace ishap::core

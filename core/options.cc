@@ -33,6 +33,9 @@ absl::Status Validate(const Options& options) {
   status.Update(Require(max_rows >= 1, "max_rows", max_rows, "at least 1"));
   status.Update(
       Require(precision > 0 && precision <= 1, "precision", precision, "above 0 and at most 1"));
+  status.Update(
+      Require(options.logit_clip == 0 || (options.logit_clip >= 1e-15 && options.logit_clip < 0.5),
+              "logit_clip", options.logit_clip, "0, or from 1e-15 to below 0.5"));
   status.Update(Require(lambda >= 0 && lambda <= 1e6, "pair_penalty", lambda, "from 0 to 1e6"));
   status.Update(
       Require(options.alpha > 0 && options.alpha < 1, "alpha", options.alpha, "between 0 and 1"));

@@ -27,6 +27,7 @@ struct Options {
   std::optional<int> class_index;
   std::optional<int64_t> max_rows;
   std::optional<double> precision;
+  double logit_clip = 0;
   std::optional<double> lambda;
   double alpha = 0.01;
   int test_sample_count = 50'000;
@@ -36,8 +37,6 @@ struct Options {
   int64_t row_limit = 5'000'000;
   // Rows that were spent on the model before the method began; they count against the budget.
   int rows_already_spent = 0;
-  // Rows that a model with a fixed batch size may be sent in each round beyond those asked for.
-  int padding_per_round = 0;
 
   // Only benchmarks and tests set another. It must outlive the work.
   const Tuning* tuning = &DefaultTuning();

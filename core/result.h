@@ -34,6 +34,11 @@ struct Grouping {
   bool cut_short = false;  // rows or time ran out before the search was done
 };
 
+struct Contribution {
+  double value = 0;
+  double std_error = 0;
+};
+
 struct Part {
   FeatureSet features;
   double value = 0;
@@ -43,9 +48,11 @@ struct Part {
   double shared_effect = 0;
   double effect_std_error = 0;
   std::optional<double> confidence;
+  std::vector<Contribution> contributions;
+  double rest_std_error = 0;
 };
 
-enum class StopReason { kExact, kPrecision, kPlanDone, kRowBudget, kDeadline };
+enum class StopReason { kExact, kPrecision, kPlanDone, kRowBudget, kDeadline, kModelUnavailable };
 
 struct Usage {
   int64_t rows = 0;
@@ -54,7 +61,7 @@ struct Usage {
   int round_trips = 0;
 };
 
-enum class WarningKind { kNoisyModel, kUnresolvedInteractions, kCutShort };
+enum class WarningKind { kNoisyModel, kUnresolvedInteractions, kCutShort, kUnreliableErrors };
 
 struct Warning {
   WarningKind kind;
@@ -74,7 +81,8 @@ struct Explanation {
   std::vector<Warning> warnings;
 
   bool cut_short() const {
-    return stop_reason == StopReason::kRowBudget || stop_reason == StopReason::kDeadline;
+    return stop_reason == StopReason::kRowBudget || stop_reason == StopReason::kDeadline ||
+           stop_reason == StopReason::kModelUnavailable;
   }
 };
 

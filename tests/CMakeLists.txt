@@ -30,3 +30,8 @@ add_test(NAME unit COMMAND unit-tests)
 add_executable(overhead-benchmark benchmarks/overhead.cc)
 target_link_libraries(overhead-benchmark PRIVATE ishap_client ishap_tables ishap_wire gRPC::grpc++)
 ishap_cold(overhead-benchmark)
+
+add_library(core-library MODULE benchmarks/core_library.cc)
+target_link_libraries(core-library PRIVATE ishap_core)
+set_target_properties(core-library PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+ishap_cold(core-library)

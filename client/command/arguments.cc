@@ -232,6 +232,12 @@ void AddData(CLI::App& app, Arguments& to, bool explains) {
   flags.Add("--text", to.reading.text_columns, "Columns to keep as text")
       ->type_name("a,b")
       ->delimiter(',');
+  flags
+      .Call<std::string>(
+          "--missing",
+          [&](const std::string& list) { to.reading.missing = Words(absl::StrSplit(list, ',')); },
+          "Further spellings of a gap, in text columns too; '' for none")
+      ->type_name("a,b");
   flags.Text("--delimiter", to.reading.delimiter, "CHAR|tab", "Where a file is ambiguous");
   flags.Text("--decimal", to.reading.decimal, ".|,", "Where a file is ambiguous");
   flags.Text("--encoding", to.reading.encoding, "NAME",
@@ -242,8 +248,34 @@ void AddMethod(CLI::App& app, v1::Options& options) {
   using v1::Options;
   Section flags(app, "Method");
   flags.Number("--seed", options, &Options::set_seed, "Fixes all random choices (0)");
-  flags.Number("--class", options, &Options::set_class_index,
-               "The output's column, from 0 (the only one, the second of two, else the top one)");
+  flags
+      .Call<std::string>(
+          "--class",
+          [&](const std::string& word) {
+            const bool number =
+                !word.empty() && word.find_first_not_of("-0123456789") == std::string::npos;
+            number ? options.set_class_index(Section::Parse<int>("--class", word))
+                   : options.set_class_name(word);
+          },
+          "The output's column, by name or by number from 0 (the only one, the second of two, else "
+          "the top one)")
+      ->type_name("NAME|N");
+  flags
+      .Call<std::string>(
+          "--class-name", [&](const std::string& name) { options.set_class_name(name); },
+          "The same, for a name that is a number")
+      ->type_name("NAME");
+  flags
+      .Call<Words>(
+          "--class-names",
+          [&](const Words& names) {
+            options.mutable_class_names()->Assign(names.begin(), names.end());
+          },
+          "A name for each column of the output")
+      ->type_name("a,b")
+      ->delimiter(',');
+  flags.Number("--logit-clip", options, &Options::set_logit_clip,
+               "For the logit link, keep probabilities this far from 0 and 1");
   flags.Choice("--link", options, &Options::set_link, "");
   flags.Choice("--method", options, &Options::set_method, "");
   flags.Choice("--search", options, &Options::set_search, "'none' gives plain SHAP values");

@@ -1,6 +1,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/pictures/pictures.h"
+#include "client/pictures/wording.h"
 #include "core/base/text/display.h"
 
 namespace ishap::pictures {
@@ -19,12 +20,21 @@ std::string TextCell(const std::string& text) {
   return cell + '"';
 }
 
+std::string Contributions(const v1::Part& part, double (v1::Contribution::*figure)() const) {
+  std::vector<std::string> entries;
+  for (int k = 0; HasContributions(part) && k < part.features_size(); ++k)
+    entries.push_back(part.features(k) + ": " +
+                      text::FormatNumber((part.contributions(k).*figure)()));
+  return TextCell(absl::StrJoin(entries, " & "));
+}
+
 }  // namespace
 
 std::string CsvHeader() {
   return "instance_index,features,feature_values,value,std_error,individual_effect,interaction_"
          "effect,"
-         "shared_effect,confidence,base_value,prediction,cut_short\n";
+         "shared_effect,confidence,base_value,prediction,cut_short,contributions,contribution_std_"
+         "errors,output,class_index,class_name\n";
 }
 
 std::string CsvLines(const v1::Explanation& explanation) {
@@ -45,7 +55,11 @@ std::string CsvLines(const v1::Explanation& explanation) {
     absl::StrAppend(&text, ",", part.has_confidence() ? text::FormatNumber(part.confidence()) : "",
                     ",", text::FormatNumber(explanation.base_value()), ",",
                     text::FormatNumber(explanation.prediction()), ",",
-                    explanation.cut_short() ? "true" : "false", "\n");
+                    explanation.cut_short() ? "true" : "false", ",",
+                    Contributions(part, &v1::Contribution::value), ",",
+                    Contributions(part, &v1::Contribution::std_error), ",",
+                    TextCell(explanation.output().name()), ",", explanation.output().class_index(),
+                    ",", TextCell(explanation.output().class_name()), "\n");
   }
   return text;
 }

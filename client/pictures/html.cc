@@ -142,8 +142,7 @@ std::string InstancesTable(Results results) {
   return TopTable({"Instance", "Prediction", "<Largest part", "Its value"}, rows, 50, "instance");
 }
 
-std::string OverviewView(Results results, const View& view) {
-  const Overview overview = Summarise(results);
+std::string OverviewView(Results results, const Overview& overview, const View& view) {
   const double most =
       overview.features.empty() ? 0 : overview.features[0].alone + overview.features[0].grouped;
   const Numbers numbers(most);
@@ -165,17 +164,15 @@ std::string OverviewView(Results results, const View& view) {
                       absl::StrJoin(links, ", ")});
   }
   return StrCat(
-      "<h1>", Count(overview.explained, "prediction"),
-      " explained</h1>\n<h2>Which features matter</h2>\n",
+      "<h2>Which features matter for ", Escape(overview.subject), "</h2>\n",
       "<p class=\"note\">The mean size of each feature's value: first (blue) as a part of its own, "
-      "then (amber) as an even share of a larger part.</p>\n",
+      "then (amber) as its contribution to a larger part.</p>\n",
       TopTable({"<Feature", "<", "Mean size", "In a group"}, features, view.top, "feature"),
       "<h2>Which groups recur</h2>\n",
       groups.empty()
           ? "<p>No features were grouped.</p>\n"
           : TopTable({"<Group", "<", "Instances", "Mean size", "Mean interaction", "Largest in"},
-                     groups, (view.top + size_t{1}) / 2, "group"),
-      "<h2>Each instance</h2>\n", InstancesTable(results));
+                     groups, (view.top + size_t{1}) / 2, "group"));
 }
 
 }  // namespace
@@ -200,7 +197,13 @@ std::string Html(Results results, const View& view) {
                     : "",
                 "</nav>\n", InstanceView(results[index], view), "</section>\n");
     }
-    StrAppend(&html, "<section id=\"overview\">", OverviewView(results, view), "</section>\n");
+    StrAppend(
+        &html, "<section id=\"overview\"><h1>",
+        Count(std::ranges::count_if(results, &v1::ExplainResponse::has_explanation), "prediction"),
+        " explained</h1>\n");
+    for (const Overview& overview : Summarise(results))
+      html += OverviewView(results, overview, view);
+    StrAppend(&html, "<h2>Each instance</h2>\n", InstancesTable(results), "</section>\n");
   }
   return html +
          "</main><p class=\"note\">This describes the model compared with a background, not cause "

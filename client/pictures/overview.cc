@@ -4,22 +4,27 @@
 #include <cmath>
 #include <map>
 
+#include "client/pictures/wording.h"
+
 namespace ishap::pictures {
 
-Overview Summarise(Results results) {
-  Overview overview;
-  overview.explained =
-      static_cast<int>(std::ranges::count_if(results, &v1::ExplainResponse::has_explanation));
+namespace {
+
+Overview SummariseOne(Results results, const std::string& subject, std::span<const size_t> chosen) {
+  Overview overview{subject, static_cast<int>(chosen.size())};
   std::map<std::string, Overview::Feature> features;
   std::map<std::vector<std::string>, std::vector<std::pair<const v1::Part*, size_t>>> groups;
-  for (size_t index = 0; index < results.size(); ++index) {
+  for (const size_t index : chosen) {
     for (const v1::Part& part : results[index].explanation().parts()) {
       const int size = part.features_size();
-      for (const std::string& name : part.features()) {
+      for (int member = 0; member < size; ++member) {
+        const std::string& name = part.features(member);
+        const double own = size == 1                ? part.value()
+                           : HasContributions(part) ? part.contributions(member).value()
+                                                    : 0;
         Overview::Feature& feature =
             features.try_emplace(name, Overview::Feature{name}).first->second;
-        (size > 1 ? feature.grouped : feature.alone) +=
-            std::abs(part.value()) / size / overview.explained;
+        (size > 1 ? feature.grouped : feature.alone) += std::abs(own) / overview.explained;
         feature.times_grouped += static_cast<int>(size > 1);
       }
       if (size > 1)
@@ -43,6 +48,20 @@ Overview Summarise(Results results) {
   std::ranges::stable_sort(overview.groups, std::greater(),
                            [](const auto& g) { return std::pair(g.results.size(), g.mean_size); });
   return overview;
+}
+
+}  // namespace
+
+std::vector<Overview> Summarise(Results results) {
+  std::map<std::string, std::vector<size_t>> by_subject;
+  for (size_t index = 0; index < results.size(); ++index) {
+    if (results[index].has_explanation())
+      by_subject[Subject(results[index].explanation())].push_back(index);
+  }
+  std::vector<Overview> overviews;
+  for (const auto& [subject, chosen] : by_subject)
+    overviews.push_back(SummariseOne(results, subject, chosen));
+  return overviews;
 }
 
 }  // namespace ishap::pictures

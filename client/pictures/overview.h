@@ -11,8 +11,7 @@ namespace ishap::pictures {
 struct Overview {
   struct Feature {
     std::string name;
-    // Means over the instances of |value|: as a part of its own, and as an even share of a larger
-    // one.
+    // Means over the instances of |contribution|: as a part of its own, and inside a larger one.
     double alone = 0;
     double grouped = 0;
     int times_grouped = 0;
@@ -24,11 +23,13 @@ struct Overview {
     double mean_interaction = 0;
   };
 
+  std::string subject;
   int explained = 0;
   std::vector<Feature> features;  // the most important first
   std::vector<Group> groups;      // of two or more features, the most frequent first
 };
 
-Overview Summarise(Results results);
+// One for each output and class that was explained, since their values do not mix.
+std::vector<Overview> Summarise(Results results);
 
 }  // namespace ishap::pictures

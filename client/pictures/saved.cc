@@ -35,6 +35,16 @@ absl::Status Check(const v1::Explanation& explanation) {
     if (part.features().empty()) return Invalid("a part has no features");
     sum += part.value();
     size += std::abs(part.value());
+    double shares = 0;
+    double shares_size = std::abs(part.value());
+    for (const v1::Contribution& own : part.contributions()) {
+      shares += own.value();
+      shares_size += std::abs(own.value());
+      others += std::abs(own.value()) + std::abs(own.std_error());
+    }
+    if (!part.contributions().empty() && (part.contributions_size() != part.features_size() ||
+                                          std::abs(shares - part.value()) > 1e-4 * shares_size))
+      return Invalid("a part's contributions do not add up to its value");
     others += std::abs(part.std_error()) + std::abs(part.individual_effect()) +
               std::abs(part.interaction_effect());
   }

@@ -97,8 +97,14 @@ std::string TerminalTable(const v1::Explanation& explanation, const View& view) 
                           {{"  base value", numbers.Plain(explanation.base_value())}}};
   for (const v1::Part* part : top_parts.shown) {
     for (int member = 0; member < part->features_size(); ++member) {
-      lines.push_back(member == 0 ? PartLine(Label(*part, 0), *part, numbers, largest)
-                                  : Line{{Label(*part, member), "", "", Bar(0, 1)}});
+      if (member == 0)
+        lines.push_back(PartLine(part->features_size() == 1 ? Label(*part, 0) : "  together", *part,
+                                 numbers, largest));
+      if (part->features_size() == 1) continue;
+      Line& line = lines.emplace_back(Line{{Label(*part, member), "", "", Bar(0, 1)}});
+      if (!HasContributions(*part)) continue;
+      line.cells[kValue] = numbers.Signed(part->contributions(member).value());
+      line.cells[kError] = numbers.Plain(part->contributions(member).std_error());
     }
   }
   if (top_parts.rest_count > 0)

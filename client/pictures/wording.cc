@@ -53,6 +53,8 @@ const char* StopWords(v1::StopReason reason) {
       return "cut short by the row budget";
     case v1::STOP_REASON_DEADLINE:
       return "cut short by the deadline";
+    case v1::STOP_REASON_MODEL_UNAVAILABLE:
+      return "cut short because the model stopped answering";
     default:
       return "sampled values";
   }
@@ -122,6 +124,10 @@ std::string ShownValue(const v1::Part& part, int member) {
   return fraction == nullptr ? value : absl::StrFormat("%.7g", *fraction);
 }
 
+bool HasContributions(const v1::Part& part) {
+  return part.contributions_size() == part.features_size();
+}
+
 std::string Assignment(const v1::Part& part, int member) {
   return part.features(member) + " = " + ShownValue(part, member);
 }
@@ -130,7 +136,10 @@ std::string Subject(const v1::Explanation& explanation) {
   const v1::Output& output = explanation.output();
   return absl::StrCat(
       output.link() == v1::LINK_LOGIT ? "log-odds of " : "",
-      output.class_count() > 1 ? absl::StrCat("class ", output.class_index(), " of ") : "",
+      !output.class_name().empty()
+          ? absl::StrCat("class ", text::Quote(output.class_name()), " of ")
+      : output.class_count() > 1 ? absl::StrCat("column ", output.class_index(), " of ")
+                                 : "",
       "output ", text::Quote(output.name()), " of model ", text::Quote(explanation.model_name()),
       explanation.model_version().empty()
           ? ""
@@ -202,7 +211,8 @@ TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most
   for (const v1::Part* part : std::span(top_parts.shown).subspan(kept)) {
     ++top_parts.rest_count;
     rest.set_value(rest.value() + part->value());
-    rest.set_std_error(std::hypot(rest.std_error(), part->std_error()));
+    // Errors are correlated, so only the first part knows that of the sum.
+    if (top_parts.rest_count == 1) rest.set_std_error(part->rest_std_error());
     rest.set_individual_effect(rest.individual_effect() + part->individual_effect());
     rest.set_interaction_effect(rest.interaction_effect() + part->interaction_effect());
     rest.set_shared_effect(rest.shared_effect() + part->shared_effect());

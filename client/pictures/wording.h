@@ -38,6 +38,8 @@ std::string Escape(std::string_view text);
 
 // The instance's value of a part's feature, with a long fraction rounded.
 std::string ShownValue(const v1::Part& part, int member);
+// An explanation that an older release saved has none.
+bool HasContributions(const v1::Part& part);
 // "age = 55", not escaped.
 std::string Assignment(const v1::Part& part, int member);
 

@@ -54,7 +54,7 @@ absl::StatusOr<Background> Background::Make(const Schema& schema, const RowSourc
                    options.value_function == ValueFunction::kObservational
                        ? options.tuning->background.most_copies
                        : 0);
-  background.Order(options.seed);
+  background.Order(std::vector(background.size(), 1.0), options.seed);
   return background;
 }
 
@@ -62,18 +62,23 @@ void Background::Index(const Schema& schema, std::span<const double> weights, in
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
   std::vector<Cell> cells(schema.column_count());
   std::vector<int> copies;
+  std::vector<Cell> first;
   column_means_.assign(cells.size(), 0);
+  constant_.assign(cells.size(), true);
   for (int row = 0; row < source_->row_count(); ++row) {
     if (weights[row] == 0) continue;
     source_->Read(row, cells);
     const auto [entry, added] = index_.try_emplace(KeyOf(cells), size());
+    if (first.empty()) first = cells;
     if (added) {
+      distinct_rows_.push_back(size());
       rows_.push_back({row, 0, size()});
       copies.push_back(0);
     }
     rows_[entry->second].weight += weights[row] / total;
     ++copies[entry->second];
     for (size_t column = 0; column < cells.size(); ++column) {
+      if (cells[column] != first[column]) constant_[column] = false;
       column_means_[column] +=
           weights[row] / total * NumberIn(cells[column], schema.columns[column]);
     }
@@ -90,17 +95,27 @@ void Background::Index(const Schema& schema, std::span<const double> weights, in
   }
 }
 
-void Background::Order(uint64_t seed) {
+std::vector<int> Background::Order(std::span<const double> importance, uint64_t seed) {
   Random random(seed, Stream::kSample);
-  for (Row& row : rows_) row.priority = row.weight / random.Uniform();
-  std::ranges::stable_sort(rows_, std::greater(), &Row::priority);
-  distinct_rows_.assign(index_.size(), -1);
   for (int row = 0; row < size(); ++row) {
-    int& first = distinct_rows_[rows_[row].first_copy];
-    if (first < 0) first = row;
-    rows_[row].first_copy = first;
+    rows_[row].importance = importance[row];
+    rows_[row].priority = weight(row) * importance[row] / random.Uniform();
   }
-  for (auto& [key, row] : index_) row = distinct_rows_[row];
+  std::vector<int> before(size());
+  std::iota(before.begin(), before.end(), 0);
+  std::ranges::stable_sort(before, std::greater(), [&](int row) { return rows_[row].priority; });
+
+  std::vector<Row> sorted;
+  std::vector<int> first_copies(size(), -1);  // by the former first copy
+  for (const int row : before) {
+    int& first = first_copies[rows_[row].first_copy];
+    if (first < 0) first = static_cast<int>(sorted.size());
+    sorted.emplace_back(rows_[row]).first_copy = first;
+  }
+  rows_ = std::move(sorted);
+  for (int& row : distinct_rows_) row = first_copies[row];
+  for (auto& [key, row] : index_) row = first_copies[row];
+  return before;
 }
 
 int Background::Find(const RowKey& key) const {
@@ -109,15 +124,31 @@ int Background::Find(const RowKey& key) const {
 }
 
 Sample Background::Take(int count) const {
-  const double threshold = count < size() ? rows_[count].priority : 0;
+  const double threshold =
+      count < size() ? rows_[count].priority : std::numeric_limits<double>::min();
   Sample sample;
-  double total = 0;
+  for (int row = count; row < size(); ++row) sample.omitted += weight(row);
+  double lent = 0;
+  int uncertain = 0;
   for (int row = 0; row < count; ++row) {
-    sample.weights.push_back(std::max(weight(row), threshold));
-    sample.inclusion.push_back(weight(row) / sample.weights.back());
-    total += sample.weights.back();
+    const double chance = sample.inclusion.emplace_back(
+        std::min(1.0, weight(row) * rows_[row].importance / threshold));
+    lent += weight(row) * (1 / chance - 1);
+    uncertain += static_cast<int>(chance < 1);
   }
-  for (double& share : sample.weights) share /= total;
+  // The omitted weight is known, so the rows share out exactly that, and a certain row keeps its
+  // own. Where few rows were uncertain, the last ones stand in: they are most like the omitted.
+  const int stand_ins = uncertain < BackgroundTuning::kLeastUncertainRows
+                            ? std::min(count, BackgroundTuning::kLeastUncertainRows)
+                            : 0;
+  for (int row = 0; row < count; ++row) {
+    const double share = stand_ins == 0 ? weight(row) * (1 / sample.inclusion[row] - 1) / lent
+                         : row >= count - stand_ins ? 1.0 / stand_ins
+                                                    : 0;
+    const double own = sample.weights.emplace_back(weight(row) + share * sample.omitted);
+    sample.inclusion[row] = weight(row) / own;
+    sample.variance_factors.push_back(share * sample.omitted * own);
+  }
   return sample;
 }
 

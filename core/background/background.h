@@ -15,12 +15,19 @@ namespace ishap::core {
 struct Sample {
   std::vector<double> weights;    // add up to 1
   std::vector<double> inclusion;  // the chance each row had of being among them
+  // What each row adds to the variance of a mean, per squared residual: (1 - inclusion) weight^2.
+  std::vector<double> variance_factors;
+  double omitted = 0;  // the weight of the other rows
 
   int size() const { return static_cast<int>(weights.size()); }
 };
 
 // The distinct background rows with their weights, in a seeded order in which every prefix is a
-// weighted random sample (priority sampling). Immutable, so instances share it.
+// random sample. Instances share it.
+//
+// This is priority sampling (Duffield, Lund and Thorup). Rows are sorted by weight * importance / u
+// for a uniform u. With t the priority of the first row left out, a row of the sample had the
+// chance min(1, weight * importance / t), and its weight over that chance gives unbiased means.
 class Background {
  public:
   // `source` must outlive the result. `weights` is empty or has one entry per row.
@@ -30,6 +37,9 @@ class Background {
   int size() const { return static_cast<int>(rows_.size()); }
   void Read(int row, std::span<Cell> cells) const { source_->Read(rows_[row].source_row, cells); }
   double weight(int row) const { return rows_[row].weight; }  // add up to 1
+  // Sorts the rows anew, the important ones more likely first. Returns where each one was before.
+  std::vector<int> Order(std::span<const double> importance, uint64_t seed);
+
   // The row with these cells, or -1.
   int Find(const RowKey& key) const;
   // Under conditioning each copy of a row makes its own draws, so some copies are kept. This is the
@@ -41,6 +51,8 @@ class Background {
 
   // The weighted mean of each column; NaN for categories and where a value is not finite.
   const std::vector<double>& column_means() const { return column_means_; }
+  // Whether all rows have the same cell there.
+  bool IsConstant(int column) const { return constant_[column]; }
   // Whether the rows are themselves a draw from the distribution that they stand for.
   bool is_drawn() const { return is_drawn_; }
 
@@ -49,11 +61,11 @@ class Background {
     int source_row;
     double weight;
     int first_copy = 0;
+    double importance = 1;
     double priority = 0;
   };
 
   void Index(const Schema& schema, std::span<const double> weights, int most_copies);
-  void Order(uint64_t seed);
 
   const RowSource* source_ = nullptr;
   std::unique_ptr<RowSource> owned_source_;
@@ -61,6 +73,7 @@ class Background {
   std::vector<int> distinct_rows_;
   RowMap<int> index_;
   std::vector<double> column_means_;
+  std::vector<bool> constant_;
   bool is_drawn_ = false;
 };
 

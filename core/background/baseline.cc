@@ -1,5 +1,7 @@
 #include "core/background/baseline.h"
 
+#include "core/background/importance.h"
+#include "core/base/random.h"
 #include "core/base/status.h"
 #include "core/tuning.h"
 
@@ -45,6 +47,17 @@ absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& 
   return absl::OkStatus();
 }
 
+void OrderByImportance(Baseline& baseline) {
+  const std::vector<int> before =
+      baseline.background.Order(ImportanceOfRows(baseline.background, baseline.schema,
+                                                 baseline.predictions, baseline.options),
+                                Mix(baseline.options.seed + 1));
+  const size_t width = baseline.predictions.width;
+  const std::vector<double> unordered = baseline.predictions.values;
+  for (size_t row = 0; row < before.size(); ++row)
+    std::copy_n(&unordered[width * before[row]], width, &baseline.predictions.values[width * row]);
+}
+
 }  // namespace
 
 absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int width,
@@ -60,24 +73,39 @@ absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int
   return answer;
 }
 
-absl::StatusOr<Baseline> MakeBaseline(Schema schema, const RowSource& rows,
+absl::Status SpendOutside(Baseline& baseline, int rows) {
+  const int known = static_cast<int>(baseline.usage.rows) - baseline.options.rows_already_spent;
+  ISHAP_ASSIGN(baseline.plan, MakePlan(baseline.options, baseline.schema.feature_count(),
+                                       baseline.schema.column_count(), known + rows, 0));
+  baseline.usage.rows += rows;
+  ++baseline.usage.calls;
+  ++baseline.usage.round_trips;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Baseline> MakeBaseline(const Schema& schema, const RowSource& rows,
                                       std::span<const double> weights, const Options& options,
                                       Model& model, const Control& control, Observer& observer) {
   ISHAP_RETURN_IF_ERROR(Validate(options));
   Baseline baseline;
   ISHAP_ASSIGN(baseline.background, Background::Make(schema, rows, weights, options));
-  ISHAP_ASSIGN(baseline.plan,
-               MakePlan(options, schema.feature_count(), schema.column_count(),
-                        static_cast<int>(baseline.background.distinct_rows().size())));
+  const auto make_plan = [&] {
+    return MakePlan(options, schema.feature_count(), schema.column_count(),
+                    static_cast<int>(baseline.background.distinct_rows().size()), model.padding());
+  };
+  ISHAP_ASSIGN(baseline.plan, make_plan());
   if (options.value_function == ValueFunction::kObservational) {
     ISHAP_ASSIGN(baseline.conditioner, Conditioner::Fit(schema, baseline.background, options));
   }
-  baseline.schema = std::move(schema);
+  baseline.schema = schema;
   baseline.options = options;
   baseline.usage.rows = options.rows_already_spent;
   const absl::Time start = control.now();
   ISHAP_RETURN_IF_ERROR(PredictBackground(baseline, model, control, observer));
   baseline.time_taken = control.now() - start;
+  // The first calls may have shown that the model takes only one size of batch.
+  ISHAP_ASSIGN(baseline.plan, make_plan());
+  OrderByImportance(baseline);
   return baseline;
 }
 

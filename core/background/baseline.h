@@ -27,9 +27,13 @@ struct Baseline {
 };
 
 // Checks the options and the budget before it spends a row. `rows` must outlive the result.
-absl::StatusOr<Baseline> MakeBaseline(Schema schema, const RowSource& rows,
+absl::StatusOr<Baseline> MakeBaseline(const Schema& schema, const RowSource& rows,
                                       std::span<const double> weights, const Options& options,
                                       Model& model, const Control& control, Observer& observer);
+
+// Counts rows that the caller will send the model itself. Fails, and changes nothing, if the budget
+// has no room for them.
+absl::Status SpendOutside(Baseline& baseline, int rows);
 
 // Asks the model, and checks that the answer has `width` numbers per row (any number if 0).
 absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int width,

@@ -1,20 +1,18 @@
 #include "core/background/conditioner.h"
 
-#include <Eigen/Cholesky>
-#include <Eigen/Core>
-#include <boost/math/distributions/normal.hpp>
 #include <cmath>
 #include <map>
 
 #include "core/base/random.h"
 #include "core/base/status.h"
+#include "core/numerics/distributions.h"
+#include "core/numerics/gaussian.h"
 #include "core/tuning.h"
 
 namespace ishap::core {
 namespace {
 
-using Eigen::MatrixXd;
-using Eigen::VectorXd;
+using Latent = Gaussian::Point;
 
 // A value that occurs in the background.
 struct Level {
@@ -46,8 +44,7 @@ class Coding {
   int offset() const { return offset_; }
   int size() const { return numeric_ ? 1 + int{has_missing_} : static_cast<int>(levels_.size()); }
 
-  void Encode(std::span<const Cell> row, VectorXd& latent) const {
-    latent.segment(offset_, size()).setZero();
+  void Encode(std::span<const Cell> row, Latent& latent) const {
     if (!numeric_) {
       if (const int level = LevelOf(row); level >= 0) latent[offset_ + level] = 1;
     } else if (const double number = NumberIn(row[columns_[0]], kind_); !std::isnan(number)) {
@@ -58,8 +55,7 @@ class Coding {
   }
 
   // Moves the row's value from where `own` expects it to where `wanted` does.
-  void Shift(const VectorXd& own, const VectorXd& wanted, uint64_t coin,
-             std::span<Cell> row) const {
+  void Shift(const Latent& own, const Latent& wanted, uint64_t coin, std::span<Cell> row) const {
     const Level* level = numeric_ ? ShiftNumber(wanted[offset_] - own[offset_], row)
                                   : ShiftCategory(own, wanted, coin, row);
     if (level == nullptr) return;
@@ -87,7 +83,7 @@ class Coding {
     double below = 0;
     for (Level& level : levels_) {
       const double rank = std::clamp((below + level.share / 2) / total, 1e-9, 1 - 1e-9);
-      level.score = boost::math::quantile(boost::math::normal(), rank);
+      level.score = NormalQuantile(rank);
       below += level.share;
     }
   }
@@ -107,17 +103,22 @@ class Coding {
   }
 
   // The maximal coupling of the two distributions: keep the value as often as they allow.
-  const Level* ShiftCategory(const VectorXd& own, const VectorXd& wanted, uint64_t coin,
+  const Level* ShiftCategory(const Latent& own, const Latent& wanted, uint64_t coin,
                              std::span<const Cell> row) const {
     const int current = LevelOf(row);
     if (current < 0) return nullptr;
-    const VectorXd from = own.segment(offset_, size()).cwiseMax(0);
-    const VectorXd to = wanted.segment(offset_, size()).cwiseMax(0);
-    const VectorXd excess = (to - from).cwiseMax(0);
-    if (ToUnit(coin) * from[current] < to[current] || excess.sum() <= 0) return nullptr;
-    double reach = ToUnit(Mix(coin)) * excess.sum();
+    const auto chance = [&](const Latent& latent, int level) {
+      return std::max(0.0, latent[offset_ + level]);
+    };
+    const auto excess = [&](int level) {
+      return std::max(0.0, chance(wanted, level) - chance(own, level));
+    };
+    double reach = 0;
+    for (int level = 0; level < size(); ++level) reach += excess(level);
+    if (ToUnit(coin) * chance(own, current) < chance(wanted, current) || reach <= 0) return nullptr;
+    reach *= ToUnit(Mix(coin));
     for (int level = 0; level < size(); ++level) {
-      reach -= excess[level];
+      reach -= excess(level);
       if (reach <= 0) return &levels_[level];
     }
     return nullptr;
@@ -136,19 +137,9 @@ class CopulaConditioner final : public Conditioner {
   CopulaConditioner(std::vector<Coding> codings, int dimensions,
                     const std::vector<std::vector<Cell>>& rows, const Sample& sample, uint64_t seed)
       : codings_(std::move(codings)),
-        mean_(VectorXd::Zero(dimensions)),
-        covariance_(MatrixXd::Zero(dimensions, dimensions)),
-        seed_(Random(seed, Stream::kCoupling).Bits()) {
-    for (int row = 0; row < sample.size(); ++row) mean_ += sample.weights[row] * Encode(rows[row]);
-    for (int row = 0; row < sample.size(); ++row) {
-      const VectorXd centred = Encode(rows[row]) - mean_;
-      covariance_.noalias() += sample.weights[row] * centred * centred.transpose();
-    }
-    // With few rows per dimension most correlation is chance, so shrink it.
-    const double crowding = static_cast<double>(dimensions) / sample.size();
-    covariance_.diagonal() *= 1 + BackgroundTuning::kRidge + crowding * crowding;
-    covariance_.diagonal().array() += 1e-12;
-  }
+        dimensions_(dimensions),
+        gaussian_(FitGaussian(rows, sample)),
+        seed_(Random(seed, Stream::kCoupling).Bits()) {}
 
   void Condition(std::span<const uint8_t> mask, int row, std::span<const Cell> original,
                  std::span<Cell> cells) const override {
@@ -158,31 +149,33 @@ class CopulaConditioner final : public Conditioner {
         fixed.push_back(codings_[feature].offset() + k);
       }
     }
-    if (fixed.empty() || std::ssize(fixed) == mean_.size()) return;
-    const Eigen::LLT<MatrixXd> factors(covariance_(fixed, fixed));
-    const MatrixXd coupling = covariance_(Eigen::all, fixed);
-    const auto expected_given = [&](std::span<const Cell> given) -> VectorXd {
-      const VectorXd centred = Encode(given) - mean_;
-      return mean_ + coupling * factors.solve(VectorXd(centred(fixed)));
-    };
-    const VectorXd own = expected_given(original);
-    const VectorXd wanted = expected_given(cells);
+    if (fixed.empty() || std::ssize(fixed) == dimensions_) return;
+    std::array expected{Encode(original), Encode(cells)};
+    gaussian_.Condition(fixed, expected);
     for (size_t feature = 0; feature < mask.size(); ++feature) {
       if (mask[feature] != 0) continue;
-      codings_[feature].Shift(own, wanted, Mix(Mix(seed_ + row) + feature), cells);
+      codings_[feature].Shift(expected[0], expected[1], Mix(Mix(seed_ + row) + feature), cells);
     }
   }
 
  private:
-  VectorXd Encode(std::span<const Cell> row) const {
-    VectorXd latent(mean_.size());
+  Latent Encode(std::span<const Cell> row) const {
+    Latent latent(dimensions_);
     for (const Coding& coding : codings_) coding.Encode(row, latent);
     return latent;
   }
 
+  Gaussian FitGaussian(const std::vector<std::vector<Cell>>& rows, const Sample& sample) const {
+    std::vector<double> points;
+    for (const auto& row : rows) std::ranges::copy(Encode(row), std::back_inserter(points));
+    // With few rows per dimension most correlation is chance, so shrink it.
+    const double crowding = static_cast<double>(dimensions_) / sample.size();
+    return {points, sample.weights, BackgroundTuning::kRidge + crowding * crowding};
+  }
+
   std::vector<Coding> codings_;
-  VectorXd mean_;
-  MatrixXd covariance_;
+  int dimensions_;
+  Gaussian gaussian_;
   uint64_t seed_;
 };
 

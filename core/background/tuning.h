@@ -17,6 +17,19 @@ struct BackgroundTuning {
   int copula_levels = 24;
   // Chosen: a number with no more values than this is a category.
   int few_numbers = 4;
+  // Fitted: a value is unusual beyond this many mean absolute deviations, which 5% of normal ones
+  // are, and a category if it is this many times rarer than an even share.
+  double unusual_from = 2.5;
+  // Fitted: the sample follows the predictions and the columns with at most these shares, beside
+  // a share of 1 that is drawn evenly.
+  double prediction_share = 1;
+  double column_share = 1.5;
+  // Chosen: a column of numbers with no more values than this is also looked at as categories.
+  int most_coded_values = 32;
+  // Derived: a variance needs this many rows that could have been left out.
+  static constexpr int kLeastUncertainRows = 8;
+  // Limit: categories that are counted per column. More mean an identifier, where none is rare.
+  static constexpr size_t kMaxCountedLevels = 1'024;
   // Derived: indicators add up to one, so the covariance needs this share on its diagonal.
   static constexpr double kRidge = 1e-6;
   // Limit: each mask costs a factorisation of this size.

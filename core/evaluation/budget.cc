@@ -22,7 +22,8 @@ int64_t Budget::Affordable(int64_t wanted, int round_trips) const {
   wanted = WithinRoom(wanted);
   const absl::Time end = std::min(control_.deadline, control_.aim);
   if (end == absl::InfiniteFuture()) return wanted;
-  const double in_time = latency_.RowsWithin(end - control_.now(), round_trips);
+  const double in_time =
+      latency_.RowsWithin(end - control_.now(), round_trips, own_seconds_per_row_);
   return in_time >= static_cast<double>(wanted) ? wanted : static_cast<int64_t>(in_time);
 }
 

@@ -19,6 +19,8 @@ class Budget {
   int64_t Allot(int64_t wanted, int round_trips);
   bool hurried() const { return hurried_; }
 
+  // Making a row takes this long here, which the first rounds cannot show.
+  void ExpectPerRow(absl::Duration time) { own_seconds_per_row_ = absl::ToDoubleSeconds(time); }
   void SpendRow() { ++spent_; }
   // A round trip with so many rows has just ended.
   void RecordRound(int64_t rows);
@@ -31,6 +33,7 @@ class Budget {
   int64_t spent_;
   LatencyModel latency_;
   absl::Time last_answer_;
+  double own_seconds_per_row_ = 0;
   bool hurried_ = false;
 };
 

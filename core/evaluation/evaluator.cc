@@ -51,7 +51,22 @@ absl::Status Evaluator::Start() {
   }
   noise_ = NoiseFloor(baseline_.predictions, scale_, std::sqrt(squares / (2 * kRepeats)),
                       tuning().evaluation.jitter_margin);
+  if (baseline_.conditioner != nullptr) budget_.ExpectPerRow(TimeToCondition());
   return absl::OkStatus();
+}
+
+// With every other feature fixed, which is the dearest case.
+absl::Duration Evaluator::TimeToCondition() const {
+  std::vector<uint8_t> mask(feature_count());
+  for (size_t feature = 0; feature < mask.size(); feature += 2) mask[feature] = 1;
+  absl::Duration quickest = absl::InfiniteDuration();
+  for (int trial = 0; trial < 3; ++trial) {
+    std::vector<Cell> cells(instance_.begin(), instance_.end());
+    const absl::Time start = control_.now();
+    baseline_.conditioner->Condition(mask, 0, instance_, cells);
+    quickest = std::min(quickest, control_.now() - start);
+  }
+  return quickest;
 }
 
 absl::Status Evaluator::ReadBackground() {
@@ -68,6 +83,8 @@ absl::Status Evaluator::ReadBackground() {
 }
 
 Ticket Evaluator::Ask(std::span<const Cell> row) {
+  // Conditioned rows are slow enough to make for a deadline to pass within one round.
+  if (!failed() && baseline_.conditioner != nullptr) status_ = control_.CheckAlive();
   if (failed()) return Ticket{0};
   const RowKey key = KeyOf(row);
   const auto [ticket, added] = cache_.FindOrAdd(key);

@@ -57,6 +57,7 @@ class Evaluator {
   void Repeat(std::span<const Cell> row);
   absl::StatusOr<Predictions> SendPending();
   absl::Status ReadBackground();
+  absl::Duration TimeToCondition() const;
   absl::Status Flush();
 
   const Baseline& baseline_;

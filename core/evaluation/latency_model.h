@@ -29,10 +29,10 @@ class LatencyModel {
   }
 
   // The rows that fit into `time` if they take `round_trips`, less a reserve.
-  double RowsWithin(absl::Duration time, int round_trips) const {
+  double RowsWithin(absl::Duration time, int round_trips, double least_per_row) const {
     const double usable =
         absl::ToDoubleSeconds(time) / EvaluationTuning::kTimeMargin - round_trips * Latency();
-    return std::max(0.0, usable) / SecondsPerRow();
+    return std::max(0.0, usable) / std::max(SecondsPerRow(), least_per_row);
   }
 
   // The rows that take as long as an empty round trip; none until rounds of two sizes are known.

@@ -21,30 +21,36 @@ absl::StatusOr<int> ChooseColumn(std::span<const double> answer, const Options& 
   return *options.class_index;
 }
 
-absl::StatusOr<double> ApplyLink(double output, Link link, const char* row) {
+}  // namespace
+
+absl::StatusOr<double> ApplyLink(double output, const Options& options, const char* row) {
   if (!(std::abs(output) < 1e300)) {
     return Error(reason::kModelOutputInvalid, "the model answered ",
                  std::isnan(output) ? "NaN" : "infinity", " for ", row,
                  "; it must give a finite number for every mix of instance and background values. "
                  "If some columns are only valid together (one-hot), declare them as a group");
   }
-  if (link == Link::kIdentity) return output;
+  if (options.link == Link::kIdentity) return output;
+  if (output >= 0 && output <= 1)
+    output = std::clamp(output, options.logit_clip, 1 - options.logit_clip);
   if (output <= 0 || output >= 1) {
     return Error(reason::kLinkUndefined,
                  "the logit link needs a probability strictly between 0 and 1, but the model "
                  "answered ",
-                 output, " for ", row, "; use the identity link, or another output");
+                 output, " for ", row,
+                 output == 0 || output == 1
+                     ? "; set logit_clip (--logit-clip 0.001) to keep probabilities that far from "
+                       "0 and 1, or use the identity link"
+                     : "; use the identity link, or another output");
   }
   return std::log(output / (1 - output));
 }
-
-}  // namespace
 
 absl::StatusOr<OutputScale> OutputScale::Fit(const Predictions& instance,
                                              const Predictions& background,
                                              const Options& options) {
   OutputScale scale;
-  scale.link_ = options.link;
+  scale.options_ = &options;
   ISHAP_ASSIGN(scale.column_,
                ChooseColumn(std::span(instance.values).first(instance.width), options));
   ISHAP_ASSIGN(const double prediction, scale.ValueAt(instance, 0, "the instance"));
@@ -60,7 +66,7 @@ absl::StatusOr<OutputScale> OutputScale::Fit(const Predictions& instance,
 absl::StatusOr<double> OutputScale::ValueAt(const Predictions& answer, int row,
                                             const char* whose) const {
   const double output = answer.values[static_cast<size_t>(row) * answer.width + column_];
-  ISHAP_ASSIGN(const double value, ApplyLink(output, link_, whose));
+  ISHAP_ASSIGN(const double value, ApplyLink(output, *options_, whose));
   return value / unit_;
 }
 

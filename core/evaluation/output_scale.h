@@ -8,6 +8,9 @@
 
 namespace ishap::core {
 
+// The output after the link. Fails where that is no finite number; `row` says whose it is.
+absl::StatusOr<double> ApplyLink(double output, const Options& options, const char* row);
+
 // Turns the model's answers into the one number per row that is explained: a column, after the
 // link, divided by a power of two that keeps squares in range and changes no digit.
 class OutputScale {
@@ -21,12 +24,12 @@ class OutputScale {
   absl::StatusOr<double> ValueAt(const Predictions& answer, int row, const char* whose) const;
 
   int column() const { return column_; }
-  Link link() const { return link_; }
+  Link link() const { return options_->link; }
   double unit() const { return unit_; }
 
  private:
   int column_ = 0;
-  Link link_ = Link::kIdentity;
+  const Options* options_ = nullptr;
   double unit_ = 1;
 };
 

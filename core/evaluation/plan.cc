@@ -17,7 +17,7 @@ int64_t DefaultEffort(const EvaluationTuning& tuning, int64_t features) {
 }  // namespace
 
 absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
-                              int background_rows) {
+                              int background_rows, int padding_per_round) {
   const EvaluationTuning& tuning = options.tuning->evaluation;
   const int64_t fixed = int64_t{background_rows} + options.rows_already_spent;
   const bool paper_test =
@@ -39,13 +39,14 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   const int64_t rounds = EvaluationTuning::kMostRounds +
                          (options.searches_by_values() ? features : 0) +
                          plan.budget * columns / static_cast<int64_t>(kMaxPendingCells);
-  const int64_t padding = options.max_rows ? rounds * options.padding_per_round : 0;
+  const int64_t padding = options.max_rows ? rounds * padding_per_round : 0;
   if (plan.budget < minimum + padding) {
-    return Error(reason::kBudgetTooSmall, "a budget of ", plan.budget,
-                 " rows is too small: ", features, " features and ", background_rows,
-                 " distinct background rows need a minimum of ", minimum + padding,
-                 "; raise max_rows or use a smaller background",
-                 paper_test ? " or test_sample_count" : "");
+    return Error(
+        reason::kBudgetTooSmall, "a budget of ", plan.budget, " rows is too small: ", features,
+        " features and ", background_rows, " distinct background rows need a minimum of ",
+        minimum + padding, "; raise max_rows or use a smaller background",
+        paper_test ? " or test_sample_count" : "",
+        padding > 0 ? ". Most of that minimum is for padding the model's fixed batches" : "");
   }
   plan.budget -= padding;
   const bool precision_decides = options.precision && !options.searches_by_values();

@@ -19,6 +19,6 @@ struct Plan {
 
 // Fails, naming the minimum, if the budget cannot give an honest answer.
 absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
-                              int background_rows);
+                              int background_rows, int padding_per_round);
 
 }  // namespace ishap::core

@@ -20,18 +20,11 @@ class WalkPair {
 
   // `order` indexes `players`. The row starts and ends with no feature on.
   static WalkPair Ask(MixedRow& mixed, const Partition& players, std::vector<int> order) {
-    WalkPair walks;
-    walks.order_ = std::move(order);
-    walks.tickets_.reserve(2 * walks.order_.size() + 1);
-    walks.tickets_.push_back(mixed.Ask());
-    // Switching off in the same order passes through the reverse walk's rows, last one first.
-    for (int pass = 0; pass < 2; ++pass) {
-      for (const int player : walks.order_) {
-        mixed.Flip(players[player]);
-        walks.tickets_.push_back(mixed.Ask());
-      }
-    }
-    return walks;
+    return Walk(mixed, std::move(order), [&](int player) { mixed.Flip(players[player]); });
+  }
+  // With single features as the players.
+  static WalkPair AskFeatures(MixedRow& mixed, std::vector<int> order) {
+    return Walk(mixed, std::move(order), [&](int feature) { mixed.Flip(feature); });
   }
 
   // New rows at most, once the row with all of the players on is known.
@@ -45,6 +38,22 @@ class WalkPair {
   Step Reverse(int place) const { return {tickets_[size() + place + 1], tickets_[size() + place]}; }
 
  private:
+  template <typename Flip>
+  static WalkPair Walk(MixedRow& mixed, std::vector<int> order, Flip flip) {
+    WalkPair walks;
+    walks.order_ = std::move(order);
+    walks.tickets_.reserve(2 * walks.order_.size() + 1);
+    walks.tickets_.push_back(mixed.Ask());
+    // Switching off in the same order passes through the reverse walk's rows, last one first.
+    for (int pass = 0; pass < 2; ++pass) {
+      for (const int player : walks.order_) {
+        flip(player);
+        walks.tickets_.push_back(mixed.Ask());
+      }
+    }
+    return walks;
+  }
+
   std::vector<int> order_;
   std::vector<Ticket> tickets_;
 };

@@ -131,15 +131,16 @@ class Discoverer {
     }
     ISHAP_RETURN_IF_ERROR(evaluator_.Settle());
 
-    std::vector<std::pair<FeaturePair, SecondDifference>> asked;
+    std::vector<std::tuple<FeaturePair, SecondDifference, int>> asked;
     for (const GroupTest& test : tests) {
       Neighbourhood around(evaluator_, test.context());
-      for (const FeaturePair& pair : test.Candidates()) asked.emplace_back(pair, around.Ask(pair));
+      for (const FeaturePair& pair : test.Candidates())
+        asked.emplace_back(pair, around.Ask(pair), test.context().row);
     }
     ISHAP_RETURN_IF_ERROR(evaluator_.Settle());
-    for (const auto& [pair, difference] : asked) {
+    for (const auto& [pair, difference, row] : asked) {
       if (const double value = difference.In(evaluator_); value != 0)
-        table_.AddDetection(pair, value);
+        table_.AddDetection(pair, value, row);
     }
     return absl::OkStatus();
   }
@@ -158,13 +159,15 @@ class Discoverer {
     ISHAP_RETURN_IF_ERROR(evaluator_.Settle());
     std::vector<int> failing;
     std::vector<double> gaps(rows);
+    const Sample sample = evaluator_.baseline().background.Take(rows);
     double missed = 0;
     double whole = 0;
     for (int row = 0; row < rows; ++row) {
       gaps[row] = std::abs(alone.Gap(row));
       if (gaps[row] > 0) failing.push_back(row);
-      missed += gaps[row] * gaps[row];
-      whole += std::pow(evaluator_.prediction() - evaluator_.background_value(row), 2);
+      missed += sample.weights[row] * gaps[row] * gaps[row];
+      whole += sample.weights[row] *
+               std::pow(evaluator_.prediction() - evaluator_.background_value(row), 2);
     }
     found_.inseparable_share = rows == 0 ? 1 : static_cast<double>(failing.size()) / rows;
     found_.unexplained = missed == 0 ? 0 : std::sqrt(missed / std::max(whole, missed));

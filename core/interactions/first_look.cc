@@ -12,9 +12,9 @@ absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, const FirstLookNee
   look.effort =
       std::min(evaluator.baseline().plan.planned - evaluator.budget().spent(), needs.most_effort);
   // Two small rounds say little of the model's speed, so this one is cut only if it must be.
-  const int64_t half =
-      evaluator.budget().Allot(look.effort / 2, PartitionTuning::kRoundTripsAhead / 2);
-  const int64_t effort = half < look.effort / 2 ? 2 * half : look.effort;
+  const int64_t needed = look.effort / 4;
+  const int64_t granted = evaluator.budget().Allot(needed, PartitionTuning::kValueRoundTrips);
+  const int64_t effort = granted < needed ? 2 * granted : look.effort;
   const auto rows_for = [&](double share, int64_t cost, int64_t most) {
     return static_cast<int>(std::clamp<int64_t>(
         static_cast<int64_t>(share * static_cast<double>(effort)) / cost, 2, most));

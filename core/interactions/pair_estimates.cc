@@ -12,6 +12,8 @@ std::vector<FeatureProfile> ProfileFeatures(Evaluator& evaluator,
   const auto alone =
       SetEffects::Ask(evaluator, Singletons(evaluator.feature_count()), 0, effect_rows);
   const Sample sample = evaluator.baseline().background.Take(effect_rows);
+  double screened_weight = 0;
+  for (const ScreenedRow& seen : screening) screened_weight += sample.weights[seen.row];
   std::vector<FeatureProfile> profiles(evaluator.feature_count());
   for (int feature = 0; feature < evaluator.feature_count(); ++feature) {
     FeatureProfile& profile = profiles[feature];
@@ -19,7 +21,7 @@ std::vector<FeatureProfile> ProfileFeatures(Evaluator& evaluator,
       profile.mean_square += sample.weights[row] * std::pow(alone.At(row, feature), 2);
     double activity = 0;
     for (const ScreenedRow& seen : screening)
-      activity += seen.activity[feature] / static_cast<double>(screening.size());
+      activity += seen.activity[feature] * sample.weights[seen.row] / screened_weight;
     // Activity is the better guide but rests on few rows. In a many-way AND nothing gains alone.
     profile.size =
         std::sqrt(activity * std::max(std::sqrt(profile.mean_square),

@@ -7,9 +7,12 @@
 namespace ishap::core {
 namespace {
 
-double StandardError(double mean, double mean_square, int count) {
-  return count < 2 ? std::abs(mean)
-                   : std::sqrt(std::max(0.0, mean_square - mean * mean) / (count - 1));
+// Of a weighted mean:  sqrt(sum of w^2 (value - mean)^2) / sum of w,  with Bessel's correction.
+double StandardError(const PairRecord& record, double mean, double squared_sum) {
+  if (record.count < 2) return std::abs(mean);
+  const double scatter =
+      record.squared[3] - 2 * mean * squared_sum + mean * mean * record.squared[0];
+  return std::sqrt(std::max(0.0, scatter) * record.count / (record.count - 1)) / record.weight;
 }
 
 }  // namespace
@@ -38,7 +41,8 @@ void PairRecord::Add(double difference, double its_weight) {
   weight += its_weight;
   sum += its_weight * difference;
   sum_absolute += its_weight * std::abs(difference);
-  sum_squares += its_weight * difference * difference;
+  const std::array terms{1.0, difference, std::abs(difference), difference * difference};
+  for (size_t k = 0; k < terms.size(); ++k) squared[k] += its_weight * its_weight * terms[k];
 }
 
 // A detection was found because it is not 0, so it counts only where nothing else shows the pair.
@@ -51,11 +55,11 @@ double PairRecord::Strength() const {
 }
 
 double PairRecord::MeanError() const {
-  return sum_absolute > 0 ? StandardError(Mean(), sum_squares / weight, count) : Strength();
+  return sum_absolute > 0 ? StandardError(*this, Mean(), squared[1]) : Strength();
 }
 
 double PairRecord::StrengthError() const {
-  return sum_absolute > 0 ? StandardError(Strength(), sum_squares / weight, count) : Strength();
+  return sum_absolute > 0 ? StandardError(*this, Strength(), squared[2]) : Strength();
 }
 
 PairTable::PairTable(Evaluator& evaluator)
@@ -99,7 +103,9 @@ int PairTable::Track(FeaturePair pair) {
   return entry->second;
 }
 
-void PairTable::AddDetection(FeaturePair pair, double difference) {
+void PairTable::AddDetection(FeaturePair pair, double difference, int row) {
+  // A rare row that was drawn for certain stands for less than an even share.
+  if (row < sample_.size()) difference *= std::min(1.0, sample_.weights[row] * sample_.size());
   double& detection = records_[Track(pair)].detection;
   if (detection == 0) detection = difference;
 }

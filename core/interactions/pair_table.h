@@ -53,8 +53,9 @@ struct PairRecord {
   double weight = 0;
   double sum = 0;
   double sum_absolute = 0;
-  double sum_squares = 0;
-  double detection = 0;  // a D that was not 0 in a group test
+  // The sums of w^2, w^2 D, w^2 |D| and w^2 D^2 over the weights w, for the errors.
+  std::array<double, 4> squared{};
+  double detection = 0;  // a D that was not 0 in a group test, times the share that it stands for
 
   void Add(double difference, double its_weight);
   bool interacts() const { return sum_absolute > 0 || detection != 0; }
@@ -75,7 +76,7 @@ class PairTable {
 
   // The pair's index in records(); adds it if it is new.
   int Track(FeaturePair pair);
-  void AddDetection(FeaturePair pair, double difference);
+  void AddDetection(FeaturePair pair, double difference, int row);
 
   // Measures these records further, the least measured first, up to `count` contexts each and
   // `rows` new rows in all. Read the results after Collect.

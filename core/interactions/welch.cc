@@ -1,11 +1,11 @@
 #include "core/interactions/welch.h"
 
-#include <boost/math/distributions/students_t.hpp>
 #include <cmath>
 #include <numeric>
 
 #include "core/base/random.h"
 #include "core/base/status.h"
+#include "core/numerics/distributions.h"
 
 namespace ishap::core {
 namespace {
@@ -71,8 +71,7 @@ std::optional<Edge> Test(int a, int b, const std::array<Moments, 4>& groups, dou
   if (std::abs(contrast) <= noise) return std::nullopt;
   double p_value = 0;  // groups without variance leave no doubt
   if (satterthwaite > 0) {
-    const boost::math::students_t law(variance * variance / satterthwaite);
-    p_value = 2 * boost::math::cdf(law, -std::abs(contrast) / std::sqrt(variance));
+    p_value = TwoSidedTail(contrast / std::sqrt(variance), variance * variance / satterthwaite);
   }
   return Edge{a,      b, contrast, std::abs(contrast), std::sqrt(variance), static_cast<int>(count),
               p_value};

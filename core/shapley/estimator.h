@@ -3,13 +3,12 @@
 #include <vector>
 
 #include "core/evaluation/mixed_row.h"
+#include "core/shapley/report.h"
 
 namespace ishap::core {
 
-struct PartValues {
-  std::vector<Part> parts;  // in the grouping's order and the evaluator's unit
-  StopReason stop_reason = StopReason::kPlanDone;
-};
+// The stop reason for a failure after which the best answer so far is given, or none.
+std::optional<StopReason> InterruptionOf(const absl::Status& status);
 
 // The Shapley values of the parts, refined round by round until they are exact or precise enough,
 // or rows or time run out. Individual and interaction effects use the first `effect_rows`

@@ -1,64 +1,126 @@
 #include "core/shapley/report.h"
 
 #include <cmath>
+#include <numeric>
+
+#include "core/shapley/aggregate.h"
+#include "core/shapley/regression.h"
 
 namespace ishap::core {
+namespace {
 
-std::vector<Part> ReportParts(Evaluator& evaluator, const Partition& partition,
-                              const std::vector<std::vector<RowValue>>& by_row,
-                              std::span<const SetEffects> part_effects) {
-  const std::vector<Measurement> values = AggregateRows(evaluator, partition, by_row);
-
-  const int rows = static_cast<int>(part_effects.size());
-  const Sample sample = evaluator.baseline().background.Take(rows);
-  const auto singles = SetEffects::Ask(evaluator, Singletons(evaluator.feature_count()), 0, rows);
-  std::vector<Part> parts;
-  for (int part = 0; part < std::ssize(partition); ++part) {
-    // Both effects are measured against something that moves with them from row to row.
-    std::vector<double> inside(rows);
-    std::vector<double> shared(rows);
-    for (int row = 0; row < rows; ++row) {
-      inside[row] = part_effects[row].At(row, part);
-      shared[row] = by_row[part][row].value - inside[row];
-      for (const int feature : partition[part]) inside[row] -= singles.At(row, feature);
-    }
-    const Measurement interaction = MeanOverRows(sample, inside);
-    const Measurement rest = MeanOverRows(sample, shared);
-    parts.push_back({partition[part], values[part].value, std::sqrt(values[part].variance),
-                     values[part].value - interaction.value - rest.value, interaction.value,
-                     rest.value, std::sqrt(interaction.variance + rest.variance), std::nullopt});
-  }
-  return parts;
+Part MakePart(FeatureSet features, const Aggregate& values, int index,
+              const Regression& interaction, const Regression& shared) {
+  const double value = values[index].value;
+  const double error = std::sqrt(values.Variance(values[index]));
+  return {.features = std::move(features),
+          .value = value,
+          .std_error = error,
+          .individual_effect = value - interaction.mean() - shared.mean(),
+          .interaction_effect = interaction.mean(),
+          .shared_effect = shared.mean(),
+          .effect_std_error = std::sqrt(interaction.Variance() + shared.Variance()),
+          .contributions = {{value, error}}};
 }
 
-std::vector<Part> ReportScreening(const Evaluator& evaluator, const FirstLook& look) {
-  const int features = evaluator.feature_count();
+// The features' walks are only some of the part's, so their sum is a rougher value of it. The
+// difference goes to the features in proportion to their errors, and takes as much of each
+// variance with it as it took of the sum's. A feature that is exact stays as it is.
+std::vector<Contribution> ShareOut(const Part& part, const Aggregate& features) {
+  std::vector<Contribution> contributions;
+  Aggregate::Estimate sum = features[part.features[0]];
+  double errors = 0;
+  for (const int feature : part.features) {
+    const Aggregate::Estimate& own = features[feature];
+    errors += contributions.emplace_back(Contribution{own.value, std::sqrt(features.Variance(own))})
+                  .std_error;
+    if (feature != part.features[0]) sum += own;
+  }
+  const double gained = std::max(0.0, features.Variance(sum) - part.std_error * part.std_error);
+  for (Contribution& contribution : contributions) {
+    const double share = errors > 0 ? contribution.std_error / errors
+                                    : 1.0 / static_cast<double>(contributions.size());
+    contribution.value += share * (part.value - sum.value);
+    contribution.std_error = std::max(
+        share * part.std_error,
+        std::sqrt(std::max(0.0, std::pow(contribution.std_error, 2) - share * share * gained)));
+  }
+  return contributions;
+}
+
+// Also gives each part the error of its sum with all smaller ones. That of all parts is 0.
+PartValues SortParts(std::vector<Part> parts, const Aggregate& values) {
+  std::vector<int> order(parts.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, std::greater(), [&](int k) { return std::abs(parts[k].value); });
+  Aggregate::Estimate rest = values[order.back()];
+  for (size_t place = order.size() - 1; place > 0; rest += values[order[--place]])
+    parts[order[place]].rest_std_error = std::sqrt(values.Variance(rest));
+  PartValues sorted{.sample_disagrees = values.disagrees()};
+  for (const int index : order) sorted.parts.push_back(std::move(parts[index]));
+  return sorted;
+}
+
+}  // namespace
+
+PartValues ReportParts(Evaluator& evaluator, const Grouping& grouping,
+                       std::span<const RowShapley> rows, std::span<const SetEffects> part_effects) {
+  const Partition& partition = grouping.parts;
+  WalkTable part_walks;
+  WalkTable feature_walks;
+  for (const RowShapley& row : rows) {
+    row.AppendParts(part_walks);
+    if (row.with_features()) row.AppendFeatures(feature_walks);
+  }
+  const Aggregate values(evaluator, part_walks, partition,
+                         Singletons(static_cast<int>(partition.size())));
+  std::optional<Aggregate> features;
+  if (!feature_walks.walks.empty())
+    features.emplace(evaluator, feature_walks, partition, partition);
+
+  const int count = static_cast<int>(part_effects.size());
+  const Sample sample = evaluator.baseline().background.Take(count);
+  const auto singles = SetEffects::Ask(evaluator, Singletons(evaluator.feature_count()), 0, count);
   std::vector<Part> parts;
-  const int rows = std::min(static_cast<int>(look.screening.size()), look.effect_rows);
-  std::vector by_row(features, std::vector<RowValue>(rows));
-  for (int feature = 0; feature < features; ++feature) {
-    for (int row = 0; row < rows; ++row)
-      by_row[feature][row] = {look.screening[row].share[feature],
-                              std::pow(look.screening[row].activity[feature] / 4, 2)};
+  for (int index = 0; index < std::ssize(partition); ++index) {
+    // Both effects are measured against something that moves with them from row to row.
+    const std::vector<RowValue> by_row = values.ByRow(index);
+    std::vector<double> inside(count);
+    std::vector<double> shared(count);
+    for (int row = 0; row < count; ++row) {
+      inside[row] = part_effects[row].At(row, index);
+      shared[row] = by_row[row].value - inside[row];
+      for (const int feature : partition[index]) inside[row] -= singles.At(row, feature);
+    }
+    Part& part = parts.emplace_back(MakePart(
+        partition[index], values, index, {sample, std::move(inside)}, {sample, std::move(shared)}));
+    if (!grouping.confidence.empty()) part.confidence = grouping.confidence[index];
+    if (part.features.size() > 1) part.contributions = ShareOut(part, *features);
   }
-  const auto values = AggregateRows(evaluator, Singletons(features), by_row);
-  const Sample sample = evaluator.baseline().background.Take(rows);
-  for (int feature = 0; feature < features; ++feature) {
-    std::vector<double> beyond_alone(rows);
-    for (int row = 0; row < rows; ++row)
-      beyond_alone[row] = look.screening[row].share[feature] - look.screening[row].alone[feature];
-    const Measurement shared = MeanOverRows(sample, beyond_alone);
-    const auto [value, variance] = values[feature];
-    parts.push_back({{feature},
-                     value,
-                     std::sqrt(variance),
-                     value - shared.value,
-                     0,
-                     shared.value,
-                     std::sqrt(shared.variance),
-                     std::nullopt});
+  return SortParts(std::move(parts), values);
+}
+
+PartValues ReportScreening(const Evaluator& evaluator, const FirstLook& look) {
+  const Partition singles = Singletons(evaluator.feature_count());
+  const auto rows =
+      std::span(look.screening).first(std::min<size_t>(look.screening.size(), look.effect_rows));
+  WalkTable table{std::vector(rows.size(), 1), std::vector<WalkSeries>(singles.size())};
+  for (size_t feature = 0; feature < singles.size(); ++feature) {
+    table.players[feature].exact.resize(rows.size());
+    // The activity sums the differences around a cycle of steps, so it holds each twice.
+    for (const ScreenedRow& row : rows)
+      table.players[feature].samples.push_back({row.share[feature], row.activity[feature] / 2});
   }
-  return parts;
+  const Aggregate values(evaluator, table, singles, singles);
+  const Sample sample = evaluator.baseline().background.Take(static_cast<int>(rows.size()));
+  std::vector<Part> parts;
+  for (int feature = 0; feature < std::ssize(singles); ++feature) {
+    std::vector<double> shared;
+    for (const ScreenedRow& row : rows) shared.push_back(row.share[feature] - row.alone[feature]);
+    parts.push_back(MakePart({feature}, values, feature, {sample, std::vector(rows.size(), 0.0)},
+                             {sample, std::move(shared)}));
+  }
+  return SortParts(std::move(parts), values);
 }
 
 }  // namespace ishap::core

@@ -3,20 +3,24 @@
 #include <span>
 #include <vector>
 
-#include "core/evaluation/set_effects.h"
 #include "core/interactions/first_look.h"
-#include "core/shapley/aggregate.h"
+#include "core/shapley/row_shapley.h"
 
 namespace ishap::core {
 
-// The parts with their values and errors, each split into its three effects. `part_effects` has
-// the parts alone on each of the first rows, where single features must be known alone too.
-std::vector<Part> ReportParts(Evaluator& evaluator, const Partition& partition,
-                              const std::vector<std::vector<RowValue>>& by_row,
-                              std::span<const SetEffects> part_effects);
+struct PartValues {
+  std::vector<Part> parts;        // the largest first, on the evaluator's scale
+  bool sample_disagrees = false;  // see Aggregate
+  StopReason stop_reason = StopReason::kPlanDone;
+};
+
+// The parts with their values, effects and contributions. `part_effects` has the parts alone on
+// each of the first rows, where single features must be known alone too.
+PartValues ReportParts(Evaluator& evaluator, const Grouping& grouping,
+                       std::span<const RowShapley> rows, std::span<const SetEffects> part_effects);
 
 // For a model that stalled: the screening's walks are a rough but unbiased estimate for single
 // features.
-std::vector<Part> ReportScreening(const Evaluator& evaluator, const FirstLook& look);
+PartValues ReportScreening(const Evaluator& evaluator, const FirstLook& look);
 
 }  // namespace ishap::core

@@ -1,97 +1,191 @@
 #include "core/shapley/row_shapley.h"
 
-#include <bit>
 #include <cmath>
+#include <numeric>
 
 namespace ishap::core {
 
-RowShapley::RowShapley(Evaluator& evaluator, int row, const Partition& parts,
-                       const Partition& members, const SetEffects& alone)
-    : evaluator_(evaluator), parts_(parts), estimates_(parts.size()) {
-  const MixedRow mixed(evaluator, row);
-  const bool separable = alone.Gap(row) == 0;
-  std::vector<int> block;
-  for (int component = 0; component < std::ssize(members); ++component) {
-    for (const int part : members[component]) {
-      if (mixed.Matters(parts[part])) block.push_back(part);
-    }
-    if (!separable && component + 1 < std::ssize(members)) continue;
-    if (block.size() > 1) blocks_.push_back(block);
-    if (block.size() == 1) {
-      estimates_[block[0]].mean = separable
-                                      ? alone.At(row, component)
-                                      : evaluator.prediction() - evaluator.background_value(row);
-    }
-    block.clear();
+namespace {
+
+int64_t CostOfWalks(const Block& block, int walks, int through_features) {
+  return through_features * block.WalkCost(true) +
+         (walks - through_features) * block.WalkCost(false);
+}
+
+}  // namespace
+
+void RowShapley::Players::SetExact(int player, double value) {
+  exact[player] = value;
+  for (int walk = 0; walk < walks; ++walk) samples[walk * exact.size() + player] = {};
+}
+
+std::span<WalkSample> RowShapley::Players::AddWalk() {
+  samples.resize(++walks * exact.size());
+  return std::span(samples).last(exact.size());
+}
+
+double RowShapley::Players::MeanSquaredGap(int player) const {
+  double mean = 0;
+  for (int walk = 0; walk < walks; ++walk)
+    mean += std::pow(samples[walk * exact.size() + player].gap, 2) / walks;
+  return mean;
+}
+
+void RowShapley::Players::AppendTo(WalkTable& table) const {
+  table.walks.push_back(walks);
+  table.players.resize(exact.size());
+  for (size_t player = 0; player < exact.size(); ++player) {
+    WalkSeries& series = table.players[player];
+    series.exact.push_back(exact[player]);
+    for (int walk = 0; walk < walks; ++walk)
+      series.samples.push_back(samples[walk * exact.size() + player]);
   }
 }
 
-int64_t RowShapley::WalkCost() const {
+RowShapley::RowShapley(Evaluator& evaluator, int row, const Partition& parts,
+                       const Partition& members, const SetEffects& alone, bool with_features)
+    : evaluator_(evaluator), row_(row), with_features_(with_features) {
+  parts_.exact.resize(parts.size());
+  features_.exact.resize(with_features ? evaluator.feature_count() : 0);
+  const MixedRow mixed(evaluator, row);
+  const bool separable = alone.Gap(row) == 0;
+  Block block;
+  for (int component = 0; component < std::ssize(members); ++component) {
+    for (const int part : members[component]) {
+      if (!mixed.Matters(parts[part])) continue;
+      block.parts.push_back(part);
+      std::ranges::copy_if(parts[part], std::back_inserter(block.members.emplace_back()),
+                           [&](int feature) { return mixed.Matters(feature); });
+    }
+    if (block.parts.empty() || (!separable && component + 1 < std::ssize(members))) continue;
+    if (block.parts.size() == 1) {
+      const double value = separable ? alone.At(row, component)
+                                     : evaluator.prediction() - evaluator.background_value(row);
+      parts_.exact[block.parts[0]] = value;
+      block.parts_exact = true;
+      block.features_exact = !with_features || block.members[0].size() == 1;
+      if (with_features && block.features_exact) features_.exact[block.members[0][0]] = value;
+    }
+    if (!block.features_exact) blocks_.push_back(std::move(block));
+    block = {};
+  }
+}
+
+int RowShapley::FeatureWalks(int walks) const {
+  if (!with_features_) return 0;
+  if (parts_exact()) return walks;
+  const int period = evaluator_.tuning().shapley.contribution_period;
+  const auto among_first = [&](int count) { return (count + period - 1) / period; };
+  return among_first(parts_.walks + walks) - among_first(parts_.walks);
+}
+
+int64_t RowShapley::Cost(int walks) const {
+  const int through_features = FeatureWalks(walks);
   int64_t cost = 0;
-  for (const auto& block : blocks_) cost += WalkPair::Cost(block.size());
+  for (const Block& block : blocks_) cost += CostOfWalks(block, walks, through_features);
   return cost;
 }
 
-void RowShapley::Enumerate(MixedRow& mixed, int64_t walks) {
-  std::erase_if(blocks_, [&](const std::vector<int>& block) {
-    if (block.size() > ShapleyTuning::kMaxEnumerated) return false;
-    const uint32_t count = 1U << block.size();
-    if (count - 2 > walks * WalkPair::Cost(block.size())) return false;
-    std::vector<Ticket> coalitions(count);
-    // In Gray code order each coalition is one flip from the last, and the last from the empty one.
-    for (uint32_t step = 0; step < count; ++step) {
-      coalitions[step ^ (step >> 1)] = mixed.Ask();
-      mixed.Flip(parts_[block[std::min<size_t>(std::countr_zero(step + 1), block.size() - 1)]]);
-    }
-    pending_enumerations_.push_back({block, std::move(coalitions)});
-    return true;
-  });
+int64_t RowShapley::EnumerationCost() const {
+  int64_t cost = 0;
+  for (const Block& block : blocks_) cost += block.EnumerationCost(with_features_);
+  return cost;
 }
 
-void RowShapley::Walk(MixedRow& mixed, std::span<const float> keys) {
-  auto& walks = pending_walks_.emplace_back();
-  for (std::vector<int> order : blocks_) {
-    std::ranges::sort(order, {}, [&](int part) { return std::pair(keys[part], part); });
-    walks.push_back(WalkPair::Ask(mixed, parts_, std::move(order)));
+void RowShapley::Ask(int walks, std::span<const float> keys, Random& random) {
+  MixedRow mixed(evaluator_, row_);
+  const int through_features = FeatureWalks(walks);
+
+  for (int index = 0; index < std::ssize(blocks_); ++index) {
+    Block& block = blocks_[index];
+    const bool features =
+        with_features_ && !block.features_exact &&
+        block.EnumerationCost(true) <= CostOfWalks(block, walks, through_features);
+    if (!features &&
+        (block.parts_exact || block.EnumerationCost(false) > walks * block.WalkCost(false)))
+      continue;
+    pending_enumerations_.emplace_back(index, Enumeration::Ask(mixed, block, features));
+    block.parts_exact = true;
+    block.features_exact |= features;
+  }
+  const size_t count = parts_.exact.size();
+  for (int walk = 0; walk < walks && !exact(); ++walk) {
+    PendingWalk& pending = pending_walks_.emplace_back(PendingWalk{walk < through_features, {}});
+    for (int index = 0; index < std::ssize(blocks_); ++index) {
+      const bool features = pending.with_features && !blocks_[index].features_exact;
+      if (features || !blocks_[index].parts_exact)
+        pending.blocks.push_back(
+            AskWalk(mixed, index, keys.subspan(walk * count, count), features, random));
+    }
   }
 }
 
-void RowShapley::Solve(const Enumeration& enumeration) {
-  const auto& [block, coalitions] = enumeration;
-  const int players = static_cast<int>(block.size());
-  // The chance that a given set of k others, and no one else, comes before a player.
-  std::vector<double> chance(players, 1.0 / players);
-  for (int k = 1; k < players; ++k) chance[k] = chance[k - 1] * k / (players - k);
-  for (int player = 0; player < players; ++player) {
-    const uint32_t bit = 1U << player;
-    double value = 0;
-    for (uint32_t set = 0; set < coalitions.size(); ++set) {
-      if ((set & bit) != 0) continue;
-      value +=
-          chance[std::popcount(set)] * Gain(evaluator_, {coalitions[set], coalitions[set | bit]});
+// The features of a part follow each other, so their steps add up to the part's.
+RowShapley::BlockWalk RowShapley::AskWalk(MixedRow& mixed, int index, std::span<const float> keys,
+                                          bool features, Random& random) const {
+  const Block& block = blocks_[index];
+  std::vector<int> order(block.parts.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {},
+                    [&](int place) { return std::pair(keys[block.parts[place]], place); });
+  if (!features) return {index, order, false, WalkPair::Ask(mixed, block.members, order)};
+  std::vector<int> steps;
+  for (const int place : order) {
+    FeatureSet shuffled = block.members[place];
+    random.Shuffle(shuffled);
+    steps.insert(steps.end(), shuffled.begin(), shuffled.end());
+  }
+  return {index, std::move(order), true, WalkPair::AskFeatures(mixed, std::move(steps))};
+}
+
+void RowShapley::Record(const BlockWalk& walk, std::span<WalkSample> parts,
+                        std::span<WalkSample> features) const {
+  const Block& block = blocks_[walk.block];
+  int step = 0;
+  for (const int place : walk.order) {
+    for (size_t k = 0; k < (walk.by_features ? block.members[place].size() : 1); ++k, ++step) {
+      const double forward = Gain(evaluator_, walk.pair.Forward(step));
+      const double reverse = Gain(evaluator_, walk.pair.Reverse(step));
+      if (walk.by_features)
+        features[walk.pair.player(step)] = {(forward + reverse) / 2, forward - reverse};
+      if (block.parts_exact) continue;
+      parts[block.parts[place]].mean += (forward + reverse) / 2;
+      parts[block.parts[place]].gap += forward - reverse;
     }
-    estimates_[block[player]] = {value, 0, 0};
   }
 }
 
 void RowShapley::Collect() {
-  for (const Enumeration& enumeration : std::exchange(pending_enumerations_, {}))
-    Solve(enumeration);
-  for (const auto& walks : std::exchange(pending_walks_, {})) {
-    ++walks_;
-    for (const WalkPair& walk : walks) {
-      for (int place = 0; place < walk.size(); ++place) {
-        const double forward = Gain(evaluator_, walk.Forward(place));
-        const double reverse = Gain(evaluator_, walk.Reverse(place));
-        Estimate& estimate = estimates_[walk.player(place)];
-        const double deviation = (forward + reverse) / 2 - estimate.mean;
-        estimate.mean += deviation / walks_;
-        estimate.scatter += deviation * deviation * (walks_ - 1) / walks_;
-        estimate.antithetic_gap +=
-            (std::pow(forward - reverse, 2) - estimate.antithetic_gap) / walks_;
-      }
+  for (const auto& [index, enumeration] : std::exchange(pending_enumerations_, {})) {
+    const Block& block = blocks_[index];
+    for (int place = 0; place < std::ssize(block.parts); ++place) {
+      parts_.SetExact(block.parts[place], enumeration.PartValue(evaluator_, place));
+      if (!enumeration.has_features()) continue;
+      const std::vector<double> values = enumeration.FeatureValues(evaluator_, place);
+      for (size_t k = 0; k < values.size(); ++k)
+        features_.SetExact(block.members[place][k], values[k]);
     }
   }
+  for (const PendingWalk& pending : std::exchange(pending_walks_, {})) {
+    const std::span<WalkSample> parts = parts_.AddWalk();
+    const std::span<WalkSample> features =
+        pending.with_features ? features_.AddWalk() : std::span<WalkSample>();
+    for (const BlockWalk& walk : pending.blocks) Record(walk, parts, features);
+  }
+}
+
+double RowShapley::AntitheticGap() const {
+  const double weight = evaluator_.tuning().shapley.contribution_weight;
+  double gap = 0;
+  for (const Block& block : blocks_) {
+    for (size_t place = 0; place < block.parts.size(); ++place) {
+      gap += parts_.MeanSquaredGap(block.parts[place]);
+      if (!with_features_ || block.members[place].size() == 1) continue;
+      for (const int feature : block.members[place])
+        gap += weight * features_.MeanSquaredGap(feature);
+    }
+  }
+  return gap;
 }
 
 }  // namespace ishap::core

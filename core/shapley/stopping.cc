@@ -5,12 +5,14 @@
 namespace ishap::core {
 namespace {
 
-double RelativeError(std::span<const Part> parts) {
+double RelativeError(std::span<const Part> parts, double contribution_slack) {
   double value = 0;
   double error = 0;
   for (const Part& part : parts) {
     value = std::max(value, std::abs(part.value));
     error = std::max(error, part.std_error);
+    for (const Contribution& own : part.contributions)
+      error = std::max(error, own.std_error / contribution_slack);
   }
   return error == 0 ? 0 : error / std::max(value, error / 1e3);
 }
@@ -21,6 +23,8 @@ StoppingRule::StoppingRule(const Evaluator& evaluator)
     : options_(evaluator.options()), tuning_(evaluator.tuning().shapley) {
   goal_ = std::max(options_.precision.value_or(options_.max_rows ? 0 : tuning_.default_precision),
                    1e-12);
+  // A stated precision is about the parts alone.
+  contribution_slack_ = options_.precision ? INFINITY : tuning_.contribution_slack;
   const Plan& plan = evaluator.baseline().plan;
   // The paper's search has an open-ended budget, of which the values take the usual effort.
   limit_ = options_.precision || options_.max_rows
@@ -29,13 +33,13 @@ StoppingRule::StoppingRule(const Evaluator& evaluator)
 }
 
 bool StoppingRule::IsPrecise(std::span<const Part> parts) const {
-  return RelativeError(parts) <= goal_;
+  return RelativeError(parts, contribution_slack_) <= goal_;
 }
 
 int64_t StoppingRule::RowsWanted(std::span<const Part> parts, int64_t used) const {
-  const double growth =
-      std::clamp(tuning_.overshoot * std::pow(RelativeError(parts) / goal_, 2) - 1,
-                 tuning_.least_growth, options_.precision ? tuning_.most_growth : 1e3);
+  const double growth = std::clamp(
+      tuning_.overshoot * std::pow(RelativeError(parts, contribution_slack_) / goal_, 2) - 1,
+      tuning_.least_growth, options_.precision ? tuning_.most_growth : 1e3);
   return static_cast<int64_t>(growth * static_cast<double>(used));
 }
 

@@ -25,6 +25,7 @@ class StoppingRule {
   const Options& options_;
   const ShapleyTuning& tuning_;
   double goal_;
+  double contribution_slack_;
   int64_t limit_;
 };
 

@@ -19,8 +19,26 @@ struct ShapleyTuning {
   double new_row_share = 0.85;
   // Chosen: an error is trusted to end the work once it rests on this many repeated walk pairs.
   int trusted_repeats = 24;
+  // Fitted: contributions need the features inside parts walked too. That is done on as many
+  // background rows as this share of the rows pays for, and there in every so many walk pairs.
+  double contribution_share = 0.3;
+  int contribution_period = 2;
+  // Fitted: how much a contribution's variance counts beside a part's, when walks are allotted.
+  double contribution_weight = 0.5;
+  // Chosen: by default, contributions may have this many times the parts' error.
+  double contribution_slack = 2;
+  // Chosen: the sample disagrees with the known total if it is off by more standard errors, or
+  // if its predictions have less variance than all by more than this factor.
+  double most_disagreement = 4;
+  // Chosen: what the sample never showed is taken to be as large as this share of a usual row's
+  // value, on one row in as many as the sample has.
+  double unseen_share = 0.5;
+  // Fitted: or as this multiple of the share that one row has in any player's error.
+double unseen_outlier_share = 1;
   // Fitted: one walk pair can look smooth by chance, so this is added to each row's relative gap.
   double least_gap = 0.2;
+  // Fitted: the usual gap counts like so many of a row's own walk pairs.
+  double gap_prior = 1;
   // Fitted: a part's own rate of scatter counts half once so many rows have shown it.
   double rows_to_trust_a_rate = 5;
   // Chosen: errors fall with the square root of the rows, and a round aims this far beyond that.
@@ -38,10 +56,12 @@ struct ShapleyTuning {
   double most_leverage = 4;
   // Chosen: more jitter than this share of the largest value gets a warning.
   double jitter_worth_telling = 1e-3;
+  // Derived: a row cannot count as fitted by itself alone.
+  static constexpr double kMaxLeverage = 0.9;
   // Limit: rounds of values.
   static constexpr int kMaxRounds = 12;
-  // Limit: rows times parts, of which each takes about 50 bytes.
-  static constexpr int64_t kMaxRowValues = 1'000'000;
+  // Limit: rows times features, of which each takes about 100 bytes.
+  static constexpr int64_t kMaxRowValues = 500'000;
   // Limit: players whose coalitions are all listed.
   static constexpr size_t kMaxEnumerated = 16;
 };

@@ -114,15 +114,18 @@ class EntryLoader {
     const Background& source = entry_.background();
     if (source.file().empty()) return At("background.file", "missing; name a CSV or JSON file");
     catalog_.files.push_back(Resolve(source.file()));
-    auto file =
-        tables::ReadTable(catalog_.files.back(), {source.delimiter(),
-                                                  source.decimal(),
-                                                  source.encoding(),
-                                                  {source.text().begin(), source.text().end()}});
+    auto file = tables::ReadTable(catalog_.files.back(),
+                                  {source.delimiter(),
+                                   source.decimal(),
+                                   source.encoding(),
+                                   {source.text().begin(), source.text().end()},
+                                   {source.missing().begin(), source.missing().end()},
+                                   defaults_.hide_values});
     ISHAP_RETURN_IF_ERROR(At("background.file",
                              defaults_.hide_values ? WithoutValues(file.status()) : file.status()));
     catalog_.notes.insert(catalog_.notes.end(), file->notes.begin(), file->notes.end());
     model_.background = std::move(file->table);
+    model_.left_out = tables::ColumnNames(model_.background);
     if (!source.weights().empty()) {
       auto weights = tables::TakeWeights(model_.background, source.weights());
       ISHAP_RETURN_IF_ERROR(At("background.weights", weights.status()));
@@ -138,6 +141,7 @@ class EntryLoader {
 
   absl::Status LoadFeatures() {
     std::vector<std::string> names(entry_.features().begin(), entry_.features().end());
+    model_.states_features = !names.empty();
     if (names.empty()) names = tables::ColumnNames(model_.background);
     if (entry_.has_background()) {
       // Other columns of the file, such as the target, are left out.
@@ -152,6 +156,8 @@ class EntryLoader {
       ISHAP_RETURN_IF_ERROR(At("features", tables::ValidateTable(ordered, "features")));
       model_.background = std::move(ordered);
     }
+    const tables::NameIndex kept(names);
+    std::erase_if(model_.left_out, [&](const std::string& name) { return kept.Find(name) >= 0; });
     model_.listing.mutable_columns()->Assign(names.begin(), names.end());
     return names.empty() ? absl::OkStatus()
                          : At("groups", request::MakeFeatures(names, entry_.groups()).status());

@@ -47,10 +47,15 @@ int64_t SharedBytes(const Job& job) {
   return bytes;
 }
 
+std::span<const std::string> Ignored(const request::NamedModel* named) {
+  if (named == nullptr) return {};
+  return named->left_out;
+}
+
 void PlanResources(Job& job, int most_threads) {
   const int features = static_cast<int>(job.features.names.size());
   // The background is counted apart. Too small a budget is refused once its duplicates are known.
-  const auto plan = core::MakePlan(job.options, features, features, 1);
+  const auto plan = core::MakePlan(job.options, features, features, 1, 0);
   const int64_t each = InstanceBytes(job, plan.ok() ? plan->budget : 0);
   job.instance_threads = static_cast<int>(
       std::clamp<int64_t>(kInstancesBytes / each, 1, std::min(most_threads, job.instance_count)));
@@ -72,7 +77,7 @@ absl::StatusOr<model::Columns> OrderedColumns(const v1::Table& table,
   std::vector<std::string> names = tables::ColumnNames(table);
   if (named != nullptr && !named->listing.columns().empty())
     names.assign(named->listing.columns().begin(), named->listing.columns().end());
-  return request::MatchColumns(table, names, role, "the named model's");
+  return request::MatchColumns(table, names, role, "the named model's", Ignored(named));
 }
 
 absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, const Limits& limits,
@@ -96,8 +101,8 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   std::vector<std::string> names;
   for (const v1::Column* column : job.background) names.push_back(column->name());
   ISHAP_RETURN_IF_ERROR(tables::ValidateTable(request.instances(), "instances"));
-  ISHAP_ASSIGN(job.instances,
-               request::MatchColumns(request.instances(), names, "instances", "the background's"));
+  ISHAP_ASSIGN(job.instances, request::MatchColumns(request.instances(), names, "instances",
+                                                    "the background's", Ignored(named)));
   job.weights = {request.background_weights().data(),
                  static_cast<size_t>(request.background_weights_size())};
   if (!own_background && job.weights.empty()) job.weights = named->weights;
@@ -107,7 +112,7 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
                                                 : request.groups()));
 
   if (named != nullptr) job.stated_options = named->listing.options();
-  job.stated_options.MergeFrom(request.options());
+  job.stated_options = request::Overlay(job.stated_options, request.options());
   ISHAP_ASSIGN(job.options, request::ToCoreOptions(job.stated_options, limits.max_rows));
   PlanResources(job, most_threads);
   return job;

@@ -16,6 +16,8 @@ const char* ReasonOf(core::WarningKind kind) {
       return "NOISY_MODEL";
     case core::WarningKind::kUnresolvedInteractions:
       return "UNRESOLVED_INTERACTIONS";
+    case core::WarningKind::kUnreliableErrors:
+      return "UNRELIABLE_ERRORS";
     case core::WarningKind::kCutShort:
       break;
   }
@@ -53,6 +55,12 @@ void FillPart(const core::Part& part, const Job& job, int instance, v1::Part& ou
   out.set_interaction_effect(part.interaction_effect);
   out.set_shared_effect(part.shared_effect);
   out.set_effect_std_error(part.effect_std_error);
+  out.set_rest_std_error(part.rest_std_error);
+  for (const core::Contribution& contribution : part.contributions) {
+    v1::Contribution& added = *out.add_contributions();
+    added.set_value(contribution.value);
+    added.set_std_error(contribution.std_error);
+  }
   if (part.confidence) out.set_confidence(*part.confidence);
 }
 

@@ -6,7 +6,9 @@
 #include "core/base/mutex.h"
 #include "core/evaluation/shared_model.h"
 #include "core/explain.h"
+#include "server/engine/classes.h"
 #include "server/engine/messages.h"
+#include "server/engine/time_shares.h"
 #include "server/errors.h"
 
 namespace ishap::engine {
@@ -33,8 +35,8 @@ class Run {
 
   absl::Status Execute() {
     ISHAP_RETURN_IF_ERROR(session_.Describe());
-    ISHAP_RETURN_IF_ERROR(
-        session_.Bind(job_.background, job_.instances, job_.stated_options.output()));
+    ISHAP_RETURN_IF_ERROR(session_.Bind(job_.background, job_.instances,
+                                        job_.stated_options.output(), job_.options.max_rows));
     const std::vector<model::Datatype> types = model::ColumnTypes(session_.model().plan());
     ISHAP_ASSIGN(const auto background,
                  model::BoundTable::Make(job_.background, types, session_.texts()));
@@ -48,10 +50,11 @@ class Run {
     for (const model::Datatype type : types) schema.columns.push_back(Info(type).kind);
     core::Options options = job_.options;
     options.rows_already_spent = session_.trial_rows();
-    options.padding_per_round = std::max(0, session_.model().plan().fixed_rows - 1);
-    ISHAP_ASSIGN(const core::Baseline baseline,
-                 MakeBaseline(std::move(schema), background, options));
+
+    ISHAP_ASSIGN(core::Baseline baseline, MakeBaseline(schema, background, options));
     warnings_ = session_.Warnings(baseline.predictions);
+    ISHAP_ASSIGN(classes_, SettleClasses(job_.stated_options, session_, baseline));
+    warnings_.insert(warnings_.end(), classes_.warnings.begin(), classes_.warnings.end());
     return ExplainAll(baseline);
   }
 
@@ -93,11 +96,12 @@ class Run {
     v1::ExplainResponse event_;
   };
 
-  absl::StatusOr<core::Baseline> MakeBaseline(core::Schema schema, const core::RowSource& rows,
+  absl::StatusOr<core::Baseline> MakeBaseline(const core::Schema& schema,
+                                              const core::RowSource& rows,
                                               const core::Options& options) {
     Reporter reporter(*this, 0);
-    return core::MakeBaseline(std::move(schema), rows, job_.weights, options, session_.model(),
-                              control_, reporter);
+    return core::MakeBaseline(schema, rows, job_.weights, options, session_.model(), control_,
+                              reporter);
   }
 
   absl::Status ExplainAll(const core::Baseline& baseline) {
@@ -105,14 +109,21 @@ class Run {
     core::SharedModel shared(session_.model(), baseline.schema.column_count(),
                              baseline.predictions);
     std::atomic<int> next = 0;
+    std::atomic<bool> ended = false;
     absl::Status first_failure;
     const auto work = [&] {
       for (int instance = next++; instance < job_.instance_count && !failed_; instance = next++) {
-        const absl::Status status = ExplainOne(baseline, instance, shared);
+        // Once the model has stopped answering, the others need not wait to find that out.
+        const absl::Status status =
+            model_lost_
+                ? Error(reason::kModelUnavailable, "the model stopped answering; try again later")
+                : ExplainOne(baseline, instance, shared);
         if (status.ok()) continue;
         if (EndsRequest(status)) {
-          if (!failed_.exchange(true)) first_failure = status;
-          session_.caller().Stop();
+          if (!ended.exchange(true)) first_failure = status;
+          // Instances under way keep what they have if the model is merely gone.
+          (absl::IsUnavailable(status) ? model_lost_ : failed_) = true;
+          if (failed_) session_.caller().Stop();
           return;
         }
         telemetry_.OnInstanceFailure();
@@ -131,12 +142,21 @@ class Run {
   absl::Status ExplainOne(const core::Baseline& baseline, int instance, core::Model& model) {
     ISHAP_RETURN_IF_ERROR(instances_[instance].status());
     Reporter reporter(*this, instance);
-    // Each takes its share of the time, so that the last instances get an answer too.
+
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
     core::Control control = control_;
-    control.aim = control.now() + (control.deadline - control.now()) / turns_left;
+    control.aim = time_shares_.Aim(control, turns_left);
+    const absl::Time start = control.now();
     ISHAP_ASSIGN(const core::Explanation result,
                  core::Explain(baseline, *instances_[instance], model, control, reporter));
+    if (result.stop_reason == core::StopReason::kModelUnavailable) model_lost_ = true;
+    const auto own_rows = [&](int64_t rows) {
+      return static_cast<double>(rows - baseline.usage.rows);
+    };
+    time_shares_.Record(control.now() - start,
+                        result.stop_reason == core::StopReason::kDeadline
+                            ? own_rows(result.usage.rows) / own_rows(baseline.plan.planned)
+                            : 1);
     telemetry_.OnExplanation(result);
     v1::Explanation& explanation = *reporter.event().mutable_explanation() =
         ToExplanation(result, job_, instance);
@@ -144,6 +164,8 @@ class Run {
     explanation.set_model_version(reply.version);
     explanation.mutable_output()->set_name(reply.output);
     explanation.mutable_output()->set_class_count(reply.predictions.width);
+    explanation.mutable_output()->set_class_name(classes_.names[result.class_index]);
+    explanation.mutable_output()->set_is_probability(classes_.are_probabilities);
     for (const v1::Warning& warning : warnings_) *explanation.add_warnings() = warning;
     reporter.Send();
     return absl::OkStatus();
@@ -156,6 +178,9 @@ class Run {
   Telemetry& telemetry_;
   core::Control control_;
   std::atomic<bool> failed_ = false;
+  std::atomic<bool> model_lost_ = false;
+  TimeShares time_shares_;
+  Classes classes_;
   std::vector<absl::StatusOr<std::vector<core::Cell>>> instances_;
   std::vector<v1::Warning> warnings_;
 };

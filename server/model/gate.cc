@@ -82,7 +82,7 @@ BatchLimits Gate::Recall(BatchLimits otherwise) const {
   const MutexLock lock(mutex_);
   if (Clock::now() >= learned_until_) return otherwise;
   return {std::min(otherwise.rows, learned_.rows), std::min(otherwise.bytes, learned_.bytes),
-          otherwise.fixed_rows};
+          otherwise.fixed_rows, otherwise.most_fixed_rows};
 }
 
 }  // namespace ishap::model

@@ -17,6 +17,7 @@ struct BatchLimits {
   int64_t rows = 2'048;
   int64_t bytes = int64_t{3} << 20;
   int64_t fixed_rows = 0;
+  int64_t most_fixed_rows = INT32_MAX;  // more would be padded beyond the row budget
 };
 
 // Guards one model against all requests together: it caps calls in flight and rows per second,

@@ -176,7 +176,11 @@ void RemoteModel::Send(Outgoing call) {
   const MutexLock lock(mutex_);
   --busy_senders_;
   if (reply.ok()) latency_.Record(rows, control_.now() - start);
-  if (!message.ok() && Tighten(Interpret(message.status()), call)) {
+  const Refusal refusal = Interpret(message.status());
+  if (refusal.kind == Refusal::Kind::kFixedRows && refusal.limit > limits_.most_fixed_rows) {
+    Deliver(call, Error(reason::kBudgetTooSmall, "the model takes batches of exactly ",
+                        refusal.limit, " rows, and filling them could exceed max_rows; raise it"));
+  } else if (!message.ok() && Tighten(refusal, call)) {
     Requeue(call, false);
   } else if (!reply.ok() && call.slices.size() > 1 && !absl::IsUnavailable(reply.status())) {
     Requeue(call, true);  // one instance's rows may be at fault, and it must fail alone
@@ -223,7 +227,8 @@ absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
     first_reply_ = {{{}, reply.predictions.width, reply.predictions.precision},
                     reply.output,
                     reply.type,
-                    reply.version};
+                    reply.version,
+                    reply.class_names};
   }
   if (reply.version != first_reply_->version) {
     return Error(reason::kModelChanged, "the model changed from version ",

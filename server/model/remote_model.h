@@ -27,6 +27,10 @@ class RemoteModel final : public core::Model {
   // Returns as soon as the request is cancelled or its deadline passes.
   absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override;
 
+  int padding() const override {
+    return static_cast<int>(std::max<int64_t>(limits().fixed_rows - 1, 0));
+  }
+
   // From now on rows are split only where a limit demands it, so that the limit is put to the test.
   void SendWholeBatches();
 

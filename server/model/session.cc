@@ -4,20 +4,16 @@
 #include <set>
 
 #include "core/base/text/display.h"
+#include "core/base/text/unicode.h"
+#include "core/evaluation/tuning.h"
 #include "server/errors.h"
+#include "server/model/warning.h"
 
 namespace ishap::model {
 namespace {
 
 constexpr int kTrialRows = 2;
 constexpr int64_t kMostBatchBytes = int64_t{16} << 20;
-
-v1::Warning MakeWarning(const char* reason, const std::string& message) {
-  v1::Warning warning;
-  warning.set_reason(reason);
-  warning.set_message(message);
-  return warning;
-}
 
 bool LooksLikeLabels(Datatype type, const core::Predictions& sample) {
   constexpr size_t kMostClasses = 10;
@@ -103,12 +99,13 @@ absl::Status Session::Try(const Columns& background) {
     if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
     cells.insert(cells.end(), bound->begin(), bound->end());
   }
-  trial_rows_ += kTrialRows;
-  return model_->Predict({cells, kTrialRows}).status();
+  const absl::Status status = model_->Predict({cells, kTrialRows}).status();
+  trial_rows_ += std::max(kTrialRows, model_->padding() + 1);
+  return status;
 }
 
 absl::Status Session::Bind(const Columns& background, const Columns& instances,
-                           const std::string& output) {
+                           const std::string& output, std::optional<int64_t> max_rows) {
   for (size_t k = 0; k < background.size(); ++k) {
     columns_.push_back(DescribeColumn(*background[k], instances.empty() ? nullptr : instances[k]));
   }
@@ -116,6 +113,10 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
   ISHAP_ASSIGN(const std::vector<CallPlan> plans,
                PlanCalls(description_, binding, columns_, output));
   BatchLimits limits;
+  if (max_rows)
+    limits.most_fixed_rows =
+        1 + std::max<int64_t>(0, *max_rows - tables::RowCount(*background[0])) /
+                core::EvaluationTuning::kMostRounds;
   if (binding.has_max_batch_rows()) limits.rows = binding.max_batch_rows();
   if (binding.has_max_batch_bytes())
     limits.bytes = std::min<int64_t>(binding.max_batch_bytes(), kMostBatchBytes);
@@ -136,6 +137,29 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
                           failure.ok() ? tried : absl::StrCat(failure.message(), ". And ", tried));
   }
   return failure;
+}
+
+std::string Session::LabelOutput() const {
+  const std::string explained = model_->first_reply().output;
+  if (model_->limits().fixed_rows > 0) return "";
+  if (description_.kind == ServerKind::kMlServer)
+    return explained == "predict_proba" ? "predict" : "";
+  for (const TensorSpec& output : description_.outputs) {
+    if (output.name != explained && text::CaseFold(output.name).find("label") != std::string::npos)
+      return output.name;
+  }
+  return "";
+}
+
+std::vector<std::string> Session::AskLabels(std::span<const core::Cell* const> rows) {
+  CallPlan plan = model_->plan();
+  plan.output = LabelOutput();
+  const auto reply =
+      caller_.Call(protocol_->Encode(caller_.target().model, plan, rows, texts_), std::ssize(rows));
+  std::vector<std::string> labels;
+  if (reply.ok()) labels = protocol_->DecodeLabels(plan, *reply);
+  if (labels.size() != rows.size()) labels.clear();
+  return labels;
 }
 
 std::vector<v1::Warning> Session::Warnings(const core::Predictions& sample) const {

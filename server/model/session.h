@@ -23,7 +23,12 @@ class Session {
 
   // Settles the layout for these columns, by trying two background rows where it is open.
   // `instances` are the same columns of the instances, or empty.
-  absl::Status Bind(const Columns& background, const Columns& instances, const std::string& output);
+  absl::Status Bind(const Columns& background, const Columns& instances, const std::string& output,
+                    std::optional<int64_t> max_rows = std::nullopt);
+
+  // The labels that a classifier gives these rows beside its probabilities; empty if it has none.
+  bool has_labels() const { return !LabelOutput().empty(); }
+  std::vector<std::string> AskLabels(std::span<const core::Cell* const> rows);
 
   // After Bind.
   RemoteModel& model() { return *model_; }
@@ -40,6 +45,7 @@ class Session {
   const core::Control& control() const { return control_; }
 
  private:
+  std::string LabelOutput() const;
   absl::Status Try(const Columns& background);
   absl::Status Translate(const absl::Status& failure) const;
 

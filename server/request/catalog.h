@@ -15,6 +15,9 @@ struct NamedModel {
   model::Target target;
   v1::Table background;  // may be empty
   std::vector<double> weights;
+  // Columns of its file that are no features, which a request's tables may have too.
+  std::vector<std::string> left_out;
+  bool states_features = false;  // else their order is the file's
   model::Caps caps;
 
   struct SecretHeader {
@@ -34,6 +37,10 @@ struct Catalog {
   std::vector<std::string> files;  // whose change calls for a reload
   std::vector<std::string> notes;
 };
+
+// A matrix has no names, so a background whose columns only changed places would change what the
+// model is sent, and every answer with it. Fails for such a change.
+absl::Status CheckSameOrder(const Catalog& before, const Catalog& after);
 
 // A secret: the file's content without the white space around it, and not empty.
 absl::StatusOr<std::string> ReadSecret(const std::string& path);

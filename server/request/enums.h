@@ -37,7 +37,8 @@ ISHAP_WIRE_NAMES(StopReason, std::pair(kExact, v1::STOP_REASON_EXACT),
                  std::pair(kPrecision, v1::STOP_REASON_PRECISION),
                  std::pair(kPlanDone, v1::STOP_REASON_PLAN_DONE),
                  std::pair(kRowBudget, v1::STOP_REASON_ROW_BUDGET),
-                 std::pair(kDeadline, v1::STOP_REASON_DEADLINE));
+                 std::pair(kDeadline, v1::STOP_REASON_DEADLINE),
+                 std::pair(kModelUnavailable, v1::STOP_REASON_MODEL_UNAVAILABLE));
 
 #undef ISHAP_WIRE_NAMES
 

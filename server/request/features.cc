@@ -57,14 +57,16 @@ absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
 
 absl::StatusOr<std::vector<const v1::Column*>> MatchColumns(const v1::Table& table,
                                                             std::span<const std::string> names,
-                                                            const char* role, const char* source) {
+                                                            const char* role, const char* source,
+                                                            std::span<const std::string> ignored) {
   const tables::NameIndex index(names);
+  const tables::NameIndex left_out(ignored);
   std::vector<const v1::Column*> matched(names.size());
   std::vector<std::string> unknown;
   for (const v1::Column& column : table.columns()) {
     const int place = index.Find(column.name());
     if (place < 0) {
-      unknown.push_back(column.name());
+      if (left_out.Find(column.name()) < 0) unknown.push_back(column.name());
     } else if (std::exchange(matched[place], &column) != nullptr) {
       return Error(reason::kInvalidTable, "duplicate column ", Quote(names[place]), " in the ",
                    role, "; rename or remove one");

@@ -19,10 +19,11 @@ struct Features {
 absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
                                       const google::protobuf::RepeatedPtrField<v1::Group>& groups);
 
-// The table's columns in the order of `names`, which must be all that it has. `role` names the
-// table in errors, and `source` what the names come from.
+// The table's columns in the order of `names`, which must be all that it has but `ignored`. `role`
+// names the table in errors, and `source` what the names come from.
 absl::StatusOr<std::vector<const v1::Column*>> MatchColumns(const v1::Table& table,
                                                             std::span<const std::string> names,
-                                                            const char* role, const char* source);
+                                                            const char* role, const char* source,
+                                                            std::span<const std::string> ignored);
 
 }  // namespace ishap::request

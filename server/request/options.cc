@@ -1,10 +1,15 @@
 #include "server/request/options.h"
 
+#include <set>
+
+#include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/request/enums.h"
 
 namespace ishap::request {
 namespace {
+
+constexpr size_t kMaxClassNameBytes = 1'024;
 
 template <typename Core>
 absl::StatusOr<Core> Convert(const char* name, int value) {
@@ -13,6 +18,14 @@ absl::StatusOr<Core> Convert(const char* name, int value) {
 }
 
 }  // namespace
+
+v1::Options Overlay(v1::Options defaults, const v1::Options& request) {
+  if (!request.class_names().empty()) defaults.clear_class_names();
+  if (request.has_class_index()) defaults.clear_class_name();
+  if (request.has_class_name()) defaults.clear_class_index();
+  defaults.MergeFrom(request);
+  return defaults;
+}
 
 absl::StatusOr<core::Options> ToCoreOptions(const v1::Options& options, int64_t row_limit) {
   core::Options result;
@@ -23,6 +36,7 @@ absl::StatusOr<core::Options> ToCoreOptions(const v1::Options& options, int64_t 
                Convert<core::ValueFunction>("value_function", options.value_function()));
   result.seed = static_cast<uint64_t>(options.seed());
   result.skip_test = options.skip_test();
+  result.logit_clip = options.logit_clip();
   result.row_limit = row_limit;
   if (options.has_max_part_size()) result.max_part_size = options.max_part_size();
   if (options.has_class_index()) result.class_index = options.class_index();
@@ -32,6 +46,15 @@ absl::StatusOr<core::Options> ToCoreOptions(const v1::Options& options, int64_t 
   if (options.has_alpha()) result.alpha = options.alpha();
   if (options.has_test_sample_count()) result.test_sample_count = options.test_sample_count();
   if (options.has_value_sample_count()) result.value_sample_count = options.value_sample_count();
+  if (options.has_class_index() && options.has_class_name())
+    return Error(reason::kInvalidOption,
+                 "class_name is given beside class_index; give one of them");
+  std::set<std::string> names;
+  for (const std::string& name : options.class_names()) {
+    if (name.size() > kMaxClassNameBytes || !names.insert(name).second)
+      return Error(reason::kInvalidOption, "class_names must be distinct and short, unlike ",
+                   text::Quote(name));
+  }
   ISHAP_RETURN_IF_ERROR(core::Validate(result));
   return result;
 }

@@ -6,6 +6,9 @@
 
 namespace ishap::request {
 
+// Each option that the request sets replaces the default.
+v1::Options Overlay(v1::Options defaults, const v1::Options& request);
+
 // Checked options with their defaults. An error's message begins with the option's name.
 absl::StatusOr<core::Options> ToCoreOptions(const v1::Options& options, int64_t row_limit);
 

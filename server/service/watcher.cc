@@ -52,6 +52,10 @@ absl::Status Watcher::LoadConfig() {
   // Taken first, so that a change during the load is seen. A new list of files costs one more load.
   loaded_ = Fingerprint();
   auto catalog = config::LoadCatalog(config_path_, defaults_);
+  if (const absl::Status order =
+          catalog.ok() ? request::CheckSameOrder(*engine_.catalog(), *catalog) : absl::OkStatus();
+      !order.ok())
+    catalog = order;
   metrics_.OnConfigLoad(config_ok_ = catalog.ok());
   ISHAP_RETURN_IF_ERROR(catalog.status());
   for (const std::string& note : catalog->notes)

@@ -71,7 +71,8 @@ absl::Status ValidateTable(const v1::Table& table, const std::string& role) {
   const int rows = RowCount(table);
   absl::flat_hash_set<std::string> seen;
   for (const v1::Column& column : table.columns()) {
-    if (column.name().empty() || column.name().size() > kMaxNameBytes) {
+    if (column.name().empty() ||
+        std::max(column.name().size(), column.spelled_name().size()) > kMaxNameBytes) {
       return Error(reason::kInvalidTable, "column ", seen.size() + 1, " of the ", role,
                    " needs a name of 1 to ", kMaxNameBytes, " bytes");
     }
@@ -121,6 +122,7 @@ v1::Table SelectRows(const v1::Table& table, std::span<const int> rows) {
   for (const v1::Column& from : table.columns()) {
     v1::Column& to = *result.add_columns();
     to.set_name(from.name());
+    to.set_spelled_name(from.spelled_name());
     if (from.has_floats()) CopyRows(from.floats(), rows, *to.mutable_floats());
     if (from.has_floats32()) CopyRows(from.floats32(), rows, *to.mutable_floats32());
     if (from.has_integers()) CopyRows(from.integers(), rows, *to.mutable_integers());

@@ -7,6 +7,7 @@
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"
+#include "server/tables/gaps.h"
 #include "server/tables/records.h"
 
 namespace ishap::tables {
@@ -48,7 +49,10 @@ struct ColumnEvidence {
 class DelimitedParser {
  public:
   DelimitedParser(TableLayout layout, const ReadOptions& options)
-      : layout_(std::move(layout)), options_(options), evidence_(layout_.header.size()) {}
+      : layout_(std::move(layout)),
+        options_(options),
+        evidence_(layout_.header.size()),
+        gaps_(options) {}
 
   absl::StatusOr<File> Run() {
     if (layout_.title_line > 0) {
@@ -59,10 +63,12 @@ class DelimitedParser {
     for (const std::string& name : options_.text_columns) {
       if (const int column = names.Find(name); column >= 0) evidence_[column].text = true;
     }
+    SkipUnitsRow();
     ISHAP_RETURN_IF_ERROR(ForEachRow([&](const RecordScanner& row) {
       ++rows_;
-      for (size_t k = 0; k < evidence_.size(); ++k) evidence_[k].See(FieldAt(row, k), row.line());
+      for (size_t k = 0; k < evidence_.size(); ++k) evidence_[k].See(CellAt(row, k), row.line());
     }));
+    gaps_.AddNote(file_.notes);
     if (empty_rows_ > 0)
       file_.notes.push_back(absl::StrCat("left out ", empty_rows_, " row(s) without any value"));
     ISHAP_RETURN_IF_ERROR(CheckHeader());
@@ -78,8 +84,26 @@ class DelimitedParser {
     std::optional<TextColumnBuilder> texts;
   };
 
-  static std::string_view FieldAt(const RecordScanner& row, size_t field) {
-    return field < row.fields().size() ? row.fields()[field] : std::string_view();
+  // Empty for a gap.
+  std::string_view CellAt(const RecordScanner& row, size_t field) {
+    return field < row.fields().size() && !gaps_.IsGap(row.fields()[field], row.line())
+               ? row.fields()[field]
+               : std::string_view();
+  }
+
+  // Dashes under the header say that the columns have no units.
+  void SkipUnitsRow() {
+    RecordScanner first(layout_.body, layout_.delimiter, layout_.body_line);
+    const auto is_dash = [](std::string_view cell) {
+      return cell.find_first_not_of("-\u2013\u2014[]()") == std::string_view::npos;
+    };
+    if (!first.Next().value_or(false) || first.blank() || first.fields().size() < 2 ||
+        !std::ranges::all_of(first.fields(), is_dash) || text::Trim(first.rest()).empty())
+      return;
+    file_.notes.push_back(absl::StrCat("left out line ", first.line(),
+                                       ", which holds only dashes, as a row of units"));
+    layout_.body = first.rest();
+    layout_.body_line = first.next_line();
   }
 
   template <typename Visit>
@@ -181,6 +205,8 @@ class DelimitedParser {
       }
       Target& target = targets.emplace_back(Target{field, file_.table.add_columns(), '.', {}});
       target.column->set_name(name);
+      if (layout_.spelled_header[field] != name)
+        target.column->set_spelled_name(layout_.spelled_header[field]);
       if (evidence_[field].text) {
         target.texts.emplace(*target.column);
         continue;
@@ -209,13 +235,14 @@ class DelimitedParser {
   absl::Status Fill() {
     ISHAP_ASSIGN(std::vector<Target> targets, MakeTargets());
     return ForEachRow([&](const RecordScanner& row) {
-      for (Target& target : targets) Add(target, FieldAt(row, target.field));
+      for (Target& target : targets) Add(target, CellAt(row, target.field));
     });
   }
 
   TableLayout layout_;
   const ReadOptions& options_;
   std::vector<ColumnEvidence> evidence_;
+  GapFinder gaps_;
   int rows_ = 0;
   int empty_rows_ = 0;
   File file_;

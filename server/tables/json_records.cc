@@ -83,11 +83,12 @@ class ColumnBuilder {
 // Takes the parser's events for one record at a time.
 class RecordReader final : public nlohmann::json_sax<Json> {
  public:
-  RecordReader(std::span<const std::string> positional, size_t most_cells)
-      : positional_(positional), most_cells_(most_cells) {}
+  RecordReader(std::span<const std::string> positional, size_t most_cells, GapFinder* gaps)
+      : positional_(positional), most_cells_(most_cells), gaps_(gaps) {}
 
   // On failure, the cause and its offset in `record`.
-  std::optional<std::pair<std::string, size_t>> Read(std::string_view record) {
+  std::optional<std::pair<std::string, size_t>> Read(std::string_view record, int line) {
+    line_ = line;
     if (Json::sax_parse(record, this)) return std::nullopt;
     return std::pair(problem_, offset_);
   }
@@ -115,6 +116,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
   bool end_array() override { return place_ == positional_.size() ? Close() : WrongLength(); }
   bool key(std::string& name) override {
     name_ = text::Trim(name);
+    spelled_name_ = name;
     return true;
   }
   bool parse_error(size_t position, const std::string& token,
@@ -163,18 +165,22 @@ class RecordReader final : public nlohmann::json_sax<Json> {
       if (static_cast<size_t>(rows_) * columns_.size() > most_cells_) return Close();
       v1::Column& column = *table_.add_columns();
       column.set_name(name_);
+      if (!in_array_ && spelled_name_ != name_) column.set_spelled_name(spelled_name_);
       columns_.emplace_back(column);
     }
     ColumnBuilder& column = columns_[entry->second];
     if (column.rows() > rows_)
       return Fail(absl::StrCat("the key ", text::Quote(name_), " is in this record twice"));
     column.PadTo(rows_);
-    column.Add(value);
+    column.Add(gaps_ != nullptr && gaps_->IsGap(Spell(value), line_) ? Value() : value);
     return true;
   }
 
   std::span<const std::string> positional_;
   size_t most_cells_;
+  GapFinder* gaps_;
+  int line_ = 0;
+  std::string spelled_name_;
   v1::Table table_;
   std::deque<ColumnBuilder> columns_;
   absl::flat_hash_map<std::string, size_t> index_;
@@ -190,12 +196,13 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 }  // namespace
 
 absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
-                                           std::span<const std::string> positional) {
+                                           std::span<const std::string> positional,
+                                           GapFinder* gaps) {
   const char* const start = text.data();
   const auto fail = [&](const char* where, const std::string& problem) {
     return Error(reason::kInvalidTable, "line ", std::count(start, where, '\n') + 1, ": ", problem);
   };
-  RecordReader reader(positional, kMaxCellsPerByte * text.size());
+  RecordReader reader(positional, kMaxCellsPerByte * text.size(), gaps);
   text = text::Trim(text);
   const bool listed = text.starts_with('[');
   if (listed && (text.size() < 2 || !text.ends_with(']'))) {
@@ -203,9 +210,12 @@ absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
                 "the array of records is not closed; is the file complete?");
   }
   if (listed) text = text::Trim(text.substr(1, text.size() - 2));
+  int line = 1;
+  const char* counted = start;
   while (!text.empty()) {
+    line += static_cast<int>(std::count(std::exchange(counted, text.data()), text.data(), '\n'));
     const std::string_view record = text.substr(0, text::EndOfJsonValue(text));
-    if (const auto problem = reader.Read(ReplaceNonFinite(record))) {
+    if (const auto problem = reader.Read(ReplaceNonFinite(record), line)) {
       return fail(record.data() + std::min(problem->second, record.size()), problem->first);
     }
     text = text::Trim(text.substr(record.size()));

@@ -6,6 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "ishap/v1/explain.pb.h"
+#include "server/tables/gaps.h"
 
 namespace ishap::tables {
 
@@ -13,6 +14,7 @@ namespace ishap::tables {
 // `positional` names the columns, an array. Null, NaN and absent keys are missing values. A column
 // of mixed kinds becomes text.
 absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
-                                           std::span<const std::string> positional);
+                                           std::span<const std::string> positional,
+                                           GapFinder* gaps = nullptr);
 
 }  // namespace ishap::tables

@@ -33,7 +33,9 @@ absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
   }
   File file;
   if (LooksLikeJson(whole)) {
-    ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {}));
+    GapFinder gaps(options);
+    ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {}, &gaps));
+    gaps.AddNote(file.notes);
   } else {
     ISHAP_ASSIGN(file, ParseDelimited(text.utf8, options));
   }
@@ -41,6 +43,7 @@ absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
     file.notes.emplace_back("not Unicode, so read as Windows-1252; name another with --encoding");
   }
   ISHAP_RETURN_IF_ERROR(ValidateTable(file.table, "file"));
+  NoteDoubtfulCells(options, file);
   return file;
 }
 

@@ -15,6 +15,9 @@ struct ReadOptions {
   std::string decimal;    // "." or ","
   std::string encoding;   // an iconv name
   std::vector<std::string> text_columns;
+  // Further spellings of a gap, in every column. With any, even "", other text is taken as meant.
+  std::vector<std::string> missing;
+  bool hide_values = false;  // the notes will be logged, so they must not quote cells
   // The decimal mark of a related file, for a file that shows none itself.
   char likely_decimal = 0;
 };

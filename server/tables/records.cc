@@ -137,16 +137,20 @@ absl::StatusOr<std::string_view> RecordScanner::QuotedField() {
 absl::StatusOr<bool> RecordScanner::Next() {
   if (text_.empty() || text_ == "\x1a") return false;  // DOS ended files with Ctrl-Z
   fields_.clear();
+  padded_fields_.clear();
   unescaped_.clear();
   line_ = next_line_;
   blank_ = true;
   while (true) {
+    const char* const start = text_.data();
     while (text_.starts_with(' ') && delimiter_ != ' ') text_.remove_prefix(1);
     if (text_.starts_with('"')) {
       ISHAP_ASSIGN(fields_.emplace_back(), QuotedField());
+      padded_fields_.push_back(fields_.back());
       blank_ = false;
     } else {
       blank_ &= fields_.emplace_back(PlainField()).empty();
+      padded_fields_.emplace_back(start, text_.data());
     }
     if (!text_.starts_with(delimiter_)) break;
     text_.remove_prefix(1);
@@ -170,6 +174,7 @@ absl::StatusOr<TableLayout> FindLayout(std::string_view text, char delimiter) {
     if (seen++ == 0 && trial.header > 0) layout.title_line = scanner.line();
   }
   for (const std::string_view name : scanner.fields()) layout.header.emplace_back(text::Trim(name));
+  layout.spelled_header.assign(scanner.padded_fields().begin(), scanner.padded_fields().end());
   layout.header_line = scanner.line();
   layout.body = scanner.rest();
   layout.body_line = scanner.next_line();

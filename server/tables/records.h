@@ -25,6 +25,8 @@ class RecordScanner {
   // The text after this record, and the line on which that starts.
   std::string_view rest() const { return text_; }
   int next_line() const { return next_line_; }
+  // The same fields with the space around them, unless they are quoted.
+  const std::vector<std::string_view>& padded_fields() const { return padded_fields_; }
   // Nothing but delimiters, as spreadsheets write an empty row.
   bool blank() const { return blank_; }
 
@@ -38,6 +40,7 @@ class RecordScanner {
   int line_ = 0;
   bool blank_ = true;
   std::vector<std::string_view> fields_;
+  std::vector<std::string_view> padded_fields_;
   std::deque<std::string> unescaped_;
 };
 
@@ -45,6 +48,7 @@ class RecordScanner {
 struct TableLayout {
   char delimiter = ',';
   std::vector<std::string> header;
+  std::vector<std::string> spelled_header;  // with its padding
   int header_line = 0;
   int title_line = 0;  // the first line of a title above the header, or 0
   std::string_view body;

@@ -157,24 +157,26 @@ def mixes(first, second, rng):
 
 def surrogate_scores(client, f, data):
     background, xs, rng = data[:50], data[50:58], np.random.default_rng(0)
+    with ishap_client.serve(f) as model:
+        found = client.explain_many(model, xs, background)
+    parts = [[[int(name[1:]) for name in part.features] for part in e.parts] for e in found]
     terms = {
-        "ishap": [ours(client, f, x, background) for x in xs],
+        "ishap": [{(int(name[1:]),): v for name, v in e.contributions.items()} for e in found],
         "SHAP": [by_shap(f, x, background) for x in xs],
         "n-SHAP": [by_nshap(f, x, background) for x in xs],
     }
     limes, base, records = [by_lime(f, x, background) for x in xs], f(background).mean(), []
     for a, b in combinations(range(len(xs)), 2):
-        whole = mixes(terms["ishap"][a], terms["ishap"][b], rng)
+        whole = mixes(parts[a], parts[b], rng)
         for kind, sides in (("whole", whole), ("any", rng.random((12, data.shape[1])) < 0.5)):
             for side in sides:
                 row = np.where(side, xs[a], xs[b])
                 actual = f(row[None])[0]
                 record = {"kind": kind, "actual": actual}
                 for name, explanations in terms.items():
-                    # A split part gives each side its even share; n-SHAP's terms count only whole.
-                    share = np.mean if name == "ishap" else np.all
+                    # Our contributions add up to their part, so they serve whole parts too.
                     record[name] = base + sum(
-                        value * share(own[list(term)])
+                        value * own[list(term)].all()
                         for k, own in ((a, side), (b, ~side))
                         for term, value in explanations[k].items()
                     )

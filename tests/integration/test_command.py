@@ -34,13 +34,14 @@ def test_json_has_the_contracts_fields_with_zeros_written_out(explain, fake):
 
 def test_the_table_runs_from_base_to_prediction(explain, fake):
     lines = explain(fake(), *ABC, "--format", "table").stdout.splitlines()
-    assert [line.split() for line in lines[4:8]] == [
+    assert [line.split() for line in lines[4:9]] == [
         ["base", "value", "1.000"],
-        ["┌", "a", "=", "2", "+5.500", "0", "│████████", "+1.500", "+4.000", "0", "100%"],
-        ["└", "b", "=", "3", "│"],
+        ["together", "+5.500", "0", "│████████", "+1.500", "+4.000", "0", "100%"],
+        ["┌", "a", "=", "2", "+2.500", "0", "│"],
+        ["└", "b", "=", "3", "+3.000", "0", "│"],
         ["c", "=", "1", "+0.500", "0", "│▌", "+0.500", "0", "100%"],
     ]
-    assert lines[9].split() == ["prediction", "7.000"]
+    assert lines[10].split() == ["prediction", "7.000"]
 
 
 def test_a_remote_server_gives_the_embedded_answer(explain, fake, client):

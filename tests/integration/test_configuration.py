@@ -112,6 +112,15 @@ def test_a_changed_background_file_is_picked_up(start, fake, configure, write):
     wait_for(lambda: client.explain("price", INSTANCE).base_value == 6)
 
 
+def holds(new, old):
+    """Whether all of the old JSON is in the new, which may have more fields."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
 def test_files_of_format_version_1_still_open():
     (model,) = json.loads(
         ishap("models", "--config", RELEASED / "config-1.yaml", "--format", "json").stdout
@@ -120,7 +129,7 @@ def test_files_of_format_version_1_still_open():
     saved = RELEASED / "explanations-1.jsonl"
     again = ishap("render", saved, "--format", "json").stdout
     for before, after in zip(saved.read_text().splitlines(), again.splitlines(), strict=True):
-        assert json.loads(after).items() >= json.loads(before).items()
+        assert holds(json.loads(after), json.loads(before))
 
 
 def test_a_broken_background_is_logged_without_its_values(configure, write):
@@ -134,3 +143,17 @@ def test_a_broken_background_is_logged_without_its_values(configure, write):
 def test_any_line_ends_and_a_byte_order_mark(tmp_path):
     (tmp_path / "c.yaml").write_bytes("models:\r  é:\r\n    endpoint: a:1\r".encode("utf-16"))
     assert ishap("models", "--config", tmp_path / "c.yaml").stdout.startswith("é\n")
+
+
+def test_columns_that_a_named_model_leaves_out_may_be_in_instances(start, fake, configure):
+    client = start("--config", configure(fake().endpoint)).client()
+    assert client.explain("price", {**INSTANCE, "y": 4}).prediction == 7
+
+
+def test_a_background_whose_columns_changed_places_is_refused(start, fake, write):
+    write("b.csv", "a,b,c\n0,0,0\n")
+    entry = f"{{endpoint: '{fake().endpoint}', background: {{file: b.csv}}}}"
+    server = start("--config", write("c.yaml", f"models: {{m: {entry}}}"))
+    write("b.csv", "c,b,a\n0,0,0\n")
+    assert "'features'" in wait_for(lambda: server.events("config_refused"))[0]["problem"]
+    assert server.client().explain("m", INSTANCE).prediction == 7

@@ -239,3 +239,13 @@ def test_check_reports_what_it_found(fake):
     assert found["binding"]["max_batch_rows"] == 1000 and found["jitter"] == pytest.approx(1e-3)
     assert "'x' FP32 [rows, 3]" in ishap("check", *model.flags).stdout
     assert "--background" in ishap("check", *fake(product, {}).flags, check=False).stderr
+
+
+@pytest.mark.parametrize("trained_with", [" BMI ", "BMI"])
+def test_a_padded_header_reaches_the_model_as_it_was_trained(explain, fake, trained_with):
+    def check_names(call):
+        if [tensor.name for tensor in call.request.inputs] != ["kind", trained_with]:
+            call.context.abort(StatusCode.INTERNAL, "columns are missing")
+
+    model = fake(lambda _, bmi: bmi, {}, hook=check_names)
+    assert explain(model, "kind, BMI |x,1", "kind,BMI|x,3").parts["BMI"] == 2

@@ -71,6 +71,18 @@ bool SpellsMissing(std::string_view text) {
   return (text.empty() || !absl::ascii_isdigit(text[0])) && IsOneOf(text, kWords);
 }
 
+bool IsSpreadsheetError(std::string_view text) {
+  constexpr std::array kErrors{
+      "#div/0!"sv,       "#value!"sv,       "#ref!"sv,       "#name?"sv,   "#num!"sv,
+      "#null!"sv,        "#n/a"sv,          "#spill!"sv,     "#calc!"sv,   "#error!"sv,
+      "#field!"sv,       "#getting_data"sv, "#wert!"sv,      "#bezug!"sv,  "#zahl!"sv,
+      "#nv"sv,           "#valeur!"sv,      "#nom?"sv,       "#nombre!"sv, "#\u00a1div/0!"sv,
+      "#\u00a1valor!"sv, "#\u00a1ref!"sv,   "#\u00a1num!"sv, "#n/d"sv};
+  const bool libre_office =
+      text.size() == 7 && text.starts_with("Err:5") && CountDigits(text.substr(4)) == 3;
+  return libre_office || (text.starts_with('#') && IsOneOf(text, kErrors));
+}
+
 std::optional<bool> ParseBoolean(std::string_view text) {
   constexpr std::array kTrue{"true"sv, "yes"sv,  "t"sv,    "y"sv,
                              "on"sv,   "wahr"sv, "vrai"sv, "verdadero"sv};

@@ -10,6 +10,9 @@ namespace ishap::text {
 // "", "NA", "N/A", "NaN", "null", "None", "?" and the like, in any case.
 bool SpellsMissing(std::string_view text);
 
+// "#DIV/0!", "#VALUE!" and the like, in the commonest languages.
+bool IsSpreadsheetError(std::string_view text);
+
 // true/false, yes/no, t/f, y/n, on/off and spreadsheets' translations, in any case.
 std::optional<bool> ParseBoolean(std::string_view text);
 

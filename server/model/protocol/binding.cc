@@ -57,6 +57,15 @@ class Planner {
       for (const int column : AllColumns())
         plan.inputs.push_back({names_[column], OwnType(column), {column}, {}});
       plan.data_frame = true;
+      // pandas keeps a header's padding, unless it was told not to.
+      CallPlan spelled = plan;
+      bool differs = false;
+      for (const int column : AllColumns()) {
+        if (columns_[column].spelled_name.empty()) continue;
+        spelled.inputs[column].name = columns_[column].spelled_name;
+        differs = true;
+      }
+      if (differs) plans.insert(plans.end() - 1, std::move(spelled));
     }
     return plans;
   }
@@ -243,7 +252,7 @@ absl::StatusOr<std::vector<std::string>> OutputsToTry(const Description& descrip
 ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instances) {
   const v1::Column& other = instances != nullptr ? *instances : background;
   const bool complete = background.missing_rows().empty() && other.missing_rows().empty();
-  ColumnInfo info{background.name()};
+  ColumnInfo info{.name = background.name(), .spelled_name = background.spelled_name()};
   // A column without any value says nothing of its type.
   const v1::Column& telling =
       background.missing_rows_size() == tables::RowCount(background) ? other : background;

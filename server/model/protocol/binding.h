@@ -13,6 +13,7 @@ struct ColumnInfo {
   std::string name;
   Datatype type = Datatype::kFp64;  // BOOL, INT64, FP64 or BYTES
   bool fits_double = true;          // no integer is beyond 2^53
+  std::string spelled_name;         // see ishap.v1.Column
 };
 
 // `instances` is the same column of the instances, or null.

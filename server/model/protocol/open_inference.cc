@@ -125,7 +125,32 @@ class OpenInferenceProtocol final : public Protocol {
                                       : TypedNumbers(answer.outputs(index).typed());
     ISHAP_ASSIGN(Reply reply, MakeReply(output, std::move(numbers), count, rows));
     reply.version = text::Printable(answer.model_version());
+    const auto& parameters = answer.outputs(index).parameters();
+    for (int k = 0; k < reply.predictions.width; ++k) {
+      const auto name = parameters.find(absl::StrCat("class_name_", k));
+      if (name == parameters.end()) break;
+      reply.class_names.push_back(name->second.text());
+    }
     return reply;
+  }
+
+  std::vector<std::string> DecodeLabels(const CallPlan& plan,
+                                        const WireMessage& message) const override {
+    oip::InferReply answer;
+    if (!answer.ParseFromString(message.body)) return {};
+    for (int index = 0; index < answer.outputs_size(); ++index) {
+      const oip::Tensor& output = answer.outputs(index);
+      const std::optional<Datatype> type = DatatypeNamed(output.datatype());
+      if (output.name() != plan.output || !type) continue;
+      const bool raw = answer.raw_outputs_size() == answer.outputs_size();
+      if (type != Datatype::kBytes)
+        return SpellLabels(
+            raw ? RawNumbers(answer.raw_outputs(index), *type) : TypedNumbers(output.typed()),
+            *type);
+      return raw ? RawTexts(answer.raw_outputs(index))
+                 : std::vector(output.typed().texts().begin(), output.typed().texts().end());
+    }
+    return {};
   }
 };
 

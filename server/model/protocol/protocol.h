@@ -53,6 +53,7 @@ struct Reply {
   std::string output;
   Datatype type = Datatype::kFp64;
   std::string version;
+  std::vector<std::string> class_names;  // if the model tells them
 };
 
 // One model protocol. Apart from Describe, pure functions between rows and bytes.
@@ -71,6 +72,11 @@ class Protocol {
   // Takes any bytes.
   virtual absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
                                        int rows) const = 0;
+  // The plan's output as one text per row; empty if the reply holds no such thing.
+  virtual std::vector<std::string> DecodeLabels(const CallPlan& /*plan*/,
+                                                const WireMessage& /*message*/) const {
+    return {};
+  }
 };
 
 const Protocol& OpenInference();

@@ -107,6 +107,26 @@ std::vector<double> RawNumbers(const std::string& raw, Datatype type) {
   return numbers;
 }
 
+std::vector<std::string> RawTexts(std::string_view raw) {
+  std::vector<std::string> texts;
+  for (uint32_t length = 0; raw.size() >= sizeof length; raw.remove_prefix(length)) {
+    std::memcpy(&length, raw.data(), sizeof length);
+    raw.remove_prefix(sizeof length);
+    if (length > raw.size()) return {};
+    texts.emplace_back(raw.substr(0, length));
+  }
+  return texts;
+}
+
+std::vector<std::string> SpellLabels(std::span<const double> labels, Datatype type) {
+  std::vector<std::string> texts;
+  for (const double label : labels)
+    texts.push_back(type != Datatype::kBool ? text::FormatNumber(label)
+                    : label != 0            ? "true"
+                                            : "false");
+  return texts;
+}
+
 absl::StatusOr<Reply> MakeReply(const TensorSpec& output, std::vector<double> numbers, size_t count,
                                 int rows) {
   if (numbers.size() != count) {

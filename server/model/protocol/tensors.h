@@ -70,6 +70,10 @@ absl::StatusOr<size_t> CheckOutput(const TensorSpec& output, const CallPlan& pla
 
 std::vector<double> RawNumbers(const std::string& raw, Datatype type);
 
+// Empty if a length runs past the end.
+std::vector<std::string> RawTexts(std::string_view raw);
+std::vector<std::string> SpellLabels(std::span<const double> labels, Datatype type);
+
 // For an output that passed CheckOutput. Fails unless there are `count` numbers.
 absl::StatusOr<Reply> MakeReply(const TensorSpec& output, std::vector<double> numbers, size_t count,
                                 int rows);

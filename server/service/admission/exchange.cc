@@ -1,6 +1,7 @@
 #include "server/service/admission/exchange.h"
 
 #include "server/engine/check.h"
+#include "server/engine/messages.h"
 #include "server/errors.h"
 #include "server/service/admission/headers.h"
 #include "server/service/telemetry/log.h"
@@ -17,6 +18,10 @@ double Milliseconds(absl::Duration duration) {
 }
 
 }  // namespace
+
+absl::Status Draining() {
+  return Error(reason::kDraining, "this server is shutting down; try again, on another replica");
+}
 
 Exchange::Exchange(std::shared_ptr<Call> call, engine::Engine& engine, Metrics& metrics,
                    absl::Duration longest)
@@ -84,14 +89,14 @@ absl::Status Exchange::Run(const std::function<bool()>& aborted) {
   session_ = engine_.OpenSession(
       job_.model,
       {deadline_, [this, aborted] { return call_->cancelled() || aborted(); }, forwarded_});
-  if (rpc_ != Rpc::kCheckModel) return Explain();
+  if (rpc_ != Rpc::kCheckModel) return Explain(aborted);
   ISHAP_ASSIGN(const auto response, engine::CheckModel(check_request_, job_.model,
                                                        engine_.settings().limits, *session_));
   call_->Send(response, false);
   return absl::OkStatus();
 }
 
-absl::Status Exchange::Explain() {
+absl::Status Exchange::Explain(const std::function<bool()>& aborted) {
   v1::ExplainUnaryResponse all;
   const auto sink = [&](v1::ExplainResponse event) {
     explained_ += static_cast<int>(event.has_explanation());
@@ -100,7 +105,18 @@ absl::Status Exchange::Explain() {
     if (event.has_explanation()) *all.add_explanations() = std::move(*event.mutable_explanation());
     if (event.has_failure()) *all.add_failures() = event.failure();
   };
-  ISHAP_RETURN_IF_ERROR(engine::RunJob(job_, *session_, sink, metrics_));
+  absl::Status status = engine::RunJob(job_, *session_, sink, metrics_);
+  if (absl::IsCancelled(status) && aborted()) status = Draining();
+  // A stream has delivered its explanations already. One message would lose them to the failure.
+  if (!status.ok() && all.explanations().empty()) return status;
+  std::vector<bool> answered(job_.instance_count, status.ok());
+  for (const v1::Explanation& done : all.explanations()) answered[done.instance_index()] = true;
+  for (const v1::Failure& failure : all.failures()) answered[failure.instance_index()] = true;
+  for (int instance = 0; instance < job_.instance_count; ++instance) {
+    if (answered[instance]) continue;
+    *all.add_failures() = engine::ToFailure(instance, status);
+    metrics_.OnInstanceFailure();
+  }
   if (rpc_ == Rpc::kExplainUnary) {
     const auto by_instance = [](const auto* a, const auto* b) {
       return a->instance_index() < b->instance_index();

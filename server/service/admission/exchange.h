@@ -10,6 +10,9 @@
 
 namespace ishap::service {
 
+// The refusal of a server that is shutting down.
+absl::Status Draining();
+
 // One call from its arrival to its log line: what each RPC does with the engine.
 class Exchange {
  public:
@@ -33,7 +36,7 @@ class Exchange {
   const Call& call() const { return *call_; }
 
  private:
-  absl::Status Explain();
+  absl::Status Explain(const std::function<bool()>& aborted);
 
   std::shared_ptr<Call> call_;
   engine::Engine& engine_;

@@ -12,10 +12,6 @@ constexpr absl::Duration kPollInterval = absl::Milliseconds(20);
 // After a request this large, freed memory is handed back rather than kept by the allocator.
 constexpr int64_t kWorthTrimming = int64_t{128} << 20;
 
-absl::Status Draining() {
-  return Error(reason::kDraining, "this server is shutting down; try again, on another replica");
-}
-
 // A failure to allocate, or a fault in a library, ends one request and not the pod.
 template <typename Work>
 absl::Status Guarded(Work work) {

@@ -89,7 +89,10 @@ class PrometheusMetrics final : public Metrics {
     explanations_.Increment();
     rows_saved_.Increment(static_cast<double>(explanation.usage.rows_saved));
     if (explanation.cut_short())
-      cut_short_[explanation.stop_reason == core::StopReason::kDeadline ? 1 : 0]->Increment();
+      cut_short_[explanation.stop_reason == core::StopReason::kRowBudget  ? 0
+                 : explanation.stop_reason == core::StopReason::kDeadline ? 1
+                                                                          : 2]
+          ->Increment();
   }
   void OnInstanceFailure() override { instance_failures_.Increment(); }
 
@@ -134,7 +137,7 @@ class PrometheusMetrics final : public Metrics {
   Counter& explanations_ = One<Counter>("explanations_total", "Instances that were explained.");
   std::vector<Counter*> cut_short_ =
       Each<Counter>("explanations_cut_short_total", "Explanations that ended early, by cause.",
-                    "cause", {"row_budget", "deadline"});
+                    "cause", {"row_budget", "deadline", "model_unavailable"});
   Counter& instance_failures_ =
       One<Counter>("instance_failures_total", "Instances that failed alone within a request.");
   std::vector<Counter*> model_calls_ =

@@ -9,6 +9,14 @@
 namespace ishap::core::testing {
 namespace {
 
+// What a coalition's worth counts in a player's Shapley value.
+double ShapleyWeight(uint32_t coalition, int player, int count) {
+  const bool member = (coalition >> player & 1) != 0;
+  const int before = std::popcount(coalition) - int{member};
+  return (member ? 1 : -1) * std::tgamma(before + 1) * std::tgamma(count - before) /
+         std::tgamma(count + 1);
+}
+
 std::vector<Cell> CellsOf(const std::vector<Row>& rows) {
   std::vector<Cell> cells;
   for (const Row& row : rows) {
@@ -80,12 +88,26 @@ std::vector<double> Toy::ShapleyValues(const Partition& parts) const {
       if ((coalition >> k & 1) != 0) set.insert(set.end(), parts[k].begin(), parts[k].end());
     }
     const double value = Value(set);
-    const int size = std::popcount(coalition);
-    const auto weight = [&](int before) {
-      return std::tgamma(before + 1) * std::tgamma(count - before) / std::tgamma(count + 1);
-    };
-    for (int k = 0; k < count; ++k)
-      values[k] += (coalition >> k & 1) != 0 ? weight(size - 1) * value : -weight(size) * value;
+    for (int k = 0; k < count; ++k) values[k] += ShapleyWeight(coalition, k, count) * value;
+  }
+  return values;
+}
+
+// A feature's Shapley value inside its part, where a subset is worth what it would be as a part.
+std::vector<double> Toy::OwenValues(const Partition& parts) const {
+  std::vector<double> values(instance.size());
+  for (size_t k = 0; k < parts.size(); ++k) {
+    const int count = static_cast<int>(parts[k].size());
+    for (uint32_t subset = 1; subset < 1U << count; ++subset) {
+      Partition reduced = parts;
+      reduced[k].clear();
+      for (int member = 0; member < count; ++member) {
+        if ((subset >> member & 1) != 0) reduced[k].push_back(parts[k][member]);
+      }
+      const double worth = ShapleyValues(reduced)[k];
+      for (int member = 0; member < count; ++member)
+        values[parts[k][member]] += ShapleyWeight(subset, member, count) * worth;
+    }
   }
   return values;
 }
@@ -168,6 +190,13 @@ void ExpectAddsUp(const Explanation& explanation) {
     size += std::abs(part.value) + std::abs(part.individual_effect);
     all.insert(all.end(), part.features.begin(), part.features.end());
     EXPECT_TRUE(std::isfinite(part.std_error));
+    ASSERT_EQ(part.contributions.size(), part.features.size());
+    double shares = 0;
+    for (const Contribution& own : part.contributions) {
+      shares += own.value;
+      size += std::abs(own.value);
+    }
+    EXPECT_NEAR(shares, part.value, 1e-12 * size);
     EXPECT_NEAR(part.value, part.individual_effect + part.interaction_effect + part.shared_effect,
                 1e-12 * size);
   }

@@ -49,6 +49,8 @@ struct Toy {
   double Value(const FeatureSet& set) const;
   // By the definition, over all coalitions.
   std::vector<double> ShapleyValues(const Partition& parts) const;
+  // By feature.
+  std::vector<double> OwenValues(const Partition& parts) const;
 };
 
 double Normal(Random& random);

@@ -4,13 +4,14 @@ import asyncio
 import os
 import time
 from collections.abc import AsyncGenerator, Callable, Generator, Mapping
-from contextlib import aclosing, closing
+from contextlib import aclosing, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import grpc
 
 from . import _requests, _results
+from ._errors import IshapError
 from ._messages import api
 from ._requests import Model, Options
 from ._results import Event, Explanation, Explanations, Failure, NamedModel, Progress
@@ -86,6 +87,19 @@ class _Base:
 
 def _columns_of(name: str | Model, models: list[NamedModel]) -> tuple[str, ...]:
     return next((model.columns for model in models if model.name == name), ())
+
+
+@contextmanager
+def _kept_on_failure(request: Any) -> Generator[list[Explanation | Failure], None, None]:
+    """A list for the results. If the call fails after some, the other instances get its failure."""
+    results: list[Explanation | Failure] = []
+    try:
+        yield results
+    except IshapError as error:
+        if not any(isinstance(result, Explanation) for result in results):
+            raise
+        left = set(range(_requests.instance_count(request))) - {r.instance_index for r in results}
+        results += [Failure(index, error.code, error.reason, str(error)) for index in left]
 
 
 def _keep(event: Event, on_progress: OnProgress, results: list[Explanation | Failure]) -> None:
@@ -172,8 +186,10 @@ class Client(_Base):
         return _requests.explain_request(model, rows, background, options)
 
     def _collect(self, request: Any, options: Options, on_progress: OnProgress) -> Explanations:
-        results: list[Explanation | Failure] = []
-        with closing(self._events(request, options)) as events:
+        with (
+            _kept_on_failure(request) as results,
+            closing(self._events(request, options)) as events,
+        ):
             for event in events:
                 _keep(event, on_progress, results)
         return Explanations(results)
@@ -282,10 +298,10 @@ class AsyncClient(_Base):
     async def _collect(
         self, request: Any, options: Options, on_progress: OnProgress
     ) -> Explanations:
-        results: list[Explanation | Failure] = []
-        async with aclosing(self._events(request, options)) as events:
-            async for event in events:
-                _keep(event, on_progress, results)
+        with _kept_on_failure(request) as results:
+            async with aclosing(self._events(request, options)) as events:
+                async for event in events:
+                    _keep(event, on_progress, results)
         return Explanations(results)
 
     async def _events(self, request: Any, options: Options) -> AsyncGenerator[Event, None]:

@@ -41,6 +41,9 @@ class Options(TypedDict, total=False):
     precision: float
     output: str
     class_index: int
+    class_name: str
+    class_names: Sequence[str]
+    logit_clip: float
     link: Literal["identity", "logit"]
     value_function: Literal["interventional", "marginal", "observational"]
     pair_penalty: float
@@ -67,6 +70,9 @@ def _fill(message: Any, values: Mapping[str, Any]) -> None:
             if value not in words:
                 raise ValueError(f"{key} is {value!r}, but must be one of {', '.join(words)}")
             setattr(message, key, words[value].number)
+        elif key in ("class_name", "class_names"):
+            names = str(value) if key == "class_name" else [str(name) for name in value]
+            json_format.ParseDict({key: names}, message)
         elif key == "binding":
             _fill(message.binding, value)
         else:
@@ -119,9 +125,13 @@ def check_request(model: str | Model, sample: Any, output: str) -> Any:
     return request
 
 
-def require_one_instance(request: Any) -> None:
+def instance_count(request: Any) -> int:
     for column in request.instances.columns[:1]:
         values = getattr(column, column.WhichOneof("values") or "floats")
-        count = len(getattr(values, "codes", values.values))
-        if count > 1:
-            raise ValueError(f"explain() takes one instance, not {count}; call explain_many()")
+        return len(getattr(values, "codes", values.values))
+    return 0
+
+
+def require_one_instance(request: Any) -> None:
+    if (count := instance_count(request)) > 1:
+        raise ValueError(f"explain() takes one instance, not {count}; call explain_many()")

@@ -36,6 +36,15 @@ def _copied(kind: Any, message: Any, /, **given: Any) -> Any:
     return kind(**given)
 
 
+def _part(message: Any) -> Any:
+    return _copied(
+        Part,
+        message,
+        contributions=tuple(own.value for own in message.contributions),
+        contribution_std_errors=tuple(own.std_error for own in message.contributions),
+    )
+
+
 def to_dict(message: Any) -> dict[str, Any]:
     """Proto3 JSON with the proto's field names, and with zero values written out."""
     # The flag was renamed in protobuf 5, and is the second parameter under both names.
@@ -55,6 +64,9 @@ class Part:
     shared_effect: float
     effect_std_error: float
     confidence: float | None
+    # One per feature, adding up to `value`. Empty in an explanation that release 0.1 saved.
+    contributions: tuple[float, ...] = ()
+    contribution_std_errors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -156,7 +168,7 @@ class Explanation(_Drawable):
         explanation: Explanation = _copied(
             cls,
             message,
-            parts=tuple(_copied(Part, part) for part in message.parts),
+            parts=tuple(_part(part) for part in message.parts),
             edges=tuple(_copied(Edge, edge) for edge in message.graph.edges),
             stop_reason=_word(api.StopReason, message.stop_reason, "STOP_REASON_"),
             warnings=tuple(warning.message for warning in message.warnings),
@@ -172,6 +184,35 @@ class Explanation(_Drawable):
             raise ValueError("this JSON is no explanation: it has no parts")
         return cls.from_message(message)
 
+    @property
+    def output(self) -> str:
+        """The name of the model's output that is explained."""
+        return str(self.message.output.name)
+
+    @property
+    def class_index(self) -> int:
+        return int(self.message.output.class_index)
+
+    @property
+    def class_name(self) -> str:
+        """Empty unless the options, the configuration or the model name the classes."""
+        return str(self.message.output.class_name)
+
+    @property
+    def contributions(self) -> dict[str, float]:
+        """Each feature's own share of the prediction."""
+        if any(len(part.features) > max(1, len(part.contributions)) for part in self.parts):
+            raise ValueError("this explanation was saved without contributions; explain it again")
+        return {
+            name: value
+            for part in self.parts
+            for name, value in zip(part.features, part.contributions or (part.value,), strict=True)
+        }
+
+    def _records(self) -> list[dict[str, Any]]:
+        subject = {key: getattr(self, key) for key in ("output", "class_index", "class_name")}
+        return [asdict(part) | subject for part in self.parts]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Explanation.from_json, (self.to_json(),)
 
@@ -182,7 +223,7 @@ class Explanation(_Drawable):
         """One row per part, the largest first."""
         import pandas as pd
 
-        return pd.DataFrame([asdict(part) for part in self.parts])
+        return pd.DataFrame(self._records())
 
     def to_shap(self) -> Any:
         """A shap.Explanation with one entry per part, for shap.plots.waterfall and its kin."""
@@ -230,24 +271,28 @@ class Explanations(_Drawable, list[Explanation]):
         import pandas as pd
 
         return pd.DataFrame(
-            [{"instance_index": e.instance_index, **asdict(part)} for e in self for part in e.parts]
+            [{"instance_index": e.instance_index, **row} for e in self for row in e._records()]
         )
 
     def to_shap(self) -> Any:
         """A shap.Explanation with one column per feature, for shap.plots.beeswarm and its kin.
 
-        Parts differ between instances, so each part's value is shared evenly among its features.
-        Explain with search="none" for true per-feature SHAP values.
+        The values are the features' contributions. All must concern the same output and class.
         """
         import shap
 
+        if len({(e.output, e.class_index) for e in self}) > 1:
+            raise ValueError(
+                "these explanations concern different classes or outputs, whose values do not mix; "
+                "explain one with class_index or class_name"
+            )
         rows = [
             {
-                name: (part.value / len(part.features), _shown([shown]))
+                name: (contributions[name], _shown([shown]))
                 for part in explanation.parts
                 for name, shown in zip(part.features, part.feature_values, strict=True)
             }
-            for explanation in self
+            for explanation, contributions in ((e, e.contributions) for e in self)
         ]
         names = sorted(rows[0]) if rows else []
         data = np.array([[row[name][1] for name in names] for row in rows], dtype=object)

@@ -129,6 +129,16 @@ TEST(Deadline, ThatIsFarChangesNothing) {
   }
 }
 
+TEST(Deadline, IsNotBlamedWhenAPrecisionEndsTheWork) {
+  Toy toy = NormalToy(Network(10, 1), 10, 100, 1);
+  toy.options.precision = 0.05;
+  const Explanation expected = toy.Explained();
+  SlowModel model(toy, absl::Minutes(1));
+  const auto explanation = toy.Run(model);
+  EXPECT_EQ(explanation->stop_reason, StopReason::kPrecision);
+  EXPECT_EQ(explanation->parts[0].value, expected.parts[0].value);
+}
+
 // Takes 20 ms for any batch, and longer once.
 class HiccupModel : public ToyModel {
  public:

@@ -1,5 +1,7 @@
 #include <cmath>
+#include <ranges>
 
+#include "core/tuning.h"
 #include "tests/unit/core/toy.h"
 
 namespace ishap::core::testing {
@@ -30,6 +32,7 @@ TEST(Values, MatchBruteForceWhereTheyAreExact) {
     const Explanation explanation = toy.Explained();
     ASSERT_EQ(explanation.stop_reason, StopReason::kExact);
     const std::vector<double> truth = toy.ShapleyValues(PartsIn(explanation));
+    const std::vector<double> owen = toy.OwenValues(PartsIn(explanation));
     double unexplained = explanation.prediction - explanation.base_value;
     for (size_t k = 0; k < truth.size(); ++k) {
       const Part& part = explanation.parts[k];
@@ -38,6 +41,8 @@ TEST(Values, MatchBruteForceWhereTheyAreExact) {
       EXPECT_NEAR(part.value, truth[k], 1e-12);
       EXPECT_NEAR(part.individual_effect, individual, 1e-12);
       EXPECT_NEAR(part.interaction_effect, toy.Value(part.features) - individual, 1e-12);
+      for (size_t m = 0; m < part.features.size(); ++m)
+        EXPECT_NEAR(part.contributions[m].value, owen[part.features[m]], 1e-12);
       unexplained -= toy.Value(part.features);
     }
     EXPECT_NEAR(explanation.fit_error, unexplained, 1e-12);
@@ -64,7 +69,7 @@ TEST_P(StandardErrors, AreCalibrated) {
     toy.options.search = Search::kNone;
     toy.options.max_rows = max_rows;
     const std::vector<double> truth = toy.ShapleyValues(Singletons(features));
-    for (toy.options.seed = 0; toy.options.seed < 25; ++toy.options.seed) {
+    for (toy.options.seed = 0; toy.options.seed < 40; ++toy.options.seed) {
       for (const Part& part : toy.Explained().parts) {
         inside += static_cast<int>(std::abs(part.value - truth[part.features[0]]) <=
                                    1.96 * part.std_error);
@@ -82,6 +87,128 @@ INSTANTIATE_TEST_SUITE_P(Values, StandardErrors,
                                            Sampling{9, 100, 2'600, true},
                                            Sampling{6, 1'500, 3'500, false},
                                            Sampling{6, 1'500, 3'500, true}));
+
+// Counts estimates that lie within 1.96 standard errors of the truth, and those far outside.
+struct Coverage {
+  int inside = 0;
+  int gross = 0;
+  int total = 0;
+
+  void Add(double value, double error, double truth) {
+    const double miss = std::abs(value - truth) - 1e-9;
+    inside += static_cast<int>(miss <= 1.96 * error);
+    gross += static_cast<int>(miss > 6 * error);
+    ++total;
+  }
+};
+
+TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
+  Coverage contributions;
+  Coverage sums;
+  for (uint64_t seed = 0; seed < 40; ++seed) {
+    Toy toy = NormalToy(Network(7, seed), 7, seed % 2 == 0 ? 30 : 120, seed);
+    toy.options.lambda = 0;
+    toy.options.max_part_size = 3;
+    toy.options.max_rows = 2'000;
+    const Explanation explanation = toy.Explained();
+    const std::vector<double> truth = toy.OwenValues(PartsIn(explanation));
+    double rest = 0;
+    double true_rest = 0;
+    for (const Part& part : std::views::reverse(explanation.parts)) {
+      for (size_t k = 0; k < part.features.size(); ++k) {
+        contributions.Add(part.contributions[k].value, part.contributions[k].std_error,
+                          truth[part.features[k]]);
+        true_rest += truth[part.features[k]];
+      }
+      if (rest += part.value; part.rest_std_error > 0)
+        sums.Add(rest, part.rest_std_error, true_rest);
+    }
+    EXPECT_EQ(explanation.parts[0].rest_std_error, 0);
+  }
+  EXPECT_GT(contributions.inside, 0.9 * contributions.total);
+  EXPECT_LT(contributions.inside, 0.995 * contributions.total);
+  EXPECT_GT(sums.inside, 0.88 * sums.total);
+}
+
+enum class Skew { kRareFlag, kRarePartner, kHeavyTails, kWeights, kRareOutcome };
+
+Toy SkewedToy(Skew skew, uint64_t seed) {
+  Toy toy = NormalToy({}, 4, 1'500, seed);
+  for (size_t row = 0; row < toy.background.size(); ++row) {
+    Row& cells = toy.background[row];
+    if (skew == Skew::kRareFlag || skew == Skew::kRarePartner) cells[3] = row % 300 == 7 ? 1 : 0;
+    if (skew == Skew::kHeavyTails)
+      std::ranges::transform(cells, cells.begin(), [](double x) { return std::exp(1.5 * x); });
+    if (skew == Skew::kWeights) toy.weights.push_back(std::exp(2 * cells[0]));
+  }
+  toy.instance[3] = 0;
+  if (skew == Skew::kRarePartner) toy.instance[0] = 9;
+  toy.f = [skew](const Row& x) {
+    const double usual = std::sin(2 * x[0]) + 0.5 * x[1];
+    if (skew == Skew::kRareFlag) return usual + 100 * x[3];
+    if (skew == Skew::kRarePartner) return usual + (x[0] > 6 ? 300 * x[3] : 0);
+    return skew == Skew::kRareOutcome ? 1 / (1 + std::exp(12 - 3 * (x[0] + x[1] * x[2] + x[3])))
+                                      : usual + x[2] * x[3];
+  };
+  return toy;
+}
+
+class SkewedBackgrounds : public ::testing::TestWithParam<Skew> {};
+
+TEST_P(SkewedBackgrounds, AreCoveredByTheErrors) {
+  Coverage coverage;
+  for (uint64_t seed = 0; seed < 24; ++seed) {
+    Toy toy = SkewedToy(GetParam(), seed);
+    if (seed % 2 == 1) toy.options.precision = 0.02;
+    const Explanation explanation = toy.Explained();
+    const std::vector<double> truth = toy.ShapleyValues(PartsIn(explanation));
+    for (size_t k = 0; k < truth.size(); ++k) {
+      const Part& part = explanation.parts[k];
+      coverage.Add(part.value, part.std_error, truth[k]);
+      if (part.std_error == 0) {
+        EXPECT_NEAR(part.value, truth[k], 1e-9) << seed;
+      }
+    }
+  }
+  EXPECT_GT(coverage.inside, 0.87 * coverage.total);
+  EXPECT_EQ(coverage.gross, 0);
+}
+
+INSTANTIATE_TEST_SUITE_P(Values, SkewedBackgrounds,
+                         ::testing::Values(Skew::kRareFlag, Skew::kRarePartner, Skew::kHeavyTails,
+                                           Skew::kWeights, Skew::kRareOutcome));
+
+TEST(Values, ARareFlagGetsItsOwnShareAndItsInteraction) {
+  for (uint64_t seed = 0; seed < 6; ++seed) {
+    Toy flag = SkewedToy(Skew::kRareFlag, seed);
+    flag.options.precision = 0.02;
+    EXPECT_NEAR(ByFeatures(flag.Explained()).at({3}).value, -100.0 / 300, 1e-9);
+    const std::vector<Edge> edges = SkewedToy(Skew::kRarePartner, seed).Explained().edges;
+    ASSERT_EQ(edges.size(), 1) << seed;
+    EXPECT_NEAR(edges[0].effect, -1, 4 * edges[0].std_error + 0.01) << seed;
+  }
+}
+
+TEST(Values, ASampleThatMissesTheTotalIsNotCalledPrecise) {
+  Toy toy = SkewedToy(Skew::kRareFlag, 1);
+  Tuning blind;
+  blind.background.prediction_share = blind.background.column_share = 0;
+  toy.options.tuning = &blind;
+  toy.options.max_rows = 1'500 + 200;
+  toy.options.precision = 0.5;
+  int warned = 0;
+  for (toy.options.seed = 0; toy.options.seed < 10; ++toy.options.seed) {
+    const Explanation explanation = toy.Explained();
+    const Part flag = ByFeatures(explanation).at({3});
+    EXPECT_NEAR(flag.value, -100.0 / 300, 3 * flag.std_error);
+    if (explanation.warnings.empty() ||
+        explanation.warnings[0].kind != WarningKind::kUnreliableErrors)
+      continue;
+    EXPECT_NE(explanation.stop_reason, StopReason::kPrecision);
+    ++warned;
+  }
+  EXPECT_GT(warned, 0);
+}
 
 TEST(Values, OfALinearModelAreExactOnASubsampledBackground) {
   const Toy toy = NormalToy([](const Row& x) { return 3 * x[0] - x[1] + 0.5 * x[2]; }, 3, 5'000, 1);

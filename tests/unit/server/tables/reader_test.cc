@@ -1,6 +1,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include "absl/strings/str_join.h"
 #include "core/base/text/display.h"
 #include "server/tables/columns.h"
 #include "server/tables/reader.h"
@@ -80,6 +81,39 @@ TEST(Tables, TextStaysText) {
             "a:text= x, \"y\"\nz b:text=1.10");
   EXPECT_EQ(Read(R"([{"a": "5", "b": true}, {"a": 1, "b": null}])"), "a:text=5|1 b:bool=true|");
   EXPECT_EQ(Read("[kg],[m]\n1,2\n"), "[kg]:int=1 [m]:int=2");
+}
+
+std::string Notes(const std::string& bytes, const ReadOptions& options = {}) {
+  return absl::StrJoin(ParseTable(bytes, options)->notes, "\n");
+}
+
+TEST(Tables, SpreadsheetErrorsAreGapsWithANote) {
+  for (const char* bytes : {"a,b\n1,x\n#DIV/0!,#REF!\n",
+                            "{\"a\":1,\"b\":\"x\"}\n\n{\"a\":\"#WERT!\",\"b\":\"Err:502\"}"}) {
+    EXPECT_EQ(Read(bytes), "a:int=1| b:text=x|");
+    EXPECT_THAT(Notes(bytes), AllOf(HasSubstr("2 spreadsheet error"), HasSubstr("line 3")));
+  }
+}
+
+TEST(Tables, StrayTextAmongNumbersIsNamed) {
+  const std::string bytes = "a\n1\n2\nten\n4\n5\n";
+  EXPECT_THAT(Notes(bytes), HasSubstr("row 3 of column 'a' ('ten')"));
+  EXPECT_THAT(Notes(bytes, {.hide_values = true}), ::testing::Not(HasSubstr("ten")));
+  EXPECT_EQ(Notes(bytes, {.text_columns = {"a"}}), "");
+  EXPECT_EQ(Read(bytes, {.missing = {"ten"}}), "a:int=1|2||4|5");
+}
+
+TEST(Tables, TheUserSaysWhetherNaIsAGapInText) {
+  const std::string bytes = "a,b\nNA,-999\nlittle,1\n";
+  EXPECT_THAT(Notes(bytes), AllOf(HasSubstr("row 1 of column 'a'"), HasSubstr("--missing")));
+  EXPECT_EQ(Notes(bytes, {.missing = {""}}), "");
+  EXPECT_EQ(Read(bytes, {.missing = {"NA", "-999"}}), "a:text=|little b:int=|1");
+}
+
+TEST(Tables, RowsWithoutValuesGetANote) {
+  EXPECT_EQ(Read("a,b\n-,-\n1,2\n"), "a:int=1 b:int=2");
+  EXPECT_THAT(Notes("a,b\n-,-\n1,2\n"), HasSubstr("line 2"));
+  EXPECT_THAT(Notes("a,b\n1,2\n-,NA\n"), HasSubstr("first in row 2"));
 }
 
 TEST(Tables, RowsOfOneColumnAreNotTakenForTitles) {

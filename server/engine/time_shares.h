@@ -1,0 +1,41 @@
+#pragma once
+
+#include <algorithm>
+
+#include "core/base/mutex.h"
+#include "core/control.h"
+
+namespace ishap::engine {
+
+// Shares the time before a deadline among the instances of a request, so that the last ones get an
+// answer too. An instance may use all that the later ones will not need. Safe to share.
+class TimeShares {
+ public:
+  // For an instance that starts now, with so many turns to go, its own included.
+  absl::Time Aim(const core::Control& control, int turns) const {
+    const MutexLock lock(mutex_);
+    const absl::Duration left = control.deadline - control.now();
+    // Until one has ended, the speed is a guess from small rounds, which errs on the slow side.
+    const absl::Duration each = count_ == 0 ? left / (turns + kFirstTurnBonus)
+                                            : std::min(left / turns, kMargin * needed_ / count_);
+    return turns == 1 || left == absl::InfiniteDuration() ? control.deadline
+                                                          : control.deadline - (turns - 1) * each;
+  }
+
+  // An instance took this long for this share of its full effort.
+  void Record(absl::Duration taken, double share_done) {
+    const MutexLock lock(mutex_);
+    needed_ += taken / std::min(1.0, share_done);
+    ++count_;
+  }
+
+ private:
+  static constexpr int kFirstTurnBonus = 2;  // so the first turn may take three even shares
+  static constexpr double kMargin = 1.5;     // as each instance's own plan has
+
+  mutable Mutex mutex_;
+  absl::Duration needed_ ABSL_GUARDED_BY(mutex_);
+  int count_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace ishap::engine

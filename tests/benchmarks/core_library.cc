@@ -1,0 +1,66 @@
+// The method as a C library, for the tuning benchmark to call without a server in between.
+
+#include <cstring>
+
+#include "core/explain.h"
+#include "core/tuning.h"
+
+namespace ishap::core {
+namespace {
+
+using Callback = void (*)(const double* cells, int rows, double* answers);
+
+class CallbackModel final : public Model {
+ public:
+  explicit CallbackModel(Callback callback) : callback_(callback) {}
+
+  absl::StatusOr<Predictions> Predict(const Batch& batch) override {
+    Predictions answer{std::vector<double>(batch.rows)};
+    callback_(reinterpret_cast<const double*>(batch.cells.data()), batch.rows,
+              answer.values.data());
+    return answer;
+  }
+
+ private:
+  Callback callback_;
+};
+
+}  // namespace
+
+// Returns the struct's size, so that the caller can check its own layout.
+extern "C" size_t DefaultConstants(void* out, size_t room) {
+  std::memcpy(out, &DefaultTuning(), std::min(room, sizeof(Tuning)));
+  return sizeof(Tuning);
+}
+
+// `table` holds the instance and then the background. `out` gets five numbers per feature (its
+// part's place, value and error, and its own contribution and error), then rows and round trips.
+extern "C" bool ExplainRow(Callback callback, const double* table, int rows, int width,
+                           const Tuning* tuning, int seed, int max_part_size, double* out) {
+  std::vector<Cell> cells(static_cast<size_t>(rows) * width);
+  std::memcpy(cells.data(), table, cells.size() * sizeof(Cell));
+  const RowMatrix background({cells.begin() + width, cells.end()}, width);
+  const Options options{
+      .seed = static_cast<uint64_t>(seed), .max_part_size = max_part_size, .tuning = tuning};
+  CallbackModel model(callback);
+  const Control control;
+  Observer observer;
+  const auto baseline = MakeBaseline({std::vector(width, CellKind::kReal), Singletons(width)},
+                                     background, {}, options, model, control, observer);
+  if (!baseline.ok()) return false;
+  const auto result = Explain(*baseline, std::span(cells).first(width), model, control, observer);
+  if (!result.ok()) return false;
+  for (size_t place = 0; place < result->parts.size(); ++place) {
+    const Part& part = result->parts[place];
+    for (size_t k = 0; k < part.features.size(); ++k) {
+      std::ranges::copy(std::array{static_cast<double>(place), part.value, part.std_error,
+                                   part.contributions[k].value, part.contributions[k].std_error},
+                        out + ptrdiff_t{5} * part.features[k]);
+    }
+  }
+  out[ptrdiff_t{5} * width] = static_cast<double>(result->usage.rows);
+  out[ptrdiff_t{5} * width + 1] = result->usage.round_trips;
+  return true;
+}
+
+}  // namespace ishap::core
