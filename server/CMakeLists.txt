@@ -2,12 +2,12 @@ find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
 find_package(spdlog CONFIG REQUIRED)
 find_package(yaml-cpp CONFIG REQUIRED)
-pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+find_package(ZLIB REQUIRED)
 
 ishap_library(ishap_tables FOLDERS tables USES ishap_base ishap_proto absl::flat_hash_map absl::flat_hash_set)
 target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json)
 
-ishap_library(ishap_model FOLDERS model model/protocol model/transport USES ishap_core ishap_tables ishap_wire)
+ishap_library(ishap_model FOLDERS model model/pacing model/protocol model/transport USES ishap_core ishap_tables ishap_wire)
 target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen)
 
 ishap_library(ishap_engine FOLDERS request engine USES ishap_model)
@@ -16,12 +16,12 @@ ishap_library(ishap_config FOLDERS config USES ishap_engine)
 target_link_libraries(ishap_config PRIVATE yaml-cpp)
 ishap_cold(ishap_config)
 
-ishap_library(ishap_service FOLDERS service service/admission service/grpc service/http service/telemetry
+ishap_library(ishap_service FOLDERS service service/admission service/grpc service/http service/http/server service/telemetry
               USES ishap_config)
 target_compile_definitions(ishap_service PRIVATE ISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(
   ishap_service PRIVATE ishap_stubs gRPC::grpc++_reflection prometheus-cpp::core spdlog::spdlog
-                        PkgConfig::httplib OpenSSL::SSL CLI11::CLI11 absl::random_random)
+                        Boost::headers ZLIB::ZLIB OpenSSL::SSL CLI11::CLI11 absl::random_random)
 ishap_cold(ishap_service)
 
 add_executable(ishap-server main.cc)

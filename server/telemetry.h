@@ -17,6 +17,9 @@ class Telemetry {
   virtual void OnModelCall(CallOutcome /*outcome*/, int64_t /*rows*/, absl::Duration /*latency*/) {}
   virtual void OnModelCallsInFlight(int /*change*/) {}
   virtual void OnModelWait(absl::Duration /*at_gate*/) {}
+  // What the pacer allowed when a call was cut, and the pause that it asked for after one.
+  virtual void OnCallSized(int64_t /*most_rows*/, int /*most_calls*/) {}
+  virtual void OnModelPause(absl::Duration /*pause*/) {}
   virtual void OnModelRetry() {}
   virtual void OnStage(core::Stage /*stage*/, absl::Duration /*taken*/) {}
   virtual void OnExplanation(const core::Explanation& /*explanation*/) {}

@@ -6,6 +6,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
 #include "server/tables/enum_words.h"
@@ -99,6 +100,19 @@ class Section {
   std::string heading_;
 };
 
+void AddParameter(v1::Binding& binding, absl::string_view key, const std::string& value) {
+  if (absl::ConsumeSuffix(&key, ":int")) {
+    (*binding.mutable_integer_parameters())[std::string(key)] =
+        Section::Parse<int64_t>("--parameter", value);
+  } else if (absl::ConsumeSuffix(&key, ":bool")) {
+    if (value != "true" && value != "false")
+      throw CLI::ValidationError("--parameter", text::Quote(value) + " is neither true nor false");
+    (*binding.mutable_boolean_parameters())[std::string(key)] = value == "true";
+  } else {
+    (*binding.mutable_parameters())[std::string(key)] = value;
+  }
+}
+
 void AddModel(CLI::App& app, Arguments& to) {
   v1::Model& model = to.model;
   Section flags(app, "Model");
@@ -151,9 +165,14 @@ void AddModel(CLI::App& app, Arguments& to) {
                 "For a model without metadata, such as FP32"),
       more.Choice("--tensor-encoding", binding, &v1::Binding::set_encoding, ""),
       more.Pairs(
-          "--parameter", "KEY=VALUE",
-          [&](const auto& key, const auto& value) { (*binding.mutable_parameters())[key] = value; },
+          "--parameter", "KEY[:int|:bool]=VALUE",
+          [&](const std::string& key, const std::string& value) {
+            AddParameter(binding, key, value);
+          },
           "A parameter of every inference request"),
+      more.Switch(
+          "--plain-calls", [&] { binding.set_plain_calls(true); },
+          "No trial calls and no named output, for servers that merge callers' calls"),
       more.Text("--signature", *binding.mutable_signature(), "NAME",
                 "The TensorFlow Serving signature"),
       more.Number("--max-batch-rows", binding, &v1::Binding::set_max_batch_rows,
@@ -190,6 +209,11 @@ void AddServer(CLI::App& app, Arguments& to) {
       ->excludes(server);
   flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4)")
       ->check(CLI::Range(1, 1'024).description(""))
+      ->excludes(server);
+  flags
+      .Switch(
+          "--model-dedicated", [&] { to.caps.dedicated = true; },
+          "The model serves no one else, so calls need not be short")
       ->excludes(server);
   flags.Add("--model-max-rows-per-second", to.caps.max_rows_per_second, "No cap by default")
       ->check(CLI::Range(0, INT32_MAX).description(""))

@@ -6,7 +6,7 @@
 
 #include "client/pictures/pictures.h"
 #include "ishap/client.h"
-#include "server/model/gate.h"
+#include "server/model/pacing/gate.h"
 #include "server/model/transport/transport.h"
 #include "server/tables/reader.h"
 

@@ -67,7 +67,7 @@ class Embedded final : public Backend {
 
   engine::CallContext Context() const {
     CatchInterrupts();
-    return {deadline_, [] { return interrupted.load(); }, {}};
+    return {deadline_, [] { return interrupted.load(); }, {{"x-request-id", "ishap"}}};
   }
 
   Telemetry telemetry_;

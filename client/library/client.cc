@@ -20,7 +20,14 @@ constexpr absl::Duration kLongestBackoff = absl::Seconds(1);
 constexpr int kRetriesForModel = 2;
 
 absl::Status FromGrpc(const grpc::Status& status) {
-  absl::Status result(static_cast<absl::StatusCode>(status.error_code()), status.error_message());
+  std::string message = status.error_message();
+  // gRPC refuses this before the server sees it.
+  if (status.error_details().empty() &&
+      message.find("message larger than max") != std::string::npos)
+    message +=
+        "; send fewer rows, put the background in the server's configuration, or raise the "
+        "server's --max-request-mb";
+  absl::Status result(static_cast<absl::StatusCode>(status.error_code()), message);
   wire::RichStatus rich;
   wire::ErrorInfo info;
   if (rich.ParseFromString(status.error_details()) && !rich.details().empty() &&

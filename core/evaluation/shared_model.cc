@@ -1,5 +1,6 @@
 #include "core/evaluation/shared_model.h"
 
+#include "absl/cleanup/cleanup.h"
 #include "core/background/baseline.h"
 #include "core/base/status.h"
 
@@ -22,6 +23,15 @@ absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
   std::vector<int> slots(batch.rows, kNoSlot);
   std::vector<int> own;
   std::vector<int> borrowed;
+  // However this ends, no other instance may be left waiting for the rows that it took on.
+  const absl::Cleanup abandon = [&] {
+    const MutexLock lock(mutex_);
+    for (const int row : own) {
+      if (slots[row] != kNoSlot && states_[slots[row]] == State::kInFlight)
+        states_[slots[row]] = State::kFailed;
+    }
+    answered_.NotifyAll();
+  };
   {
     const MutexLock lock(mutex_);
     for (int row = 0; row < std::ssize(keys); ++row) {
@@ -33,10 +43,10 @@ absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
       }
       own.push_back(row);
       if (states_.size() * width_ >= kMaxValues) continue;
-      slots[row] = slots_[keys[row]] = static_cast<int>(states_.size());
+      values_.resize((states_.size() + 1) * width_);
       states_.push_back(State::kInFlight);
+      slots[row] = slots_[keys[row]] = static_cast<int>(states_.size()) - 1;
     }
-    values_.resize(states_.size() * width_);
   }
   for (int row = batch.rows - batch.repeats; row < batch.rows; ++row) own.push_back(row);
 

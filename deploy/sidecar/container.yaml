@@ -20,6 +20,8 @@ spec:
             - --named-models-only
             # It gets SIGTERM only after the model has exited, so there is little to wait for.
             - --shutdown-grace=2
+            # Shorter than the model's preStop delay, so that callers have moved on by then.
+            - --max-connection-age=10
           ports:
             - {name: ishap-grpc, containerPort: 7070}
             - {name: ishap-metrics, containerPort: 7071}

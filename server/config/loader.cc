@@ -174,7 +174,8 @@ class EntryLoader {
     const Caps& caps = entry_.caps();
     model_.caps = {caps.has_max_calls() ? caps.max_calls() : defaults_.caps.max_calls,
                    caps.has_max_rows_per_second() ? caps.max_rows_per_second()
-                                                  : defaults_.caps.max_rows_per_second};
+                                                  : defaults_.caps.max_rows_per_second,
+                   caps.has_dedicated() ? caps.dedicated() : defaults_.caps.dedicated};
     if (model_.caps.max_calls < 1) return At("caps.max_calls", "must be at least 1");
     if (model_.caps.max_rows_per_second < 0)
       return At("caps.max_rows_per_second", "must be 0 (no cap) or more");

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "server/model/gate.h"
+#include "server/model/pacing/gate.h"
 #include "server/model/target.h"
 #include "server/request/catalog.h"
 

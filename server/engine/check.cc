@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "server/errors.h"
+#include "server/model/warning.h"
 
 namespace ishap::engine {
 namespace {
@@ -126,6 +127,15 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
                                  static_cast<size_t>(table.row_count()) * batch.predictions.width));
   for (const v1::Warning& warning : session.Warnings(batch.predictions))
     *response.add_warnings() = warning;
+  if (session.description().may_be_mlserver() && !model.target.model.binding().plain_calls() &&
+      !model.caps.dedicated) {
+    *response.add_warnings() = model::MakeWarning(
+        "SHARED_BATCHES",
+        "if this is MLServer with max_batch_size set, it merges our calls with those of other "
+        "callers, which can change or fail their replies. No call can bypass that. "
+        "Give the model a second entry without batching and explain that one, or send what the "
+        "others send with --input and --plain-calls");
+  }
   return response;
 }
 

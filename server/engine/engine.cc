@@ -44,6 +44,7 @@ model::Caps Engine::CapsFor(const request::Catalog& catalog, const model::Target
     if (model::GateKey(named.target) != model::GateKey(target)) continue;
     if (!caps) caps = named.caps;
     caps->max_calls = std::min(caps->max_calls, named.caps.max_calls);
+    caps->dedicated &= named.caps.dedicated;
     const int rate = named.caps.max_rows_per_second;
     if (rate > 0 && (caps->max_rows_per_second == 0 || rate < caps->max_rows_per_second))
       caps->max_rows_per_second = rate;

@@ -33,7 +33,7 @@ int64_t SharedBytes(const Job& job) {
   const int64_t batch =
       std::min(batch_rows * columns * 16, binding.has_max_batch_bytes() ? 16 * kMiB : 3 * kMiB);
   // Each call in flight holds its request three times over, and a reply.
-  int64_t bytes = std::min(job.model.caps.max_calls, 16) * (3 * batch + kMiB / 4);
+  int64_t bytes = std::min(job.model.caps.max_calls + 1, 16) * (3 * batch + kMiB / 4);
   bytes += 160 * rows + 8 * columns * (job.instance_count + std::min<int64_t>(rows, 2'000));
   if (job.instance_count > 1) bytes += 32 * kMiB;
   if (job.options.value_function == core::ValueFunction::kObservational)

@@ -10,6 +10,7 @@
 #include "server/engine/messages.h"
 #include "server/engine/time_shares.h"
 #include "server/errors.h"
+#include "server/exceptions.h"
 
 namespace ishap::engine {
 namespace {
@@ -19,7 +20,8 @@ constexpr absl::Duration kProgressInterval = absl::Milliseconds(50);
 // Failures that the other instances would meet too.
 bool EndsRequest(const absl::Status& status) {
   return HasReason(status, reason::kCancelled) || HasReason(status, reason::kModelUnavailable) ||
-         HasReason(status, reason::kModelChanged) || HasReason(status, reason::kModelNotFound);
+         HasReason(status, reason::kOverloaded) || HasReason(status, reason::kModelChanged) ||
+         HasReason(status, reason::kModelNotFound);
 }
 
 class Run {
@@ -117,7 +119,7 @@ class Run {
         const absl::Status status =
             model_lost_
                 ? Error(reason::kModelUnavailable, "the model stopped answering; try again later")
-                : ExplainOne(baseline, instance, shared);
+                : CatchExceptions([&] { return ExplainOne(baseline, instance, shared); });
         if (status.ok()) continue;
         if (EndsRequest(status)) {
           if (!ended.exchange(true)) first_failure = status;
@@ -132,9 +134,22 @@ class Run {
         reporter.Send();
       }
     };
+    const auto guarded_work = [&] {
+      const absl::Status status = CatchExceptions([&] {
+        work();
+        return absl::OkStatus();
+      });
+      if (status.ok()) return;
+      if (!ended.exchange(true)) first_failure = status;
+      failed_ = true;
+    };
     std::vector<std::jthread> helpers;
-    for (int k = 1; k < job_.instance_threads; ++k) helpers.emplace_back(work);
-    work();
+    // Fewer threads do the same work if the system has no more.
+    CatchExceptions([&] {
+      for (int k = 1; k < job_.instance_threads; ++k) helpers.emplace_back(guarded_work);
+      return absl::OkStatus();
+    }).IgnoreError();
+    guarded_work();
     helpers.clear();
     return first_failure;
   }

@@ -4,6 +4,7 @@
 #include "core/base/random.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/exceptions.h"
 
 namespace ishap::model {
 namespace {
@@ -48,9 +49,9 @@ Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_
 
 absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows) {
   const absl::Time arrival = absl::Now();
-  if (stopped() || (rows > 0 && !gate_->Enter(flow_, rows, [&] { return stopped(); }))) {
+  std::optional<uint64_t> turn;
+  if (stopped() || (rows > 0 && !(turn = gate_->Enter(flow_, rows, [&] { return stopped(); }))))
     return absl::CancelledError("the request has ended");
-  }
   const absl::Time start = absl::Now();
   absl::Time cancel_at = absl::InfiniteFuture();
   const auto give_up = [&] {
@@ -60,18 +61,30 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
     return absl::Now() >= cancel_at;
   };
   if (rows > 0) telemetry_.OnModelCallsInFlight(1);
-  auto reply = transport_->Call(request, target_.headers, start + policy_.timeout, give_up);
+  auto reply = CatchExceptions([&] {
+    return transport_->Call(request, HeadersOfNextCall(), start + policy_.timeout, give_up);
+  });
   const CallOutcome outcome = OutcomeOf(reply.status(), stopped());
   if (outcome != CallOutcome::kDown) reached_ = true;
   if (rows == 0) return reply;
 
-  gate_->Leave(outcome == CallOutcome::kOverloaded);
+  telemetry_.OnModelPause(gate_->Leave(*turn, outcome));
   telemetry_.OnModelCallsInFlight(-1);
   telemetry_.OnModelWait(start - arrival);
   telemetry_.OnModelCall(outcome, rows, absl::Now() - start);
   ++calls_made_;
   if (reply.ok()) rows_sent_ += rows;
   return reply;
+}
+
+// Some pipelines match replies to calls by this id, so no two calls may share one.
+Headers Caller::HeadersOfNextCall() {
+  Headers headers = target_.headers;
+  for (auto& [key, value] : headers) {
+    if (key == "x-request-id")
+      absl::StrAppend(&value, "-", absl::Hex(core::Mix(id_seed_++), absl::kZeroPad16));
+  }
+  return headers;
 }
 
 bool Caller::Sleep(absl::Duration duration) const {
@@ -85,7 +98,8 @@ absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t row
   absl::Time first_failure = absl::InfiniteFuture();
   for (absl::Duration backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
     auto reply = Attempt(request, rows);
-    if (reply.ok() || !Interpret(reply.status()).passing()) return reply;
+    if (reply.ok() || !ReasonName(reply.status()).empty() || !Interpret(reply.status()).passing())
+      return reply;
     first_failure = std::min(first_failure, absl::Now());
     if (absl::Now() - first_failure >= (reached_ ? policy_.retry_for : policy_.connect_for))
       return reply;
@@ -96,6 +110,7 @@ absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t row
 }
 
 absl::Status Caller::ToError(const absl::Status& failure) const {
+  if (!ReasonName(failure).empty()) return failure;
   const std::string model = absl::StrCat("the model ", text::Quote(target_.model.name()), " at ",
                                          target_.route.endpoint.ToString());
   const std::string said = absl::StrCat(" (", absl::StatusCodeToString(failure.code()), ": ",

@@ -4,7 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "server/model/gate.h"
+#include "core/base/random.h"
+#include "server/model/pacing/gate.h"
 #include "server/model/refusal.h"
 #include "server/model/target.h"
 #include "server/telemetry.h"
@@ -39,12 +40,14 @@ class Caller {
   bool stopped() const { return closed_ || stopped_(); }
 
   const Target& target() const { return target_; }
+  Telemetry& telemetry() const { return telemetry_; }
   Gate& gate() const { return *gate_; }
   int64_t rows_sent() const { return rows_sent_; }
   int64_t calls_made() const { return calls_made_; }
 
  private:
   absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows);
+  Headers HeadersOfNextCall();
   bool Sleep(absl::Duration duration) const;
 
   Target target_;
@@ -55,6 +58,7 @@ class Caller {
   std::function<bool()> stopped_;
   Telemetry& telemetry_;
   std::atomic<bool> cancels_calls_ = true;
+  std::atomic<uint64_t> id_seed_ = core::Mix(absl::GetCurrentTimeNanos());
   std::atomic<bool> closed_ = false;
   std::atomic<bool> reached_ = false;
   std::atomic<int64_t> rows_sent_ = 0;

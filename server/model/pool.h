@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "core/base/mutex.h"
-#include "server/model/gate.h"
+#include "server/model/pacing/gate.h"
 #include "server/model/target.h"
 
 namespace ishap::model {

@@ -41,6 +41,9 @@ std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
     // Either side's receiver says this. If it is ours, fewer rows help as well.
     return Refusal{kTooManyBytes, words.NumberAfter(" vs. ")};
   }
+  if (words.Has({"exceeds maximum size "}))
+    return Refusal{kTooManyBytes, words.NumberAfter("exceeds maximum size ")};          // grpc-java
+  if (words.Has({"status: 413", "status code 413"})) return Refusal{kTooManyBytes, 0};  // nginx
   for (const char* phrase :
        {"batch-size must be <= ", "maximum input batch size "}) {  // Triton, TensorFlow Serving
     if (const int64_t limit = words.NumberAfter(phrase); limit > 0)
@@ -76,8 +79,9 @@ Refusal Interpret(const absl::Status& status) {
   if (words.Has({"rst_stream", "stream removed", "socket closed", "goaway"})) return {kDown};
   switch (code) {
     case kUnavailable:
-      return {words.Has({"queue", "overload", "too many", "busy", "overflow"}) ? kOverloaded
-                                                                               : kDown};
+      return {words.Has({"queue", "overload", "too many", "busy", "overflow", "timeout expired"})
+                  ? kOverloaded
+                  : kDown};
     case kResourceExhausted:
     case kDeadlineExceeded:
       return {kOverloaded};

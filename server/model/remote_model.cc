@@ -2,15 +2,13 @@
 
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/exceptions.h"
 
 namespace ishap::model {
 namespace {
 
 constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
-// A call costs the model something whatever its size. Rows are split over several calls only where
-// each takes twice that for its rows, within these bounds.
-constexpr double kLeastRowsWorthACall = 128;
-constexpr double kRowsAlwaysWorthACall = 512;
+
 constexpr int64_t kTypedNumberBytes = 10;
 constexpr int kMostSenders = 16;
 
@@ -23,7 +21,7 @@ RemoteModel::RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan
       plan_(std::move(plan)),
       texts_(texts),
       control_(control),
-      most_senders_(std::min(caller.gate().caps().max_calls, kMostSenders)),
+      most_senders_(std::min(caller.gate().caps().max_calls + 1, kMostSenders)),
       limits_(caller.gate().Recall(limits)) {
   limits_.fixed_rows = plan_.fixed_rows;
   limits_.rows = std::min(limits_.rows, caller.gate().MostRowsPerCall());
@@ -70,21 +68,27 @@ absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch)
   const MutexLock lock(mutex_);
   queue_.push_back({pending, 0, batch.rows});
   queued_rows_ += batch.rows;
-  WakeSender();
+  // The queue points into the caller's rows, so nothing may throw from here on.
+  try {
+    WakeSender();
+  } catch (const std::exception&) {
+    End(*pending, absl::OkStatus());
+    throw;
+  }
   while (!pending->ended || pending->readers > 0) {
     pending->on_end.WaitFor(mutex_, kPollInterval);
-    if (pending->ended && pending->status.ok()) continue;
-    // This also names the true cause of a call that failed because the request ended.
-    if (control_.cancelled()) {
+    if (!pending->ended && (control_.cancelled() || control_.now() >= control_.deadline))
       End(*pending, absl::OkStatus());
-      pending->status = Error(reason::kCancelled, "the request was cancelled");
-    } else if (control_.now() >= control_.deadline) {
-      End(*pending, absl::OkStatus());
-      pending->status = Error(reason::kDeadlineExceeded,
-                              "the deadline passed while waiting for the model; allow more time");
-    }
   }
-  ISHAP_RETURN_IF_ERROR(pending->status);
+  if (pending->unanswered > 0) {
+    // This also names the true cause of a call that failed because the request ended.
+    if (control_.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
+    if (control_.now() >= control_.deadline)
+      return Error(reason::kDeadlineExceeded,
+                   "the deadline passed while waiting for the model; allow more time");
+    return pending->status.ok() ? Error(reason::kCancelled, "the request was cancelled")
+                                : pending->status;
+  }
   return std::move(pending->result);
 }
 
@@ -103,17 +107,28 @@ int64_t RemoteModel::RowBytes(const core::Cell* row) const {
   return bytes;
 }
 
-// An even share of the queue for each idle sender, so that one round takes one round trip.
-RemoteModel::Outgoing RemoteModel::Take() {
-  const auto idle = static_cast<int64_t>(most_senders_ - busy_senders_);
-  const auto worth =
-      static_cast<int64_t>(std::clamp(2 * latency_.RowsPerLatency().value_or(kRowsAlwaysWorthACall),
-                                      kLeastRowsWorthACall, kRowsAlwaysWorthACall));
-  const int64_t calls = std::clamp<int64_t>(queued_rows_ / worth, 1, whole_batches_ ? 1 : idle);
+// One call more than the gate admits is made ready, and no more: rows that wait here can still join
+// a call, and get the size that the pacer has learned by then.
+bool RemoteModel::IsSenderWanted() const {
+  return !queue_.empty() && std::cmp_less_equal(busy_senders_, caller_.gate().Sizes().calls);
+}
+
+// An even share of the queue for each call that may start now, so that one round takes one round
+// trip where the model allows.
+void RemoteModel::Take(Outgoing& call) {
+  const CallSizes sizes =
+      whole_batches_ ? CallSizes{INT32_MAX, INT32_MAX, 1} : caller_.gate().Sizes();
+  const int64_t allowed = std::min(sizes.most_rows, limits_.rows);
+  const int64_t idle =
+      std::max<int64_t>(1, std::min<int64_t>(sizes.calls, static_cast<int64_t>(most_senders_)) -
+                               static_cast<int64_t>(busy_senders_));
+  const int64_t calls = std::clamp<int64_t>(queued_rows_ / sizes.worthwhile_rows, 1, idle);
   const int64_t most = limits_.fixed_rows > 0
                            ? limits_.fixed_rows
-                           : std::min((queued_rows_ + calls - 1) / calls, limits_.rows);
-  Outgoing call;
+                           : std::min((queued_rows_ + calls - 1) / calls, allowed);
+  caller_.telemetry().OnCallSized(allowed, sizes.calls);
+  call.slices.reserve(queue_.size());
+  call.rows.reserve(most);
   int64_t bytes = 0;
   bool full = false;
   while (!full && !queue_.empty() && (call.slices.empty() || !queue_.front().alone)) {
@@ -136,46 +151,71 @@ RemoteModel::Outgoing RemoteModel::Take() {
     if (taken.count > 0) call.slices.push_back(std::move(taken));
   }
   while (std::ssize(call.rows) < limits_.fixed_rows) call.rows.push_back(call.rows.back());
-  return call;
 }
 
 void RemoteModel::WakeSender() {
-  if (busy_senders_ == senders_.size() && senders_.size() < most_senders_ && !closing_)
-    senders_.emplace_back([this] { RunSender(); });
+  if (!IsSenderWanted()) return;
+  if (busy_senders_ == senders_.size() && senders_.size() < most_senders_ && !closing_) {
+    try {
+      senders_.emplace_back([this] { RunSender(); });
+    } catch (const std::exception&) {
+      if (senders_.empty()) throw;  // else fewer do the work
+    }
+  }
   work_.NotifyOne();
 }
 
 void RemoteModel::RunSender() {
-  while (std::optional<Outgoing> call = AwaitCall()) Send(*std::move(call));
+  for (bool open = true; open;) {
+    Outgoing call;
+    const absl::Status status = CatchExceptions([&] {
+      if ((open = AwaitCall(call))) Send(call);
+      return absl::OkStatus();
+    });
+    if (!status.ok()) Fail(call, status);
+  }
 }
 
-std::optional<RemoteModel::Outgoing> RemoteModel::AwaitCall() {
+// After an exception it is not known whose rows were lost, so all that wait fail too.
+void RemoteModel::Fail(const Outgoing& call, const absl::Status& status) {
   const MutexLock lock(mutex_);
-  while (!closing_ && queue_.empty()) work_.Wait(mutex_);
-  if (closing_) return std::nullopt;
-  Outgoing call = Take();
+  busy_senders_ -= static_cast<size_t>(call.busy);
+  for (const Slice& slice : call.slices) {
+    slice.pending->readers -= static_cast<int>(call.reading);
+    End(*slice.pending, status);
+  }
+  while (!queue_.empty()) End(*std::shared_ptr(queue_.front().pending), status);
+}
+
+bool RemoteModel::AwaitCall(Outgoing& call) {
+  const MutexLock lock(mutex_);
+  while (!closing_ && !IsSenderWanted()) work_.Wait(mutex_);
+  if (closing_) return false;
+  Take(call);
   ++busy_senders_;
   for (const Slice& slice : call.slices) ++slice.pending->readers;
-  if (!queue_.empty()) WakeSender();
-  return call;
+  call.busy = call.reading = true;
+  WakeSender();
+  return true;
 }
 
-void RemoteModel::Send(Outgoing call) {
+void RemoteModel::Send(Outgoing& call) {
   const WireMessage request = protocol_.Encode(caller_.target().model, plan_, call.rows, texts_);
   call.bytes = request.body.size();
   {
     const MutexLock lock(mutex_);
     for (const Slice& slice : call.slices) --slice.pending->readers;
+    call.reading = false;
   }
   const int rows = static_cast<int>(call.rows.size());
-  const absl::Time start = control_.now();
+
   const auto message = caller_.Call(request, rows);
   const auto reply =
       message.ok() ? protocol_.Decode(plan_, *message, rows) : caller_.ToError(message.status());
 
   const MutexLock lock(mutex_);
   --busy_senders_;
-  if (reply.ok()) latency_.Record(rows, control_.now() - start);
+  call.busy = false;
   const Refusal refusal = Interpret(message.status());
   if (refusal.kind == Refusal::Kind::kFixedRows && refusal.limit > limits_.most_fixed_rows) {
     Deliver(call, Error(reason::kBudgetTooSmall, "the model takes batches of exactly ",

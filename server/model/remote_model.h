@@ -8,7 +8,6 @@
 
 #include "core/base/mutex.h"
 #include "core/control.h"
-#include "core/evaluation/latency_model.h"
 #include "server/model/protocol/protocol.h"
 
 namespace ishap::model {
@@ -60,15 +59,19 @@ class RemoteModel final : public core::Model {
     std::vector<Slice> slices;
     std::vector<const core::Cell*> rows;  // padding included
     size_t bytes = 0;
+    bool reading = false;  // it counts among its batches' readers
+    bool busy = false;     // it counts among the busy senders
   };
 
   void WakeSender() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void RunSender();
-  // Waits for rows to send; none when it is time to stop.
-  std::optional<Outgoing> AwaitCall();
-  void Send(Outgoing call);
+  // Waits for rows to send; false when it is time to stop.
+  bool AwaitCall(Outgoing& call);
+  void Send(Outgoing& call);
+  bool IsSenderWanted() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Fail(const Outgoing& call, const absl::Status& status);
   int64_t RowBytes(const core::Cell* row) const;
-  Outgoing Take() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Take(Outgoing& call) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Deliver(const Outgoing& call, const absl::StatusOr<Reply>& reply)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status CheckConsistent(const Reply& reply) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -90,7 +93,6 @@ class RemoteModel final : public core::Model {
   std::deque<Slice> queue_ ABSL_GUARDED_BY(mutex_);
   int64_t queued_rows_ ABSL_GUARDED_BY(mutex_) = 0;
   size_t busy_senders_ ABSL_GUARDED_BY(mutex_) = 0;
-  core::LatencyModel latency_ ABSL_GUARDED_BY(mutex_);
   BatchLimits limits_ ABSL_GUARDED_BY(mutex_);
   BatchLimits learned_ ABSL_GUARDED_BY(mutex_){INT32_MAX, INT32_MAX, 0};
   bool unproven_limits_ ABSL_GUARDED_BY(mutex_) = false;

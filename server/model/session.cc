@@ -7,6 +7,7 @@
 #include "core/base/text/unicode.h"
 #include "core/evaluation/tuning.h"
 #include "server/errors.h"
+#include "server/model/refusal.h"
 #include "server/model/warning.h"
 
 namespace ishap::model {
@@ -14,6 +15,14 @@ namespace {
 
 constexpr int kTrialRows = 2;
 constexpr int64_t kMostBatchBytes = int64_t{16} << 20;
+
+bool IsWrongGuess(const absl::Status& status) {
+  return HasReason(status, reason::kModelRefused) || HasReason(status, reason::kModelOutputInvalid);
+}
+
+bool AreWhole(std::span<const double> values) {
+  return std::ranges::all_of(values, [](double value) { return value == std::trunc(value); });
+}
 
 bool LooksLikeLabels(Datatype type, const core::Predictions& sample) {
   constexpr size_t kMostClasses = 10;
@@ -68,29 +77,41 @@ absl::Status Session::Translate(const absl::Status& failure) const {
 
 absl::Status Session::Describe() {
   const v1::Protocol stated = caller_.target().model.protocol();
-  absl::StatusOr<Description> described = absl::UnimplementedError("");
-  if (stated != v1::PROTOCOL_TENSORFLOW_SERVING) described = OpenInference().Describe(caller_);
-  if (absl::IsUnimplemented(described.status()) && stated != v1::PROTOCOL_OPEN_INFERENCE) {
-    described = TensorFlowServing().Describe(caller_);
-    if (stated == v1::PROTOCOL_TENSORFLOW_SERVING || !absl::IsUnimplemented(described.status()))
-      protocol_ = &TensorFlowServing();
+  absl::StatusOr<Description> described;
+  const Protocol* first = nullptr;
+  for (const Protocol* protocol : {&OpenInference(), &TensorFlowServing(), &TorchServe()}) {
+    if (stated != v1::PROTOCOL_UNSPECIFIED && stated != protocol->id()) continue;
+    if (first == nullptr) first = protocol;
+    described = (protocol_ = protocol)->Describe(caller_);
+    if (!absl::IsUnimplemented(described.status())) break;
   }
   // A bare server may still predict.
-  if (!described.ok() && !absl::IsUnimplemented(described.status()))
-    return Translate(described.status());
+  bare_ = absl::IsUnimplemented(described.status());
+  if (bare_) protocol_ = first;
+  if (!described.ok() && !bare_) return Translate(described.status());
   description_ = described.value_or(Description());
+  if (description_.kind == ServerKind::kPrivate) caller_.gate().SetPrivate();
   caller_.SetCancelsCalls(cancels_calls());
   return absl::OkStatus();
+}
+
+absl::Status Session::CheckHealth() {
+  ISHAP_RETURN_IF_ERROR(Describe());
+  if (!bare_) return absl::OkStatus();
+  // A call without rows is refused by any model, but not as unknown.
+  const absl::Status status =
+      caller_.Call(protocol_->Encode(caller_.target().model, {}, {}, texts_), 0).status();
+  return status.ok() || Interpret(status).kind == Refusal::Kind::kRejected ? absl::OkStatus()
+                                                                           : Translate(status);
 }
 
 bool Session::cancels_calls() const {
   const v1::Binding& binding = caller_.target().model.binding();
   // A cancelled call crashes MLServer's response loop, and with it other callers' requests.
-  return binding.has_cancel_calls() ? binding.cancel_calls()
-                                    : description_.kind != ServerKind::kMlServer;
+  return binding.has_cancel_calls() ? binding.cancel_calls() : !description_.may_be_mlserver();
 }
 
-absl::Status Session::Try(const Columns& background) {
+absl::StatusOr<core::Predictions> Session::Try(const Columns& background) {
   const std::vector<Datatype> types = ColumnTypes(model_->plan());
   std::vector<core::Cell> cells;
   for (int k = 0; k < kTrialRows; ++k) {
@@ -99,9 +120,9 @@ absl::Status Session::Try(const Columns& background) {
     if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
     cells.insert(cells.end(), bound->begin(), bound->end());
   }
-  const absl::Status status = model_->Predict({cells, kTrialRows}).status();
+  auto answer = model_->Predict({cells, kTrialRows});
   trial_rows_ += std::max(kTrialRows, model_->padding() + 1);
-  return status;
+  return answer;
 }
 
 absl::Status Session::Bind(const Columns& background, const Columns& instances,
@@ -123,17 +144,32 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
   if (description_.max_batch_rows > 0)
     limits.rows = std::min<int64_t>(limits.rows, description_.max_batch_rows);
 
+  const auto open = [&](const CallPlan& plan) {
+    model_ = std::make_unique<RemoteModel>(caller_, *protocol_, plan, limits, texts_, control_);
+  };
+  const bool seeks_probabilities =
+      description_.may_be_mlserver() && output.empty() && !binding.plain_calls();
   absl::Status failure;
   for (const CallPlan& plan : plans) {
-    model_ = std::make_unique<RemoteModel>(caller_, *protocol_, plan, limits, texts_, control_);
-    absl::Status status = plans.size() == 1 ? absl::OkStatus() : Try(background);
-    const bool wrong_guess =
-        HasReason(status, reason::kModelRefused) || HasReason(status, reason::kModelOutputInvalid);
-    if (!wrong_guess) return status;
-    // A refusal of probabilities that nobody asked for is not worth telling.
-    if (plan.output != plans.back().output) continue;
+    open(plan);
+    if (plans.size() == 1 && !seeks_probabilities) return absl::OkStatus();
+    const auto answer = Try(background);
+    // A refusal fails every call that MLServer merged with ours, so a regressor is not asked. The
+    // usual output comes first, since callers who name none get what we name.
+    const bool labels = answer.ok() ? answer->width == 1 && AreWhole(answer->values)
+                                    : HasReason(answer.status(), reason::kModelOutputInvalid);
+    if (seeks_probabilities && labels) {
+      CallPlan probabilities = plan;
+      probabilities.output = "predict_proba";
+      probabilities.output_before = "predict";
+      open(probabilities);
+      if (const absl::Status status = Try(background).status(); !IsWrongGuess(status))
+        return status;
+      open(plan);
+    }
+    if (!IsWrongGuess(answer.status())) return answer.status();
     const std::string tried = plan.data_frame ? "as one tensor per column" : "as a matrix";
-    failure = WithContext(status,
+    failure = WithContext(answer.status(),
                           failure.ok() ? tried : absl::StrCat(failure.message(), ". And ", tried));
   }
   return failure;
@@ -141,9 +177,8 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
 
 std::string Session::LabelOutput() const {
   const std::string explained = model_->first_reply().output;
-  if (model_->limits().fixed_rows > 0) return "";
-  if (description_.kind == ServerKind::kMlServer)
-    return explained == "predict_proba" ? "predict" : "";
+  if (model_->limits().fixed_rows > 0 || caller_.target().model.binding().plain_calls()) return "";
+  if (description_.may_be_mlserver()) return explained == "predict_proba" ? "predict" : "";
   for (const TensorSpec& output : description_.outputs) {
     if (output.name != explained && text::CaseFold(output.name).find("label") != std::string::npos)
       return output.name;
@@ -154,6 +189,7 @@ std::string Session::LabelOutput() const {
 std::vector<std::string> Session::AskLabels(std::span<const core::Cell* const> rows) {
   CallPlan plan = model_->plan();
   plan.output = LabelOutput();
+  plan.output_before.clear();
   const auto reply =
       caller_.Call(protocol_->Encode(caller_.target().model, plan, rows, texts_), std::ssize(rows));
   std::vector<std::string> labels;
@@ -172,6 +208,13 @@ std::vector<v1::Warning> Session::Warnings(const core::Predictions& sample) cons
             "the output ", text::Quote(reply.output),
             " looks like class labels, which explain poorly. If the model is a classifier, ",
             HowToGetProbabilities(description_.kind))));
+  }
+  const std::string& version = caller_.target().model.version();
+  if (protocol_->id() == v1::PROTOCOL_OPEN_INFERENCE && !version.empty() &&
+      !reply.version.empty() && reply.version != version) {
+    warnings.push_back(MakeWarning(
+        "OTHER_VERSION", absl::StrCat("version ", text::Quote(version), " was asked for, but ",
+                                      text::Quote(reply.version), " answered")));
   }
   if (model_->plan().by_order) {
     warnings.push_back(

@@ -21,6 +21,8 @@ class Session {
   // Asks the server about the model. Call it first.
   absl::Status Describe();
 
+  // Describe, and for a server without metadata, whether it knows the method that predicts.
+  absl::Status CheckHealth();
   // Settles the layout for these columns, by trying two background rows where it is open.
   // `instances` are the same columns of the instances, or empty.
   absl::Status Bind(const Columns& background, const Columns& instances, const std::string& output,
@@ -46,12 +48,13 @@ class Session {
 
  private:
   std::string LabelOutput() const;
-  absl::Status Try(const Columns& background);
+  absl::StatusOr<core::Predictions> Try(const Columns& background);
   absl::Status Translate(const absl::Status& failure) const;
 
   core::Control control_;
   Caller caller_;
   const Protocol* protocol_ = &OpenInference();
+  bool bare_ = false;  // it answers no question about the model
   Description description_;
   Dictionary texts_;
   std::vector<ColumnInfo> columns_;

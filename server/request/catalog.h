@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "server/model/gate.h"
+#include "server/model/pacing/gate.h"
 #include "server/model/target.h"
 
 namespace ishap::request {

@@ -117,7 +117,7 @@ class Flags {
   void AddLimits() {
     group_ = "Limits";
     engine::Limits& limits = settings_.engine.limits;
-    AddNumber("--max-concurrent,--workers", settings_.admission.max_concurrent, 1, 1'024,
+    AddNumber("--max-concurrent", settings_.admission.max_concurrent, 1, 1'024,
               "Requests that run at once; by default twice the CPU limit, at least 4");
     AddNumber("--max-queued", settings_.admission.max_queued, 0, 10'000,
               "Requests that may wait; more are refused");
@@ -143,7 +143,10 @@ class Flags {
   void AddModelCaps() {
     group_ = "Each model, across all requests";
     engine::Settings& engine = settings_.engine;
-    AddNumber("--model-max-calls", engine.caps.max_calls, 1, 1'024, "Calls in flight");
+    AddNumber("--model-max-calls", engine.caps.max_calls, 1, 1'024,
+              "Calls in flight at most; fewer are sent while more would only queue");
+    Describe(app_.add_flag("--model-dedicated", engine.caps.dedicated,
+                           "Models serve no one else, so calls need not be short"));
     AddNumber("--model-max-rows-per-second", engine.caps.max_rows_per_second, 0, INT32_MAX,
               "Rows per second; 0 for no cap");
     AddSeconds("--model-timeout", engine.policy.timeout, 0.001, "How long one call may take");
@@ -160,6 +163,8 @@ class Flags {
     Add("--predictor_host", predictor_,
         "HOST[:PORT] of the predictor's gRPC server; the port defaults to 80")
         ->needs("--model_name");
+    AddNumber("--workers", workers_, 0, 1'024, "As --max-concurrent; 0 keeps that")
+        ->default_str("");
     AddNumber("--http_port", http_port_, 1, UINT16_MAX,
               "Serve HTTP on this port of every interface, unless --http-listen is given")
         ->default_str("");
@@ -167,6 +172,7 @@ class Flags {
 
   void Complete() {
     if (settings_.listen.empty()) throw CLI::ValidationError("--listen", "must not be empty");
+    if (workers_ > 0) settings_.admission.max_concurrent = workers_;
     if (memory_mb_ == 0)
       memory_mb_ = std::clamp(resources_.memory_bytes.value_or(INT64_MAX) / kMiB / 4 * 3,
                               kLeastMemoryMb, kDefaultMemoryMb);
@@ -211,6 +217,7 @@ class Flags {
   std::string kserve_model_;
   std::string predictor_;
   int http_port_ = 0;
+  int workers_ = 0;
 };
 
 }  // namespace

@@ -12,7 +12,7 @@ struct ListenerSettings {
   model::TlsFiles tls;
   int64_t max_request_bytes = 0;
   int64_t max_memory_bytes = 0;
-  int max_calls = 0;  // running and queued
+
   absl::Duration stall_timeout = kDefaultStallTimeout;
   absl::Duration max_connection_age = absl::InfiniteDuration();
   bool reflection = true;
@@ -30,6 +30,9 @@ class GrpcListener : public Listener {
  public:
   // The empty name, and the API's own.
   virtual void SetHealth(bool server, bool api) = 0;
+  // Tells connected callers to reconnect, which leads them to another replica. Calls under way go
+  // on, and so does the port.
+  virtual void SendCallersAway() = 0;
 };
 
 // Without a front door it serves health only, in plaintext.
@@ -40,6 +43,7 @@ absl::StatusOr<std::unique_ptr<GrpcListener>> ListenForGrpc(const std::string& a
 absl::StatusOr<std::unique_ptr<Listener>> ListenForHttp(const std::string& address,
                                                         const ListenerSettings& settings,
                                                         FrontDoor& door,
-                                                        const engine::Engine& engine);
+                                                        const engine::Engine& engine,
+                                                        ModelHealth& health);
 
 }  // namespace ishap::service

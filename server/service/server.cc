@@ -4,22 +4,31 @@
 
 namespace ishap::service {
 
+namespace {
+
+AdmissionSettings WithStallTimeout(const ServerSettings& settings) {
+  AdmissionSettings admission = settings.admission;
+  admission.stall_timeout = settings.listener.stall_timeout;
+  return admission;
+}
+
+}  // namespace
+
 Server::Server(ServerSettings settings)
     : settings_(std::move(settings)),
       metrics_(Metrics::Make({settings_.admission.max_concurrent, settings_.admission.max_queued,
                               settings_.admission.max_memory_bytes})),
       engine_(settings_.engine, *metrics_),
       tokens_(settings_.token_file),
-      door_(settings_.admission, engine_, tokens_, *metrics_),
+      model_health_(engine_, *metrics_),
+      door_(WithStallTimeout(settings_), {engine_, *metrics_, model_health_}, tokens_),
       watcher_(std::make_unique<Watcher>(
           settings_.config_file,
           config::Defaults{settings_.engine.caps, settings_.engine.tls.ca_file,
                            settings_.default_endpoints, true},
-          engine_, tokens_, *metrics_)) {
+          engine_, tokens_, *metrics_, model_health_)) {
   settings_.listener.max_request_bytes = settings_.admission.max_request_bytes;
   settings_.listener.max_memory_bytes = settings_.admission.max_memory_bytes;
-  settings_.listener.max_calls =
-      settings_.admission.max_concurrent + settings_.admission.max_queued;
 }
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(ServerSettings settings) {
@@ -44,7 +53,8 @@ absl::Status Server::Listen() {
   ISHAP_ASSIGN(grpc_, ListenForGrpc(settings_.listen, settings_.listener, &door_));
   fields.push_back({"port", int64_t{port()}});
   if (!settings_.http_listen.empty()) {
-    ISHAP_ASSIGN(http_, ListenForHttp(settings_.http_listen, settings_.listener, door_, engine_));
+    ISHAP_ASSIGN(http_, ListenForHttp(settings_.http_listen, settings_.listener, door_, engine_,
+                                      model_health_));
     fields.push_back({"http_port", int64_t{http_->port()}});
   }
   SetHealth(true, engine_.catalog()->models.empty());
@@ -63,7 +73,9 @@ void Server::SetHealth(bool server, bool api) {
 
 Server::~Server() {
   watcher_.reset();
+  door_.StopAdmitting();
   SetHealth(false, false);
+  if (grpc_ != nullptr) grpc_->SendCallersAway();
   door_.Drain(settings_.grace);
 }
 

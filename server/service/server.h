@@ -33,6 +33,8 @@ class Server {
   // Reports NOT_SERVING, refuses new work, lets running work finish within the grace, and stops.
   ~Server();
 
+  void Reload() { watcher_->Reload(); }
+
   int port() const { return grpc_->port(); }
 
  private:
@@ -44,6 +46,7 @@ class Server {
   std::unique_ptr<Metrics> metrics_;
   engine::Engine engine_;
   TokenCheck tokens_;
+  ModelHealth model_health_;
   FrontDoor door_;
   std::unique_ptr<GrpcListener> health_;
   std::unique_ptr<GrpcListener> grpc_;

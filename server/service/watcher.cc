@@ -5,6 +5,7 @@
 #include <condition_variable>
 
 #include "server/errors.h"
+#include "server/exceptions.h"
 #include "server/service/telemetry/log.h"
 
 namespace ishap::service {
@@ -12,10 +13,17 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr absl::Duration kProbeTimeout = absl::Seconds(2);
 // A refused file may be waiting for another that it names, so it is tried again every so many
 // looks.
 constexpr int kLooksPerRetry = 10;
+
+// The next look may have the memory that this one lacked.
+void Survive(const std::function<void()>& look) {
+  CatchExceptions([&] {
+    look();
+    return absl::OkStatus();
+  }).IgnoreError();
+}
 
 // False once it is time to stop.
 bool Pause(const std::stop_token& stop, std::chrono::milliseconds time) {
@@ -28,12 +36,13 @@ bool Pause(const std::stop_token& stop, std::chrono::milliseconds time) {
 }  // namespace
 
 Watcher::Watcher(std::string config_path, config::Defaults defaults, engine::Engine& engine,
-                 TokenCheck& tokens, Metrics& metrics)
+                 TokenCheck& tokens, Metrics& metrics, ModelHealth& health)
     : config_path_(std::move(config_path)),
       defaults_(std::move(defaults)),
       engine_(engine),
       tokens_(tokens),
-      metrics_(metrics) {}
+      metrics_(metrics),
+      health_(health) {}
 
 // Through symbolic links, because that is how a mounted ConfigMap changes.
 std::string Watcher::Fingerprint() const {
@@ -80,7 +89,8 @@ void Watcher::CheckFiles() {
   }
   // A file that is still being written is left until it has been the same for one look.
   const std::string now = Fingerprint();
-  if (std::exchange(seen_, now) != now || now == loaded_) return;
+  const bool settled = std::exchange(seen_, now) == now;
+  if (config_path_.empty() || (!reload_.exchange(false) && (!settled || now == loaded_))) return;
   const std::string problem(LoadConfig().message());
   if (!problem.empty() && std::exchange(last_problem_, problem) != problem) {
     Log(Level::kError, "config_refused",
@@ -88,44 +98,19 @@ void Watcher::CheckFiles() {
   }
 }
 
-bool Watcher::ProbeModels(const std::stop_token& stop) {
-  const auto catalog = engine_.catalog();
-  std::map<std::string, bool> reachable;
-  int unreachable = 0;
-  for (const auto& [name, named] : catalog->models) {
-    const auto model = engine_.ResolveNamed(name);
-    const engine::CallContext context{
-        absl::Now() + kProbeTimeout, [&] { return stop.stop_requested(); }, {}};
-    const absl::Status status =
-        model.ok() ? engine_.OpenSession(*model, context, true)->Describe() : model.status();
-    if (stop.stop_requested()) return false;
-    reachable[name] = status.ok();
-    unreachable += static_cast<int>(!status.ok());
-    if (const auto before = reachable_.find(name);
-        before != reachable_.end() && before->second == status.ok())
-      continue;
-    Log(status.ok() ? Level::kInfo : Level::kWarning,
-        status.ok() ? "model_reachable" : "model_unreachable",
-        {{"named_model", name}, {"reason", ReasonName(status)}});
-  }
-  reachable_ = std::move(reachable);
-  metrics_.OnModelsProbed(static_cast<int>(catalog->models.size()), unreachable);
-  return unreachable == 0;
-}
-
 void Watcher::Start(std::function<void(bool)> on_reachable) {
   files_thread_ = std::jthread([this](const std::stop_token& stop) {
     for (int look = 1; Pause(stop, 500ms); look = (look + 1) % kLooksPerRetry) {
       if (!config_ok_ && look == 0) loaded_.clear();
-      CheckFiles();
+      Survive([&] { CheckFiles(); });
     }
   });
   models_thread_ =
       std::jthread([this, on_reachable = std::move(on_reachable)](const std::stop_token& stop) {
         bool all = false;
         do {
-          on_reachable(all = ProbeModels(stop));
-        } while (Pause(stop, all ? 5s : 1s));
+          Survive([&] { on_reachable(all = health_.CheckAll(stop)); });
+        } while (Pause(stop, all ? 2s : 1s));
       });
 }
 

@@ -7,6 +7,7 @@
 #include "server/config/loader.h"
 #include "server/engine/engine.h"
 #include "server/service/admission/headers.h"
+#include "server/service/model_health.h"
 #include "server/service/telemetry/metrics.h"
 
 namespace ishap::service {
@@ -17,30 +18,33 @@ class Watcher {
  public:
   // `config_path` may be empty.
   Watcher(std::string config_path, config::Defaults defaults, engine::Engine& engine,
-          TokenCheck& tokens, Metrics& metrics);
+          TokenCheck& tokens, Metrics& metrics, ModelHealth& health);
 
   // The first load, whose failure must stop the start.
   absl::Status Load();
   // Watches until destruction. `on_reachable` hears whether all named models answer.
   void Start(std::function<void(bool)> on_reachable);
 
+  // Reads the configuration at the next look, changed or not.
+  void Reload() { reload_ = true; }
+
  private:
   std::string Fingerprint() const;
   absl::Status LoadConfig();
   void CheckFiles();
-  bool ProbeModels(const std::stop_token& stop);
 
   const std::string config_path_;
   const config::Defaults defaults_;
   engine::Engine& engine_;
   TokenCheck& tokens_;
   Metrics& metrics_;
+  ModelHealth& health_;
   std::string loaded_;  // the fingerprint of the files at the last attempt
   std::string seen_;    // and at the last look
   bool config_ok_ = true;
   bool tokens_ok_ = true;
   std::string last_problem_;
-  std::map<std::string, bool> reachable_;
+  std::atomic<bool> reload_ = false;
   std::jthread files_thread_;
   std::jthread models_thread_;
 };

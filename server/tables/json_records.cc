@@ -93,6 +93,14 @@ class RecordReader final : public nlohmann::json_sax<Json> {
     return std::pair(problem_, offset_);
   }
 
+  // Texts are held twice, in the column and in its index.
+  int64_t BytesUsed() const {
+    int64_t bytes = 0;
+    for (const v1::Column& column : table_.columns())
+      bytes += (column.has_texts() ? 2 : 1) * static_cast<int64_t>(column.SpaceUsedLong());
+    return bytes;
+  }
+
   v1::Table Finish() {
     for (ColumnBuilder& column : columns_) column.PadTo(rows_);
     return std::move(table_);
@@ -196,8 +204,8 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 }  // namespace
 
 absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
-                                           std::span<const std::string> positional,
-                                           GapFinder* gaps) {
+                                           std::span<const std::string> positional, GapFinder* gaps,
+                                           const std::function<absl::Status(int64_t)>& reserve) {
   const char* const start = text.data();
   const auto fail = [&](const char* where, const std::string& problem) {
     return Error(reason::kInvalidTable, "line ", std::count(start, where, '\n') + 1, ": ", problem);
@@ -212,6 +220,7 @@ absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
   if (listed) text = text::Trim(text.substr(1, text.size() - 2));
   int line = 1;
   const char* counted = start;
+  ptrdiff_t next_count = 0;
   while (!text.empty()) {
     line += static_cast<int>(std::count(std::exchange(counted, text.data()), text.data(), '\n'));
     const std::string_view record = text.substr(0, text::EndOfJsonValue(text));
@@ -219,6 +228,11 @@ absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
       return fail(record.data() + std::min(problem->second, record.size()), problem->first);
     }
     text = text::Trim(text.substr(record.size()));
+    // Counted each time that a quarter more has been read, and with that quarter allowed for.
+    if (reserve && text.data() - start >= next_count) {
+      ISHAP_RETURN_IF_ERROR(reserve(reader.BytesUsed() / 4 * 5));
+      next_count = (text.data() - start) / 4 * 5;
+    }
     if (text.starts_with(',')) text = text::Trim(text.substr(1));
   }
   return reader.Finish();

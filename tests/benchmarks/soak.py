@@ -52,6 +52,8 @@ class Soak:
             explanation = list(events)[-1]
             if answer_of(explanation) == self.expected[k]:
                 return "right answer"
+            if explanation.stop_reason == "model_unavailable":
+                return "model lost"
             return "cut short" if explanation.cut_short else "WRONG"
         except IshapError as error:
             time.sleep(0.1)
@@ -135,7 +137,7 @@ def main(load_seconds=300, fault_seconds=60):
     checks = {
         "outcomes under load": set(load) == clean,
         "outcomes under faults": set(faults)
-        <= clean | {"caller left", "MODEL_UNAVAILABLE", "MODEL_OUTPUT_INVALID"},
+        <= clean | {"caller left", "model lost", "MODEL_UNAVAILABLE", "MODEL_OUTPUT_INVALID"},
         "caps": in_flight <= MAX_CALLS and busiest <= RATE,
         "flat memory": max(load_memory[3], fault_memory[3]) <= 1.2 * load_memory[1],
         "no leftovers": all(now <= then + 4 for then, now in zip(before, after, strict=True)),

@@ -48,7 +48,15 @@ def test_the_sidecar_cannot_make_its_pod_unready_or_late():
     pod, container = pod_and_container(rendered("examples/mlserver"))
     assert container in pod["initContainers"] and container["restartPolicy"] == "Always"
     assert not {"readinessProbe", "startupProbe"} & set(container)
-    assert {volume["name"] for volume in pod["volumes"]} == {"models", "ishap-config"}
+    assert {volume["name"] for volume in pod["volumes"]} == {"models", "ishap-config", "explain-settings"}
+
+
+@pytest.mark.parametrize("folder", WITH_SERVER)
+def test_a_pod_monitor_selects_every_example(folder):
+    (owner,) = (o for o in rendered(folder) if o["kind"] in ("Deployment", "InferenceService"))
+    labels = (owner["spec"].get("explainer") or owner["spec"]["template"]["metadata"])["labels"]
+    monitors = [o for o in rendered("monitoring") if o["kind"] == "PodMonitor"]
+    assert sum(m["spec"]["selector"]["matchLabels"].items() <= labels.items() for m in monitors) == 1
 
 
 def launch(start, folder, model, tmp_path, more=()):
@@ -86,7 +94,7 @@ def launch(start, folder, model, tmp_path, more=()):
 
 @pytest.mark.parametrize("folder", ["examples/mlserver", "examples/triton"])
 def test_the_sidecar_starts_and_explains(start, fake, tmp_path, folder):
-    server = launch(start, folder, fake(name="price"), tmp_path)
+    server = launch(start, folder, fake(name="price-explain" if "mlserver" in folder else "price"), tmp_path)
     assert server.client().explain("price", INSTANCE).prediction == 129
 
 

@@ -80,7 +80,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   google::protobuf::io::ArrayInputStream wire(data, static_cast<int>(size));
   const bool binary = ishap::service::ParsedSize(wire, *request.GetDescriptor()) &&
                       request.ParseFromArray(data, static_cast<int>(size));
-  if (binary || ishap::service::ParseJsonRequest(ToString(data, size), request).ok())
+  if (binary || ishap::service::ParseJsonRequest(ToString(data, size), request, [](int64_t) {
+                  return absl::OkStatus();
+                }).ok())
     ishap::Explain(request);
   return 0;
 }

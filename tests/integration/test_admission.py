@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import grpc
 import numpy as np
@@ -25,14 +26,7 @@ def explain(client, model, **options):
     return client.explain(model.ref(), ROWS[0], ROWS[1:], **options)
 
 
-@pytest.fixture
-def held(fake):
-    """A model that answers only once `held.release` is set."""
-    release = threading.Event()
-    model = fake(network(6), hook=lambda _: release.wait(60) and None)
-    model.release = release
-    yield model
-    release.set()
+
 
 
 def channel_to(port, *options):
@@ -42,7 +36,7 @@ def channel_to(port, *options):
 def health(port, name):
     request = b"\x0a" + bytes([len(name)]) + name.encode()
     with channel_to(port) as channel:
-        reply = channel.unary_unary("/grpc.health.v1.Health/Check")(request)
+        reply = channel.unary_unary("/grpc.health.v1.Health/Check")(request, wait_for_ready=True, timeout=30)
     return {b"\x08\x01": "SERVING", b"\x08\x02": "NOT_SERVING"}[reply]
 
 
@@ -190,7 +184,13 @@ def test_sigterm_refuses_new_work_and_finishes_the_rest(start, held):
     running = server.client().stream(held.ref(), ROWS[0], ROWS[1:])
     next(running)
     server.process.send_signal(signal.SIGTERM)
-    wait_for(lambda: health(server.started["port"], "") == "NOT_SERVING")
+    
+    def draining():
+        with suppress(grpc.RpcError):  # the port changes hands
+            return health(server.started["port"], "") == "NOT_SERVING"
+
+    wait_for(draining)
+    time.sleep(0.2)
     assert health(server.started["port"], "liveness") == "SERVING"
     with pytest.raises(IshapError) as caught:
         explain(server.client(), held)

@@ -134,13 +134,16 @@ def test_one_log_line_per_request_and_trace_headers_reach_the_model(start, fake)
     server, model = start(), fake()
     good = {"traceparent": PARENT, "tracestate": "a=1,b=2", "x-request-id": "mine-1"}
     server.client().explain(model.ref(), ROWS[0], ROWS[1:], headers=good)
-    assert all(call.headers.items() >= good.items() for call in model.calls)
+    ids = [call.headers.pop("x-request-id") for call in model.calls]
+    assert len(set(ids)) == len(ids) and all(each.startswith("mine-1-") for each in ids)
+    assert all(call.headers.items() >= {("traceparent", PARENT), ("tracestate", "a=1,b=2")} for call in model.calls)
     bad = {"traceparent": "nonsense", "tracestate": "a=1", "x-request-id": '"},{"x'}
     server.client().explain(model.ref(), ROWS[0], ROWS[1:], headers=bad)
     assert not {"traceparent", "tracestate"} & set(model.calls[-1].headers)
 
     first, second = server.events("request")
     assert (first["request_id"], first["trace_id"], first["code"]) == ("mine-1", PARENT[3:35], "OK")
-    assert second["request_id"] == model.calls[-1].headers["x-request-id"] != bad["x-request-id"]
+    assert model.calls[-1].headers["x-request-id"].startswith(second["request_id"])
+    assert second["request_id"] != bad["x-request-id"]
     assert first["model_rows"] + second["model_rows"] == model.rows
     assert all(json.loads(line)["level"] for line in server.log_path.read_text().splitlines())

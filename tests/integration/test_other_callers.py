@@ -86,3 +86,16 @@ def test_the_python_clients_messages_are_up_to_date(tmp_path):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         path.name: path.read_text() for path in committed.glob("*_pb2.py")
     }
+
+
+@PLAIN_BUILD
+def test_the_images_files_are_few_and_enough(fake, tmp_path):
+    root = tmp_path / "root"
+    run(ROOT / "scripts/image-root", BIN, root)
+    assert sum(path.stat().st_size for path in root.rglob("*") if path.is_file()) < 60e6
+    if os.geteuid() != 0:
+        pytest.skip("running the programs inside needs root, for chroot")
+    (root / "b.csv").write_text("a,b,c\n0,0,0\n2,3,1\n", "utf-16")
+    inside = ["/usr/sbin/chroot", "--userspec=65532:65532", root]
+    done = run(*inside, "/usr/bin/ishap", "explain", *fake().flags, "--background=/b.csv", "--row=2")
+    assert "+3.000" in done.stdout and run(*inside, "/usr/bin/ishap-server", "--version").stdout

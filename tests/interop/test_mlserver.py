@@ -15,6 +15,7 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from xgboost import XGBClassifier
 
+from support.production import Production
 from common import answers, explain_by_command, loans, numbers, pipeline, running
 from ishap_client import IshapError, Model
 from support.programs import free_port
@@ -33,9 +34,11 @@ def train():
         "classifier": RandomForestClassifier(**forest).fit(X.to_numpy(), np.digitize(Y, [-1, 1])),
         "pipeline": pipeline(LOANS, RISK),
         "xgboost": XGBClassifier(n_estimators=20).fit(X.to_numpy(), Y > 0),
+        "batched": RandomForestClassifier(**forest).fit(X.to_numpy(), np.digitize(Y, [-1, 1]) + 1),
         "wide": LinearRegression().fit(WIDE, WIDE[:, 0]),
         "slow": RandomForestRegressor(1_500, random_state=0).fit(X.to_numpy(), Y),
     }
+    models["batched-explain"] = models["batched"]
     if CREDIT.exists():
         credit = pd.read_csv(CREDIT, index_col=0, keep_default_na=False)
         models["credit"] = pipeline(credit.drop(columns="Risk"), credit.Risk)
@@ -68,6 +71,8 @@ def server(tmp_path_factory, client):
             "implementation": runtime,
             "parameters": {"uri": ".", "version": "v1"},
         }
+        if name == "batched":
+            entry |= {"max_batch_size": 8, "max_batch_time": 0.01}
         (folder / name / "model-settings.json").write_text(json.dumps(entry))
 
     def ref(name, **fields):
@@ -151,3 +156,22 @@ def test_cancelled_explanations_leave_it_serving(server, client):
         events.close()
     assert client.explain(server.ref("regressor"), X[:1], X[:40], timeout=60).parts
     assert "crashed" not in server.log.read_text().removeprefix(before)
+
+
+@pytest.mark.parametrize(
+    ("name", "binding"),
+    [("batched-explain", {}), ("batched", {"plain_calls": True, "inputs": [{"name": "x"}]})],
+)
+def test_no_reply_of_a_batching_models_other_callers_changes(server, client, name, binding):
+    model = server.ref(name, binding=binding)
+    with Production(model.endpoint, "batched", X.to_numpy()[:1]) as production:
+        found = client.explain_many(model, X[:6], X[:40])
+    assert len(found) == 6 and len(production.replies) > 3
+    assert set(production.replies) == {production.usual_reply}
+
+
+def test_check_warns_of_shared_batches_and_labels_name_the_classes(server, client):
+    assert client.check(server.ref("batched"), X)["warnings"][-1]["reason"] == "SHARED_BATCHES"
+    found = client.explain(server.ref("batched-explain"), X[:1], X[:100], class_name="2")
+    assert found.class_index == 1
+    assert client.explain(server.ref("pipeline"), LOANS[:1], LOANS[:40]).class_name == "good"

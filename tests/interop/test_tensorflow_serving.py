@@ -42,6 +42,7 @@ def save(folder):
 
     signatures = {
         "serving_default": signature(classify, x=([None, 5], tf.float32)),
+        "examples": signature(lambda examples: {"y": tf.strings.length(examples)}, examples=([None], tf.string)),
         "half": signature(half, x=([None, 5], tf.float16)),
         "risk": signature(
             risk, housing=([None], tf.string), amount=([None], tf.float64), age=([None], tf.int64)
@@ -141,3 +142,5 @@ def test_an_unknown_version_or_signature(service, client):
         client.check(Model(service.endpoint, "m", "4"))
     with pytest.raises(IshapError, match="'half', 'risk', 'serving_default'"):
         client.check(Model(service.endpoint, "m", binding={"signature": "other"}))
+    with pytest.raises(IshapError, match=r"'examples' takes serialised tf\.Example"):
+        client.check(Model(service.endpoint, "m", binding={"signature": "examples"}))

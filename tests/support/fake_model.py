@@ -78,7 +78,7 @@ class FakeModel:
         self.calls, self.answered = [], []
         self.in_flight = self.most_in_flight = 0
         self.lock = threading.Lock()
-        self.port = 0
+        self.port = self.questions = 0
         self.start()
 
     def start(self):
@@ -92,12 +92,16 @@ class FakeModel:
         if name := self.options.get("server_name"):
             info = inference.ServerInfo(name=name).SerializeToString()
             methods["ServerMetadata"] = method(lambda *_: info, inference.ModelQuery)
+        if config := self.options.get("triton_config"):
+            methods["ModelConfig"] = method(lambda *_: config.SerializeToString(), inference.ModelQuery)
+        service = self.options.get("service", "inference.GRPCInferenceService")
         limit = ("grpc.max_receive_message_length", self.options.get("max_bytes", 4 << 20))
         self.server = grpc.server(ThreadPoolExecutor(32), options=[limit])
         self.server.add_generic_rpc_handlers(
-            [grpc.method_handlers_generic_handler("inference.GRPCInferenceService", methods)]
+            [grpc.method_handlers_generic_handler(service, methods)]
         )
-        address, credentials = f"127.0.0.1:{self.port}", self.options.get("credentials")
+        address = f"{self.options.get('host', '127.0.0.1')}:{self.port}"
+        credentials = self.options.get("credentials")
         if credentials:
             self.port = self.server.add_secure_port(address, credentials)
         else:
@@ -117,6 +121,7 @@ class FakeModel:
         return sum(self.answered)
 
     def _metadata(self, query, context):
+        self.questions += 1
         if query.name != self.options.get("name", "m"):
             context.abort(grpc.StatusCode.NOT_FOUND, f"Model {query.name} not found")
         info = inference.ModelInfo(name="m")

@@ -1,13 +1,14 @@
 """Pytest fixtures, loaded for every suite."""
 
 import json
+import threading
 from contextlib import ExitStack
 
 import pytest
 
 pytest.register_assert_rewrite("support.truth", "support.programs")
 
-from .fake_model import FakeModel  # noqa: E402
+from .fake_model import FakeModel, network  # noqa: E402
 from .programs import Server, ishap  # noqa: E402
 
 
@@ -62,3 +63,13 @@ def explain(write):
         return done
 
     return run_command
+
+
+@pytest.fixture
+def held(fake):
+    """A model that answers only once `held.release` is set."""
+    release = threading.Event()
+    model = fake(network(6), hook=lambda _: release.wait(60) and None)
+    model.release = release
+    yield model
+    release.set()

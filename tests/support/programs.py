@@ -49,13 +49,13 @@ def ishap(*arguments, **options):
 class Server:
     """ishap-server on free loopback ports. Leaving the context checks that it exits with 0."""
 
-    def __init__(self, folder, *flags, env=None, defaults=True):
+    def __init__(self, folder, *flags, env=None, defaults=True, wrapper=()):
         self.log_path = Path(folder) / f"server-{time.monotonic_ns()}.log"
         listeners = ["--listen", "--metrics-listen"] if defaults else []
         unset = [word for flag in listeners if flag not in flags for word in (flag, "127.0.0.1:0")]
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen(
-                [BIN / "ishap-server", *unset, *map(str, flags)],
+                [*wrapper, BIN / "ishap-server", *unset, *map(str, flags)],
                 stderr=log,
                 env={**os.environ, **(env or {})},
             )

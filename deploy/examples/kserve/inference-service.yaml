@@ -13,6 +13,7 @@ spec:
       ports:
         - {name: h2c, containerPort: 9000, protocol: TCP}
   explainer:
+    labels: {ishap/kserve-explainer: "true"}
     containers:
       - name: kserve-container
         image: ishap:0.1.0

@@ -41,8 +41,14 @@ spec:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: models, mountPath: /models, readOnly: true}
+            - {name: models, mountPath: /models/price, subPath: price, readOnly: true}
+            - name: explain-settings
+              mountPath: /models/price-explain/model-settings.json
+              subPath: explain-settings.json
+              readOnly: true
       volumes:
+        - name: explain-settings
+          configMap: {name: price-explain}
         - name: models
           persistentVolumeClaim: {claimName: models, readOnly: true}
 ---

@@ -14,7 +14,6 @@ using text::Quote;
 using text::QuoteAll;
 
 constexpr int64_t kMaxFixedRows = 65'536;
-constexpr char kProbabilities[] = "predict_proba";
 
 // As pandas reads them: only true and false make a column boolean.
 bool HoldsBooleans(const v1::Column& column) {
@@ -152,7 +151,11 @@ class Planner {
   }
 
   absl::StatusOr<CallPlan> FromMetadata() const {
-    const std::vector<TensorSpec>& specs = description_.inputs;
+    std::vector<TensorSpec> specs = description_.inputs;
+    // An optional input is sent only if a column has its name, or if nothing else is left.
+    if (!std::ranges::all_of(specs, &TensorSpec::optional))
+      std::erase_if(specs,
+                    [&](const TensorSpec& s) { return s.optional && index_.Find(s.name) < 0; });
     CallPlan plan;
     std::vector<bool> taken(columns_.size());
     std::vector<size_t> unnamed;
@@ -231,20 +234,17 @@ class Planner {
   tables::NameIndex index_;
 };
 
-// The outputs to ask for, in order; an empty name leaves the choice to the model.
-absl::StatusOr<std::vector<std::string>> OutputsToTry(const Description& description,
-                                                      const std::string& wanted) {
-  // MLServer serves outputs that its metadata does not list, probabilities among them.
-  if (description.kind == ServerKind::kMlServer) {
-    return wanted.empty() ? std::vector<std::string>{kProbabilities, ""} : std::vector{wanted};
-  }
-  if (description.outputs.empty() || (wanted.empty() && description.outputs.size() == 1))
-    return std::vector{wanted};
+// The output to ask for; an empty name leaves the choice to the model.
+absl::StatusOr<std::string> OutputToAsk(const Description& description, const std::string& wanted) {
+  // MLServer serves outputs that its metadata does not list.
+  if (description.may_be_mlserver() || description.outputs.empty() ||
+      (wanted.empty() && description.outputs.size() == 1))
+    return wanted;
   CallPlan asking;
   asking.output = wanted;
   asking.output_required = !wanted.empty();
   ISHAP_ASSIGN(const size_t chosen, ChooseOutput(description.outputs, asking));
-  return std::vector{description.outputs[chosen].name};
+  return description.outputs[chosen].name;
 }
 
 }  // namespace
@@ -287,7 +287,13 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
                                                 const std::string& output) {
   ISHAP_ASSIGN(const std::vector<CallPlan> layouts,
                Planner(description, binding, columns).Layouts());
-  ISHAP_ASSIGN(const std::vector<std::string> outputs, OutputsToTry(description, output));
+  ISHAP_ASSIGN(const std::string asked, OutputToAsk(description, output));
+  if (binding.plain_calls() && ((binding.inputs().empty() && description.inputs.empty()) ||
+                                layouts.size() > 1 || !output.empty())) {
+    return Error(reason::kInvalidModelReference,
+                 "plain_calls allows no trial and no named output; state the inputs as the model's "
+                 "other callers send them (--input), and leave out the output");
+  }
   std::vector<CallPlan> plans;
   for (CallPlan plan : layouts) {
     plan.column_count = static_cast<int>(columns.size());
@@ -298,12 +304,13 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
     // KServe builds a DataFrame from typed contents only, and need not say that it is KServe.
     const bool may_be_kserve =
         description.kind == ServerKind::kKServe ||
-        (description.kind == ServerKind::kOther && description.inputs.empty());
+        ((description.kind == ServerKind::kOther || description.kind == ServerKind::kBehindProxy) &&
+         description.inputs.empty());
     plan.typed = binding.encoding() == v1::ENCODING_UNSPECIFIED
-                     ? plan.data_frame && may_be_kserve
+                     ? description.typed_only || (plan.data_frame && may_be_kserve)
                      : binding.encoding() == v1::ENCODING_TYPED;
     plan.output_required = !output.empty();
-    for (const std::string& name : outputs) plans.emplace_back(plan).output = name;
+    plans.emplace_back(plan).output = binding.plain_calls() ? "" : asked;
   }
   return plans;
 }

@@ -11,14 +11,10 @@ namespace {
 
 namespace oip = wire::oip;
 
-std::string MethodPath(const char* name) {
-  return absl::StrCat("/inference.GRPCInferenceService/", name);
-}
-
 template <typename Answer>
-absl::StatusOr<Answer> Ask(Caller& caller, const char* method, const oip::ModelQuery& query) {
-  ISHAP_ASSIGN(const WireMessage message,
-               caller.Call({MethodPath(method), query.SerializeAsString()}, 0));
+absl::StatusOr<Answer> Ask(Caller& caller, const std::string& method,
+                           const oip::ModelQuery& query) {
+  ISHAP_ASSIGN(const WireMessage message, caller.Call({method, query.SerializeAsString()}, 0));
   Answer answer;
   if (!answer.ParseFromString(message.body)) return GarbledReply();
   return answer;
@@ -38,23 +34,33 @@ std::vector<TensorSpec> SpecsOf(const Tensors& tensors) {
 ServerKind KindOf(const std::string& server) {
   const std::string name = text::CaseFold(server);
   if (name.find("mlserver") != std::string::npos) return ServerKind::kMlServer;
+  if (name == "ishap-python") return ServerKind::kPrivate;
   if (name.find("kserve") != std::string::npos) return ServerKind::kKServe;
   return name.find("triton") != std::string::npos ? ServerKind::kTriton : ServerKind::kOther;
+}
+
+bool RoutesByHeader(const Target& target) {
+  return std::ranges::any_of(target.headers, [](const auto& header) {
+    return header.first == "seldon-model" || header.first.starts_with("mm-");
+  });
 }
 
 bool HasTypedField(Datatype type) { return type != Datatype::kFp16 && type != Datatype::kBf16; }
 
 class OpenInferenceProtocol final : public Protocol {
  public:
-  v1::Protocol id() const override { return v1::PROTOCOL_OPEN_INFERENCE; }
+  OpenInferenceProtocol(v1::Protocol id, const char* service) : id_(id), service_(service) {}
+
+  v1::Protocol id() const override { return id_; }
 
   absl::StatusOr<Description> Describe(Caller& caller) const override {
     oip::ModelQuery query;
     query.set_name(caller.target().model.name());
     query.set_version(caller.target().model.version());
-    auto asked = std::async(std::launch::async,
-                            [&] { return Ask<oip::ServerInfo>(caller, "ServerMetadata", {}); });
-    const auto model = Ask<oip::ModelInfo>(caller, "ModelMetadata", query);
+    auto asked = std::async(std::launch::async, [&] {
+      return Ask<oip::ServerInfo>(caller, service_ + "ServerMetadata", {});
+    });
+    const auto model = Ask<oip::ModelInfo>(caller, service_ + "ModelMetadata", query);
     const auto server = asked.get();
     // Metadata is optional, but a server that knows neither method speaks another protocol.
     const bool speaks_without_metadata = absl::IsUnimplemented(model.status()) && server.ok();
@@ -71,9 +77,19 @@ class OpenInferenceProtocol final : public Protocol {
       description.inputs = SpecsOf(model->inputs());
       description.outputs = SpecsOf(model->outputs());
     }
+    description.typed_only = id_ == v1::PROTOCOL_TORCHSERVE;
+    // Seldon and ModelMesh do not say what runs behind them, which is often MLServer.
+    if (!server.ok() && !description.typed_only &&
+        (description.inputs.empty() || RoutesByHeader(caller.target())))
+      description.kind = ServerKind::kBehindProxy;
     if (description.kind == ServerKind::kTriton) {
-      const auto config = Ask<oip::TritonConfig>(caller, "ModelConfig", query);
-      if (config.ok()) description.max_batch_rows = std::max(0, config->limits().max_batch_size());
+      const auto config = Ask<oip::TritonConfig>(caller, service_ + "ModelConfig", query);
+      if (!config.ok()) return description;
+      description.max_batch_rows = std::max(0, config->limits().max_batch_size());
+      for (const auto& input : config->limits().inputs()) {
+        const auto spec = std::ranges::find(description.inputs, input.name(), &TensorSpec::name);
+        if (spec != description.inputs.end()) spec->optional = input.is_optional();
+      }
     }
     return description;
   }
@@ -86,6 +102,11 @@ class OpenInferenceProtocol final : public Protocol {
     auto& parameters = *request.mutable_parameters();
     if (plan.data_frame) parameters["content_type"].set_text("pd");
     for (const auto& [key, value] : model.binding().parameters()) parameters[key].set_text(value);
+    for (const auto& [key, value] : model.binding().integer_parameters())
+      parameters[key].set_integer(value);
+    for (const auto& [key, value] : model.binding().boolean_parameters())
+      parameters[key].set_boolean(value);
+    if (!plan.output_before.empty()) request.add_outputs()->set_name(plan.output_before);
     if (!plan.output.empty()) request.add_outputs()->set_name(plan.output);
     // Raw and typed contents cannot be mixed.
     const bool typed =
@@ -108,7 +129,7 @@ class OpenInferenceProtocol final : public Protocol {
         values.clear_ints();
       }
     }
-    return {MethodPath("ModelInfer"), request.SerializeAsString()};
+    return {service_ + "ModelInfer", request.SerializeAsString()};
   }
 
   absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
@@ -152,12 +173,23 @@ class OpenInferenceProtocol final : public Protocol {
     }
     return {};
   }
+
+ private:
+  v1::Protocol id_;
+  std::string service_;
 };
 
 }  // namespace
 
 const Protocol& OpenInference() {
-  static const OpenInferenceProtocol protocol;
+  static const OpenInferenceProtocol protocol(v1::PROTOCOL_OPEN_INFERENCE,
+                                              "/inference.GRPCInferenceService/");
+  return protocol;
+}
+
+const Protocol& TorchServe() {
+  static const OpenInferenceProtocol protocol(
+      v1::PROTOCOL_TORCHSERVE, "/org.pytorch.serve.grpc.openinference.GRPCInferenceService/");
   return protocol;
 }
 

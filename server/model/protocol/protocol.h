@@ -11,12 +11,21 @@
 
 namespace ishap::model {
 
-enum class ServerKind { kOther, kMlServer, kKServe, kTriton, kTensorFlowServing };
+enum class ServerKind {
+  kOther,
+  kMlServer,
+  kBehindProxy /* perhaps MLServer */,
+  kPrivate /* our Python client's */,
+  kKServe,
+  kTriton,
+  kTensorFlowServing
+};
 
 struct TensorSpec {
   std::string name;
   std::optional<Datatype> type;  // none for a type that we cannot send
   std::vector<int64_t> shape;    // -1 where any size goes
+  bool optional = false;
 };
 
 // What a server says of a model. Some say nothing of its tensors.
@@ -26,6 +35,11 @@ struct Description {
   std::vector<TensorSpec> inputs;
   std::vector<TensorSpec> outputs;
   int max_batch_rows = 0;  // 0 if not told
+  bool typed_only = false;
+
+  bool may_be_mlserver() const {
+    return kind == ServerKind::kMlServer || kind == ServerKind::kBehindProxy;
+  }
 };
 
 struct InputPlan {
@@ -46,6 +60,7 @@ struct CallPlan {
   bool by_order = false;         // several tensors were filled by the order of the columns
   std::string output;            // the output to ask for, if any
   bool output_required = false;  // no other output will do
+  std::string output_before;     // one more to ask for, ahead of it
 };
 
 struct Reply {
@@ -80,6 +95,7 @@ class Protocol {
 };
 
 const Protocol& OpenInference();
+const Protocol& TorchServe();
 const Protocol& TensorFlowServing();
 
 }  // namespace ishap::model

@@ -64,6 +64,18 @@ class TensorFlowServingProtocol final : public Protocol {
                    text::Quote(request.model().signature()), "; name one of ",
                    text::QuoteAll(names));
     }
+    // Such a signature has one string input, which would pass for a column of text.
+    const auto& inputs = signature->second.inputs();
+    const std::string& method = signature->second.method();
+    if (inputs.size() == 1 &&
+        DatatypeOfTensorFlow(inputs.begin()->second.type_code()) == Datatype::kBytes &&
+        (inputs.contains("examples") || method.ends_with("/classify") ||
+         method.ends_with("/regress"))) {
+      return Error(reason::kModelMismatch, "the signature ",
+                   text::Quote(request.model().signature()),
+                   " takes serialised tf.Example records, which cannot be sent; export a signature "
+                   "with one tensor per feature, and name it (--signature)");
+    }
     return Description{ServerKind::kTensorFlowServing, "TensorFlow Serving",
                        SortedSpecs(signature->second.inputs()),
                        SortedSpecs(signature->second.outputs())};

@@ -3,6 +3,11 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/security/credentials.h>
+#include <atomic>
+#include <future>
+
+#include "absl/time/clock.h"
+#include "core/base/mutex.h"
 
 namespace ishap::model {
 namespace {
@@ -36,6 +41,13 @@ grpc::ChannelArguments Arguments(const Route& route) {
   // A restarted model should be found within a second, not after gRPC's two minutes.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  // A model that has moved should be looked up again soon, and its old address given up.
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 500);
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 2'000);
+  // Triton allows a ping every five minutes. The timeout also applies to data that the peer's
+  // kernel does not acknowledge, which finds a vanished pod at the next call.
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 360'000);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 3'000);
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   // A compressed reply would be unpacked beyond the size limit.
   arguments.SetInt(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE);
@@ -46,15 +58,19 @@ grpc::ChannelArguments Arguments(const Route& route) {
   return arguments;
 }
 
-class GrpcTransport final : public Transport {
+// After this long without any reply, a waiting call asks whether its connection is alive. It waits
+// this long for each answer.
+constexpr absl::Duration kSuspiciousSilence = absl::Milliseconds(1'500);
+constexpr absl::Duration kQuestionTimeout = absl::Seconds(1);
+
+class GrpcChannel {
  public:
-  explicit GrpcTransport(const Route& route)
+  explicit GrpcChannel(const Route& route)
       : stub_(grpc::CreateCustomChannel(route.endpoint.GrpcTarget(), Credentials(route),
                                         Arguments(route))) {}
 
   absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
-                                   absl::Time deadline,
-                                   const std::function<bool()>& give_up) override {
+                                   absl::Time deadline, const std::function<bool()>& give_up) {
     grpc::ClientContext context;
     context.set_deadline(absl::ToChronoTime(deadline));
     for (const auto& [key, value] : headers) context.AddMetadata(key, value);
@@ -70,19 +86,97 @@ class GrpcTransport final : public Transport {
     bool ok = false;
     while (queue.AsyncNext(&tag, &ok, std::chrono::system_clock::now() + kPollInterval) ==
            grpc::CompletionQueue::TIMEOUT) {
-      if (give_up()) context.TryCancel();
+      if (dead_ || give_up()) context.TryCancel();
     }
+    if (!status.ok() && dead_) return absl::UnavailableError("the connection has gone silent");
     if (!status.ok())
       return absl::Status(static_cast<absl::StatusCode>(status.error_code()),
                           status.error_message());
+    heard_ = absl::GetCurrentTimeNanos();
     grpc::Slice whole;
     if (!reply.DumpToSingleSlice(&whole).ok())
       return absl::InternalError("the reply has no message");
     return WireMessage{.body = {whole.begin(), whole.end()}};
   }
 
+  // Any answer will do, UNIMPLEMENTED too.
+  bool IsSilent(absl::Duration within) {
+    return absl::IsDeadlineExceeded(
+        Call({"/inference.GRPCInferenceService/ServerLive", ""}, {}, absl::Now() + within, [] {
+          return false;
+        }).status());
+  }
+
+  // True for one caller per period of silence, who must then call EndCheck.
+  bool StartCheck() {
+    int64_t heard = heard_;
+    return absl::Now() - absl::FromUnixNanos(heard) > kSuspiciousSilence &&
+           heard_.compare_exchange_strong(heard, INT64_MAX);
+  }
+  void EndCheck(bool dead) {
+    heard_ = absl::GetCurrentTimeNanos();
+    dead_ = dead;
+  }
+
  private:
   grpc::GenericStub stub_;
+  std::atomic<int64_t> heard_ = 0;
+  std::atomic<bool> dead_ = false;
+};
+
+// A pod that vanishes closes no connection, and a proxy may go on acknowledging for it.
+class GrpcTransport final : public Transport {
+ public:
+  explicit GrpcTransport(const Route& route)
+      : route_(route), channel_(std::make_shared<GrpcChannel>(route)) {}
+
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+                                   absl::Time deadline,
+                                   const std::function<bool()>& give_up) override {
+    const std::shared_ptr<GrpcChannel> channel = Current();
+    const absl::Time start = absl::Now();
+
+    return channel->Call(request, headers, deadline, [&] {
+      if (absl::Now() - start > kSuspiciousSilence && channel->StartCheck()) StartChecker(channel);
+      return give_up();
+    });
+  }
+
+ private:
+  std::shared_ptr<GrpcChannel> Current() {
+    const MutexLock lock(mutex_);
+    return channel_;
+  }
+
+  // On a thread of its own, so that the call's answer is not kept waiting.
+  void StartChecker(const std::shared_ptr<GrpcChannel>& channel) {
+    std::future<void> former;  // waited for once the lock is free
+    try {
+      const MutexLock lock(mutex_);
+      former = std::exchange(checker_,
+                             std::async(std::launch::async, [this, channel] { Check(*channel); }));
+    } catch (const std::exception&) {
+      channel->EndCheck(false);
+    }
+  }
+
+  // A busy server is silent on a new connection as well. Only a dead connection is silent alone.
+  void Check(GrpcChannel& channel) {
+    std::shared_ptr<GrpcChannel> fresh;
+    if (channel.IsSilent(kQuestionTimeout)) fresh = std::make_shared<GrpcChannel>(route_);
+    const bool dead = fresh != nullptr && !fresh->IsSilent(kQuestionTimeout) &&
+                      channel.IsSilent(kQuestionTimeout / 2);
+    if (dead) {
+      const MutexLock lock(mutex_);
+      channel_ = std::move(fresh);
+    }
+    channel.EndCheck(dead);
+  }
+
+  const Route route_;
+  Mutex mutex_;
+  std::shared_ptr<GrpcChannel> channel_ ABSL_GUARDED_BY(mutex_);
+  std::future<void> checker_ ABSL_GUARDED_BY(mutex_);  // last, so that it is waited for first
 };
 
 }  // namespace

@@ -9,17 +9,11 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "server/model/transport/endpoint.h"
+#include "server/tls_files.h"
 
 namespace ishap::model {
 
 using Headers = std::vector<std::pair<std::string, std::string>>;
-
-// PEM files, which are read again when they change. Without `ca_file`, the system's roots.
-struct TlsFiles {
-  std::string ca_file;
-  std::string cert_file;
-  std::string key_file;
-};
 
 // All that makes two connections differ.
 struct Route {

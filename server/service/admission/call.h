@@ -19,11 +19,11 @@ inline constexpr std::array kRpcNames{"Explain", "ExplainUnary", "ListModels", "
 // A caller that takes longer than this to send its request, or to take one message, is dropped.
 inline constexpr absl::Duration kDefaultStallTimeout = absl::Seconds(10);
 
-// One inbound call, whatever it came by. Its request is not read until Receive, so a refused call
-// costs no memory. One thread at a time may use it, but any may ask whether it is cancelled.
+// One inbound call, whatever it came by. Its request is not read until StartReading, so a refused
+// call costs no memory. One thread at a time may use it, but any may ask whether it is cancelled.
 class Call {
  public:
-  // Claims memory for the parsed request, or refuses it.
+  // Claims so much memory in all for the request, or refuses it.
   using Reserve = std::function<absl::Status(int64_t bytes)>;
 
   virtual ~Call() = default;
@@ -35,7 +35,14 @@ class Call {
   virtual absl::Time deadline() const = 0;
   virtual bool cancelled() const = 0;
 
-  // Waits for the request and parses it.
+  // The most memory that reading may take, which is claimed beforehand; 0 if the call claims its
+  // own.
+  virtual int64_t unknown_bytes() const = 0;
+  // Returns at once. `on_end` is called once, on any thread, when the request is there or lost.
+  virtual void StartReading(std::function<void()> on_end) = 0;
+  // Gives up on a request that is being read.
+  virtual void StopReading() = 0;
+  // After `on_end`: parses the request.
   virtual absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) = 0;
   // Waits until the message can be sent; an `optional` one is dropped instead. A caller that
   // stalls is cancelled.

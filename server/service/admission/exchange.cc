@@ -3,6 +3,7 @@
 #include "server/engine/check.h"
 #include "server/engine/messages.h"
 #include "server/errors.h"
+#include "server/exceptions.h"
 #include "server/service/admission/headers.h"
 #include "server/service/telemetry/log.h"
 
@@ -23,11 +24,11 @@ absl::Status Draining() {
   return Error(reason::kDraining, "this server is shutting down; try again, on another replica");
 }
 
-Exchange::Exchange(std::shared_ptr<Call> call, engine::Engine& engine, Metrics& metrics,
-                   absl::Duration longest)
+Exchange::Exchange(std::shared_ptr<Call> call, const Facilities& facilities, absl::Duration longest)
     : call_(std::move(call)),
-      engine_(engine),
-      metrics_(metrics),
+      engine_(facilities.engine),
+      metrics_(facilities.metrics),
+      health_(facilities.health),
       id_(RequestId(*call_)),
       forwarded_(HeadersForModel(*call_, id_)),
       trace_id_(TraceId(call_->Header("traceparent"))),
@@ -42,6 +43,7 @@ absl::Status Exchange::Receive(MemoryPool& pool) {
                    " MiB once parsed, above this server's limit of ", pool.size() >> 20,
                    " MiB; send less, or raise the server's --max-memory-mb");
     }
+    claim_.reset();
     claim_ = pool.TryClaim(bytes);
     return claim_ != nullptr
                ? absl::OkStatus()
@@ -134,6 +136,15 @@ absl::Status Exchange::Explain(const std::function<bool()>& aborted) {
 
 void Exchange::Finish(const absl::Status& status) {
   if (session_ != nullptr) session_->caller().Stop();
+  // The caller gets its answer even if there is no memory for the log.
+  CatchExceptions([&] {
+    Record(status);
+    return absl::OkStatus();
+  }).IgnoreError();
+  call_->Finish(status, id_);
+}
+
+void Exchange::Record(const absl::Status& status) {
   const absl::Time now = absl::Now();
   std::vector<LogField> fields{{"request_id", id_},
                                {"method", kRpcNames[static_cast<size_t>(rpc_)]},
@@ -145,6 +156,8 @@ void Exchange::Finish(const absl::Status& status) {
   if (!trace_id_.empty()) fields.push_back({"trace_id", trace_id_});
   if (job_.model.named != nullptr)
     fields.push_back({"named_model", job_.model.named->listing.name()});
+  if (job_.model.named != nullptr && (!status.ok() || cut_short_ > 0) && session_ != nullptr)
+    health_.Doubt(job_.model.named->listing.name());
   if (job_.model.catalog != nullptr)
     fields.push_back({"endpoint", job_.model.target.route.endpoint.ToString()});
   if (session_ != nullptr) {
@@ -157,7 +170,6 @@ void Exchange::Finish(const absl::Status& status) {
   }
   Log(absl::IsInternal(status) ? Level::kError : Level::kInfo, "request", fields);
   metrics_.OnRequest(rpc_, status.code(), now - arrival_);
-  call_->Finish(status, id_);
 }
 
 }  // namespace ishap::service

@@ -6,6 +6,7 @@
 #include "server/engine/engine.h"
 #include "server/service/admission/call.h"
 #include "server/service/admission/memory_pool.h"
+#include "server/service/model_health.h"
 #include "server/service/telemetry/metrics.h"
 
 namespace ishap::service {
@@ -13,11 +14,17 @@ namespace ishap::service {
 // The refusal of a server that is shutting down.
 absl::Status Draining();
 
+// What every exchange works with.
+struct Facilities {
+  engine::Engine& engine;
+  Metrics& metrics;
+  ModelHealth& health;
+};
+
 // One call from its arrival to its log line: what each RPC does with the engine.
 class Exchange {
  public:
-  Exchange(std::shared_ptr<Call> call, engine::Engine& engine, Metrics& metrics,
-           absl::Duration longest);
+  Exchange(std::shared_ptr<Call> call, const Facilities& facilities, absl::Duration longest);
 
   // Reads and checks the request, whose memory it claims from `pool`.
   absl::Status Receive(MemoryPool& pool);
@@ -33,14 +40,16 @@ class Exchange {
   // Answers, counts and logs. The destructor then waits for model calls that may not be cancelled.
   void Finish(const absl::Status& status);
 
-  const Call& call() const { return *call_; }
+  const std::shared_ptr<Call>& call() const { return call_; }
 
  private:
+  void Record(const absl::Status& status);
   absl::Status Explain(const std::function<bool()>& aborted);
 
   std::shared_ptr<Call> call_;
   engine::Engine& engine_;
   Metrics& metrics_;
+  ModelHealth& health_;
   std::string id_;
   model::Headers forwarded_;
   std::string trace_id_;

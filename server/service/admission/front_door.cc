@@ -3,93 +3,113 @@
 #include <malloc.h>
 
 #include "server/errors.h"
+#include "server/exceptions.h"
 
 namespace ishap::service {
 namespace {
 
-constexpr int64_t kMostReaders = 8;
-constexpr absl::Duration kPollInterval = absl::Milliseconds(20);
+// They only parse and check, which takes no waiting.
+constexpr int kReaders = 2;
+constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
 // After a request this large, freed memory is handed back rather than kept by the allocator.
 constexpr int64_t kWorthTrimming = int64_t{128} << 20;
 
-// A failure to allocate, or a fault in a library, ends one request and not the pod.
-template <typename Work>
-absl::Status Guarded(Work work) {
-  try {
-    return work();
-  } catch (const std::bad_alloc&) {
-    return Error(reason::kOverloaded, "the server ran out of memory; try again later");
-  } catch (const std::exception& error) {
-    return Error(reason::kInternal, "unexpected failure: ", error.what());
-  }
-}
-
 }  // namespace
 
-FrontDoor::FrontDoor(const AdmissionSettings& settings, engine::Engine& engine,
-                     const TokenCheck& tokens, Metrics& metrics)
+FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facilities,
+                     const TokenCheck& tokens)
     : settings_(settings),
-      engine_(engine),
+      facilities_(facilities),
       tokens_(tokens),
-      metrics_(metrics),
+      metrics_(facilities.metrics),
+      reading_memory_(settings.max_memory_bytes / 4),
       request_memory_(settings.max_memory_bytes / 4),
-      working_memory_(settings.max_memory_bytes / 2) {
-  const int64_t readers = std::clamp<int64_t>(
-      settings.max_memory_bytes / 4 / settings.max_request_bytes, 1, kMostReaders);
-  for (int k = 0; k < readers; ++k) threads_.emplace_back([this] { RunReader(); });
+      working_memory_(settings.max_memory_bytes / 2),
+      inbox_(reading_memory_, settings.stall_timeout, [this](Inbox::Arrival arrival) {
+        const MutexLock lock(mutex_);
+        arrived_.push_back(std::move(arrival));
+        to_read_.NotifyOne();
+      }) {
+  for (int k = 0; k < kReaders; ++k) threads_.emplace_back([this] { RunReader(); });
   for (int k = 0; k < settings.max_concurrent; ++k) threads_.emplace_back([this] { RunWorker(); });
+  threads_.emplace_back([this] { RunSweeper(); });
 }
 
 FrontDoor::~FrontDoor() { Drain(absl::ZeroDuration()); }
 
-void FrontDoor::Accept(std::shared_ptr<Call> call) {
-  auto exchange =
-      std::make_unique<Exchange>(std::move(call), engine_, metrics_, settings_.max_duration);
-  absl::Status refusal = tokens_.Check(exchange->call().Header("authorization"));
-  if (refusal.ok()) {
-    DropDeadCalls();
-    const MutexLock lock(mutex_);
-    if (!draining_ && admitted_ < settings_.max_concurrent + settings_.max_queued) {
-      ++admitted_;
-      unread_.push_back(std::move(exchange));
-      to_read_.NotifyOne();
-      return ReportLoad();
-    }
-    refusal = draining_
-                  ? Draining()
-                  : Error(reason::kOverloaded, "this server is running ", settings_.max_concurrent,
-                          " requests and has ", settings_.max_queued, " waiting; try again later");
-  }
-  exchange->Finish(refusal);
+absl::Status FrontDoor::CheckRoom() const {
+  if (admitted_ < settings_.max_concurrent + settings_.max_queued) return absl::OkStatus();
+  return Error(reason::kOverloaded, "this server is running ", settings_.max_concurrent,
+               " requests and has ", settings_.max_queued, " waiting; try again later");
 }
 
-// Calls that ended while they waited must not keep others out.
+void FrontDoor::Accept(std::shared_ptr<Call> call) {
+  auto exchange = std::make_unique<Exchange>(std::move(call), facilities_, settings_.max_duration);
+  absl::Status refusal = tokens_.Check(exchange->call()->Header("authorization"));
+  if (refusal.ok()) {
+    const MutexLock lock(mutex_);
+    refusal = draining_ ? Draining() : CheckRoom();
+    arriving_ += static_cast<int>(refusal.ok());
+    to_sweep_.NotifyOne();
+  }
+  if (!refusal.ok()) return exchange->Finish(refusal);
+  inbox_.Add(std::move(exchange));
+}
+
+absl::Status FrontDoor::Admit() {
+  const MutexLock lock(mutex_);
+  absl::Status room = CheckRoom();
+  --arriving_;
+  ++admitted_;  // until Close, even if there is no room
+  if (room.ok()) ReportLoad();
+  return room;
+}
+
+// Deadlines hold in the queue, and calls that ended while they waited keep no one out.
 void FrontDoor::DropDeadCalls() {
   Queue dead;
   {
     const MutexLock lock(mutex_);
-    for (auto& exchange : ready_) {
-      if (!exchange->CheckAlive().ok()) dead.push_back(std::move(exchange));
+    for (Inbox::Arrival& waiting : ready_) {
+      if (!waiting.exchange->CheckAlive().ok()) dead.push_back(std::move(waiting));
     }
-    std::erase(ready_, nullptr);
+    std::erase_if(ready_,
+                  [](const Inbox::Arrival& waiting) { return waiting.exchange == nullptr; });
   }
-  for (auto& exchange : dead) {
-    const absl::Status status = exchange->CheckAlive();
-    Close(std::move(exchange), status);
+  for (Inbox::Arrival& waiting : dead) {
+    const absl::Status status = waiting.exchange->CheckAlive();
+    Close(std::move(waiting.exchange), status);
   }
 }
 
-std::unique_ptr<Exchange> FrontDoor::TakeFrom(Queue FrontDoor::*which, CondVar& filled) {
+void FrontDoor::RunSweeper() {
+  while (true) {
+    {
+      const MutexLock lock(mutex_);
+      while (!stopping_ && arriving_ + admitted_ == 0) to_sweep_.Wait(mutex_);
+      if (stopping_) return;
+    }
+    absl::SleepFor(kPollInterval);
+    CatchExceptions([&] {
+      inbox_.Sweep(aborted_);
+      DropDeadCalls();
+      return absl::OkStatus();
+    }).IgnoreError();
+  }
+}
+
+Inbox::Arrival FrontDoor::TakeFrom(Queue FrontDoor::*which, CondVar& filled) {
   const MutexLock lock(mutex_);
   Queue& queue = this->*which;
   while (!stopping_ && queue.empty()) filled.Wait(mutex_);
-  if (queue.empty()) return nullptr;
-  std::unique_ptr<Exchange> exchange = std::move(queue.front());
+  if (queue.empty()) return {};
+  Inbox::Arrival first = std::move(queue.front());
   queue.pop_front();
-  return exchange;
+  return first;
 }
 
 absl::Status FrontDoor::Read(Exchange& exchange) {
+  ISHAP_RETURN_IF_ERROR(Admit());
   if (aborted_) return Draining();
   ISHAP_RETURN_IF_ERROR(exchange.CheckAlive());
   ISHAP_RETURN_IF_ERROR(exchange.Receive(request_memory_));
@@ -102,14 +122,19 @@ absl::Status FrontDoor::Read(Exchange& exchange) {
 }
 
 void FrontDoor::RunReader() {
-  while (auto exchange = TakeFrom(&FrontDoor::unread_, to_read_)) {
-    const absl::Status status = Guarded([&] { return Read(*exchange); });
+  while (true) {
+    Inbox::Arrival arrival = TakeFrom(&FrontDoor::arrived_, to_read_);
+    std::unique_ptr<Exchange>& exchange = arrival.exchange;
+    if (exchange == nullptr) return;
+    const absl::Status status = CatchExceptions([&] { return Read(*exchange); });
+    arrival.claim.reset();
+    inbox_.StartReads();
     if (!status.ok() || !exchange->needs_model()) {
       Close(std::move(exchange), status);
       continue;
     }
     const MutexLock lock(mutex_);
-    ready_.push_back(std::move(exchange));
+    ready_.push_back(std::move(arrival));
     to_run_.NotifyOne();
   }
 }
@@ -132,12 +157,12 @@ absl::Status FrontDoor::Run(Exchange& exchange, MemoryPool::Claim& claim) {
     ++running_;
     ReportLoad();
   }
-  status = Guarded([&] { return exchange.Run([this] { return aborted_.load(); }); });
+  status = CatchExceptions([&] { return exchange.Run([this] { return aborted_.load(); }); });
   return aborted_ && absl::IsCancelled(status) ? Draining() : status;
 }
 
 void FrontDoor::RunWorker() {
-  while (auto exchange = TakeFrom(&FrontDoor::ready_, to_run_)) {
+  while (auto exchange = TakeFrom(&FrontDoor::ready_, to_run_).exchange) {
     MemoryPool::Claim claim;
     const absl::Status status = Run(*exchange, claim);
     const bool large = exchange->working_bytes() + request_memory_.used() > kWorthTrimming;
@@ -167,12 +192,17 @@ void FrontDoor::ReportLoad() {
       {running_, admitted_ - running_, request_memory_.used() + working_memory_.used()});
 }
 
+void FrontDoor::StopAdmitting() {
+  const MutexLock lock(mutex_);
+  draining_ = true;
+}
+
 void FrontDoor::Drain(absl::Duration grace) {
   {
     const MutexLock lock(mutex_);
     draining_ = true;
     const absl::Time end = absl::Now() + grace;
-    while (admitted_ > 0) {
+    while (arriving_ + admitted_ > 0) {
       if (absl::Now() >= end) aborted_ = true;
       freed_.WaitFor(mutex_, kPollInterval);
     }
@@ -180,6 +210,7 @@ void FrontDoor::Drain(absl::Duration grace) {
   }
   to_read_.NotifyAll();
   to_run_.NotifyAll();
+  to_sweep_.NotifyAll();
   for (std::thread& thread : std::exchange(threads_, {})) thread.join();
 }
 

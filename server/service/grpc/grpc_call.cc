@@ -9,6 +9,7 @@
 #include "core/base/mutex.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/service/admission/gzip.h"
 #include "server/service/grpc/parsed_size.h"
 #include "wire/rich_status.pb.h"
 
@@ -70,16 +71,18 @@ class ConsumingReader final : public google::protobuf::io::CopyingInputStream {
 // have both let go.
 class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
  public:
-  static GrpcCall* Start(grpc::CallbackServerContext& context, Rpc rpc,
-                         absl::Duration stall_timeout, FrontDoor& door) {
-    const auto call = std::make_shared<GrpcCall>(context, rpc, stall_timeout);
+  static GrpcCall* Start(grpc::CallbackServerContext& context, Rpc rpc, FrontDoor& door) {
+    const auto call = std::make_shared<GrpcCall>(context, rpc, door.settings());
     call->KeepAlive(call);
     door.Accept(call);
     return call.get();
   }
 
-  GrpcCall(grpc::CallbackServerContext& context, Rpc rpc, absl::Duration stall_timeout)
-      : context_(context), rpc_(rpc), stall_timeout_(stall_timeout) {}
+  GrpcCall(grpc::CallbackServerContext& context, Rpc rpc, const AdmissionSettings& settings)
+      : context_(context),
+        rpc_(rpc),
+        stall_timeout_(settings.stall_timeout),
+        max_bytes_(settings.max_request_bytes) {}
 
   Rpc rpc() const override { return rpc_; }
   Via via() const override { return Via::kGrpc; }
@@ -93,10 +96,20 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
     return {value.begin(), value.end()};
   }
 
-  absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) override {
-    busy_ = true;
+  int64_t unknown_bytes() const override { return max_bytes_; }
+
+  void StartReading(std::function<void()> on_end) override {
+    Update([&] { on_read_ = std::move(on_end); });
     StartRead(&buffer_);
-    AwaitIdle();
+  }
+
+  void StopReading() override {
+    const MutexLock lock(finishing_);
+    cancelled_ = true;
+    if (!finished_) context_.TryCancel();
+  }
+
+  absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) override {
     if (!received_) {
       // gRPC has answered an oversized message itself, naming the limit.
       return cancelled_ ? Error(reason::kCancelled,
@@ -105,6 +118,7 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
     }
     grpc::ByteBuffer wire;
     wire.Swap(&buffer_);
+    ISHAP_ASSIGN(const int64_t unpacked_bytes, UnpackIfGzip(wire, reserve));
     const auto malformed = [&] {
       return Error(reason::kInvalidTable, "the request is not a valid ", request.GetTypeName(),
                    " (text must be UTF-8)");
@@ -114,7 +128,7 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
       return ParsedSize(first_pass, *request.GetDescriptor());
     }();
     if (!size) return malformed();
-    ISHAP_RETURN_IF_ERROR(reserve(*size));
+    ISHAP_RETURN_IF_ERROR(reserve(*size + unpacked_bytes));
     ConsumingReader pieces(wire);
     google::protobuf::io::CopyingInputStreamAdaptor second_pass(&pieces);
     return request.ParseFromZeroCopyStream(&second_pass) ? absl::OkStatus() : malformed();
@@ -132,16 +146,39 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
 
   void Finish(const absl::Status& status, const std::string& request_id) override {
     AwaitIdle();
+    {
+      const MutexLock lock(finishing_);
+      finished_ = true;
+    }
     context_.AddTrailingMetadata("x-request-id", request_id);
     ServerBidiReactor::Finish(ToGrpc(status));
   }
 
  private:
+  // Returns the bytes that this took.
+  absl::StatusOr<int64_t> UnpackIfGzip(grpc::ByteBuffer& wire, const Reserve& reserve) const {
+    std::vector<grpc::Slice> slices;
+    std::string start;
+    for (size_t k = 0; (k > 0 || wire.Dump(&slices).ok()) && k < slices.size() && start.size() < 2;
+         ++k)
+      start.append(slices[k].begin(), slices[k].begin() + std::min<size_t>(2, slices[k].size()));
+    grpc::Slice whole;
+    if (!IsGzip(start) || !wire.DumpToSingleSlice(&whole).ok()) return 0;
+    ISHAP_ASSIGN(
+        const std::string bytes,
+        Gunzip({reinterpret_cast<const char*>(whole.begin()), whole.size()}, max_bytes_, reserve));
+    const grpc::Slice unpacked(bytes);
+    wire = grpc::ByteBuffer(&unpacked, 1);
+    return std::ssize(bytes);
+  }
+
   void OnReadDone(bool ok) override {
+    std::function<void()> on_end;
     Update([&] {
       received_ = ok;
-      busy_ = false;
+      on_end.swap(on_read_);
     });
+    on_end();
   }
   void OnWriteDone(bool ok) override {
     Update([&] {
@@ -185,6 +222,10 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
   grpc::CallbackServerContext& context_;  // gone once Finish has been called
   const Rpc rpc_;
   const absl::Duration stall_timeout_;
+  const int64_t max_bytes_;
+  std::function<void()> on_read_;  // set before the read starts, and taken when it ends
+  Mutex finishing_;
+  bool finished_ ABSL_GUARDED_BY(finishing_) = false;
 
   grpc::ByteBuffer buffer_;
   Mutex mutex_;  // also held while the flags change, so that no wake-up is lost
@@ -199,28 +240,25 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
 // service gets every call as a stream of bytes both ways, which on the wire all of them are.
 class ExplainService final : public grpc::CallbackGenericService {
  public:
-  ExplainService(FrontDoor& door, absl::Duration stall_timeout)
-      : door_(door), stall_timeout_(stall_timeout) {}
+  explicit ExplainService(FrontDoor& door) : door_(door) {}
 
   grpc::ServerGenericBidiReactor* CreateReactor(
       grpc::GenericCallbackServerContext* context) override {
     for (int index = 0; index < std::ssize(kRpcNames); ++index) {
       if (context->method() == absl::StrCat("/ishap.v1.ExplainService/", kRpcNames[index]))
-        return GrpcCall::Start(*context, static_cast<Rpc>(index), stall_timeout_, door_);
+        return GrpcCall::Start(*context, static_cast<Rpc>(index), door_);
     }
     return CallbackGenericService::CreateReactor(context);
   }
 
  private:
   FrontDoor& door_;
-  absl::Duration stall_timeout_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::CallbackGenericService> MakeExplainService(FrontDoor& door,
-                                                                 absl::Duration stall_timeout) {
-  return std::make_unique<ExplainService>(door, stall_timeout);
+std::unique_ptr<grpc::CallbackGenericService> MakeExplainService(FrontDoor& door) {
+  return std::make_unique<ExplainService>(door);
 }
 
 }  // namespace ishap::service

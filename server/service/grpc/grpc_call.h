@@ -8,7 +8,6 @@
 namespace ishap::service {
 
 // ishap.v1.ExplainService, with every call handed to `door` before its request is read.
-std::unique_ptr<grpc::CallbackGenericService> MakeExplainService(FrontDoor& door,
-                                                                 absl::Duration stall_timeout);
+std::unique_ptr<grpc::CallbackGenericService> MakeExplainService(FrontDoor& door);
 
 }  // namespace ishap::service

@@ -1,3 +1,4 @@
+#include <grpc/grpc.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/health_check_service_interface.h>
@@ -5,6 +6,7 @@
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
+#include <thread>
 
 #include "ishap/v1/explain.grpc.pb.h"
 #include "server/errors.h"
@@ -17,6 +19,7 @@ namespace {
 constexpr unsigned kCertificateRefreshSeconds = 1;
 // What a caller may send before we have agreed to read it.
 constexpr int kUnreadBytesPerCall = 256 << 10;
+constexpr absl::Duration kLastBytes = absl::Milliseconds(500);
 constexpr int kReflectionThreads = 8;
 
 std::shared_ptr<grpc::ServerCredentials> Credentials(const model::TlsFiles& files) {
@@ -39,8 +42,8 @@ void Configure(grpc::ServerBuilder& builder, const ListenerSettings& settings) {
   // Probing would widen the window, and with it the memory of calls that are not read yet.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, kUnreadBytesPerCall);
-  // A compressed message would be unpacked beyond the size limit.
-  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+  // gRPC would unpack a message beyond the size limit, so gzip is left to us.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   // Finds callers that vanished without closing their connection.
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 30'000);
@@ -66,13 +69,24 @@ class WithoutReflection final : public grpc::ServerBuilderOption {
 class Grpc final : public GrpcListener {
  public:
   ~Grpc() override {
+    successor_.reset();
     // The calls have ended; this is for their last bytes, and ends health watchers.
-    if (server_ != nullptr)
-      server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(500));
+    if (server_ == nullptr) return;
+    if (!leaving_.joinable()) {
+      server_->Shutdown(absl::ToChronoTime(absl::Now() + kLastBytes));
+      return;
+    }
+    for (const absl::Time end = absl::Now() + kLastBytes; !left_ && absl::Now() < end;)
+      absl::SleepFor(absl::Milliseconds(2));
+    if (!left_) grpc_server_cancel_all_calls(server_->c_server());
+    leaving_.join();
   }
 
   absl::Status Start(const std::string& address, const ListenerSettings& settings,
                      FrontDoor* door) {
+    address_ = address;
+    settings_ = settings;
+    door_ = door;
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
@@ -82,7 +96,7 @@ class Grpc final : public GrpcListener {
     builder.AddListeningPort(
         address, Credentials(door != nullptr ? settings.tls : model::TlsFiles()), &port_);
     // Without a front door, every call but health's is answered with UNIMPLEMENTED.
-    service_ = door != nullptr ? MakeExplainService(*door, settings.stall_timeout)
+    service_ = door != nullptr ? MakeExplainService(*door)
                                : std::make_unique<grpc::CallbackGenericService>();
     builder.RegisterCallbackGenericService(service_.get());
     // Reflection lists only generated services. This one is bound to a host that no call names.
@@ -97,16 +111,38 @@ class Grpc final : public GrpcListener {
 
   int port() const override { return port_; }
 
+  // gRPC says GOAWAY only when it shuts down, which also closes the port. Another takes it over.
+  void SendCallersAway() override {
+    leaving_ = std::jthread([this] {
+      server_->Shutdown();
+      left_ = true;
+    });
+    const std::string address = absl::StrCat(address_.substr(0, address_.rfind(':') + 1), port_);
+    settings_.max_connection_age = absl::Seconds(1);
+    for (const absl::Time end = absl::Now() + absl::Seconds(1); absl::Now() < end;) {
+      absl::SleepFor(absl::Milliseconds(5));
+      successor_ = std::make_unique<Grpc>();
+      if (successor_->Start(address, settings_, door_).ok())
+        return successor_->SetHealth(false, false);
+    }
+  }
+
   void SetHealth(bool server, bool api) override {
     server_->GetHealthCheckService()->SetServingStatus("", server);
     server_->GetHealthCheckService()->SetServingStatus("ishap.v1.ExplainService", api);
   }
 
  private:
+  std::string address_;
+  ListenerSettings settings_;
+  FrontDoor* door_ = nullptr;
   int port_ = 0;
   std::unique_ptr<grpc::CallbackGenericService> service_;
   v1::ExplainService::CallbackService listed_;
   std::unique_ptr<grpc::Server> server_;
+  std::unique_ptr<Grpc> successor_;
+  std::atomic<bool> left_ = false;
+  std::jthread leaving_;
 };
 
 }  // namespace

@@ -1,152 +1,139 @@
-#include <future>
-
 #include "absl/strings/numbers.h"
+#include "absl/strings/strip.h"
 #include "server/errors.h"
-#include "server/service/http/http_server.h"
+#include "server/service/admission/gzip.h"
 #include "server/service/http/json_bodies.h"
+#include "server/service/http/server/http_server.h"
 #include "server/service/listener.h"
 #include "server/tables/message_json.h"
 
 namespace ishap::service {
 namespace {
 
-// JSON text, its copy, its binary form and the message, for the densest JSON there is.
-constexpr int64_t kBytesPerBodyByte = 16;
-// Beyond the calls that can be admitted, so that there is always one to say no.
-constexpr int kSpareThreads = 4;
+constexpr char kJson[] = "application/json";
 
-// The connection's thread waits in Answer while the front door's threads use the call.
 class HttpCall final : public Call {
  public:
-  using Parse = std::function<absl::Status(std::string_view, google::protobuf::Message&)>;
-  using Format = std::function<std::string(const google::protobuf::Message&)>;
+  using Parse =
+      std::function<absl::Status(std::string_view, google::protobuf::Message&, const Reserve&)>;
+  using Format = std::function<HttpResponse(const google::protobuf::Message&)>;
 
-  HttpCall(Rpc rpc, const httplib::Request& request, const httplib::ContentReader* reader,
-           const ListenerSettings& settings, Parse parse, Format format)
+  HttpCall(Rpc rpc, std::shared_ptr<HttpRequest> request, FrontDoor& door, Parse parse,
+           Format format)
       : rpc_(rpc),
-        request_(request),
-        reader_(reader),
-        settings_(settings),
+        request_(std::move(request)),
+        door_(door),
         parse_(std::move(parse)),
         format_(std::move(format)) {}
 
   Rpc rpc() const override { return rpc_; }
   Via via() const override { return Via::kHttp; }
-  bool cancelled() const override { return false; }
-  std::string Header(const std::string& name) const override {
-    return request_.get_header_value_count(name) == 1 ? request_.get_header_value(name) : "";
-  }
+  bool cancelled() const override { return request_->caller_left(); }
+  std::string Header(const std::string& name) const override { return request_->Header(name); }
   absl::Time deadline() const override {
-    const auto seconds = Timeout();
-    return seconds.ok() ? absl::Now() + *seconds : absl::InfiniteFuture();
+    return absl::Now() + Timeout().value_or(absl::InfiniteDuration());
+  }
+  int64_t unknown_bytes() const override { return 0; }
+
+  void StartReading(std::function<void()> on_end) override {
+    request_->ReadBody(
+        limit(), door_.reading_memory(),
+        [this, on_end = std::move(on_end)](HttpRequest::Body outcome, std::string body) {
+          outcome_ = outcome;
+          body_ = std::move(body);
+          on_end();
+        });
   }
 
+  void StopReading() override { request_->Close(); }
+
   absl::Status Receive(google::protobuf::Message& message, const Reserve& reserve) override {
-    ISHAP_RETURN_IF_ERROR(Timeout().status());
-    ISHAP_ASSIGN(const std::string body, ReadBody());
-    ISHAP_RETURN_IF_ERROR(reserve(kBytesPerBodyByte * std::ssize(body)));
-    return parse_(body, message);
+    absl::Status status = ParseBody(std::exchange(body_, {}), message, reserve);
+    request_->ReleaseBody();
+    return status;
   }
 
   void Send(const google::protobuf::Message& message, bool /*optional*/) override {
-    body_ = format_(message);
+    response_ = format_(message);
   }
 
   void Finish(const absl::Status& status, const std::string& request_id) override {
-    request_id_ = request_id;
-    finished_.set_value(status);
-  }
-
-  void Answer(httplib::Response& response) {
-    const absl::Status status = result_.get();
-    // Closing with unread bytes would reset the connection before the caller sees why.
-    if (!read_) ReadBody(false).IgnoreError();
-    response.status = too_large_ ? 413 : HttpStatus(status);
-    response.set_header("X-Request-Id", request_id_);
-    if (absl::IsUnauthenticated(status)) response.set_header("WWW-Authenticate", "Bearer");
-    if (absl::IsResourceExhausted(status)) response.set_header("Retry-After", "1");
-    response.set_content((status.ok() ? std::move(body_) : ErrorBody(status)) + "\n",
-                         "application/json");
+    if (!status.ok())
+      response_ = {status == RequestTooLarge(limit()) ? 413 : HttpStatus(status), kJson,
+                   ErrorBody(status)};
+    response_.body += '\n';
+    response_.headers.emplace_back("X-Request-Id", request_id);
+    if (absl::IsUnauthenticated(status))
+      response_.headers.emplace_back("WWW-Authenticate", "Bearer");
+    if (absl::IsResourceExhausted(status)) response_.headers.emplace_back("Retry-After", "1");
+    request_->Respond(std::move(response_));
   }
 
  private:
+  int64_t limit() const { return door_.settings().max_request_bytes; }
+
   absl::StatusOr<absl::Duration> Timeout() const {
-    if (!request_.has_param("timeout")) return absl::InfiniteDuration();
-    if (double seconds = 0;
-        absl::SimpleAtod(request_.get_param_value("timeout"), &seconds) && seconds > 0)
+    const std::optional<std::string> given = request_->Parameter("timeout");
+    if (!given) return absl::InfiniteDuration();
+    if (double seconds = 0; absl::SimpleAtod(*given, &seconds) && seconds > 0)
       return absl::Seconds(seconds);
     return Error(reason::kInvalidOption,
                  "the parameter timeout must be a number of seconds above 0");
   }
 
-  absl::StatusOr<std::string> ReadBody(bool keep = true) {
-    read_ = true;
-    std::string body;
-    if (reader_ == nullptr) return body;
-    if (request_.is_multipart_form_data())
+  absl::Status ParseBody(std::string body, google::protobuf::Message& message,
+                         const Reserve& reserve) const {
+    using enum HttpRequest::Body;
+    ISHAP_RETURN_IF_ERROR(Timeout().status());
+    if (outcome_ == kTooLarge) return RequestTooLarge(limit());
+    if (outcome_ == kNoMemory)
+      return Error(reason::kOverloaded,
+                   "the server has no memory for this request now; try again later");
+    if (outcome_ == kLost) return Error(reason::kCancelled, "the body did not arrive in full");
+    if (Header("content-type").starts_with("multipart/"))
       return Error(reason::kInvalidTable, "the body must be JSON, not a form");
-    const absl::Time end = absl::Now() + settings_.stall_timeout;
-    int64_t size = 0;
-    const bool complete = (*reader_)([&](const char* data, size_t length) {
-      size += static_cast<int64_t>(length);
-      if (keep && size <= settings_.max_request_bytes) body.append(data, length);
-      // A little too much is read and dropped, so that the caller gets to see the answer.
-      return absl::Now() < end && size <= 4 * settings_.max_request_bytes;
-    });
-    too_large_ = keep && size > settings_.max_request_bytes;
-    if (too_large_) {
-      return Error(reason::kLimitExceeded, "the body is larger than this server's limit of ",
-                   settings_.max_request_bytes,
-                   " bytes; send less, or raise the server's --max-request-mb");
-    }
-    if (complete) return body;
-    return Error(reason::kCancelled, "the body did not arrive in full");
+    if (!IsGzip(body)) return parse_(body, message, reserve);
+    ISHAP_ASSIGN(body, Gunzip(body, limit(), reserve));
+    return parse_(body, message, [&](int64_t bytes) { return reserve(bytes + std::ssize(body)); });
   }
 
   Rpc rpc_;
-  const httplib::Request& request_;
-  const httplib::ContentReader* reader_;
-  const ListenerSettings& settings_;
+  std::shared_ptr<HttpRequest> request_;
+  FrontDoor& door_;
   Parse parse_;
   Format format_;
-  bool read_ = false;
-  bool too_large_ = false;
+  HttpRequest::Body outcome_ = HttpRequest::Body::kLost;
   std::string body_;
-  std::string request_id_;
-  std::promise<absl::Status> finished_;
-  std::future<absl::Status> result_ = finished_.get_future();
+  HttpResponse response_;
 };
 
-bool TakesPost(const std::string& path) {
-  const bool kserve = path.starts_with("/v1/models/") && path.ends_with(":explain") &&
-                      std::ranges::count(path, '/') == 3 && path != "/v1/models/:explain";
-  return kserve || path == "/v1/explain" || path == "/v1/check";
+HttpResponse AsJson(const google::protobuf::Message& message) {
+  return {200, kJson, tables::ToJson(message)};
 }
 
 class Http final : public Listener {
  public:
-  Http(ListenerSettings settings, FrontDoor& door, const engine::Engine& engine)
-      : settings_(std::move(settings)),
-        door_(door),
+  Http(const ListenerSettings& settings, FrontDoor& door, const engine::Engine& engine,
+       ModelHealth& health)
+      : door_(door),
         engine_(engine),
-        server_(settings_.tls, settings_.max_calls + kSpareThreads, settings_.stall_timeout) {}
+        health_(health),
+        server_(settings.tls, settings.stall_timeout) {}
 
   absl::Status Start(const std::string& address) {
-    AddRoutes(server_.routes());
-    ISHAP_ASSIGN(port_, server_.Start(address, TakesPost));
+    ISHAP_ASSIGN(port_, server_.Start(address, [this](const auto& request) { Route(request); }));
     return absl::OkStatus();
   }
 
   int port() const override { return port_; }
 
  private:
-  void Serve(Rpc rpc, const httplib::Request& request, httplib::Response& response,
-             const httplib::ContentReader* reader, HttpCall::Parse parse = ParseJsonRequest,
-             HttpCall::Format format = tables::ToJson) {
-    const auto call = std::make_shared<HttpCall>(rpc, request, reader, settings_, std::move(parse),
-                                                 std::move(format));
-    door_.Accept(call);
-    call->Answer(response);
+  using Request = std::shared_ptr<HttpRequest>;
+
+  void Serve(Rpc rpc, const Request& request, HttpCall::Parse parse = ParseJsonRequest,
+             HttpCall::Format format = AsJson) {
+    door_.Accept(
+        std::make_shared<HttpCall>(rpc, request, door_, std::move(parse), std::move(format)));
   }
 
   absl::StatusOr<v1::NamedModel> Listing(const std::string& name) const {
@@ -154,53 +141,52 @@ class Http final : public Listener {
     return model.named->listing;
   }
 
-  void AddRoutes(httplib::Server& routes) {
-    using httplib::ContentReader, httplib::Request, httplib::Response;
-    for (const auto& [path, rpc] :
-         {std::pair("/v1/explain", Rpc::kExplainUnary), std::pair("/v1/check", Rpc::kCheckModel)}) {
-      routes.Post(path, [this, rpc = rpc](const Request& request, Response& response,
-                                          const ContentReader& reader) {
-        Serve(rpc, request, response, &reader);
-      });
-    }
-    routes.Post("/v1/models/([^/]+):explain", [this](const Request& request, Response& response,
-                                                     const ContentReader& reader) {
-      const auto parse = [&](std::string_view body, google::protobuf::Message& message) {
-        const auto model = Listing(request.matches[1]);
-        return model.ok()
-                   ? ParseKServeRequest(body, *model, dynamic_cast<v1::ExplainRequest&>(message))
-                   : model.status();
-      };
-      Serve(Rpc::kExplainUnary, request, response, &reader, parse, [](const auto& message) {
-        return KServeResponse(dynamic_cast<const v1::ExplainUnaryResponse&>(message));
-      });
-    });
-    routes.Get("/v1/models", [this](const Request& request, Response& response) {
-      Serve(Rpc::kListModels, request, response, nullptr);
-    });
-    routes.Get("/v1/models/([^/]+)", [this](const Request& request, Response& response) {
-      const std::string name = request.matches[1];
-      const auto find = [&](std::string_view, google::protobuf::Message&) {
-        return Listing(name).status();
-      };
-      Serve(Rpc::kListModels, request, response, nullptr, find,
-            [&](const auto&) { return KServeReadiness(name); });
-    });
-    routes.Get("/", [](const Request&, Response& response) {
-      response.set_content("{\"status\":\"alive\"}\n", "application/json");
-    });
-    routes.set_error_handler([](const Request&, Response& response) {
-      if (!response.body.empty() || response.status != 404) return;
-      const absl::Status status = absl::NotFoundError(
-          "no such route; there are POST /v1/explain, POST /v1/check, GET /v1/models and POST "
-          "/v1/models/NAME:explain");
-      response.set_content(ErrorBody(status) + "\n", "application/json");
+  void ServeKServeExplain(const Request& request, const std::string& name) {
+    const auto parse = [this, name](std::string_view body, google::protobuf::Message& message,
+                                    const Call::Reserve& reserve) {
+      const auto model = Listing(name);
+      return model.ok() ? ParseKServeRequest(body, *model,
+                                             dynamic_cast<v1::ExplainRequest&>(message), reserve)
+                        : model.status();
+    };
+    Serve(Rpc::kExplainUnary, request, parse, [](const auto& message) {
+      return HttpResponse{200, kJson,
+                          KServeResponse(dynamic_cast<const v1::ExplainUnaryResponse&>(message))};
     });
   }
 
-  ListenerSettings settings_;
+  void ServeKServeReadiness(const Request& request, const std::string& name) {
+    Serve(
+        Rpc::kListModels, request, [this, name](auto&&...) { return Listing(name).status(); },
+        [this, name](const auto&) {
+          const bool ready = health_.IsReachable(name);
+          return HttpResponse{ready ? 200 : 503, kJson, KServeReadiness(name, ready)};
+        });
+  }
+
+  void Route(const Request& request) {
+    const std::string route = request->method() + " " + request->path();
+    if (route == "POST /v1/explain") return Serve(Rpc::kExplainUnary, request);
+    if (route == "POST /v1/check") return Serve(Rpc::kCheckModel, request);
+    if (route == "GET /v1/models") return Serve(Rpc::kListModels, request);
+    if (route == "GET /") return request->Respond({200, kJson, "{\"status\":\"alive\"}\n"});
+    if (std::ranges::count(route, '/') == 3) {
+      absl::string_view name = route;
+      if (absl::ConsumePrefix(&name, "GET /v1/models/") && !name.empty())
+        return ServeKServeReadiness(request, std::string(name));
+      if (absl::ConsumePrefix(&name, "POST /v1/models/") &&
+          absl::ConsumeSuffix(&name, ":explain") && !name.empty())
+        return ServeKServeExplain(request, std::string(name));
+    }
+    const absl::Status status = absl::NotFoundError(
+        "no such route; there are POST /v1/explain, POST /v1/check, GET /v1/models and POST "
+        "/v1/models/NAME:explain");
+    request->Respond({404, kJson, ErrorBody(status) + "\n"});
+  }
+
   FrontDoor& door_;
   const engine::Engine& engine_;
+  ModelHealth& health_;
   int port_ = 0;
   HttpServer server_;
 };
@@ -210,8 +196,9 @@ class Http final : public Listener {
 absl::StatusOr<std::unique_ptr<Listener>> ListenForHttp(const std::string& address,
                                                         const ListenerSettings& settings,
                                                         FrontDoor& door,
-                                                        const engine::Engine& engine) {
-  auto listener = std::make_unique<Http>(settings, door, engine);
+                                                        const engine::Engine& engine,
+                                                        ModelHealth& health) {
+  auto listener = std::make_unique<Http>(settings, door, engine, health);
   ISHAP_RETURN_IF_ERROR(listener->Start(address));
   return std::unique_ptr<Listener>(std::move(listener));
 }

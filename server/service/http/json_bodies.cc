@@ -45,6 +45,17 @@ absl::StatusOr<Members> SplitObject(std::string_view text) {
   return members;
 }
 
+// The text is copied, turned into the binary form and parsed, into arrays that double as they grow.
+int64_t BytesToParse(std::string_view json) {
+  constexpr int64_t kBytesPerValue = 24;
+  constexpr int64_t kBytesPerObject = 200;
+  constexpr int64_t kBytesPerQuote = 40;
+  int64_t bytes = 2 * std::ssize(json);
+  for (const char c : json)
+    bytes += c == ',' ? kBytesPerValue : c == '{' ? kBytesPerObject : c == '"' ? kBytesPerQuote : 0;
+  return bytes;
+}
+
 absl::Status ParseMessage(const std::string& json, google::protobuf::Message& message) {
   const auto status = google::protobuf::util::JsonStringToMessage(json, &message);
   if (status.ok()) return absl::OkStatus();
@@ -54,7 +65,8 @@ absl::Status ParseMessage(const std::string& json, google::protobuf::Message& me
 
 }  // namespace
 
-absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& request) {
+absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& request,
+                              const Call::Reserve& reserve) {
   ISHAP_ASSIGN(const Members members, SplitObject(body.empty() ? "{}" : body));
   std::map<const google::protobuf::FieldDescriptor*, std::string_view> records;
   std::string rest = "{";
@@ -67,18 +79,21 @@ absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& 
       rest.append(rest.size() > 1 ? ",\"" : "\"").append(key).append("\":").append(value);
     }
   }
+  ISHAP_RETURN_IF_ERROR(reserve(BytesToParse(rest)));
   ISHAP_RETURN_IF_ERROR(ParseMessage(rest += "}", request));
   for (const auto& [field, text] : records) {
-    auto table = tables::ParseJsonRecords(text, {});
+    const auto so_far = static_cast<int64_t>(request.SpaceUsedLong());
+    auto table = tables::ParseJsonRecords(text, {}, nullptr,
+                                          [&](int64_t bytes) { return reserve(so_far + bytes); });
     if (!table.ok()) return WithContext(table.status(), field->name());
     dynamic_cast<v1::Table&>(*request.GetReflection()->MutableMessage(&request, field)) =
         *std::move(table);
   }
-  return absl::OkStatus();
+  return reserve(static_cast<int64_t>(request.SpaceUsedLong()));
 }
 
 absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& model,
-                                v1::ExplainRequest& request) {
+                                v1::ExplainRequest& request, const Call::Reserve& reserve) {
   ISHAP_ASSIGN(Members members, SplitObject(body));
   const std::string_view instances =
       members[members.contains("instances") ? "instances" : "inputs"];
@@ -86,9 +101,12 @@ absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& mod
     return Error(reason::kInvalidTable, R"(the body needs "instances": a list of rows)");
   request.set_named_model(model.name());
   auto table = tables::ParseJsonRecords(
-      instances, std::vector(model.columns().begin(), model.columns().end()));
+      instances, std::vector(model.columns().begin(), model.columns().end()), nullptr, reserve);
   if (!table.ok()) return WithContext(table.status(), "instances");
   *request.mutable_instances() = *std::move(table);
+  ISHAP_RETURN_IF_ERROR(
+      reserve(static_cast<int64_t>(request.SpaceUsedLong()) +
+              BytesToParse(members.contains("options") ? members["options"] : "")));
   return members.contains("options")
              ? ParseMessage(std::string(members["options"]), *request.mutable_options())
              : absl::OkStatus();
@@ -110,8 +128,8 @@ std::string KServeResponse(const v1::ExplainUnaryResponse& response) {
                       R"(],"explanations":[)", absl::StrJoin(explanations, ","), "]}");
 }
 
-std::string KServeReadiness(const std::string& name) {
-  return nlohmann::ordered_json{{"name", name}, {"ready", true}}.dump(
+std::string KServeReadiness(const std::string& name, bool ready) {
+  return nlohmann::ordered_json{{"name", name}, {"ready", ready}}.dump(
       -1, ' ', false, nlohmann::json::error_handler_t::replace);
 }
 

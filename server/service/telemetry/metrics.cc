@@ -6,7 +6,7 @@
 #include <prometheus/registry.h>
 #include <prometheus/text_serializer.h>
 
-#include "server/service/http/http_server.h"
+#include "server/service/http/server/http_server.h"
 
 namespace ishap::service {
 namespace {
@@ -45,12 +45,12 @@ class PrometheusMetrics final : public Metrics {
   }
 
   absl::StatusOr<int> Listen(const std::string& address) override {
-    server_.routes().Get(
-        "/metrics", [this](const httplib::Request& /*request*/, httplib::Response& response) {
-          response.set_content(prometheus::TextSerializer().Serialize(registry_.Collect()),
-                               "text/plain; version=0.0.4; charset=utf-8");
-        });
-    return server_.Start(address, [](const std::string& /*path*/) { return false; });
+    return server_.Start(address, [this](const std::shared_ptr<HttpRequest>& request) {
+      if (request->method() != "GET" || request->path() != "/metrics")
+        return request->Respond({404, "text/plain", "The metrics are at /metrics.\n"});
+      request->Respond({200, "text/plain; version=0.0.4; charset=utf-8",
+                        prometheus::TextSerializer().Serialize(registry_.Collect())});
+    });
   }
 
   void OnRequest(Rpc rpc, absl::StatusCode code, absl::Duration taken) override {
@@ -81,6 +81,13 @@ class PrometheusMetrics final : public Metrics {
   }
   void OnModelCallsInFlight(int change) override { in_flight_.Increment(change); }
   void OnModelWait(absl::Duration at_gate) override { Observe(gate_seconds_, at_gate); }
+  void OnCallSized(int64_t most_rows, int most_calls) override {
+    row_limit_.Observe(static_cast<double>(most_rows));
+    call_limit_.Observe(most_calls);
+  }
+  void OnModelPause(absl::Duration pause) override {
+    paused_.Increment(absl::ToDoubleSeconds(pause));
+  }
   void OnModelRetry() override { retries_.Increment(); }
   void OnStage(core::Stage stage, absl::Duration taken) override {
     Observe(*stage_seconds_[static_cast<int>(stage)], taken);
@@ -153,6 +160,15 @@ class PrometheusMetrics final : public Metrics {
   Histogram& batch_rows_ =
       One<Histogram>("model_batch_rows", "Rows per successful prediction call.",
                      Histogram::BucketBoundaries{1, 4, 16, 64, 256, 512, 1024, 2048, 8192});
+  Histogram& row_limit_ = One<Histogram>(
+      "model_batch_row_limit", "Rows that a call was allowed, by the time that it would take.",
+      Histogram::BucketBoundaries{1, 4, 16, 64, 256, 512, 1024, 2048, 8192});
+  Histogram& call_limit_ = One<Histogram>(
+      "model_call_limit", "Calls that were allowed in flight, by the model's measured parallelism.",
+      Histogram::BucketBoundaries{1, 2, 3, 4, 8, 16});
+  Counter& paused_ =
+      One<Counter>("model_paused_seconds_total",
+                   "Time that calls were held back for a busy model's other callers.");
   Histogram& model_seconds_ = One<Histogram>("model_call_duration_seconds",
                                              "Latency of successful prediction calls.", Seconds());
   Histogram& gate_seconds_ = One<Histogram>(
@@ -167,7 +183,7 @@ class PrometheusMetrics final : public Metrics {
   Gauge& unreachable_models_ =
       One<Gauge>("models_unreachable", "Named models that did not answer their last probe.");
   // Not prometheus-cpp's own, which takes two seconds to stop.
-  HttpServer server_{{}, 2, absl::Seconds(5)};
+  HttpServer server_{{}};
 };
 
 }  // namespace

@@ -26,7 +26,13 @@ def from_rpc_error(error: Any) -> IshapError:
             for detail in rich_status.RichStatus.FromString(value).details:
                 if detail.type_url.endswith("google.rpc.ErrorInfo"):
                     reason = rich_status.ErrorInfo.FromString(detail.value).reason
-    return IshapError(error.details() or error.code().name, error.code(), reason)
+    message = error.details() or error.code().name
+    if not reason and "message larger than max" in message:  # gRPC's own refusal
+        message += (
+            "; send fewer rows, put the background in the server's configuration, or raise the "
+            "server's --max-request-mb"
+        )
+    return IshapError(message, error.code(), reason)
 
 
 def status_code(number: int) -> grpc.StatusCode:

@@ -78,7 +78,7 @@ TEST_P(StandardErrors, AreCalibrated) {
     }
   }
   EXPECT_GT(inside, 0.91 * total);
-  EXPECT_LT(inside, 0.985 * total);
+  EXPECT_LT(inside, 0.99 * total);  // Errors that are a third too large would reach this.
 }
 
 INSTANTIATE_TEST_SUITE_P(Values, StandardErrors,

@@ -25,6 +25,10 @@ TEST(Refusal, IsReadByWhatTheServerMeans) {
            {kUnavailable, "Exceeds maximum queue size", kOverloaded, 0},
            {kUnavailable, "The batch scheduling queue to which this task was submitted is full",
             kOverloaded, 0},
+           {kUnavailable, "Request timeout expired", kOverloaded, 0},
+           {kUnknown, "Received http2 header with status: 413", kTooManyBytes, 0},
+           {kResourceExhausted, "gRPC message exceeds maximum size 4194304: 5000000", kTooManyBytes,
+            4'194'304},
            {kInternal, "ValueError: could not convert", kRejected, 0}}) {
     const Refusal refusal = Interpret(absl::Status(code, words));
     EXPECT_EQ(refusal.kind, kind) << words;

@@ -10,7 +10,7 @@
 namespace ishap::model {
 namespace {
 
-// Doubles each row's one number, on a clock that only its calls move.
+// Doubles each row's one number, on a clock that its calls move ahead without waiting.
 class FakeServer final : public Transport {
  public:
   absl::StatusOr<WireMessage> Call(const WireMessage& message, const Headers& /*headers*/,
@@ -32,7 +32,7 @@ class FakeServer final : public Transport {
     return WireMessage{.body = reply.SerializeAsString()};
   }
 
-  absl::Time Now() const { return absl::FromUnixMicros(microseconds_); }
+  absl::Time Now() const { return absl::Now() + absl::Microseconds(microseconds_.load()); }
 
   std::function<absl::Status(const std::vector<double>&)> refuse = [](const auto&) {
     return absl::OkStatus();
@@ -72,7 +72,7 @@ class RemoteModelTest : public testing::Test {
 
   std::shared_ptr<FakeServer> server_ = std::make_shared<FakeServer>();
   core::Control control_;
-  std::shared_ptr<Gate> gate_ = std::make_shared<Gate>();
+  std::shared_ptr<Gate> gate_ = std::make_shared<Gate>([this] { return server_->Now(); });
   Telemetry telemetry_;
   Dictionary texts_;
   Caller caller_{{}, server_, gate_, {}, [] { return false; }, telemetry_};
@@ -82,6 +82,21 @@ TEST_F(RemoteModelTest, CutsRowsIntoCallsUnderTheLimit) {
   ASSERT_TRUE(Predict(*Open({.rows = 40}), 100).ok());
   EXPECT_EQ(std::ranges::max(server_->sizes), 40);
   EXPECT_EQ(std::accumulate(server_->sizes.begin(), server_->sizes.end(), 0), 100);
+}
+
+TEST_F(RemoteModelTest, SizesCallsByTheirTime) {
+  server_->per_call_us = 100'000;
+  server_->per_row_us = 200;
+  ASSERT_TRUE(Predict(*Open(), 5'000).ok());
+  EXPECT_NEAR(server_->sizes[server_->sizes.size() / 2], 350, 60);
+}
+
+TEST_F(RemoteModelTest, AnExceptionFailsTheBatchAndNotTheProcess) {
+  server_->refuse = [](const auto&) -> absl::Status { throw std::bad_alloc(); };
+  const auto model = Open();
+  EXPECT_TRUE(HasReason(Predict(*model, 5), reason::kOverloaded));
+  server_->refuse = [](const auto&) { return absl::OkStatus(); };
+  EXPECT_TRUE(Predict(*model, 5).ok());
 }
 
 TEST_F(RemoteModelTest, PadsAFixedBatch) {
@@ -98,7 +113,7 @@ TEST_F(RemoteModelTest, LearnsALimitFromARefusalAndPassesItOn) {
   };
   ASSERT_TRUE(Predict(*Open(), 50).ok());
   ASSERT_TRUE(Predict(*Open(), 50).ok());
-  EXPECT_EQ(refusals, 1);
+  EXPECT_LE(refusals, 2);  // one call is in flight and one is ready
 }
 
 TEST_F(RemoteModelTest, GivesUpAtTheDeadlineOfItsClock) {

@@ -1,16 +1,20 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <set>
 
 #include "absl/time/time.h"
 #include "core/base/mutex.h"
+#include "server/model/pacing/pacer.h"
+#include "server/telemetry.h"
 
 namespace ishap::model {
 
 struct Caps {
   int max_calls = 4;
   int max_rows_per_second = 0;  // 0: no cap
+  bool dedicated = false;       // the model serves no one else
 };
 
 struct BatchLimits {
@@ -21,7 +25,7 @@ struct BatchLimits {
 };
 
 // Guards one model against all requests together: it caps calls in flight and rows per second,
-// lets fewer through while the model is overloaded, and gives the next turn to the request that
+// keeps to what the pacer allows, and gives the next turn to the request that
 // has had the fewest rows (start-time fair queueing). Safe to share between threads.
 class Gate {
  public:
@@ -30,14 +34,20 @@ class Gate {
     int64_t next_start = 0;
   };
 
+  explicit Gate(std::function<absl::Time()> now = absl::Now) : now_(std::move(now)) {}
+
   void SetCaps(Caps caps);
+  // The server itself says that it serves no one else.
+  void SetPrivate();
   Caps caps() const;
   // The most rows that one call should take under the cap on rows per second.
   int64_t MostRowsPerCall() const;
+  CallSizes Sizes() const;
 
-  // Waits for a turn; false if `give_up`, which is polled, says so first. Pair it with Leave.
-  bool Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up);
-  void Leave(bool overloaded);
+  // Waits for a turn and returns its number; none if `give_up`, which is polled, says so first.
+  std::optional<uint64_t> Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up);
+  // Returns how long the next calls are held back for the model's other callers.
+  absl::Duration Leave(uint64_t turn, CallOutcome outcome);
 
   // Limits that the model has shown, so that the next request need not be refused again. They are
   // forgotten after a while, since a new version may take more.
@@ -45,21 +55,20 @@ class Gate {
   BatchLimits Recall(BatchLimits otherwise) const;
 
  private:
-  using Clock = std::chrono::steady_clock;
+  const std::function<absl::Time()> now_;
 
   mutable Mutex mutex_;
   CondVar changed_;
   Caps caps_ ABSL_GUARDED_BY(mutex_);
-  double window_ ABSL_GUARDED_BY(mutex_) =
-      1e9;  // halved by overload, and won back by one call per round trip
-  int in_flight_ ABSL_GUARDED_BY(mutex_) = 0;
-  Clock::time_point next_call_ ABSL_GUARDED_BY(mutex_);
+  bool private_ ABSL_GUARDED_BY(mutex_) = false;
+  Pacer pacer_ ABSL_GUARDED_BY(mutex_);
+  absl::Time next_call_ ABSL_GUARDED_BY(mutex_);
   std::set<std::pair<int64_t, uint64_t>> waiting_
       ABSL_GUARDED_BY(mutex_);  // by start, then by arrival
   uint64_t arrivals_ ABSL_GUARDED_BY(mutex_) = 0;
   int64_t now_serving_ ABSL_GUARDED_BY(mutex_) = 0;
   BatchLimits learned_ ABSL_GUARDED_BY(mutex_);
-  Clock::time_point learned_until_ ABSL_GUARDED_BY(mutex_);
+  absl::Time learned_until_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::model
