@@ -2,7 +2,9 @@
 
 from ._client import AsyncClient, Client
 from ._errors import IshapError
+from ._explain import explain
 from ._local import local_server
+from ._parquet import TableSummary, explain_table
 from ._requests import Model, Options
 from ._results import (
     Edge,
@@ -35,6 +37,9 @@ __all__ = [
     "Partition",
     "Progress",
     "ServedModel",
+    "TableSummary",
+    "explain",
+    "explain_table",
     "local_server",
     "serve",
 ]

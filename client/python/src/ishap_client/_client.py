@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import AsyncGenerator, Callable, Generator, Mapping
 from contextlib import aclosing, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ import grpc
 from . import _requests, _results
 from ._errors import IshapError
 from ._messages import api
-from ._requests import Model, Options
+from ._requests import Model, Options, Prepared
 from ._results import Event, Explanation, Explanations, Failure, NamedModel, Progress
 from ._retry import Attempts
 
@@ -90,7 +91,7 @@ def _columns_of(name: str | Model, models: list[NamedModel]) -> tuple[str, ...]:
 
 
 @contextmanager
-def _kept_on_failure(request: Any) -> Generator[list[Explanation | Failure], None, None]:
+def _kept_on_failure(request: Prepared) -> Generator[list[Explanation | Failure], None, None]:
     """A list for the results. If the call fails after some, the other instances get its failure."""
     results: list[Explanation | Failure] = []
     try:
@@ -98,8 +99,19 @@ def _kept_on_failure(request: Any) -> Generator[list[Explanation | Failure], Non
     except IshapError as error:
         if not any(isinstance(result, Explanation) for result in results):
             raise
-        left = set(range(_requests.instance_count(request))) - {r.instance_index for r in results}
+        left = set(range(_requests.instance_count(request.message))) - {
+            r.instance_index for r in results
+        }
         results += [Failure(index, error.code, error.reason, str(error)) for index in left]
+
+
+def _event(request: Prepared, response: Any) -> Event | None:
+    if request.session and response.HasField("explanation"):
+        request.session.restore(response.explanation, request.message)
+    event = _results.event_of(response)
+    if request.session and isinstance(event, Failure) and event.reason == "MODEL_REFUSED":
+        return replace(event, cause=request.session.error)
+    return event
 
 
 def _keep(event: Event, on_progress: OnProgress, results: list[Explanation | Failure]) -> None:
@@ -130,7 +142,7 @@ class Client(_Base):
     ) -> Explanation:
         """Explains one instance."""
         request = self._request(model, instance, background, options)
-        _requests.require_one_instance(request)
+        _requests.require_one_instance(request.message)
         return self._collect(request, options, on_progress)[0]
 
     def explain_many(
@@ -180,31 +192,35 @@ class Client(_Base):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _request(self, model: str | Model, rows: Any, background: Any, options: Options) -> Any:
+    def _request(
+        self, model: str | Model, rows: Any, background: Any, options: Options
+    ) -> Prepared:
         if _requests.needs_model_columns(model, rows, background, options):
             options["columns"] = _columns_of(model, self.list_models(options.get("timeout")))
-        return _requests.explain_request(model, rows, background, options)
+        return _requests.prepare(model, rows, background, options)
 
-    def _collect(self, request: Any, options: Options, on_progress: OnProgress) -> Explanations:
+    def _collect(
+        self, request: Prepared, options: Options, on_progress: OnProgress
+    ) -> Explanations:
         with (
             _kept_on_failure(request) as results,
             closing(self._events(request, options)) as events,
         ):
             for event in events:
                 _keep(event, on_progress, results)
-        return Explanations(results)
+        return Explanations(results, request.labels)
 
-    def _events(self, request: Any, options: Options) -> Generator[Event, None, None]:
+    def _events(self, request: Prepared, options: Options) -> Generator[Event, None, None]:
         attempts = Attempts(options.get("timeout"), self._retry_for)
         while True:
-            call = self._start("Explain", request, attempts, options.get("headers"))
+            call = self._start("Explain", request.message, attempts, options.get("headers"))
             try:
                 for response in call:
-                    if attempts.is_new(response) and (event := _results.event_of(response)):
+                    if attempts.is_new(response) and (event := _event(request, response)):
                         yield event
                 return
             except grpc.RpcError as error:
-                time.sleep(attempts.pause_after(error))
+                time.sleep(attempts.pause_after(error, request.session and request.session.error))
             finally:
                 call.cancel()
 
@@ -233,7 +249,7 @@ class AsyncClient(_Base):
     ) -> Explanation:
         """Explains one instance."""
         request = await self._request(model, instance, background, options)
-        _requests.require_one_instance(request)
+        _requests.require_one_instance(request.message)
         return (await self._collect(request, options, on_progress))[0]
 
     async def explain_many(
@@ -289,32 +305,34 @@ class AsyncClient(_Base):
 
     async def _request(
         self, model: str | Model, rows: Any, background: Any, options: Options
-    ) -> Any:
+    ) -> Prepared:
         if _requests.needs_model_columns(model, rows, background, options):
             options["columns"] = _columns_of(model, await self.list_models(options.get("timeout")))
         # A large background takes a while to convert.
-        return await asyncio.to_thread(_requests.explain_request, model, rows, background, options)
+        return await asyncio.to_thread(_requests.prepare, model, rows, background, options)
 
     async def _collect(
-        self, request: Any, options: Options, on_progress: OnProgress
+        self, request: Prepared, options: Options, on_progress: OnProgress
     ) -> Explanations:
         with _kept_on_failure(request) as results:
             async with aclosing(self._events(request, options)) as events:
                 async for event in events:
                     _keep(event, on_progress, results)
-        return Explanations(results)
+        return Explanations(results, request.labels)
 
-    async def _events(self, request: Any, options: Options) -> AsyncGenerator[Event, None]:
+    async def _events(self, request: Prepared, options: Options) -> AsyncGenerator[Event, None]:
         attempts = Attempts(options.get("timeout"), self._retry_for)
         while True:
-            call = self._start("Explain", request, attempts, options.get("headers"))
+            call = self._start("Explain", request.message, attempts, options.get("headers"))
             try:
                 async for response in call:
-                    if attempts.is_new(response) and (event := _results.event_of(response)):
+                    if attempts.is_new(response) and (event := _event(request, response)):
                         yield event
                 return
             except grpc.RpcError as error:
-                await asyncio.sleep(attempts.pause_after(error))
+                await asyncio.sleep(
+                    attempts.pause_after(error, request.session and request.session.error)
+                )
             finally:
                 call.cancel()
 

@@ -1,36 +1,49 @@
 """A private ishap-server, for notebooks and scripts."""
 
 import json
+import os
+import secrets
 import subprocess
 import tempfile
+import threading
 import time
 import weakref
-from typing import IO
+from typing import IO, Any
 
 from . import _programs
 from ._client import Client
 
 
-def _stop(process: "subprocess.Popen[bytes]", log: IO[bytes]) -> None:
-    process.terminate()
-    process.wait()
-    log.close()
+# The server ends when its standard input does, so it cannot outlive us however we end.
+_WATCHDOG = 'exec 3<&0; (read -r _ <&3; kill $$) & exec "$@" 3<&-'
+
+
+def _stop(process: "subprocess.Popen[bytes]", log: IO[bytes], owner: int) -> None:
+    if os.getpid() == owner:  # and not a fork of it
+        process.communicate()
+        log.close()
 
 
 class _LocalClient(Client):
-    def __init__(self, flags: tuple[str, ...]) -> None:
+    def __init__(self, flags: tuple[str, ...], token: str | None = None) -> None:
         command = [_programs.find("ishap-server"), "--listen", "127.0.0.1:0", *flags]
         log = tempfile.NamedTemporaryFile("ab")  # noqa: SIM115 - it lives as long as the server
         # In a session of its own, so that interrupting a notebook's cell does not stop it.
-        process = subprocess.Popen(command, stderr=log, start_new_session=True)
-        self._stop = weakref.finalize(self, _stop, process, log)
+        process = subprocess.Popen(
+            ["/bin/sh", "-c", _WATCHDOG, "sh", *command],
+            stdin=subprocess.PIPE,
+            stderr=log,
+            start_new_session=True,
+        )
+        self.process = process
+        self._stop = weakref.finalize(self, _stop, process, log, os.getpid())
         while True:
             ended = process.poll() is not None
             with open(log.name, encoding="utf-8") as reader:
                 lines = reader.readlines()
             for line in lines:
                 if '"event":"listening"' in line and line.endswith("\n"):
-                    super().__init__(f"127.0.0.1:{json.loads(line)['port']}")
+                    super().__init__(f"127.0.0.1:{json.loads(line)['port']}", token=token)
                     return
             if ended:
                 raise RuntimeError(f"ishap-server did not start: {''.join(lines).strip()}")
@@ -44,3 +57,37 @@ class _LocalClient(Client):
 def local_server(*flags: str) -> Client:
     """Starts ishap-server on loopback with these flags. Closing the returned client stops it."""
     return _LocalClient(flags)
+
+
+# It is the user's own machine, so only its memory limits the work.
+_UNLIMITED = {
+    "--max-memory-mb": 1 << 20,
+    "--max-request-mb": 2047,
+    "--max-features": 1_000_000,
+    "--max-background-cells": 2**31 - 1,
+    "--max-rows": 2**31 - 1,
+    "--max-duration": 86_400,
+    "--stall-timeout": 86_400,
+    "--model-timeout": 86_400,
+    "--shutdown-grace": 0,
+    "--log-level": "warning",
+    "--allow-endpoint": "*:*,http://*:*/,https://*:*/",
+}
+_engines: dict[tuple[Any, ...], tuple[_LocalClient, IO[str]]] = {}
+_engines_lock = threading.Lock()
+
+
+def engine(*flags: str) -> Client:
+    """The server that this process keeps for these flags. Only we have its token."""
+    key = (os.getpid(), *flags)
+    with _engines_lock:
+        if key not in _engines or _engines[key][0].process.poll() is not None:
+            token, file = secrets.token_hex(), tempfile.NamedTemporaryFile("w")  # noqa: SIM115
+            file.write(token)
+            file.flush()
+            settings = [str(word) for flag in _UNLIMITED.items() for word in flag]
+            _engines[key] = (
+                _LocalClient((*settings, "--token-file", file.name, *flags), token),
+                file,
+            )
+        return _engines[key][0]

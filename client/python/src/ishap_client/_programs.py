@@ -3,14 +3,17 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 
 def find(name: str) -> str:
-    path = shutil.which(name, path=os.environ.get("ISHAP_BIN")) or shutil.which(name)
+    folders = (os.environ.get("ISHAP_BIN"), str(Path(__file__).with_name("_bin")))
+    path = shutil.which(name, path=os.pathsep.join(filter(None, folders))) or shutil.which(name)
     if path is None:
         raise FileNotFoundError(
-            f"the program '{name}' is needed for this; install ishap, and put its folder on PATH "
-            "or in ISHAP_BIN"
+            f"the program '{name}' is needed for this, and this is the client without the engine. "
+            "Install the whole package with `pip install git+URL` of the ishap repository's root, "
+            "or the wheel that scripts/wheel builds; or put the program on PATH or in ISHAP_BIN"
         )
     return path
 

@@ -9,16 +9,28 @@ from google.protobuf import json_format
 
 from . import _tables
 from ._messages import api
+from ._session import SERVED, LocalModel, Session
 
 
 @dataclass(frozen=True)
 class Model:
-    """A model at an endpoint. The fields are those of ishap.v1.Model."""
+    """A model at HOST:PORT or at a URL. The fields are those of ishap.v1.Model."""
 
     endpoint: str
-    name: str
+    name: str = ""
     version: str = ""
-    protocol: Literal["open_inference", "tensorflow_serving"] | None = None
+    protocol: (
+        Literal[
+            "open_inference",
+            "tensorflow_serving",
+            "torchserve",
+            "kserve_v1",
+            "mlflow",
+            "sagemaker",
+            "json",
+        ]
+        | None
+    ) = None
     binding: Mapping[str, Any] = field(default_factory=dict)
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     authority: str = ""
@@ -98,23 +110,52 @@ def needs_model_columns(model: str | Model, rows: Any, background: Any, options:
     return isinstance(model, str) and unnamed and not options.get("columns")
 
 
+@dataclass
+class Prepared:
+    """A request, with what the client keeps to make sense of its answers."""
+
+    message: Any
+    session: Session | None
+    labels: Sequence[Any] | None  # of the instances
+
+
+def _names(local: LocalModel | None, instances: Any, background: Any) -> Sequence[str] | None:
+    """For a background that has none: the instances', else the model's."""
+    if _tables.has_names(instances):
+        return list(_tables.columns_of(instances))
+    trained = local.predictor.feature_names if local else []
+    return trained if trained and np.shape(background)[-1:] == (len(trained),) else None
+
+
 def explain_request(model: str | Model, instances: Any, background: Any, options: Options) -> Any:
+    return prepare(model, instances, background, options).message
+
+
+def prepare(model: str | Model, instances: Any, background: Any, options: Options) -> Prepared:
     request = api.ExplainRequest()
     _set_target(request, model)
-    names = options.get("columns")
+    local = None if isinstance(model, str) else SERVED.get(model.endpoint)
+    names, columns = options.get("columns"), {}
     if background is not None:
-        if not names and not _tables.has_names(background) and _tables.has_names(instances):
-            names = list(_tables.columns_of(instances))
+        if not names and not _tables.has_names(background):
+            names = _names(local, instances, background)
         columns = _tables.columns_of(background, names)
-        _tables.fill_table(request.background, columns)
         names = list(columns)
-    _tables.fill_table(request.instances, _tables.columns_of(instances, names))
+    given = _tables.columns_of(instances, names)
+    output = options.get("output") or ""
+    session = Session.open(local, instances, background, columns, given, output) if local else None
+    if session:
+        session.fill(request)
+    else:
+        _tables.fill_table(request.background, columns)
+        _tables.fill_table(request.instances, _tables.as_background_has(given, columns))
     if options.get("weights") is not None:
         request.background_weights.extend(np.asarray(options["weights"], float).tolist())
     for name, members in options.get("groups", {}).items():
         request.groups.add(name=name, columns=[str(member) for member in members])
     _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
-    return request
+    has_index = hasattr(instances, "iloc") and hasattr(instances, "columns")
+    return Prepared(request, session, instances.index if has_index else None)
 
 
 def check_request(model: str | Model, sample: Any, output: str) -> Any:

@@ -110,9 +110,11 @@ class Failure:
     code: grpc.StatusCode
     reason: str
     message: str
+    cause: BaseException | None = field(default=None, repr=False, compare=False)
 
     def to_json(self) -> str:
         failure = {**vars(self), "code": self.code.value[0]}
+        del failure["cause"]
         return json.dumps({"instance_index": self.instance_index, "failure": failure})
 
 
@@ -225,9 +227,12 @@ class Explanation(_Drawable):
 
         return pd.DataFrame(self._records())
 
-    def to_shap(self) -> Any:
-        """A shap.Explanation with one entry per part, for shap.plots.waterfall and its kin."""
+    def to_shap(self, by: Literal["part", "feature"] = "part") -> Any:
+        """A shap.Explanation with one entry per part or per feature, for shap.plots.waterfall."""
         import shap
+
+        if by == "feature":
+            return Explanations([self]).to_shap()[0]
 
         return shap.Explanation(
             values=np.array([part.value for part in self.parts]),
@@ -250,15 +255,46 @@ def _shown(values: Sequence[str]) -> float | str:
 class Explanations(_Drawable, list[Explanation]):
     """The explanations in the order of the instances; those that failed alone are in `failures`."""
 
-    def __init__(self, results: Iterable[Explanation | Failure] = ()) -> None:
+    def __init__(
+        self,
+        results: Iterable[Explanation | Failure] = (),
+        labels: Any = None,
+        features: Sequence[str] = (),
+    ) -> None:
+        """`labels` is the instances' index, and `features` the order of the columns."""
+        self._labels, self._features = labels, features
         ordered = sorted(results, key=lambda result: result.instance_index)
         super().__init__(result for result in ordered if isinstance(result, Explanation))
         self.failures = [result for result in ordered if isinstance(result, Failure)]
 
+    def __getattr__(self, name: str) -> Any:
+        """For a frame of one row, that row's explanation answers."""
+        if len(self) != 1 or name.startswith("_"):
+            raise AttributeError(f"a list of {len(self)} explanations has no {name!r}")
+        return getattr(self[0], name)
+
+    def _names(self) -> list[str]:
+        if len({(e.output, e.class_index) for e in self}) > 1:
+            raise ValueError(
+                "these explanations concern different classes or outputs, whose values do not mix; "
+                "explain one with class_index or class_name"
+            )
+        places = {name: place for place, name in enumerate(self._features)}
+        names = [name for explanation in self[:1] for name in explanation.contributions]
+        return sorted(names, key=lambda name: (places.get(name, len(places)), name))
+
+    def to_wide(self) -> "pd.DataFrame":
+        """The contributions: a row per instance, with its index, and a column per feature."""
+        import pandas as pd
+
+        places = [explanation.instance_index for explanation in self]
+        index = places if self._labels is None else self._labels[places]
+        return pd.DataFrame([e.contributions for e in self], index=index, columns=self._names())
+
     def raise_for_failures(self) -> None:
         for failure in self.failures:
             message = f"instance {failure.instance_index}: {failure.message}"
-            raise IshapError(message, failure.code, failure.reason)
+            raise IshapError(message, failure.code, failure.reason) from failure.cause
 
     def to_json(self) -> str:
         """One line per instance."""
@@ -281,28 +317,34 @@ class Explanations(_Drawable, list[Explanation]):
         """
         import shap
 
-        if len({(e.output, e.class_index) for e in self}) > 1:
-            raise ValueError(
-                "these explanations concern different classes or outputs, whose values do not mix; "
-                "explain one with class_index or class_name"
-            )
-        rows = [
+        names = self._names()
+        shown = [
             {
-                name: (contributions[name], _shown([shown]))
-                for part in explanation.parts
-                for name, shown in zip(part.features, part.feature_values, strict=True)
+                n: v
+                for part in e.parts
+                for n, v in zip(part.features, part.feature_values, strict=True)
             }
-            for explanation, contributions in ((e, e.contributions) for e in self)
+            for e in self
         ]
-        names = sorted(rows[0]) if rows else []
-        data = np.array([[row[name][1] for name in names] for row in rows], dtype=object)
+        data = np.array([[_shown([row[name]]) for name in names] for row in shown], dtype=object)
         numeric = all(isinstance(value, float) for value in data.flat)
+        rows = [explanation.contributions for explanation in self]
         return shap.Explanation(
-            values=np.array([[row[name][0] for name in names] for row in rows]),
+            values=np.array([[row[name] for name in names] for row in rows]),
             base_values=np.array([explanation.base_value for explanation in self]),
-            data=data.astype(float) if numeric else data,
+            data=data.astype(float)
+            if numeric
+            else np.stack([_plottable(c) for c in data.T], axis=1),
+            display_data=None if numeric else data,
             feature_names=names,
         )
+
+
+def _plottable(column: Any) -> Any:
+    """Text as the place of each value among the sorted ones, since shap's plots need numbers."""
+    if all(isinstance(value, float) for value in column):
+        return column.astype(float)
+    return np.unique(column.astype(str), return_inverse=True)[1].astype(float)
 
 
 Event = Progress | Graph | Partition | Explanation | Failure
@@ -323,7 +365,9 @@ def event_of(response: Any) -> Event | None:
         case "explanation":
             event = Explanation.from_message(response.explanation)
         case "failure":
-            event = _copied(Failure, response.failure, code=status_code(response.failure.code))
+            event = _copied(
+                Failure, response.failure, code=status_code(response.failure.code), cause=None
+            )
     return event
 
 

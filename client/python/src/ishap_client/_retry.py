@@ -33,8 +33,11 @@ class Attempts:
         self._delivered[response.instance_index] = max(place, last)
         return place > last or (place == 0 and last < _ORDER["explanation"])
 
-    def pause_after(self, rpc_error: Any) -> float:
-        """Seconds until the next try. Raises the failure if there is to be none."""
+    def pause_after(self, rpc_error: Any, cause: Any = None) -> float:
+        """Seconds until the next try. Raises the failure if there is to be none.
+
+        `cause` is the exception of a model in this process, which gives the failure its traceback.
+        """
         error = from_rpc_error(rpc_error)
         if error.reason in ("MODEL_UNAVAILABLE", "MODEL_CHANGED"):
             self._model_retries += 1
@@ -49,5 +52,5 @@ class Attempts:
         self._backoff = min(2 * self._backoff, 1)
         self._give_up = min(self._give_up, time.monotonic() + self._retry_for)
         if not passing or time.monotonic() + pause >= self._give_up:
-            raise error from None
+            raise error from (cause if error.reason == "MODEL_REFUSED" else None)
         return pause

@@ -1,7 +1,5 @@
 """A Python function or scikit-learn model as an Open Inference Protocol endpoint."""
 
-import threading
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._messages import inference
+from ._models import Output
 from ._requests import Model
+from ._session import PARAMETER, SERVED, LocalModel
 
-_DTYPES = {"FP64": "<f8", "INT64": "<i8", "BOOL": "?"}
+_DTYPES = {"FP16": "<f2", "FP32": "<f4", "FP64": "<f8", "INT64": "<i8", "BOOL": "?"}
 
 
 def _decode(tensor: Any, raw: bytes | None) -> NDArray[Any]:
@@ -26,30 +26,41 @@ def _decode(tensor: Any, raw: bytes | None) -> NDArray[Any]:
 
 
 class _Servicer:
-    def __init__(self, predict: Callable[[Any], Any], output: str, order: Sequence[str]) -> None:
-        self._predict = predict
-        self._output = output
-        self._order = list(order)
-        self._lock = threading.Lock()  # most models are not safe to call from several threads
+    def __init__(self, model: LocalModel) -> None:
+        self._model = model
 
     def _rows(self, request: Any) -> Any:
+        """For a caller in another process, whose cells are not known here."""
         raws = list(request.raw_inputs) or [None] * len(request.inputs)
         arrays = {t.name: _decode(t, raw) for t, raw in zip(request.inputs, raws, strict=True)}
         if "content_type" not in request.parameters:
             return next(iter(arrays.values()))
         import pandas as pd
 
-        frame = pd.DataFrame(arrays)
-        return frame[self._order] if set(self._order) == set(arrays) else frame
+        return pd.DataFrame(arrays).iloc[:, self._model.predictor.order_of(list(arrays))]
+
+    def _predict(self, request: Any) -> Output:
+        if PARAMETER in request.parameters:
+            return self._model.sessions[request.parameters[PARAMETER].text].answer(request)
+        with self._model.lock:
+            return self._model.predictor(
+                self._rows(request), "".join(o.name for o in request.outputs[:1])
+            )
 
     def infer(self, request: Any, context: Any) -> Any:
         try:
-            with self._lock:
-                output = np.asarray(self._predict(self._rows(request)), dtype="<f8")
+            output = self._predict(request)
         except Exception as error:  # noqa: BLE001 - whatever it is, the caller should hear it
             context.abort(grpc.StatusCode.INTERNAL, f"{type(error).__name__}: {error}"[:1000])
-        reply = inference.InferReply(model_name=request.model_name, raw_outputs=[output.tobytes()])
-        reply.outputs.add(name=self._output, datatype="FP64", shape=output.shape)
+        # The engine needs the precision, to tell rounding from interaction.
+        datatype = {"float16": "FP16", "float32": "FP32"}.get(output.values.dtype.name, "FP64")
+        raw = output.values.astype(_DTYPES[datatype]).tobytes()
+        reply = inference.InferReply(model_name=request.model_name, raw_outputs=[raw])
+        tensor = reply.outputs.add(
+            name=str(output.name), datatype=datatype, shape=output.values.shape
+        )
+        for k, name in enumerate(output.class_names):
+            tensor.parameters[f"class_name_{k}"].text = name
         return reply
 
 
@@ -61,6 +72,7 @@ class ServedModel:
     _server: Any = field(repr=False)
 
     def close(self) -> None:
+        SERVED.pop(self.model.endpoint, None)
         self._server.stop(None).wait()
 
     def __enter__(self) -> Model:
@@ -75,16 +87,12 @@ def serve(
 ) -> ServedModel:
     """Serves `model.predict_proba`, else `model.predict`, else `model` itself, in this process.
 
-    It is called with a batch of rows, and returns a number or a row of numbers for each. The batch
-    is a DataFrame if `dataframe` is set, and an array of floats if it is False. By default it is a
-    DataFrame if the model was fitted on one, or some column is text.
+    It is called with a batch of rows, and returns a number or a row of numbers for each. For a
+    client in this process, the batch has the background's own container, types and labels.
+    `dataframe=True` asks for a DataFrame instead, and False for an array of floats.
     """
-    method = next((m for m in ("predict_proba", "predict") if hasattr(model, m)), None)
-    predict = getattr(model, method) if method else model
-    if not callable(predict):
-        raise TypeError(f"cannot serve a {type(model).__name__}: it is neither function nor model")
-    order = [str(column) for column in getattr(model, "feature_names_in_", ())]
-    if dataframe is None and order:
+    local = LocalModel(model, dataframe)
+    if dataframe is None and local.predictor.feature_names:
         dataframe = True
 
     def handler(function: Any, request: Any) -> Any:
@@ -93,12 +101,17 @@ def serve(
         )
 
     methods = {
-        "ModelMetadata": handler(lambda *_: inference.ModelInfo(name=name), inference.ModelQuery),
-        "ModelInfer": handler(
-            _Servicer(predict, method or "output", order).infer, inference.InferRequest
+        # By this name the engine knows that the model serves no one else.
+        "ServerMetadata": handler(
+            lambda *_: inference.ServerInfo(name="ishap-python"), inference.ModelQuery
         ),
+        "ModelMetadata": handler(lambda *_: inference.ModelInfo(name=name), inference.ModelQuery),
+        "ModelInfer": handler(_Servicer(local).infer, inference.InferRequest),
     }
-    server = grpc.server(ThreadPoolExecutor(4), options=[("grpc.so_reuseport", 0)])
+    server = grpc.server(
+        ThreadPoolExecutor(4),
+        options=[("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", -1)],
+    )
     server.add_generic_rpc_handlers(
         [grpc.method_handlers_generic_handler("inference.GRPCInferenceService", methods)]
     )
@@ -106,4 +119,5 @@ def serve(
     server.start()
     layout = {None: None, True: "columns", False: "matrix"}[dataframe]
     endpoint = f"{address.rpartition(':')[0]}:{port}"
+    SERVED[endpoint] = local
     return ServedModel(Model(endpoint, name, binding={"layout": layout}), server)

@@ -1,4 +1,4 @@
-"""DataFrames, arrays and dicts as ishap.v1.Table."""
+"""Frames, arrays and dicts as ishap.v1.Table."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from . import _frames
 
 Columns = dict[str, NDArray[Any]]
 
@@ -26,8 +28,20 @@ def _named(names: Sequence[Any], arrays: Sequence[Any]) -> Columns:
 
 def columns_of(data: Any, names: Sequence[str] | None = None) -> Columns:
     """The named columns of a table or of one row. `names` are for data that has none."""
-    if hasattr(data, "columns") and hasattr(data, "iloc"):
-        return _named(list(data.columns), [data.iloc[:, k] for k in range(data.shape[1])])
+    data = _frames.settled(data)
+    library = _frames.library_of(data)
+    if library and not isinstance(library, _frames.Arrays):
+        labels, columns = library.split(data)
+        arrays = [library.numbers(column) for column in columns]
+        return _named(
+            labels,
+            [
+                _frames.objects(library.values(column)) if array is None else array
+                for column, array in zip(columns, arrays, strict=True)
+            ],
+        )
+    if _frames.library_name(data) == "scipy":
+        data = data.toarray()
     if hasattr(data, "iloc"):
         return _named(list(data.index), list(data))
     if isinstance(data, Mapping):
@@ -47,10 +61,29 @@ def columns_of(data: Any, names: Sequence[str] | None = None) -> Columns:
 def has_names(data: Any) -> bool:
     if isinstance(data, Sequence) and data:
         return isinstance(data[0], Mapping)
-    return hasattr(data, "iloc") or isinstance(data, Mapping)
+    data = _frames.settled(data)
+    return hasattr(data, "iloc") or hasattr(data, "columns") or isinstance(data, Mapping)
 
 
-def _is_missing(value: Any) -> bool:
+def row_count(columns: Columns) -> int:
+    return next((len(values) for values in columns.values()), 0)
+
+
+def as_background_has(instances: Columns, background: Columns) -> Columns:
+    """Whole numbers as the background has them. X.iloc[i] turns them into floats."""
+    result = dict(instances)
+    for name in instances.keys() & background.keys():
+        usual = next((v for v in background[name][:100].tolist() if not is_missing(v)), None)
+        if isinstance(usual, int | str | np.integer) and instances[name].dtype.kind in "fO":
+            whole = [
+                int(v) if isinstance(v, float) and v.is_integer() and abs(v) <= 2**53 else v
+                for v in instances[name].tolist()
+            ]
+            result[name] = _frames.objects(whole)
+    return result
+
+
+def is_missing(value: Any) -> bool:
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return True
     return isinstance(value, float | np.floating) and bool(np.isnan(value))
@@ -63,7 +96,7 @@ def _fill_texts(column: Any, texts: Sequence[str]) -> None:
 
 
 def _fill_objects(column: Any, values: list[Any]) -> None:
-    missing = [_is_missing(value) for value in values]
+    missing = [is_missing(value) for value in values]
     column.missing_rows.extend(np.flatnonzero(missing).tolist())
     present = [value for value, gap in zip(values, missing, strict=True) if not gap]
 
@@ -89,6 +122,16 @@ def _fill_objects(column: Any, values: list[Any]) -> None:
         raise TypeError(f"column {column.name!r} holds {kinds}; make it numbers, booleans or text")
 
 
+def _fill_packed(message: Any, values: NDArray[Any]) -> None:
+    """As field 1 on the wire, which is a hundred times quicker than a list."""
+    size, head = values.nbytes, bytearray(b"\x0a")
+    while size >= 0x80:
+        head.append(size & 0x7F | 0x80)
+        size >>= 7
+    message.SetInParent()
+    message.MergeFromString(bytes([*head, size]) + values.tobytes())
+
+
 def fill_table(table: Any, columns: Columns) -> None:
     for name, values in columns.items():
         column = table.columns.add(name=name)
@@ -96,9 +139,9 @@ def fill_table(table: Any, columns: Columns) -> None:
         if values.ndim != 1 or kind in "mM":
             raise TypeError(f"column {name!r} must hold one number, boolean or text per row")
         if values.dtype == np.float32:
-            column.floats32.values.extend(values.tolist())
+            _fill_packed(column.floats32, values.astype("<f4"))
         elif kind == "f":
-            column.floats.values.extend(values.tolist())
+            _fill_packed(column.floats, values.astype("<f8"))
         elif kind == "i":
             column.integers.values.extend(values.tolist())
         else:

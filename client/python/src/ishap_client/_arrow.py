@@ -1,0 +1,93 @@
+"""Explanations of a batch of Arrow rows as Arrow rows, for Parquet files and for Spark."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from . import _frames
+from ._client import Client
+from ._errors import IshapError
+from ._requests import Model, Options
+from ._results import Explanation, Failure
+
+# Failures that say nothing of the row, so that another try may explain it.
+PASSING = ("MODEL_UNAVAILABLE", "MODEL_CHANGED", "OVERLOADED", "DRAINING", "DEADLINE_EXCEEDED", "")
+_OF_ONE_ROW = ("VALUE_DOES_NOT_FIT", "MODEL_REFUSED", "MODEL_OUTPUT_INVALID", "LINK_UNDEFINED")
+
+
+def result_fields() -> list[Any]:
+    import pyarrow as pa
+
+    number, text = pa.float64(), pa.string()
+    part = {
+        "features": pa.list_(text),
+        "value": number,
+        "std_error": number,
+        "contributions": pa.list_(number),
+    }
+    kinds = {
+        "prediction": number,
+        "base_value": number,
+        "output": text,
+        "class_index": pa.int32(),
+        "class_name": text,
+        "parts": pa.list_(pa.struct(part)),
+        "contributions": pa.map_(text, number),
+        "stop_reason": text,
+        "cut_short": pa.bool_(),
+        "warnings": pa.list_(text),
+        "failure_reason": text,
+        "failure_message": text,
+    }
+    return [pa.field(name, kind) for name, kind in kinds.items()]
+
+
+def _record(result: Explanation | Failure, names: Sequence[str]) -> dict[str, Any]:
+    if isinstance(result, Failure):
+        return {"failure_reason": result.reason, "failure_message": result.message}
+    record = {name: getattr(result, name, None) for name in names}
+    parts = [vars(part) for part in result.parts]
+    return record | {"parts": parts, "contributions": list(result.contributions.items())}
+
+
+def feature_columns(names: Sequence[str], background: Any, keep: Sequence[str]) -> list[str]:
+    """Those of a table's columns that are features. Checks the ones to keep."""
+    if clash := [
+        name for name in keep if name not in names or name in {f.name for f in result_fields()}
+    ]:
+        raise ValueError(f"cannot keep {clash}: not in the table, or the name of a result")
+    library = _frames.library_of(background)
+    if library is None or isinstance(library, _frames.Arrays):
+        return [name for name in names if name not in keep]
+    return [str(label) for label in library.split(background)[0]]
+
+
+def explain_batch(
+    client: Client,
+    model: str | Model,
+    batch: Any,
+    background: Any,
+    keep: Sequence[str],
+    options: Options,
+) -> Any:
+    """One row per row: the kept columns, then the explanation or the failure."""
+    import pyarrow as pa
+
+    rows = batch.select(feature_columns(batch.schema.names, background, keep))
+    results: list[Explanation | Failure]
+    try:
+        found = client.explain_many(model, rows, background, **options)
+        results = sorted([*found, *found.failures], key=lambda result: result.instance_index)
+    except IshapError as error:
+        if error.reason not in PASSING and not (len(batch) == 1 and error.reason in _OF_ONE_ROW):
+            raise
+        results = [Failure(k, error.code, error.reason, str(error)) for k in range(len(batch))]
+    schema = pa.schema(result_fields())
+    made = pa.RecordBatch.from_pylist([_record(result, schema.names) for result in results], schema)
+    return pa.RecordBatch.from_arrays(
+        [*batch.select(keep).columns, *made.columns], [*keep, *made.schema.names]
+    )
+
+
+def needs_another_try(results: Any) -> bool:
+    lost = "model_unavailable" in results["stop_reason"].to_pylist()
+    return lost or not set(PASSING).isdisjoint(results["failure_reason"].to_pylist())

@@ -1,0 +1,135 @@
+"""Explaining in one call, with an engine that this process keeps."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _frames, _local, _tables
+from ._client import Client
+from ._errors import IshapError
+from ._requests import Model, Options
+from ._results import Explanation, Explanations, Failure, Progress
+from ._serve import serve
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# Each request predicts the background again, and the engine keeps its results until they are sent.
+_INSTANCES_PER_REQUEST = 2_000
+_SECONDS_BEFORE_A_BAR = 2
+
+
+@contextmanager
+def reachable(model: Any) -> Iterator[str | Model]:
+    """A served model as it is, and any other served for as long as the context lasts."""
+    if isinstance(model, str | Model):
+        yield model
+    else:
+        with serve(model) as served:
+            yield served
+
+
+def progress_bar(total: int | None, shown: bool) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(
+        total=total,
+        disable=not shown,
+        delay=_SECONDS_BEFORE_A_BAR,
+        leave=False,
+        bar_format="Explaining {percentage:3.0f}%|{bar}| {n:.0f}/{total} [{elapsed}<{remaining}]",
+    )
+
+
+def _is_one_row(data: Any) -> bool:
+    if isinstance(data, Mapping):
+        return not any(np.ndim(value) for value in data.values())
+    if isinstance(data, Sequence):
+        return bool(data) and not isinstance(data[0], Mapping) and np.ndim(data[0]) == 0
+    return len(data.shape) == 1
+
+
+def _events(
+    client: Client, model: str | Model, rows: Any, background: Any, options: Options, bar: Any
+) -> Iterator[Explanation | Failure]:
+    shares: dict[int, float] = {}
+    with closing(client.stream(model, rows, background, **options)) as events:
+        for event in events:
+            ended = isinstance(event, Explanation | Failure)
+            if ended or isinstance(event, Progress):
+                before = shares.get(event.instance_index, 0)
+                share = (
+                    event.row_count / max(1, event.planned_row_count)
+                    if isinstance(event, Progress)
+                    else 1
+                )
+                shares[event.instance_index] = max(before, share)
+                bar.update(max(0, share - before))
+            if isinstance(event, Explanation | Failure):
+                yield event
+
+
+def _moved(result: Explanation | Failure, offset: int) -> Explanation | Failure:
+    if isinstance(result, Explanation):
+        result.message.instance_index += offset
+    return replace(result, instance_index=result.instance_index + offset)
+
+
+def explain(
+    model: Any,
+    instance: Any,
+    background: Any,
+    *,
+    progress: bool = True,
+    **options: "Unpack[Options]",
+) -> Any:
+    """Explains a model's prediction for one row, or for each of a table of rows.
+
+    `model` is a fitted model, a function of a batch of rows, or a Model that is served elsewhere.
+    It gets rows in the background's own container and types. One row gives an Explanation, and a
+    table gives Explanations. If the model raises an exception, so does this.
+    """
+    instance = _frames.settled(instance)
+    one = _is_one_row(instance)
+    count = 1 if one else _tables.row_count(_tables.columns_of(instance))
+    results: list[Explanation | Failure] = []
+    with reachable(model) as target, progress_bar(count, progress) as bar:
+        # A last request of one row would fail as a whole, where the row should fail alone.
+        starts = [*range(0, max(1, count - 1), _INSTANCES_PER_REQUEST), count]
+        try:
+            for start, stop in pairwise(starts):
+                rows = instance if one else _frames.row_range(instance, start, stop)
+                for result in _events(_local.engine(), target, rows, background, options, bar):
+                    results.append(_moved(result, start))
+        except IshapError as error:
+            if not results:
+                raise error.__cause__ or error from None
+            left = set(range(count)) - {result.instance_index for result in results}
+            results += [
+                Failure(k, error.code, error.reason, str(error), error.__cause__) for k in left
+            ]
+    if one:
+        return results[0]
+    names = options.get("columns") or [
+        str(n) for n in getattr(background, "column_names", getattr(background, "columns", ()))
+    ]
+    default_names = (
+        [f"x{k}" for k in range(np.shape(instance)[1])] if isinstance(instance, np.ndarray) else []
+    )
+    found = Explanations(
+        results, instance.index if hasattr(instance, "iloc") else None, names or default_names
+    )
+    if found.failures:
+        first = found.failures[0]
+        if not found:
+            raise first.cause or IshapError(first.message, first.code, first.reason)
+        warnings.warn(
+            f"{len(found.failures)} of {count} rows failed (see .failures): {first.message}",
+            stacklevel=2,
+        )
+    return found

@@ -1,0 +1,232 @@
+"""One request's dealings with a model in this process."""
+
+import threading
+import uuid
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _frames, _tables
+from ._cells import Cells, read_codes
+from ._messages import api
+from ._models import Output, Predictor
+
+PARAMETER = "ishap_cells"
+# The engine's usual limits protect other callers, of which there are none.
+_BATCH_ROWS, _BATCH_BYTES = 32_768, 16 << 20
+# Of the size of the values, for a float's rounding in batches of other sizes.
+_TOLERANCE = 1e-3
+
+
+class LocalModel:
+    """A served model, as the clients in its process know it."""
+
+    def __init__(self, model: Any, dataframe: bool | None) -> None:
+        self.predictor, self.dataframe = Predictor(model), dataframe
+        self.lock = threading.Lock()  # most models are not safe to call from several threads
+        self.sessions = weakref.WeakValueDictionary[str, Session]()
+
+
+SERVED = weakref.WeakValueDictionary[str, LocalModel]()  # by endpoint
+
+
+def _is_numeric(values: NDArray[Any]) -> bool:
+    return values.dtype.kind in "biuf" or not any(isinstance(v, str) for v in values.tolist())
+
+
+def _as_table(background: Any, columns: _tables.Columns, model: LocalModel) -> Any:
+    """The background itself, unless it is no table or the model needs another kind."""
+    library = _frames.library_of(background)
+    is_array = isinstance(library, _frames.Arrays)
+    by_name = model.dataframe or (model.dataframe is None and bool(model.predictor.feature_names))
+    if library and model.dataframe is not False and not (is_array and by_name):
+        return background
+    if is_array and not by_name:
+        return background
+    if model.dataframe is False or (not by_name and all(map(_is_numeric, columns.values()))):
+        return _as_floats(columns)
+    import pandas as pd
+
+    return pd.DataFrame({n: v.tolist() if v.dtype == object else v for n, v in columns.items()})
+
+
+def _as_floats(columns: _tables.Columns) -> NDArray[Any]:
+    def floats(values: NDArray[Any]) -> Any:
+        return (
+            [np.nan if _tables.is_missing(v) else v for v in values]
+            if values.dtype == object
+            else values
+        )
+
+    return np.stack([np.asarray(floats(values), float) for values in columns.values()], axis=1)
+
+
+def _match(names: Sequence[str], given: _tables.Columns) -> list[NDArray[Any]] | None:
+    """The instances' columns in this order, as the engine matches them."""
+    for fold in (str, lambda name: name.strip().casefold()):
+        folded = {fold(name): values for name, values in given.items()}
+        if len(folded) == len(names) and folded.keys() == set(map(fold, names)):
+            return [folded[fold(name)] for name in names]
+    return None
+
+
+class Session:
+    """Sends the engine stand-ins, and gives the model the cells that they stand for."""
+
+    def __init__(self, model: LocalModel, cells: Cells, output: str) -> None:
+        self._model, self._cells, self._output = model, cells, output
+        self._as_array = False
+        self._own_row: Any = None
+        self._token = uuid.uuid4().hex
+        self.error: Exception | None = None  # the model's first
+        model.sessions[self._token] = self
+
+    @classmethod
+    def open(
+        cls,
+        model: LocalModel,
+        instances: Any,
+        background: Any,
+        columns: _tables.Columns,
+        given: _tables.Columns,
+        output: str,
+    ) -> "Session | None":
+        """None for tables that do not match, of which the engine will say what is wrong."""
+        names = list(columns)
+        matched = _match(names, given)
+        lengths = [{len(values) for values in table.values()} for table in (columns, given)]
+        if matched is None or any(len(each) != 1 or 0 in each for each in lengths):
+            return None
+        table = _as_table(_frames.settled(background), columns, model)
+        cells = Cells(
+            table, names, [list(v) if v.dtype.kind in "mM" else v.tolist() for v in matched]
+        )
+        cells.order = model.predictor.order_of(names)
+        session = cls(model, cells, output)
+        session._choose_container(
+            isinstance(table, np.ndarray), all(map(_is_numeric, columns.values()))
+        )
+        session._own_row = session._first_row(_frames.settled(instances), table)
+        return session
+
+    def _first_row(self, instances: Any, background: Any) -> Any:
+        """The user's own first row if it is of the background's kind, else as we would build it."""
+        in_order = self._cells.order == sorted(self._cells.order)
+        if in_order and _frames.schema_of(instances) == _frames.schema_of(background):
+            return _frames.row_range(instances, 0, 1)
+        try:
+            sent = [self._stand_ins(column, column.instances[:1]) for column in self._cells.columns]
+        except (TypeError, ValueError):  # text for a number, which the engine judges
+            return None
+        return next(self._cells.tables(sent))[1]
+
+    def _choose_container(self, is_array: bool, numeric: bool) -> None:
+        """A function that is written for arrays gets one, if the frame holds only numbers."""
+        if is_array or not numeric or self._model.dataframe or self._model.predictor.feature_names:
+            return
+        first = [self._stand_ins(column, column.background[:2]) for column in self._cells.columns]
+        prefers_array = self._model.predictor.fitted_on_array and all(
+            not column.is_coded for column in self._cells.columns
+        )
+        for self._as_array in (prefers_array, not prefers_array):
+            try:
+                self._predict(first)
+            except Exception:  # noqa: BLE001 - the request will meet it again, and report it
+                continue
+            return
+        self._as_array = prefers_array
+
+    @staticmethod
+    def _stand_ins(column: Any, sent: NDArray[Any]) -> NDArray[Any]:
+        if column.is_coded:
+            return read_codes(b"".join(bytes(4) + code.encode() for code in sent))
+        return np.asarray(sent, float)
+
+    def fill(self, request: Any) -> None:
+        """The tables, and how the engine is to send their rows."""
+        named = dict(zip(self._cells.names, self._cells.columns, strict=True))
+        _tables.fill_table(request.background, {n: c.background for n, c in named.items()})
+        _tables.fill_table(request.instances, {n: c.instances for n, c in named.items()})
+        binding = api.Binding(
+            encoding=api.ENCODING_RAW,
+            parameters={PARAMETER: self._token},
+            max_batch_rows=_BATCH_ROWS,
+            max_batch_bytes=_BATCH_BYTES,
+        )
+        for coded, datatype in ((False, "FP64"), (True, "BYTES")):
+            if names := [name for name, column in named.items() if column.is_coded == coded]:
+                binding.inputs.add(name=datatype, datatype=datatype, columns=names)
+        request.model.binding.ClearField("layout")
+        binding.MergeFrom(request.model.binding)
+        request.model.binding.CopyFrom(binding)
+
+    def answer(self, request: Any) -> Output:
+        """For an inference request that the engine made of these stand-ins."""
+        columns = {}
+        for tensor, raw in zip(request.inputs, request.raw_inputs, strict=True):
+            coded = tensor.datatype == "BYTES"
+            flat = read_codes(raw) if coded else np.frombuffer(raw, "<f8")
+            columns[coded] = iter(flat.reshape(tuple(tensor.shape)).T)
+        try:
+            return self._predict([next(columns[column.is_coded]) for column in self._cells.columns])
+        except Exception as error:
+            self.error = self.error or error
+            raise
+
+    def _predict(self, sent: list[NDArray[Any]]) -> Output:
+        with self._model.lock:
+            answers = [(rows, self._call(table)) for rows, table in self._cells.tables(sent)]
+        first = answers[0][1]
+        values = np.empty((len(sent[0]), first.values.shape[1]), first.values.dtype)
+        for rows, answer in answers:
+            values = values.astype(np.result_type(values, answer.values), copy=False)
+            values[rows] = answer.values
+        return Output(first.name, values, first.class_names)
+
+    def _call(self, table: Any) -> Output:
+        rows = _as_floats(_tables.columns_of(table)) if self._as_array else table
+        return self._model.predictor(rows, self._output)
+
+    def restore(self, explanation: Any, request: Any) -> None:
+        """Shows the instance's own values in place of their stand-ins, and checks its prediction."""
+        index = explanation.instance_index
+        shown = {
+            n: c.shown(index) for n, c in zip(self._cells.names, self._cells.columns, strict=True)
+        }
+        coded = {
+            n for n, c in zip(self._cells.names, self._cells.columns, strict=True) if c.is_coded
+        }
+        for group in request.groups:
+            own = coded.intersection(group.columns)
+            shown[group.name] = (
+                ", ".join(f"{n}: {self._shown(n, index)}" for n in group.columns) if own else None
+            )
+        for part in explanation.parts:
+            for k, name in enumerate(part.features):
+                if shown.get(name) is not None:
+                    part.feature_values[k] = str(shown[name]).encode(errors="replace").decode()
+        self._check(explanation, request.options.logit_clip)
+
+    def _shown(self, name: str, index: int) -> Any:
+        column = self._cells.columns[self._cells.names.index(name)]
+        return column.shown(index) if column.shown(index) is not None else column.instances[index]
+
+    def _check(self, explanation: Any, clip: float) -> None:
+        index = explanation.instance_index
+        if index != 0 or self._own_row is None:
+            return
+        with self._model.lock:
+            direct = float(self._call(self._own_row).values[0, explanation.output.class_index])
+        if explanation.output.link == api.LINK_LOGIT:
+            direct = min(max(direct, clip), 1 - clip)
+            direct = float(np.log(direct / (1 - direct)))
+        size = abs(explanation.base_value) + sum(abs(part.value) for part in explanation.parts)
+        if not abs(direct - explanation.prediction) <= _TOLERANCE * size + 12 * explanation.jitter:
+            raise ValueError(
+                f"the model gives {direct:.6g} for the instance alone, but {explanation.prediction:.6g} "
+                "among other rows, so no explanation would be true; its answer for a row must not "
+                "depend on the batch or the index"
+            )

@@ -1,0 +1,173 @@
+"""The frameworks and frames that people bring, against each model called directly."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ishap_client
+from ishap_client import explain
+from support.programs import ROOT
+from support.truth import assert_true_to
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(
+    {
+        "store": pd.Categorical(RNG.choice([30, 10, 20], 400), categories=[30, 20, 10]),
+        "size": RNG.normal(size=400).astype("f4"),
+        "staff": RNG.integers(0, 9, 400),
+    }
+)
+Y = (X.store == 10) * X["size"] * 5 + X.staff
+NUMBERS = X.astype("f4")
+
+
+def assert_right(model, direct, table=X):
+    def typed(rows):
+        return direct(rows.astype(table.dtypes))
+
+    assert_true_to(typed, explain(model, table.iloc[0], table[:30]), table[:1], table[:30], 1e-4)
+
+
+def test_lightgbm():
+    import lightgbm
+
+    model = lightgbm.LGBMRegressor(verbose=-1, n_jobs=1).fit(X, Y)
+    for way in (model, model.predict, model.booster_):
+        assert_right(way, model.predict)
+
+
+def test_xgboost():
+    import xgboost
+
+    model = xgboost.XGBClassifier(enable_categorical=True, n_jobs=1).fit(X, Y > 4)
+    for way in (model, model.get_booster()):
+        assert_right(way, lambda rows: model.predict_proba(rows)[:, 1])
+
+
+def test_catboost():
+    import catboost
+
+    model = catboost.CatBoostRegressor(
+        50, cat_features=["store"], verbose=0, allow_writing_files=False
+    ).fit(X, Y)
+    assert_right(model, model.predict)
+
+
+def test_onnx_runtime():
+    import onnxruntime
+    import skl2onnx
+    from sklearn.linear_model import LogisticRegression
+
+    model = LogisticRegression().fit(NUMBERS.to_numpy(), Y > 4)
+    session = onnxruntime.InferenceSession(
+        skl2onnx.to_onnx(model, NUMBERS.to_numpy()[:1]).SerializeToString()
+    )
+    assert_right(session, lambda rows: model.predict_proba(rows.to_numpy())[:, 1], NUMBERS)
+
+
+def test_pytorch():
+    torch = pytest.importorskip("torch", reason="too large for CI; pip install torch to run it")
+    model = torch.nn.Sequential(
+        torch.nn.Linear(3, 8), torch.nn.Dropout(), torch.nn.Tanh(), torch.nn.Linear(8, 1)
+    )
+    with pytest.raises(ValueError, match="training mode"):
+        explain(model, NUMBERS.iloc[0], NUMBERS)
+    assert_right(
+        model.eval(), lambda rows: model(torch.tensor(rows.to_numpy())).detach()[:, 0], NUMBERS
+    )
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_other_frames_arrive_as_they_are(library):
+    import polars
+    import pyarrow
+
+    columns = {
+        "n": pyarrow.array([1, None, 3], pyarrow.int8()),
+        "t": pyarrow.array(["a", None, ""]).dictionary_encode(),
+        "d": pyarrow.array([0, 1, 2], pyarrow.date32()),
+    }
+    table = (
+        pyarrow.table(columns)
+        if library == "pyarrow"
+        else polars.from_arrow(pyarrow.table(columns))
+    )
+
+    def model(rows):
+        assert rows.schema == table.schema
+        records = rows.to_pylist() if library == "pyarrow" else rows.to_dicts()
+        return [(r["n"] or -1) + {"a": 0, None: 10, "": 50}[r["t"]] + r["d"].day for r in records]
+
+    assert explain(model, table[1:2], table).contributions == pytest.approx(
+        {"n": -2, "t": -10, "d": 0}
+    )
+
+
+def test_shaps_plots_show_the_contributions():
+    import matplotlib
+    import shap
+
+    matplotlib.use("agg")
+    found = explain(lambda t: (t.store == 10) * t["size"] + t.staff, X[:8], X[:30])
+    values = found.to_shap()
+    assert values.values == pytest.approx(found.to_wide().to_numpy())
+    for plot, data in (
+        ("waterfall", values[0]),
+        ("waterfall", found[0].to_shap()),
+        ("bar", values),
+        ("beeswarm", values),
+        ("scatter", values[:, "store"]),
+    ):
+        getattr(shap.plots, plot)(data, show=False)
+        assert matplotlib.pyplot.gca().figure.axes[0].has_data()
+        matplotlib.pyplot.close("all")
+
+
+def test_a_large_background_needs_no_limit_raised():
+    rows = RNG.normal(size=(150_000, 140)).astype("f4")
+    found = explain(lambda t: t[:, 0] * t[:, 1] + t[:, 2], rows[0], rows)
+    assert found.prediction == pytest.approx(rows[0, 0] * rows[0, 1] + rows[0, 2])
+    assert ("x0", "x1") in [part.features for part in found.parts]
+
+
+def test_the_readme_explains_lightgbm_with_no_program_on_the_path(tmp_path):
+    (lines,) = re.findall(
+        r"```python\n(import ishap_client\n.*?)```", (ROOT / "README.md").read_text(), re.S
+    )
+    X.assign(y=Y).to_pickle(tmp_path / "data")
+    before = "import lightgbm, pandas\nX = pandas.read_pickle('data')\ny = X.pop('y')\nmodel = lightgbm.LGBMRegressor(verbose=-1).fit(X, y)\n"
+    after = "assert abs(explanation.prediction - model.predict(X[:1])[0]) < 1e-9"
+    env = {
+        "PATH": "",
+        "PYTHONPATH": str(Path(ishap_client.__file__).parents[1]),
+        "HOME": os.fspath(tmp_path),
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", before + lines + after],
+        cwd=tmp_path,
+        env=env,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and "store" in done.stdout, done.stderr
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.setenv("PYTHONPATH", str(Path(ishap_client.__file__).parents[1]))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    notebook = nbformat.read(ROOT / "examples/diabetes.ipynb", 4)
+    notebook.cells.append(
+        nbformat.v4.new_code_cell(
+            "assert set(strongest) == {'bmi', 'bp'} and together > 1.3 * apart"
+        )
+    )
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
