@@ -105,10 +105,13 @@ class Explainer {
     result_.class_index = evaluator_.scale().column();
     result_.jitter = jitter * unit;
     result_.usage = evaluator_.usage();
+    // A rounding error is uniform over one step.
+    const double step = evaluator_.noise().Step(evaluator_.prediction());
+    const double noise = std::hypot(jitter, step / std::sqrt(12.0));
     double largest = 0;
     int features = 0;
     for (Part& part : result_.parts) {
-      part.std_error = std::hypot(part.std_error, jitter);
+      part.std_error = std::hypot(part.std_error, noise);
       std::vector figures{&part.value,
                           &part.std_error,
                           &part.individual_effect,
@@ -117,7 +120,7 @@ class Explainer {
                           &part.effect_std_error,
                           &part.rest_std_error};
       for (Contribution& contribution : part.contributions) {
-        contribution.std_error = std::hypot(contribution.std_error, jitter);
+        contribution.std_error = std::hypot(contribution.std_error, noise);
         figures.insert(figures.end(), {&contribution.value, &contribution.std_error});
       }
       for (double* figure : figures) {
@@ -135,6 +138,11 @@ class Explainer {
            absl::StrCat(
                "the model's answers to the same row differ by about ", result_.jitter,
                ", so interactions below 12 times that go unseen and answers do not repeat"));
+    }
+    if (step * unit > evaluator_.tuning().shapley.jitter_worth_telling * largest) {
+      Warn(WarningKind::kRoundedOutput,
+           "the model's answers look rounded to a few digits, so the smallest interactions go "
+           "unseen and the errors allow for it. More digits give a sharper answer");
     }
     TellIfCutShort();
     return std::move(result_);

@@ -27,7 +27,8 @@ struct Predictions {
   std::vector<double> values;  // row after row
   int width = 1;               // numbers per row, the same in every answer
   double precision = kDoublePrecision;
-  int calls = 0;  // calls to the model that carried these rows
+  int calls = 0;         // calls to the model that carried these rows
+  bool decimal = false;  // they came as text, so they may be rounded to a few digits
 };
 
 // All that the method knows of a model. One call is one round trip, however it is split up.

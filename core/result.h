@@ -61,7 +61,14 @@ struct Usage {
   int round_trips = 0;
 };
 
-enum class WarningKind { kNoisyModel, kUnresolvedInteractions, kCutShort, kUnreliableErrors };
+enum class WarningKind {
+  kNoisyModel,
+  kRoundedOutput,
+  kBentScale,
+  kUnresolvedInteractions,
+  kCutShort,
+  kUnreliableErrors
+};
 
 struct Warning {
   WarningKind kind;

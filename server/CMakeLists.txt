@@ -1,3 +1,4 @@
+find_package(CURL REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
 find_package(spdlog CONFIG REQUIRED)
@@ -5,10 +6,10 @@ find_package(yaml-cpp CONFIG REQUIRED)
 find_package(ZLIB REQUIRED)
 
 ishap_library(ishap_tables FOLDERS tables USES ishap_base ishap_proto absl::flat_hash_map absl::flat_hash_set)
-target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB)
 
-ishap_library(ishap_model FOLDERS model model/pacing model/protocol model/transport USES ishap_core ishap_tables ishap_wire)
-target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen)
+ishap_library(ishap_model FOLDERS model model/pacing model/protocol model/protocol/http model/transport USES ishap_core ishap_tables ishap_wire)
+target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl nlohmann_json::nlohmann_json)
 
 ishap_library(ishap_engine FOLDERS request engine USES ishap_model)
 

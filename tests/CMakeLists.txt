@@ -1,5 +1,5 @@
 if(ISHAP_FUZZ)
-  foreach(name request reply table endpoint)
+  foreach(name request reply http_reply table endpoint url)
     add_executable(fuzz-${name} fuzz/${name}.cc)
     target_link_libraries(fuzz-${name} PRIVATE ishap_service ishap_pictures)
     target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)

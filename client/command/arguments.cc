@@ -116,10 +116,10 @@ void AddParameter(v1::Binding& binding, absl::string_view key, const std::string
 void AddModel(CLI::App& app, Arguments& to) {
   v1::Model& model = to.model;
   Section flags(app, "Model");
-  flags.Text("--endpoint", *model.mutable_endpoint(), "HOST:PORT",
-             "Its gRPC server; leave out for a named model");
-  flags.Text("--model", *model.mutable_name(), "NAME", "Its name there, or in the configuration")
-      ->required();
+  flags.Text("--endpoint", *model.mutable_endpoint(), "HOST:PORT|URL",
+             "Its gRPC server, HTTP server or HTTP route; leave out for a named model");
+  flags.Text("--model", *model.mutable_name(), "NAME",
+             "Its name there, or in the configuration; a route needs none");
   flags
       .Call<std::string>(
           "--output", [&](const std::string& name) { to.options.set_output(name); },
@@ -173,12 +173,21 @@ void AddModel(CLI::App& app, Arguments& to) {
       more.Switch(
           "--plain-calls", [&] { binding.set_plain_calls(true); },
           "No trial calls and no named output, for servers that merge callers' calls"),
+      more.Choice("--request-format", binding, &v1::Binding::set_request_format,
+                  "How an HTTP route takes rows"),
+      more.Text("--request-pointer", *binding.mutable_request_pointer(), "/a/b",
+                "Where the rows go in the body"),
+      more.Text("--response-pointer", *binding.mutable_response_pointer(), "/a/b",
+                "Where the numbers are in the reply"),
+      more.Text("--labels-pointer", *binding.mutable_labels_pointer(), "/a/b",
+                "Where the reply lists the classes"),
+      more.Choice("--gap", binding, &v1::Binding::set_gap, "How JSON spells a missing number"),
       more.Text("--signature", *binding.mutable_signature(), "NAME",
                 "The TensorFlow Serving signature"),
       more.Number("--max-batch-rows", binding, &v1::Binding::set_max_batch_rows,
                   "Rows per call at most (2048)"),
       more.Number("--max-batch-bytes", binding, &v1::Binding::set_max_batch_bytes,
-                  "Bytes per call at most (3 MiB)"),
+                  "Bytes per call at most (3 MiB; HTTP 1 MB)"),
       more.Number("--fixed-batch-rows", binding, &v1::Binding::set_fixed_batch_rows,
                   "Rows in every call"),
       more.Call<bool>(
@@ -227,7 +236,7 @@ void AddServer(CLI::App& app, Arguments& to) {
 }
 
 void AddData(CLI::App& app, Arguments& to, bool explains) {
-  Section flags(app, "Data (CSV, TSV, JSON or JSON Lines)");
+  Section flags(app, "Data (CSV, TSV, JSON or JSON Lines, also packed with gzip)");
   flags.Text("--background", to.background_file, "FILE",
              explains ? "The rows to compare with" : "Rows to try");
   if (explains) {
@@ -366,6 +375,9 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
         throw CLI::ValidationError(text::Quote(argv[k]), "arguments must be UTF-8");
     }
     app.parse(argc, argv);
+    if ((explain.parsed() || check.parsed()) && arguments.model.name().empty() &&
+        arguments.model.endpoint().find("://") == std::string::npos)
+      throw CLI::RequiredError("--model");
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }

@@ -1,3 +1,5 @@
+#include <nlohmann/json.hpp>
+
 #include "absl/strings/str_format.h"
 #include "client/command/backend.h"
 #include "client/command/commands.h"
@@ -29,9 +31,13 @@ std::string Report(const v1::CheckModelResponse& found) {
   const v1::Binding& binding = found.binding();
   line("server", found.server().empty() ? "does not say" : found.server());
   line("protocol",
-       absl::StrCat(tables::EnumWord(*v1::Protocol_descriptor(), found.protocol()), ", ",
-                    tables::EnumWord(*v1::Encoding_descriptor(), binding.encoding()), " tensors",
-                    binding.parameters().contains("content_type") ? ", as a DataFrame" : ""));
+       absl::StrCat(
+           tables::EnumWord(*v1::Protocol_descriptor(), found.protocol()), ", ",
+           binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED
+               ? "rows as " +
+                     tables::EnumWord(*v1::RequestFormat_descriptor(), binding.request_format())
+               : tables::EnumWord(*v1::Encoding_descriptor(), binding.encoding()) + " tensors",
+           binding.parameters().contains("content_type") ? ", as a DataFrame" : ""));
   if (!found.model_version().empty()) line("version", found.model_version());
   for (const v1::Input& input : binding.inputs()) {
     line("input", absl::StrCat(Quote(input.name()), " ", input.datatype(),
@@ -52,6 +58,67 @@ std::string Report(const v1::CheckModelResponse& found) {
   return text;
 }
 
+// JSON's texts are YAML's too.
+std::string YamlText(const std::string& text) {
+  return nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
+// What to put into the file behind --config, so that the server calls the model in the same way.
+std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelResponse& found) {
+  const v1::Model& model = arguments.model;
+  std::string yaml = "\n# The same as an entry of the configuration:\nmodels:\n  " +
+                     YamlText(model.name().empty() ? "model" : model.name()) + ":\n";
+  const auto line = [&](int depth, const char* key, const std::string& value) {
+    absl::StrAppend(&yaml, std::string(2 * static_cast<size_t>(depth), ' '), key,
+                    value.empty() ? ":" : ": ", value, "\n");
+  };
+  const auto text = [&](int depth, const char* key, const std::string& value) {
+    if (!value.empty()) line(depth, key, YamlText(value));
+  };
+  const auto word = [&]<typename Enum>(int depth, const char* key, Enum value) {
+    if (value != 0)
+      line(depth, key, tables::EnumWord(*google::protobuf::GetEnumDescriptor<Enum>(), value));
+  };
+  text(2, "endpoint", model.endpoint());
+  text(2, "version", model.version());
+  text(2, "authority", model.authority());
+  word(2, "protocol", found.protocol());
+  if (model.tls()) line(2, "tls", "{}  # add the files that it needs");
+  for (const auto& [key, secret] : model.headers())
+    absl::StrAppend(&yaml, "    # Add the header ", key, " under headers or header_files.\n");
+  const v1::Binding& binding = found.binding();
+  line(2, "binding", "");
+  word(3, "request_format", binding.request_format());
+  word(3, "encoding", binding.encoding());
+  word(3, "gap", binding.gap());
+  text(3, "request_pointer", binding.request_pointer());
+  text(3, "response_pointer", binding.response_pointer());
+  text(3, "labels_pointer", binding.labels_pointer());
+  text(3, "signature", model.binding().signature());
+  const auto map = [&](const char* key, const auto& values) {
+    if (!values.empty())
+      line(3, key, nlohmann::json(std::map(values.begin(), values.end())).dump());
+  };
+  map("parameters", model.binding().parameters());
+  map("integer_parameters", model.binding().integer_parameters());
+  map("boolean_parameters", model.binding().boolean_parameters());
+  if (model.binding().plain_calls()) line(3, "plain_calls", "true");
+  if (binding.has_fixed_batch_rows())
+    line(3, "fixed_batch_rows", absl::StrCat(binding.fixed_batch_rows()));
+  line(3, "max_batch_rows", absl::StrCat(binding.max_batch_rows()));
+  line(3, "inputs", "");
+  for (const v1::Input& input : binding.inputs()) {
+    absl::StrAppend(&yaml, "        - {name: ", YamlText(input.name()),
+                    ", datatype: ", input.datatype(), ", columns: [");
+    for (const std::string& column : input.columns())
+      absl::StrAppend(&yaml, yaml.ends_with('[') ? "" : ", ", YamlText(column));
+    yaml += input.flat() ? "], flat: true}\n" : "]}\n";
+  }
+  if (arguments.options.has_output())
+    line(2, "options", "{output: " + YamlText(arguments.options.output()) + "}");
+  return yaml;
+}
+
 }  // namespace
 
 absl::Status RunCheck(const Arguments& arguments) {
@@ -63,7 +130,12 @@ absl::Status RunCheck(const Arguments& arguments) {
   *request.mutable_sample() = std::move(inputs.background);
   ISHAP_ASSIGN(const v1::CheckModelResponse found, backend->Check(request));
   for (const v1::Warning& warning : found.warnings()) Tell("warning", warning.message());
-  return Print(arguments.format == "json" ? tables::ToJson(found) + "\n" : Report(found));
+  return Print(arguments.format == "json"
+                   ? tables::ToJson(found) + "\n"
+                   : Report(found) +
+                         (arguments.model.endpoint().empty() || arguments.background_file.empty()
+                              ? ""
+                              : ConfigurationEntry(arguments, found)));
 }
 
 absl::Status RunModels(const Arguments& arguments) {

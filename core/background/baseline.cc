@@ -31,6 +31,7 @@ absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& 
                    BackgroundTuning::kMaxStoredPredictions, " in all; use a smaller background");
     }
     all.precision = answer.precision;
+    all.decimal = answer.decimal;
     all.values.resize(outputs * background.size());
     for (int k = 0; k < rows; ++k)
       std::copy_n(&answer.values[outputs * k], outputs, &all.values[outputs * distinct[first + k]]);

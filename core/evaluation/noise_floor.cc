@@ -24,7 +24,11 @@ double EffectivePrecision(const Predictions& predictions) {
 
 NoiseFloor::NoiseFloor(const Predictions& background, const OutputScale& scale, double jitter,
                        double margin)
-    : scale_(scale), precision_(EffectivePrecision(background)), jitter_(jitter), margin_(margin) {}
+    : scale_(scale),
+      rounding_(background.decimal ? FindRounding(background.values) : Rounding()),
+      precision_(EffectivePrecision(background)),
+      jitter_(jitter),
+      margin_(margin) {}
 
 double NoiseFloor::At(double value) const {
   // Rounding follows the largest outputs (about 1 in our unit): small ones come from cancellation.
@@ -32,7 +36,17 @@ double NoiseFloor::At(double value) const {
   // Near a probability of 1 the logit magnifies rounding.
   if (scale_.link() == Link::kLogit)
     size += (1 + std::exp(value * scale_.unit())) / (4 * scale_.unit());
-  return precision_ * size + margin_ * jitter_;
+  return precision_ * size + Step(value) / 2 + margin_ * jitter_;
+}
+
+double NoiseFloor::Step(double value) const {
+  if (rounding_.step == 0) return 0;
+  const double output = value * scale_.unit();
+  if (scale_.link() != Link::kLogit)
+    return rounding_.StepNear(output) / scale_.unit();
+  const double probability = 1 / (1 + std::exp(-output));
+  const double step = rounding_.StepNear(probability);
+  return step / std::max(step, probability * (1 - probability)) / scale_.unit();
 }
 
 }  // namespace ishap::core

@@ -77,9 +77,10 @@ class EntryLoader {
                            ? given->second
                            : entry_.endpoint());
     if (model.endpoint().empty())
-      return At("endpoint", "missing; give the model's gRPC server as HOST:PORT");
+      return At("endpoint", "missing; give the model's gRPC server as HOST:PORT, or its URL");
     model.set_name(name_);
     model.set_protocol(entry_.protocol());
+    model.mutable_binding()->set_request_format(entry_.binding().request_format());
     model.set_tls(entry_.has_tls());
     // Checked key by key, so that a fault is found on its own line.
     const auto check = [&](const char* key) {

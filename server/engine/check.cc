@@ -115,6 +115,8 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   response.mutable_binding()->set_max_batch_rows(static_cast<int32_t>(batch_rows()));
   if (const int64_t fixed = session.model().limits().fixed_rows; fixed > 0)
     response.mutable_binding()->set_fixed_batch_rows(static_cast<int32_t>(fixed));
+  if (session.model().plan().is_text() && session.model().plan().http.gap != v1::GAP_NULL)
+    response.mutable_binding()->set_gap(session.model().plan().http.gap);
   response.mutable_binding()->set_cancel_calls(session.cancels_calls());
   response.mutable_output()->set_name(reply.output);
   response.mutable_output()->set_class_count(reply.predictions.width);

@@ -14,6 +14,10 @@ const char* ReasonOf(core::WarningKind kind) {
   switch (kind) {
     case core::WarningKind::kNoisyModel:
       return "NOISY_MODEL";
+    case core::WarningKind::kRoundedOutput:
+      return "ROUNDED_OUTPUT";
+    case core::WarningKind::kBentScale:
+      return "BENT_SCALE";
     case core::WarningKind::kUnresolvedInteractions:
       return "UNRESOLVED_INTERACTIONS";
     case core::WarningKind::kUnreliableErrors:

@@ -5,6 +5,7 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
+#include "server/model/transport/http_status.h"
 
 namespace ishap::model {
 namespace {
@@ -48,6 +49,8 @@ Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_
 }
 
 absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows) {
+  if (!target_.MayCall(request.path))
+    return absl::UnimplementedError("this path is not on the allow-list");
   const absl::Time arrival = absl::Now();
   std::optional<uint64_t> turn;
   if (stopped() || (rows > 0 && !(turn = gate_->Enter(flow_, rows, [&] { return stopped(); }))))
@@ -66,6 +69,8 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
   });
   const CallOutcome outcome = OutcomeOf(reply.status(), stopped());
   if (outcome != CallOutcome::kDown) reached_ = true;
+  if (outcome == CallOutcome::kOverloaded)
+    gate_->Hold(std::min(RetryAfterOf(reply.status()), policy_.timeout));
   if (rows == 0) return reply;
 
   telemetry_.OnModelPause(gate_->Leave(*turn, outcome));
@@ -104,27 +109,32 @@ absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t row
     if (absl::Now() - first_failure >= (reached_ ? policy_.retry_for : policy_.connect_for))
       return reply;
     const double jitter = core::ToUnit(core::Mix(absl::GetCurrentTimeNanos()));
-    if (!Sleep(backoff * (0.5 + jitter / 2))) return reply;
+    const absl::Duration asked = RetryAfterOf(reply.status());
+    if (asked > policy_.timeout || !Sleep(std::max(asked, backoff * (0.5 + jitter / 2))))
+      return reply;
     telemetry_.OnModelRetry();
   }
 }
 
 absl::Status Caller::ToError(const absl::Status& failure) const {
   if (!ReasonName(failure).empty()) return failure;
-  const std::string model = absl::StrCat("the model ", text::Quote(target_.model.name()), " at ",
-                                         target_.route.endpoint.ToString());
-  const std::string said = absl::StrCat(" (", absl::StatusCodeToString(failure.code()), ": ",
-                                        text::Printable(std::string(failure.message()), 400), ")");
+  const std::string model = target_.Describe();
+  const bool http = target_.route.http;
+  const std::string said =
+      absl::StrCat(" (", http ? "" : absl::StatusCodeToString(failure.code()) + ": ",
+                   text::Printable(std::string(failure.message()), 400), ")");
   switch (Interpret(failure).kind) {
     case kDown:
       return Error(reason::kModelUnavailable, model, " is not reachable or not ready", said,
-                   "; check that it runs, that this is its gRPC port, and whether it needs TLS");
+                   "; check that it runs, that this is its ", http ? "HTTP" : "gRPC",
+                   " port, and whether it needs TLS",
+                   http ? "" : "; an HTTP server is named by its URL");
     case kOverloaded:
       return Error(reason::kModelUnavailable, model, " is overloaded or does not answer", said,
                    "; try again later");
     case kNoSuchModel:
       return Error(reason::kModelNotFound, model, " was not found", said,
-                   "; check its name and version");
+                   target_.IsOneRoute() ? "; check the path" : "; check its name and version");
     case kNoSuchMethod:
       return Error(reason::kModelRefused, model, " does not speak this protocol", said,
                    "; check the port and the protocol, and any authority or header that a gateway "
@@ -132,6 +142,9 @@ absl::Status Caller::ToError(const absl::Status& failure) const {
     case kDenied:
       return Error(reason::kModelRefused, model, " denied access", said,
                    "; give it the header or certificate that it wants");
+    case kTooManyBytes:
+      return Error(reason::kModelRefused, model,
+                   " has a limit on size that even the smallest call or its reply exceeds", said);
     default:
       return Error(
           reason::kModelRefused, model, " refused the rows", said,

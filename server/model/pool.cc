@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "server/model/transport/grpc_transport.h"
+#include "server/model/transport/http_transport.h"
 
 namespace ishap::model {
 namespace {
@@ -18,16 +19,20 @@ std::shared_ptr<Item> FindOrMake(std::map<std::string, std::shared_ptr<Item>>& i
 }  // namespace
 
 std::string GateKey(const Target& target) {
-  return absl::StrCat(target.route.endpoint.Key(), "/", target.model.name());
+  return absl::StrCat(target.route.endpoint.Key(), "/",
+                      target.IsOneRoute() ? target.url.path : target.model.name());
 }
 
 std::shared_ptr<Transport> Pool::TransportTo(const Route& route) {
   constexpr size_t kMostTransports = 64;
-  const std::string key = absl::StrCat(route.endpoint.ToString(), "\n", route.authority, "\n",
-                                       route.tls ? "tls" : "", "\n", route.files.ca_file, "\n",
-                                       route.files.cert_file, "\n", route.files.key_file);
+  const std::string key =
+      absl::StrCat(route.endpoint.ToString(), "\n", route.authority, "\n", route.tls ? "tls" : "",
+                   route.http ? "http" : "", "\n", route.files.ca_file, "\n", route.files.cert_file,
+                   "\n", route.files.key_file);
   const MutexLock lock(mutex_);
-  return FindOrMake(transports_, kMostTransports, key, [&] { return MakeGrpcTransport(route); });
+  return FindOrMake(transports_, kMostTransports, key, [&] {
+    return route.http ? MakeHttpTransport(route) : MakeGrpcTransport(route);
+  });
 }
 
 std::shared_ptr<Gate> Pool::GateOf(const Target& target, Caps caps) {

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "absl/strings/ascii.h"
+#include "server/model/transport/http_status.h"
 
 namespace ishap::model {
 namespace {
@@ -68,6 +69,13 @@ std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
 Refusal Interpret(const absl::Status& status) {
   const Words words(status);
   const absl::StatusCode code = status.code();
+  const int http = HttpCodeOf(status);
+  if (http == 413) return {kTooManyBytes};
+  if (http == 429 || (http == 503 && RetryAfterOf(status) > absl::ZeroDuration()))
+    return {kOverloaded};
+  // pydantic's words for a list with a maximum length.
+  if (http != 0 && words.NumberAfter("should have at most ") > 0 && words.Has({"too_long"}))
+    return {kTooManyRows, words.NumberAfter("should have at most ")};
   if (const auto limit = SizeLimit(code, words)) return *limit;
   // Triton reports a missing credential as UNAVAILABLE.
   if (code == kUnauthenticated || code == kPermissionDenied ||

@@ -10,6 +10,7 @@ namespace {
 constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
 
 constexpr int64_t kTypedNumberBytes = 10;
+constexpr int64_t kTextNumberBytes = 20;
 constexpr int kMostSenders = 16;
 
 }  // namespace
@@ -24,11 +25,13 @@ RemoteModel::RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan
       most_senders_(std::min(caller.gate().caps().max_calls + 1, kMostSenders)),
       limits_(caller.gate().Recall(limits)) {
   limits_.fixed_rows = plan_.fixed_rows;
-  limits_.rows = std::min(limits_.rows, caller.gate().MostRowsPerCall());
+  limits_.rows = plan_.http.one_row() ? 1 : std::min(limits_.rows, caller.gate().MostRowsPerCall());
   for (const InputPlan& input : plan_.inputs) {
     const bool varint = plan_.typed && Info(input.type).kind == core::CellKind::kInteger;
-    fixed_row_bytes_ +=
-        std::ssize(input.columns) * (varint ? kTypedNumberBytes : Info(input.type).size);
+    fixed_row_bytes_ += std::ssize(input.columns) * (plan_.is_text() ? kTextNumberBytes
+                                                     : varint        ? kTypedNumberBytes
+                                                                     : Info(input.type).size);
+    if (plan_.http.names_each_cell()) fixed_row_bytes_ += std::ssize(input.name);
     if (input.type == Datatype::kBytes)
       text_columns_.insert(text_columns_.end(), input.columns.begin(), input.columns.end());
   }
@@ -122,7 +125,8 @@ void RemoteModel::Take(Outgoing& call) {
   const int64_t idle =
       std::max<int64_t>(1, std::min<int64_t>(sizes.calls, static_cast<int64_t>(most_senders_)) -
                                static_cast<int64_t>(busy_senders_));
-  const int64_t calls = std::clamp<int64_t>(queued_rows_ / sizes.worthwhile_rows, 1, idle);
+  const int64_t calls =
+      std::clamp<int64_t>(queued_rows_ / std::min(sizes.worthwhile_rows, limits_.rows), 1, idle);
   const int64_t most = limits_.fixed_rows > 0
                            ? limits_.fixed_rows
                            : std::min((queued_rows_ + calls - 1) / calls, allowed);
@@ -275,6 +279,11 @@ absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
                  text::Quote(first_reply_->version), " to ", text::Quote(reply.version),
                  " during the explanation; send the request again, or name a version");
   }
+  if (reply.class_names != first_reply_->class_names) {
+    return Error(reason::kModelOutputInvalid, "the model's classes changed from ",
+                 text::QuoteAll(first_reply_->class_names), " to ",
+                 text::QuoteAll(reply.class_names), "; it must give all of them, in one order");
+  }
   if (reply.predictions.width == first_reply_->predictions.width &&
       reply.output == first_reply_->output)
     return absl::OkStatus();
@@ -305,6 +314,7 @@ void RemoteModel::Deliver(const Outgoing& call, const absl::StatusOr<Reply>& rep
     pending.result.values.resize(pending.rows * width);
     pending.result.width = reply->predictions.width;
     pending.result.precision = reply->predictions.precision;
+    pending.result.decimal = reply->predictions.decimal;
     ++pending.result.calls;
     std::copy_n(&reply->predictions.values[start], slice.count * width,
                 &pending.result.values[slice.first * width]);

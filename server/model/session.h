@@ -48,12 +48,19 @@ class Session {
 
  private:
   std::string LabelOutput() const;
+
+  absl::Status TryPlans(const Columns& background, const Columns& instances,
+                        const std::string& output);
+  void Open(const CallPlan& plan);
   absl::StatusOr<core::Predictions> Try(const Columns& background);
+  absl::StatusOr<core::Predictions> TryWithGaps(const Columns& table);
   absl::Status Translate(const absl::Status& failure) const;
 
   core::Control control_;
   Caller caller_;
-  const Protocol* protocol_ = &OpenInference();
+  std::vector<const Protocol*> untried_ = ProtocolsOf(caller_.target());
+  const Protocol* protocol_ = untried_[0];
+  BatchLimits limits_;
   bool bare_ = false;  // it answers no question about the model
   Description description_;
   Dictionary texts_;

@@ -15,6 +15,21 @@ struct Target {
   v1::Model model;
   Route route;
   Headers headers;
+  // Over HTTP. For the protocols that find a model by its name, the path is what precedes /v1 or
+  // /v2.
+  Url url;
+  std::optional<AllowList> allowed;  // if a request named the URL
+
+  // Whether the URL itself is what is called, with no name.
+  bool IsOneRoute() const;
+  // The path of something on this server, with the URL's query.
+  std::string PathTo(const std::string& path) const { return path + url.query; }
+  // Such as PREFIX/v2/models/NAME/versions/3, for the root "/v2".
+  std::string ModelPath(const char* root) const;
+  std::string Prefix() const { return url.path.substr(0, url.path.find_last_not_of('/') + 1); }
+  bool MayCall(const std::string& path) const;
+  // For messages: "the model ... at ...".
+  std::string Describe() const;
 };
 
 // Checks a model that the operator or the command's user described, and so may be anywhere.

@@ -96,7 +96,8 @@ class Flags {
   void AddSecurity() {
     group_ = "Security";
     Add("--allow-endpoint", patterns_,
-        "HOST:PORT that a request may name, with * and ranges; replaces the default of loopback")
+        "HOST:PORT, or http[s]://HOST:PORT/PREFIX, that a request may name, with * and ranges; "
+        "replaces the default of gRPC on loopback")
         ->delimiter(',')
         ->default_str("");
     Describe(app_.add_flag("--named-models-only", named_only_,
@@ -160,9 +161,11 @@ class Flags {
     variable_prefix_ = "ISHAP_KSERVE_";
     Add("--model_name", kserve_model_,
         "The named model whose endpoint is the predictor, unless it has one");
-    Add("--predictor_host", predictor_,
-        "HOST[:PORT] of the predictor's gRPC server; the port defaults to 80")
+    Add("--predictor_host", predictor_, "HOST[:PORT] of the predictor; the port defaults to 80")
         ->needs("--model_name");
+    Add("--predictor_protocol", predictor_protocol_,
+        "v1 or v2 for an HTTP predictor, which is asked which it speaks")
+        ->check(CLI::IsMember({"v1", "v2", "grpc-v2"}));
     AddNumber("--workers", workers_, 0, 1'024, "As --max-concurrent; 0 keeps that")
         ->default_str("");
     AddNumber("--http_port", http_port_, 1, UINT16_MAX,
@@ -199,11 +202,15 @@ class Flags {
       settings_.http_listen = absl::StrCat("0.0.0.0:", http_port_);
     if (!predictor_.empty())
       settings_.default_endpoints[kserve_model_] =
-          model::Endpoint::Parse(predictor_).ok() ? predictor_ : predictor_ + ":80";
+          predictor_protocol_ != "grpc-v2"          ? "http://" + predictor_
+          : model::Endpoint::Parse(predictor_).ok() ? predictor_
+                                                    : predictor_ + ":80";
   }
 
   const Resources& resources_;
-  CLI::App app_{"Explains predictions of models that are served over gRPC.", "ishap-server"};
+  std::string predictor_protocol_ = "grpc-v2";
+  CLI::App app_{"Explains predictions of models that are served over gRPC or HTTP.",
+                "ishap-server"};
   std::string group_;
   std::string variable_prefix_ = "ISHAP_";
   ServerSettings settings_;

@@ -61,7 +61,8 @@ absl::Status Server::Listen() {
   fields.insert(fields.end(), {{"max_concurrent", int64_t{settings_.admission.max_concurrent}},
                                {"max_memory_mb", settings_.admission.max_memory_bytes >> 20},
                                {"max_request_mb", settings_.admission.max_request_bytes >> 20}});
-  Log(Level::kInfo, "listening", fields);
+  // Whoever started us with port 0 waits for this line.
+  Log(Level::kAlways, "listening", fields);
   watcher_->Start([this](bool reachable) { SetHealth(true, reachable); });
   return absl::OkStatus();
 }

@@ -49,7 +49,9 @@ absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
 
 absl::StatusOr<File> ReadTable(const std::string& path, const ReadOptions& options) {
   ISHAP_ASSIGN(std::string bytes, ReadFile(path));
-  absl::StatusOr<File> file = ParseTable(std::move(bytes), options);
+  absl::StatusOr<std::string> unpacked = UnpackTable(std::move(bytes));
+  absl::StatusOr<File> file =
+      unpacked.ok() ? ParseTable(*std::move(unpacked), options) : unpacked.status();
   const std::string shown = text::Printable(path, 500);
   if (!file.ok()) return WithContext(file.status(), shown);
   for (std::string& note : file->notes) note = absl::StrCat(shown, ": ", note);

@@ -46,6 +46,24 @@ def neighbour(folder, model):
     print_table("Production calls", rows)
 
 
+def transports(folder, grpc, http):
+    with Server(folder, "--allow-endpoint", f"{grpc.endpoint},{http.endpoint}") as server:
+        client = server.client()
+        seconds = np.median(
+            [
+                [timed(client.explain, m, row, ROWS[:100])[1] for m in (grpc, http)]
+                for row in ROWS[100:120]
+            ],
+            axis=0,
+        )
+    row = {
+        "gRPC ms": 1000 * seconds[0],
+        "HTTP ms": 1000 * seconds[1],
+        "HTTP / gRPC": seconds[1] / seconds[0],
+    }
+    print_table("One explanation", [row])
+
+
 def main():
     with tempfile.TemporaryDirectory() as name, Server(name) as server:
         folder, ports = Path(name), {"grpc_port": free_port(), "http_port": free_port()}
@@ -55,11 +73,14 @@ def main():
         settings = {"host": "127.0.0.1", "metrics_endpoint": None, "debug": False, **ports}
         entry = {"name": "m", "implementation": "mlserver_sklearn.SKLearnModel"}
         (folder / "settings.json").write_text(json.dumps(settings))
-        (folder / "model-settings.json").write_text(json.dumps(entry | {"parameters": {"uri": "."}}))
+        (folder / "model-settings.json").write_text(
+            json.dumps(entry | {"parameters": {"uri": "."}})
+        )
         model, client = Model(f"127.0.0.1:{ports['grpc_port']}", "m"), server.client()
         command = [Path(sys.executable).with_name("mlserver"), "start", "."]
         with running(command, folder, lambda: answers(client, model, ROWS)):
             neighbour(folder, model)
+            transports(folder, model, Model(f"http://127.0.0.1:{ports['http_port']}", "m"))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import yaml
 from ishap_client import Client
 from support.programs import ROOT, fetch, free_port, run
 
-WITH_SERVER = ["examples/mlserver", "examples/triton", "examples/kserve", "pool"]
+WITH_SERVER = ["examples/mlserver", "examples/triton", "examples/mlflow", "examples/kserve", "pool"]
 INSTANCE = {"area": 60, "rooms": 2, "age": 9}
 
 
@@ -48,7 +48,11 @@ def test_the_sidecar_cannot_make_its_pod_unready_or_late():
     pod, container = pod_and_container(rendered("examples/mlserver"))
     assert container in pod["initContainers"] and container["restartPolicy"] == "Always"
     assert not {"readinessProbe", "startupProbe"} & set(container)
-    assert {volume["name"] for volume in pod["volumes"]} == {"models", "ishap-config", "explain-settings"}
+    assert {volume["name"] for volume in pod["volumes"]} == {
+        "models",
+        "ishap-config",
+        "explain-settings",
+    }
 
 
 @pytest.mark.parametrize("folder", WITH_SERVER)
@@ -56,7 +60,9 @@ def test_a_pod_monitor_selects_every_example(folder):
     (owner,) = (o for o in rendered(folder) if o["kind"] in ("Deployment", "InferenceService"))
     labels = (owner["spec"].get("explainer") or owner["spec"]["template"]["metadata"])["labels"]
     monitors = [o for o in rendered("monitoring") if o["kind"] == "PodMonitor"]
-    assert sum(m["spec"]["selector"]["matchLabels"].items() <= labels.items() for m in monitors) == 1
+    assert (
+        sum(m["spec"]["selector"]["matchLabels"].items() <= labels.items() for m in monitors) == 1
+    )
 
 
 def launch(start, folder, model, tmp_path, more=()):
@@ -71,7 +77,9 @@ def launch(start, folder, model, tmp_path, more=()):
         if o["kind"] == "ConfigMap" and o["metadata"]["name"] == volume["configMap"]["name"]
     )
     for name, text in files.items():
-        (tmp_path / name).write_text(re.sub(r"endpoint: \S+", f"endpoint: {model.endpoint}", text))
+        (tmp_path / name).write_text(
+            re.sub(r"(endpoint: (http://)?)[^\s/]+", rf"\g<1>{model.endpoint}", text)
+        )
     ports = {int(port) for port in re.findall(r"0\.0\.0\.0:(\d+)", " ".join(container["args"]))}
     probes = [container[key]["grpc"] for key in container if key.endswith("Probe")]
     assert {p["port"] for p in probes} | {
@@ -94,8 +102,25 @@ def launch(start, folder, model, tmp_path, more=()):
 
 @pytest.mark.parametrize("folder", ["examples/mlserver", "examples/triton"])
 def test_the_sidecar_starts_and_explains(start, fake, tmp_path, folder):
-    server = launch(start, folder, fake(name="price-explain" if "mlserver" in folder else "price"), tmp_path)
+    server = launch(
+        start, folder, fake(name="price-explain" if "mlserver" in folder else "price"), tmp_path
+    )
     assert server.client().explain("price", INSTANCE).prediction == 129
+
+
+def test_the_sidecar_beside_mlflow_explains(start, http, tmp_path):
+    model = http(
+        lambda call: {
+            "predictions": [a * b + c for a, b, c in call.json["dataframe_split"]["data"]]
+        }
+    )
+    assert (
+        launch(start, "examples/mlflow", model, tmp_path)
+        .client()
+        .explain("price", INSTANCE)
+        .prediction
+        == 129
+    )
 
 
 def test_the_pool_spreads_one_clients_calls(start, fake, tmp_path):
@@ -108,8 +133,11 @@ def test_the_pool_spreads_one_clients_calls(start, fake, tmp_path):
     assert min(len(replica.events("request")) for replica in replicas) >= 7
 
 
-def test_the_kserve_explainer_starts_with_what_kserve_appends(start, fake, tmp_path):
-    model, port = fake(name="price"), free_port()
+def test_the_kserve_explainer_starts_with_what_kserve_appends(start, http, tmp_path):
+    def predict(call):
+        return {"predictions": [a * b + c for a, b, c in call.json["instances"]]}
+
+    model, port = http(predict, {"/v1/models/price": {"name": "price", "ready": True}}), free_port()
     appended = ["--model_name", "price", "--predictor_host", model.endpoint, "--http_port", "8080"]
     launch(
         start, "examples/kserve", model, tmp_path, [*appended, "--http-listen", f"127.0.0.1:{port}"]

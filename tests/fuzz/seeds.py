@@ -32,6 +32,17 @@ SEEDS = {
         b"\0\x0a\x13\x0a\x01y\x12\x0e\x08\x01\x12\x04\x12\x02\x08\x01\x2a\x04\0\0\x80\x3f",
         b"\x20inference request batch-size must be <= 4",
     ],
+    "http_reply": [
+        b'\1\n{"outputs":[{"name":"y","datatype":"FP32","shape":[2],"data":[1,NaN]}]}',
+        b'\1/p/score\n{"p":[{"score":[0.2,0.8]},{"score":[1,0]}]}',
+        b'\x14/c\n{"proba":{"a":0.5,"b":0.5},"c":["a","b"]}',
+        b"\1\n0.5,1\n2,3",
+        b'\0\n{"properties":{"x":{"type":"array","items":{"properties":{"a":{}}}}}}',
+    ],
+    "url": [
+        b"http://*.svc:80-90/a/b\nhttp://m.svc/a/./%62/../b?x=1",
+        b"https://[::1]/\nhttps://[::1]//v1:p",
+    ],
     "table": [
         b'Title\n\n,a,"b"\n0,"1,234.5",x\n1,NA,01\n',
         "\ufeffsep=;\r\na;é\r\n1,5;2\r\n".encode("utf-16-le"),

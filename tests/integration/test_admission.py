@@ -26,9 +26,6 @@ def explain(client, model, **options):
     return client.explain(model.ref(), ROWS[0], ROWS[1:], **options)
 
 
-
-
-
 def channel_to(port, *options):
     return grpc.insecure_channel(f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0), *options])
 
@@ -36,7 +33,9 @@ def channel_to(port, *options):
 def health(port, name):
     request = b"\x0a" + bytes([len(name)]) + name.encode()
     with channel_to(port) as channel:
-        reply = channel.unary_unary("/grpc.health.v1.Health/Check")(request, wait_for_ready=True, timeout=30)
+        reply = channel.unary_unary("/grpc.health.v1.Health/Check")(
+            request, wait_for_ready=True, timeout=30
+        )
     return {b"\x08\x01": "SERVING", b"\x08\x02": "NOT_SERVING"}[reply]
 
 
@@ -184,7 +183,7 @@ def test_sigterm_refuses_new_work_and_finishes_the_rest(start, held):
     running = server.client().stream(held.ref(), ROWS[0], ROWS[1:])
     next(running)
     server.process.send_signal(signal.SIGTERM)
-    
+
     def draining():
         with suppress(grpc.RpcError):  # the port changes hands
             return health(server.started["port"], "") == "NOT_SERVING"

@@ -130,7 +130,9 @@ def test_a_lack_of_memory_fails_requests_and_not_the_server(start, fake):
         room = (server.status("VmSize") << 10) + (spare_mb << 20)
         resource.prlimit(server.process.pid, resource.RLIMIT_AS, (room, resource.RLIM_INFINITY))
         try:
-            outcomes |= {f.reason for f in client.explain_many(model.ref(), rows[:8], rows[8:]).failures}
+            outcomes |= {
+                f.reason for f in client.explain_many(model.ref(), rows[:8], rows[8:]).failures
+            }
         except IshapError as error:
             outcomes.add(error.reason)
     resource.prlimit(server.process.pid, resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)

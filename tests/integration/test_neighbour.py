@@ -40,12 +40,17 @@ def test_calls_are_short_unless_the_model_is_dedicated_and_answers_are_the_same(
     shared, dedicated, server = one_worker(fake), one_worker(fake), start()
     answers = [
         [answer_of(e) for e in client.explain_many(model.ref(), ROWS[:10], ROWS[10:])]
-        for client, model in ((server.client(), shared), (start("--model-dedicated").client(), dedicated))
+        for client, model in (
+            (server.client(), shared),
+            (start("--model-dedicated").client(), dedicated),
+        )
     ]
     assert answers[0] == answers[1]
     assert np.median(shared.answered) < max(dedicated.answered) / 2
     assert shared.crowded < len(shared.calls) / 2
-    assert server.metric("model_batch_row_limit_count") == server.metric("model_call_limit_count") > 0
+    assert (
+        server.metric("model_batch_row_limit_count") == server.metric("model_call_limit_count") > 0
+    )
 
 
 def test_parameters_may_be_integers_and_booleans(explain, fake):
@@ -136,7 +141,9 @@ def test_a_regressor_is_never_asked_for_probabilities(explain, fake, write):
     explain(model, *ABC)
     assert not any(call.request.outputs for call in model.calls)
     done = ishap("check", *model.flags, "--background", write("b.csv", "a\n1"), "--format", "json")
-    assert "SHARED_BATCHES" in [warning["reason"] for warning in json.loads(done.stdout)["warnings"]]
+    assert "SHARED_BATCHES" in [
+        warning["reason"] for warning in json.loads(done.stdout)["warnings"]
+    ]
 
 
 @pytest.mark.parametrize(

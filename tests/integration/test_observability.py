@@ -136,7 +136,10 @@ def test_one_log_line_per_request_and_trace_headers_reach_the_model(start, fake)
     server.client().explain(model.ref(), ROWS[0], ROWS[1:], headers=good)
     ids = [call.headers.pop("x-request-id") for call in model.calls]
     assert len(set(ids)) == len(ids) and all(each.startswith("mine-1-") for each in ids)
-    assert all(call.headers.items() >= {("traceparent", PARENT), ("tracestate", "a=1,b=2")} for call in model.calls)
+    assert all(
+        call.headers.items() >= {("traceparent", PARENT), ("tracestate", "a=1,b=2")}
+        for call in model.calls
+    )
     bad = {"traceparent": "nonsense", "tracestate": "a=1", "x-request-id": '"},{"x'}
     server.client().explain(model.ref(), ROWS[0], ROWS[1:], headers=bad)
     assert not {"traceparent", "tracestate"} & set(model.calls[-1].headers)

@@ -97,5 +97,7 @@ def test_the_images_files_are_few_and_enough(fake, tmp_path):
         pytest.skip("running the programs inside needs root, for chroot")
     (root / "b.csv").write_text("a,b,c\n0,0,0\n2,3,1\n", "utf-16")
     inside = ["/usr/sbin/chroot", "--userspec=65532:65532", root]
-    done = run(*inside, "/usr/bin/ishap", "explain", *fake().flags, "--background=/b.csv", "--row=2")
+    done = run(
+        *inside, "/usr/bin/ishap", "explain", *fake().flags, "--background=/b.csv", "--row=2"
+    )
     assert "+3.000" in done.stdout and run(*inside, "/usr/bin/ishap-server", "--version").stdout

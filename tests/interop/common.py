@@ -68,7 +68,8 @@ def explain_by_command(model, table, folder, *flags):
     """Row 1 of the table, with nothing said of the model but its endpoint and name."""
     table.to_csv(folder / "table.csv", index=False)
     done = ishap(
-        *("explain", "--endpoint", model.endpoint, "--model", model.name, "--format", "json"),
+        *("explain", "--endpoint", model.endpoint, "--format", "json"),
+        *(("--model", model.name) if model.name else ()),
         *("--background", folder / "table.csv", "--row", 1, *flags),
     )
     return Explanation.from_json(done.stdout)

@@ -1,14 +1,17 @@
-"""KServe's model server around pickled scikit-learn models. Usage: PORT FILE..."""
+"""KServe's model server around pickled scikit-learn models. Usage: PORT HTTP_PORT FILE..."""
 
 import asyncio
 import sys
 from pathlib import Path
 
 import joblib
+import uvicorn
+from fastapi import FastAPI
 from kserve import Model, ModelRepository
 from kserve.protocol.dataplane import DataPlane
 from kserve.protocol.grpc import server
 from kserve.protocol.model_repository_extension import ModelRepositoryExtension
+from kserve.protocol.rest.server import RESTServer
 from kserve.utils.utils import get_predict_input, get_predict_response
 
 
@@ -31,15 +34,20 @@ def loopback_server(*arguments, make=server.aio.server, **options):
     return made
 
 
-async def main(port, *paths):
+async def serve_http(port, models):
+    rest = RESTServer("unused", DataPlane(models), ModelRepositoryExtension(models), int(port))
+    rest.create_application(app := FastAPI())
+    await uvicorn.Server(uvicorn.Config(app, "127.0.0.1", int(port), access_log=False)).serve()
+
+
+async def main(port, http_port, *paths):
     models = ModelRepository()
     for path in paths:
         models.update(Pickled(path))
     server.aio.server = loopback_server
     limits = {"grpc_max_send_message_length": 8 << 20, "grpc_max_receive_message_length": 8 << 20}
-    await server.GRPCServer(
-        int(port), DataPlane(models), ModelRepositoryExtension(models), limits
-    ).start(4)
+    grpc = server.GRPCServer(int(port), DataPlane(models), ModelRepositoryExtension(models), limits)
+    await asyncio.gather(serve_http(http_port, models), grpc.start(4))
 
 
 asyncio.run(main(*sys.argv[1:]))

@@ -31,10 +31,20 @@ def server(tmp_path_factory, client):
     }
     files = [joblib.dump(model, folder / f"{name}.joblib")[0] for name, model in models.items()]
 
-    def ref(name, **fields):
-        return Model(f"127.0.0.1:{port}", name, **fields)
+    http_port = free_port()
 
-    command = [sys.executable, Path(__file__).with_name("kserve_server.py"), port, *files]
+    def ref(name, http=False, **fields):
+        return Model(
+            f"http://127.0.0.1:{http_port}" if http else f"127.0.0.1:{port}", name, **fields
+        )
+
+    command = [
+        sys.executable,
+        Path(__file__).with_name("kserve_server.py"),
+        port,
+        http_port,
+        *files,
+    ]
     with running(command, folder, lambda: answers(client, ref("matrix"), X)):
         yield SimpleNamespace(ref=ref, models=models)
 
@@ -63,6 +73,19 @@ def test_a_dataframe_with_text_goes_as_typed_contents(server, client, tmp_path):
 def test_a_numeric_model_that_needs_names_gets_a_dataframe(server, tmp_path):
     explanation = explain_by_command(server.ref("named"), X[:40], tmp_path)
     assert_true_to(server.models["named"].predict, explanation, X[:1], X[:40])
+
+
+@pytest.mark.parametrize(
+    "flags", [(), ("--protocol", "open_inference"), ("--protocol", "kserve_v1")]
+)
+def test_over_http(server, tmp_path, flags):
+    for name, table, direct in (
+        ("matrix", X, lambda t: server.models["matrix"].predict(t.to_numpy())),
+        ("named", X, server.models["named"].predict),
+        ("pipeline", LOANS, lambda t: server.models["pipeline"].predict_proba(t)[:, 1]),
+    ):
+        explanation = explain_by_command(server.ref(name, http=True), table[:40], tmp_path, *flags)
+        assert_true_to(direct, explanation, table[:1], table[:40])
 
 
 def test_its_errors_reach_the_caller(server, client):

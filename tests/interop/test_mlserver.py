@@ -75,8 +75,12 @@ def server(tmp_path_factory, client):
             entry |= {"max_batch_size": 8, "max_batch_time": 0.01}
         (folder / name / "model-settings.json").write_text(json.dumps(entry))
 
-    def ref(name, **fields):
-        return Model(f"127.0.0.1:{port}", name, **fields)
+    def ref(name, http=False, **fields):
+        return Model(
+            f"http://127.0.0.1:{settings['http_port']}" if http else f"127.0.0.1:{port}",
+            name,
+            **fields,
+        )
 
     def is_ready():
         log = (folder / "server.log").read_text()
@@ -107,6 +111,16 @@ def test_classifiers_are_asked_for_probabilities(server, tmp_path, name):
         return server.models[name].predict_proba(table.to_numpy())[:, column]
 
     assert_true_to(probability, explanation, X[:1], X[:40], 1e-6)
+
+
+def test_over_http(server, tmp_path):
+    found = explain_by_command(server.ref("regressor", http=True), X[:40], tmp_path)
+    assert_true_to(lambda t: server.models["regressor"].predict(t.to_numpy()), found, X[:1], X[:40])
+    found = explain_by_command(server.ref("pipeline", http=True), LOANS[:40], tmp_path)
+    assert_true_to(
+        lambda t: server.models["pipeline"].predict_proba(t)[:, 1], found, LOANS[:1], LOANS[:40]
+    )
+    assert found.class_name == "good"
 
 
 def test_labels_warn_and_text_labels_are_refused(server, client):

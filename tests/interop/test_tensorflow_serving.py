@@ -42,7 +42,9 @@ def save(folder):
 
     signatures = {
         "serving_default": signature(classify, x=([None, 5], tf.float32)),
-        "examples": signature(lambda examples: {"y": tf.strings.length(examples)}, examples=([None], tf.string)),
+        "examples": signature(
+            lambda examples: {"y": tf.strings.length(examples)}, examples=([None], tf.string)
+        ),
         "half": signature(half, x=([None, 5], tf.float16)),
         "risk": signature(
             risk, housing=([None], tf.string), amount=([None], tf.float64), age=([None], tf.int64)

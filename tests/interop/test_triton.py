@@ -20,10 +20,14 @@ LOANS = loans()[0][:40].drop(columns="purpose")
 def ref(tmp_path_factory, client):
     folder, port = tmp_path_factory.mktemp("triton"), free_port()
 
-    def make_ref(name, **fields):
-        return Model(f"127.0.0.1:{port}", name, **fields)
+    http_port = free_port()
 
-    command = [sys.executable, triton_server.__file__, port, free_port()]
+    def make_ref(name, http=False, **fields):
+        return Model(
+            f"http://127.0.0.1:{http_port}" if http else f"127.0.0.1:{port}", name, **fields
+        )
+
+    command = [sys.executable, triton_server.__file__, port, http_port]
     # Its Python backend runs the interpreter that it finds first.
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     env = {**os.environ, "PATH": path, "PYTRITON_HOME": str(folder)}
@@ -38,6 +42,16 @@ def test_fp32_under_its_batch_limit(ref, client, tmp_path, name, limit):
     explanation = explain_by_command(ref(name), X, tmp_path)
     assert {part.features for part in explanation.parts} == {("a", "b"), ("c", "d"), ("e",)}
     assert_true_to(lambda t: triton_server.score(t.to_numpy())[:, 0], explanation, X[:1], X, 1e-5)
+
+
+@pytest.mark.parametrize("flags", [(), ("--tensor-encoding", "typed")])
+def test_over_http_as_bytes_and_as_json(ref, tmp_path, flags):
+    found = explain_by_command(ref("four", http=True), X, tmp_path, *flags)
+    assert_true_to(lambda t: triton_server.score(t.to_numpy())[:, 0], found, X[:1], X, 1e-5)
+    found = explain_by_command(ref("columns", http=True), LOANS, tmp_path, *flags)
+    assert_true_to(
+        lambda t: triton_server.risk(t.housing, t.amount, t.age), found, LOANS[:1], LOANS, 1e-5
+    )
 
 
 def test_fp16(ref, tmp_path):

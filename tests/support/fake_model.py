@@ -93,7 +93,9 @@ class FakeModel:
             info = inference.ServerInfo(name=name).SerializeToString()
             methods["ServerMetadata"] = method(lambda *_: info, inference.ModelQuery)
         if config := self.options.get("triton_config"):
-            methods["ModelConfig"] = method(lambda *_: config.SerializeToString(), inference.ModelQuery)
+            methods["ModelConfig"] = method(
+                lambda *_: config.SerializeToString(), inference.ModelQuery
+            )
         service = self.options.get("service", "inference.GRPCInferenceService")
         limit = ("grpc.max_receive_message_length", self.options.get("max_bytes", 4 << 20))
         self.server = grpc.server(ThreadPoolExecutor(32), options=[limit])

@@ -9,6 +9,7 @@ import pytest
 pytest.register_assert_rewrite("support.truth", "support.programs")
 
 from .fake_model import FakeModel, network  # noqa: E402
+from .http_model import HttpModel  # noqa: E402
 from .programs import Server, ishap  # noqa: E402
 
 
@@ -21,6 +22,11 @@ def stack():
 @pytest.fixture
 def fake(stack):
     return lambda *arguments, **options: stack.enter_context(FakeModel(*arguments, **options))
+
+
+@pytest.fixture
+def http(stack):
+    return lambda *arguments, **options: stack.enter_context(HttpModel(*arguments, **options))
 
 
 @pytest.fixture

@@ -6,21 +6,17 @@ spec:
   predictor:
     model:
       modelFormat: {name: sklearn}
-      runtime: kserve-mlserver
-      protocolVersion: v2
       storageUri: pvc://models/price
-      # ishap speaks gRPC to the predictor, and port 80 reaches the first port declared here.
-      ports:
-        - {name: h2c, containerPort: 9000, protocol: TCP}
   explainer:
     labels: {ishap/kserve-explainer: "true"}
     containers:
       - name: kserve-container
-        image: ishap:0.1.0
+        image: ishap:0.2.0
         # KServe appends --model_name, --predictor_host and --http_port.
         args:
           - --config=/etc/ishap/config.yaml
           - --named-models-only
+          - --predictor_protocol=v1  # leave it out for a predictor that serves gRPC
           - --metrics-listen=0.0.0.0:7071
         resources:
           requests: {cpu: 500m, memory: 512Mi}

@@ -78,6 +78,11 @@ absl::Duration Gate::Leave(uint64_t turn, CallOutcome outcome) {
   return pause;
 }
 
+void Gate::Hold(absl::Duration duration) {
+  const MutexLock lock(mutex_);
+  next_call_ = std::max(next_call_, now_() + duration);
+}
+
 void Gate::Remember(const BatchLimits& limits) {
   const MutexLock lock(mutex_);
   learned_ = limits;

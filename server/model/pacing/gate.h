@@ -48,6 +48,8 @@ class Gate {
   std::optional<uint64_t> Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up);
   // Returns how long the next calls are held back for the model's other callers.
   absl::Duration Leave(uint64_t turn, CallOutcome outcome);
+  // Lets no call in for so long, as the model has asked.
+  void Hold(absl::Duration duration);
 
   // Limits that the model has shown, so that the next request need not be refused again. They are
   // forgotten after a while, since a new version may take more.

@@ -324,7 +324,12 @@ v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns)
     stated.set_flat(input.row_shape.empty());
     for (const int column : input.columns) stated.add_columns(columns[column].name);
   }
-  binding.set_encoding(plan.typed ? v1::ENCODING_TYPED : v1::ENCODING_RAW);
+  binding.set_request_format(plan.http.format);
+  binding.set_request_pointer(plan.http.request_pointer);
+  binding.set_response_pointer(plan.http.response_pointer);
+  binding.set_labels_pointer(plan.http.labels_pointer);
+  if (plan.http.format == v1::REQUEST_FORMAT_UNSPECIFIED)
+    binding.set_encoding(plan.typed ? v1::ENCODING_TYPED : v1::ENCODING_RAW);
   if (plan.data_frame) (*binding.mutable_parameters())["content_type"] = "pd";
   if (plan.fixed_rows > 0) binding.set_fixed_batch_rows(plan.fixed_rows);
   return binding;

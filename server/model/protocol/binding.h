@@ -8,14 +8,6 @@
 
 namespace ishap::model {
 
-// A column as the data has it, which decides its type where the model does not.
-struct ColumnInfo {
-  std::string name;
-  Datatype type = Datatype::kFp64;  // BOOL, INT64, FP64 or BYTES
-  bool fits_double = true;          // no integer is beyond 2^53
-  std::string spelled_name;         // see ishap.v1.Column
-};
-
 // `instances` is the same column of the instances, or null.
 ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instances);
 

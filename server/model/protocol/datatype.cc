@@ -101,7 +101,8 @@ absl::StatusOr<Cell> ToText(const tables::Value& value, Dictionary& texts) {
     return Misfit(text::FormatNumber(*number), kBytes,
                   "a fraction has many spellings; send the column as text (--text COLUMN)");
   }
-  return texts.Intern(tables::Spell(value));
+  return std::holds_alternative<std::monostate>(value) ? texts.InternGap()
+                                                       : texts.Intern(tables::Spell(value));
 }
 
 }  // namespace
@@ -114,6 +115,14 @@ std::optional<Datatype> DatatypeNamed(std::string_view name) {
 
 std::optional<Datatype> DatatypeOfTensorFlow(int code) {
   return FindType([&](const DatatypeInfo& info) { return code == info.tensorflow_code; });
+}
+
+Cell Dictionary::InternGap() {
+  if (!gap_) {
+    gap_ = texts_.size();
+    texts_.emplace_back();
+  }
+  return *gap_;
 }
 
 Cell Dictionary::Intern(std::string_view text) {

@@ -47,10 +47,14 @@ std::optional<Datatype> DatatypeOfTensorFlow(int code);
 class Dictionary {
  public:
   core::Cell Intern(std::string_view text);
+  // The empty text to tensors, which know no gaps, and null to JSON.
+  core::Cell InternGap();
+  bool IsGap(core::Cell cell) const { return cell == gap_; }
   const std::string& operator[](core::Cell cell) const { return texts_[cell]; }
 
  private:
   std::vector<std::string> texts_;
+  std::optional<core::Cell> gap_;
   absl::flat_hash_map<std::string, core::Cell> cells_;
 };
 

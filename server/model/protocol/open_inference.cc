@@ -31,20 +31,6 @@ std::vector<TensorSpec> SpecsOf(const Tensors& tensors) {
   return specs;
 }
 
-ServerKind KindOf(const std::string& server) {
-  const std::string name = text::CaseFold(server);
-  if (name.find("mlserver") != std::string::npos) return ServerKind::kMlServer;
-  if (name == "ishap-python") return ServerKind::kPrivate;
-  if (name.find("kserve") != std::string::npos) return ServerKind::kKServe;
-  return name.find("triton") != std::string::npos ? ServerKind::kTriton : ServerKind::kOther;
-}
-
-bool RoutesByHeader(const Target& target) {
-  return std::ranges::any_of(target.headers, [](const auto& header) {
-    return header.first == "seldon-model" || header.first.starts_with("mm-");
-  });
-}
-
 bool HasTypedField(Datatype type) { return type != Datatype::kFp16 && type != Datatype::kBf16; }
 
 class OpenInferenceProtocol final : public Protocol {
@@ -70,7 +56,7 @@ class OpenInferenceProtocol final : public Protocol {
 
     Description description;
     if (server.ok()) {
-      description.kind = KindOf(server->name());
+      description.kind = KindOfServer(server->name());
       description.server = text::Printable(absl::StrCat(server->name(), " ", server->version()));
     }
     if (model.ok()) {
@@ -78,9 +64,7 @@ class OpenInferenceProtocol final : public Protocol {
       description.outputs = SpecsOf(model->outputs());
     }
     description.typed_only = id_ == v1::PROTOCOL_TORCHSERVE;
-    // Seldon and ModelMesh do not say what runs behind them, which is often MLServer.
-    if (!server.ok() && !description.typed_only &&
-        (description.inputs.empty() || RoutesByHeader(caller.target())))
+    if (!server.ok() && !description.typed_only && MayBeProxy(caller.target(), description))
       description.kind = ServerKind::kBehindProxy;
     if (description.kind == ServerKind::kTriton) {
       const auto config = Ask<oip::TritonConfig>(caller, service_ + "ModelConfig", query);

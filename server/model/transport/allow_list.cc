@@ -55,16 +55,41 @@ bool AllowList::Rule::Matches(const Endpoint& endpoint) const {
   return true;
 }
 
+bool AllowList::Rule::Covers(std::string_view other_path) const {
+  if (!other_path.starts_with(path)) return false;
+  // A colon starts the verb of /v1/models/NAME:predict.
+  const std::string_view rest = other_path.substr(path.size());
+  return rest.empty() || path.ends_with('/') || rest.starts_with('/') || rest == ":predict";
+}
+
+bool AllowList::Rule::Parse(std::string_view text) {
+  const size_t colon = text.rfind(':');
+  return colon != std::string_view::npos && ParseHost(text.substr(0, colon)) &&
+         ParsePorts(text.substr(colon + 1));
+}
+
+bool AllowList::Rule::ParseUrl(std::string_view text) {
+  scheme = text.substr(0, text.find("://"));
+  text.remove_prefix(scheme.size() + 3);
+  const std::string authority(text.substr(0, text.find('/')));
+  const std::string_view prefix = text.substr(authority.size());
+  path = NormalizePath(prefix).value_or("");
+  // A star in the path would be taken for a wildcard, which it is not.
+  if ((scheme != "http" && scheme != "https") || path.empty() ||
+      path.find('*') != std::string::npos)
+    return false;
+  const bool has_port = authority.find(':') != std::string::npos && !authority.ends_with(']');
+  return Parse(has_port ? authority : authority + (scheme == "https" ? ":443" : ":80"));
+}
+
 absl::StatusOr<AllowList> AllowList::Parse(std::span<const std::string> patterns) {
   AllowList list;
   for (const std::string_view pattern : patterns) {
-    const size_t colon = pattern.rfind(':');
     Rule& rule = list.rules_.emplace_back();
-    if (colon == std::string_view::npos || !rule.ParseHost(pattern.substr(0, colon)) ||
-        !rule.ParsePorts(pattern.substr(colon + 1))) {
-      return Error(
-          reason::kInvalidConfiguration, "the endpoint pattern ", text::Quote(pattern),
-          " is not HOST:PORT; write it like model:8001, *.ml.svc:8000-8099 or 10.0.0.0/8:*");
+    if (!(IsUrl(pattern) ? rule.ParseUrl(pattern) : rule.Parse(pattern))) {
+      return Error(reason::kInvalidConfiguration, "the endpoint pattern ", text::Quote(pattern),
+                   " is not HOST:PORT or a URL; write it like model:8001, *.ml.svc:8000-8099, "
+                   "10.0.0.0/8:* or http://model:8080/predict");
     }
   }
   return list;
@@ -77,7 +102,15 @@ AllowList AllowList::Loopback() {
 AllowList AllowList::Everything() { return *Parse(std::vector<std::string>{"*:*"}); }
 
 bool AllowList::Allows(const Endpoint& endpoint) const {
-  return std::ranges::any_of(rules_, [&](const Rule& rule) { return rule.Matches(endpoint); });
+  return std::ranges::any_of(
+      rules_, [&](const Rule& rule) { return rule.scheme.empty() && rule.Matches(endpoint); });
+}
+
+bool AllowList::Allows(const Url& url) const {
+  return std::ranges::any_of(rules_, [&](const Rule& rule) {
+    return rule.scheme == (url.tls ? "https" : "http") && rule.Matches(url.endpoint) &&
+           rule.Covers(url.path);
+  });
 }
 
 }  // namespace ishap::model

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "server/model/transport/endpoint.h"
+#include "server/model/transport/url.h"
 
 namespace ishap::model {
 
@@ -13,12 +13,15 @@ namespace ishap::model {
 class AllowList {
  public:
   // Each pattern is HOST:PORT. HOST is a name, *.suffix, an address, a range such as 10.0.0.0/8 or
-  // [fd00::]/8, or *. PORT is a number, a range such as 8000-8099, or *.
+  // [fd00::]/8, or *. PORT is a number, a range such as 8000-8099, or *. Those admit gRPC only.
+  // A URL is admitted by a pattern such as http://HOST:PORT/PREFIX: the prefix and all paths below
+  // it.
   static absl::StatusOr<AllowList> Parse(std::span<const std::string> patterns);
   static AllowList Loopback();
   static AllowList Everything();
 
   bool Allows(const Endpoint& endpoint) const;
+  bool Allows(const Url& url) const;
   bool empty() const { return rules_.empty(); }
 
  private:
@@ -29,10 +32,16 @@ class AllowList {
     int prefix_bits = 0;
     int first_port = 1;
     int last_port = UINT16_MAX;
+    std::string scheme;  // empty for gRPC
+    std::string path;
+
+    bool Parse(std::string_view text);
+    bool ParseUrl(std::string_view text);
 
     bool ParseHost(std::string_view text);
     bool ParsePorts(std::string_view text);
     bool Matches(const Endpoint& endpoint) const;
+    bool Covers(std::string_view other_path) const;
   };
 
   std::vector<Rule> rules_;

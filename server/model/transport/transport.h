@@ -21,14 +21,23 @@ struct Route {
   std::string authority;
   bool tls = false;
   TlsFiles files;
+  bool http = false;
 };
 
 inline constexpr size_t kMaxReplyBytes = size_t{8} << 20;
 
 // A request to a model server or its reply, as a protocol writes and reads it.
 struct WireMessage {
-  std::string path;  // of a request: the gRPC method
-  std::string body;
+  std::string path;  // of a request: the gRPC method, or the HTTP path and query
+  std::string body;  // over HTTP, a request without one is a GET
+  Headers headers;   // over HTTP, those that describe the body
+
+  std::string Header(std::string_view key) const {
+    for (const auto& [name, value] : headers) {
+      if (name == key) return value;
+    }
+    return "";
+  }
 };
 
 // Carries messages to one route, and knows nothing of what they mean. It connects at the first

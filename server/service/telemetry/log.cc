@@ -24,10 +24,13 @@ spdlog::logger& Logger() {
   return *logger;
 }
 
+std::atomic<spdlog::level::level_enum> least_level = spdlog::level::info;
+
 }  // namespace
 
 void StartLogging(Level level) {
-  Logger().set_level(kLevels[static_cast<size_t>(level)]);
+  least_level = kLevels[static_cast<size_t>(level)];
+  Logger().set_level(spdlog::level::debug);
   gpr_set_log_function([](gpr_log_func_args* entry) {
     // Its complaints about metadata quote the header, which may be a credential.
     const std::string message = entry->message;
@@ -41,13 +44,13 @@ void StartLogging(Level level) {
 }
 
 void Log(Level level, const char* event, const std::vector<LogField>& fields) {
-  if (!Logger().should_log(kLevels[static_cast<size_t>(level)])) return;
+  const auto shown = kLevels[static_cast<size_t>(level == Level::kAlways ? Level::kInfo : level)];
+  if (level != Level::kAlways && shown < least_level) return;
   nlohmann::ordered_json line{{"event", event}};
   for (const LogField& field : fields)
     std::visit([&](const auto& value) { line[field.key] = value; }, field.value);
   const std::string text = line.dump(-1, ' ', true, nlohmann::json::error_handler_t::replace);
-  Logger().log(kLevels[static_cast<size_t>(level)],
-               spdlog::string_view_t(text.data() + 1, text.size() - 2));
+  Logger().log(shown, spdlog::string_view_t(text.data() + 1, text.size() - 2));
 }
 
 }  // namespace ishap::service

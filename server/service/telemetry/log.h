@@ -9,7 +9,7 @@
 // never be passed in: error messages quote them, so log an error's code and reason only.
 namespace ishap::service {
 
-enum class Level { kDebug, kInfo, kWarning, kError };
+enum class Level { kDebug, kInfo, kWarning, kError, kAlways /* as info, whatever the level */ };
 
 struct LogField {
   const char* key;

@@ -1,0 +1,131 @@
+#include "server/model/protocol/http/formatted.h"
+
+#include "server/errors.h"
+#include "server/model/protocol/binding.h"
+#include "server/model/protocol/http/body_writer.h"
+#include "server/model/protocol/http/json.h"
+#include "server/model/protocol/http/pointer.h"
+#include "server/model/protocol/http/reply_reader.h"
+
+namespace ishap::model {
+namespace {
+
+bool HasNames(v1::RequestFormat format) {
+  return format != v1::REQUEST_FORMAT_ROW && format != v1::REQUEST_FORMAT_ROWS &&
+         format != v1::REQUEST_FORMAT_CSV;
+}
+
+absl::StatusOr<std::vector<BodyShape>> AsStated(std::vector<BodyShape> shapes,
+                                                const v1::Binding& binding) {
+  if (binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED) {
+    std::erase_if(shapes,
+                  [&](const BodyShape& shape) { return shape.format != binding.request_format(); });
+    if (shapes.empty()) shapes.push_back({.format = binding.request_format()});
+  }
+  for (BodyShape& shape : shapes) {
+    if (!binding.request_pointer().empty() && shape.pointer != binding.request_pointer())
+      shape = {shape.format, binding.request_pointer(), {}};
+  }
+  if (!shapes.empty()) return shapes;
+  return Error(reason::kInvalidModelReference,
+               "the server does not say how this route takes rows; state it with --request-format "
+               "(record, records, row, rows, split, columns or csv), and with --request-pointer if "
+               "they go under a name");
+}
+
+// A single column is a plain field. Where names stand once or not at all, every column is one.
+void ToFields(CallPlan& plan, std::span<const ColumnInfo> columns) {
+  const bool nests = plan.http.names_each_cell() || plan.http.format == v1::REQUEST_FORMAT_COLUMNS;
+  for (const InputPlan& input : std::exchange(plan.inputs, {})) {
+    if (input.columns.size() > 1 && nests) {
+      plan.inputs.push_back(input);
+      continue;
+    }
+    for (const int column : input.columns)
+      plan.inputs.push_back({input.columns.size() == 1 ? input.name : columns[column].name,
+                             input.type,
+                             {column},
+                             {}});
+  }
+}
+
+// Puts the value at the pointer, where "0" makes a list, and `beside` into the outermost object.
+std::string Wrap(std::string value, const std::string& pointer, const Json& beside) {
+  const Tokens tokens = ParsePointer(pointer).value_or(Tokens());
+  for (auto token = tokens.rbegin(); token != tokens.rend(); ++token)
+    value = *token == "0" ? absl::StrCat("[", value, "]")
+                          : absl::StrCat("{", Dump(*token), ":", value, "}");
+  if (beside.empty() || !value.ends_with('}')) return value;
+  value.back() = ',';
+  return value + Dump(beside).substr(1);
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<CallPlan>> FormattedProtocol::Plans(const Target& target,
+                                                               const Description& description,
+                                                               std::span<const ColumnInfo> columns,
+                                                               const std::string& output) const {
+  v1::Binding binding = target.model.binding();
+  ISHAP_ASSIGN(const std::vector<BodyShape> shapes,
+               AsStated(Shapes(description, columns), binding));
+  const bool has_tensors = !description.inputs.empty();
+  if (!has_tensors) binding.set_layout(v1::LAYOUT_COLUMNS);
+  binding.set_plain_calls(false);
+  ISHAP_ASSIGN(const std::vector<CallPlan> layouts,
+               PlanCalls(description, binding, columns, output));
+  std::vector<CallPlan> plans;
+  for (const BodyShape& shape : shapes) {
+    for (CallPlan plan : layouts) {
+      plan.typed = true;
+      plan.data_frame = false;
+      plan.output_required = !plan.output.empty() &&
+                             (plan.output_required || description.outputs.size() > 1) &&
+                             description.outputs.size() != 1;
+      plan.http = {
+          target.PathTo(Path(target)), shape.format, shape.pointer, binding.response_pointer(),
+          binding.labels_pointer(),    binding.gap()};
+      if (binding.gap() == v1::GAP_UNSPECIFIED)
+        plan.http.gap =
+            description.kind == ServerKind::kTensorFlowServing ? v1::GAP_NAN : v1::GAP_NULL;
+      if (!has_tensors) ToFields(plan, columns);
+      if (plan.http.one_row()) plan.fixed_rows = 0;
+      ISHAP_RETURN_IF_ERROR(FitToFields(shape, plan.inputs));
+      plans.push_back(std::move(plan));
+      // The layouts differ only in how they spell names.
+      if (!HasNames(shape.format) || !shape.fields.empty()) break;
+    }
+  }
+  return plans;
+}
+
+// SageMaker's scikit-learn container reads a single line of CSV as a vector, and fails.
+bool FormattedProtocol::DoublesSingleRows() const { return id() == v1::PROTOCOL_SAGEMAKER; }
+
+WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
+                                      const Dictionary& texts) const {
+  const std::vector<const core::Cell*> twice(2, rows.empty() ? nullptr : rows[0]);
+  std::string body =
+      BodyWriter(plan, rows.size() == 1 && DoublesSingleRows() ? twice : rows, texts).Write();
+  const bool csv = plan.http.format == v1::REQUEST_FORMAT_CSV;
+  if (!csv) {
+    Json beside = ParametersOf(model.binding());
+    if (id() == v1::PROTOCOL_MLFLOW && !beside.empty()) beside = {{"params", beside}};
+    if (!model.binding().signature().empty())
+      beside["signature_name"] = model.binding().signature();
+    body = Wrap(std::move(body), plan.http.request_pointer, beside);
+  }
+  return {
+      plan.http.path,
+      std::move(body),
+      {{"content-type", csv ? "text/csv" : "application/json"}, {"accept", "application/json"}}};
+}
+
+absl::StatusOr<Reply> FormattedProtocol::Decode(const CallPlan& plan, const WireMessage& message,
+                                                int rows) const {
+  ISHAP_ASSIGN(Reply reply, ReadReply(plan, message, rows == 1 && DoublesSingleRows() ? 2 : rows));
+  reply.predictions.values.resize(static_cast<size_t>(rows) * reply.predictions.width);
+  return reply;
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,109 @@
+#include "server/model/protocol/http/json.h"
+
+#include "core/base/text/display.h"
+#include "server/errors.h"
+#include "server/model/transport/http_status.h"
+
+namespace ishap::model {
+namespace {
+
+// Whatever reads the parsed value may recurse.
+constexpr int kDeepestJson = 64;
+
+std::optional<std::string> ToStandardJson(std::string_view text) {
+  std::string standard;
+  size_t copied = 0;
+  int depth = 0;
+  bool quoted = false;
+  for (size_t k = 0; k < text.size(); ++k) {
+    const char c = text[k];
+    if (c == '"') quoted = !quoted;
+    if (quoted) {
+      k += static_cast<size_t>(c == '\\');
+      continue;
+    }
+    depth += static_cast<int>(c == '[' || c == '{') - static_cast<int>(c == ']' || c == '}');
+    if (depth > kDeepestJson || c == 0) return std::nullopt;
+    if (c != 'N' && c != 'I' && c != '-') continue;
+    for (const std::string_view word : {"NaN", "Infinity", "-Infinity"}) {
+      if (!text.substr(k).starts_with(word)) continue;
+      standard.append(text.substr(copied, k - copied)).append("null");
+      copied = k + word.size();
+      k = copied - 1;
+      break;
+    }
+  }
+  return standard.append(text.substr(copied));
+}
+
+}  // namespace
+
+absl::StatusOr<Json> ParseReply(const std::string& body) {
+  const std::optional<std::string> standard = ToStandardJson(body);
+  Json parsed = Json::parse(standard.value_or(""), nullptr, false);
+  if (!parsed.is_discarded()) return parsed;
+  if (IsHtml({.body = body}))
+    return Error(reason::kModelOutputInvalid,
+                 "the model's reply is an HTML page, such as a proxy's or a login page; check the "
+                 "URL and the credentials");
+  return Error(reason::kModelOutputInvalid,
+               body.empty()
+                   ? "the model's reply is empty"
+                   : "the model's reply is not whole JSON: " + text::Quote(body.substr(0, 200)),
+               "; check the URL and the protocol");
+}
+
+absl::StatusOr<Json> AskForJson(Caller& caller, const std::string& path) {
+  const auto reply = caller.Call({.path = caller.target().PathTo(path)}, 0);
+  const Refusal refusal = Interpret(reply.status());
+  if (!reply.ok() && (refusal.passing() || refusal.kind == Refusal::Kind::kDenied ||
+                      absl::IsNotFound(reply.status())))
+    return reply.status();
+  auto parsed = reply.ok() ? ParseReply(reply->body) : reply.status();
+  if (parsed.ok()) return parsed;
+  return absl::UnimplementedError(parsed.status().message());
+}
+
+const Json& Member(const Json& object, const std::string& name) {
+  static const Json none;
+  const auto found = object.find(name);
+  return found == object.end() ? none : *found;
+}
+
+std::string TextOf(const Json& value) { return value.is_string() ? value.get<std::string>() : ""; }
+
+const Json::array_t& ItemsOf(const Json& value) {
+  static const Json::array_t none;
+  return value.is_array() ? value.get_ref<const Json::array_t&>() : none;
+}
+
+std::string Dump(const Json& value) {
+  return value.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
+
+Json ParametersOf(const v1::Binding& binding) {
+  Json all = Json::object();
+  for (const auto& [key, value] : binding.parameters()) all[key] = value;
+  for (const auto& [key, value] : binding.integer_parameters()) all[key] = value;
+  for (const auto& [key, value] : binding.boolean_parameters()) all[key] = value;
+  return all;
+}
+
+bool AppendNumbers(const Json& value, std::vector<double>& numbers) {
+  if (value.is_array())
+    return std::ranges::all_of(ItemsOf(value),
+                               [&](const Json& item) { return AppendNumbers(item, numbers); });
+  if (value.is_string() || value.is_object()) return false;
+  numbers.push_back(value.is_null()      ? std::nan("")
+                    : value.is_boolean() ? static_cast<double>(value.get<bool>())
+                                         : value.get<double>());
+  return true;
+}
+
+std::string LabelOf(const Json& value) {
+  return value.is_string()         ? TextOf(value)
+         : value.is_number_float() ? text::FormatNumber(value.get<double>())
+                                   : Dump(value);
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <nlohmann/json.hpp>
+#include <string>
+#include <vector>
+
+#include "server/model/protocol/protocol.h"
+
+namespace ishap::model {
+
+using Json = nlohmann::json;
+
+// Takes any bytes, and reads Python's NaN and Infinity as null. The error says what came instead.
+absl::StatusOr<Json> ParseReply(const std::string& body);
+// A GET whose answer is JSON. A failure that does not pass by itself becomes UNIMPLEMENTED, unless
+// it is a denial or NOT_FOUND.
+absl::StatusOr<Json> AskForJson(Caller& caller, const std::string& path);
+
+// These never fail: what is absent or of another type is null, or empty.
+const Json& Member(const Json& object, const std::string& name);
+std::string TextOf(const Json& value);
+const Json::array_t& ItemsOf(const Json& value);
+
+std::string Dump(const Json& value);
+// The binding's parameters of all types, as one object.
+Json ParametersOf(const v1::Binding& binding);
+
+// Appends the numbers of nested lists, with NaN for null. False if there is anything else.
+bool AppendNumbers(const Json& value, std::vector<double>& numbers);
+// A class as people write it: a text without its quotes.
+std::string LabelOf(const Json& value);
+
+}  // namespace ishap::model

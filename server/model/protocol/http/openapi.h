@@ -1,0 +1,32 @@
+#pragma once
+
+#include <optional>
+
+#include "server/model/protocol/protocol.h"
+
+namespace ishap::model {
+
+// The schema of the target's request body, with its references resolved, as text. Empty if the
+// server publishes none. A failure is a passing one, as from Caller::Call.
+absl::StatusOr<std::string> AskForBodySchema(Caller& caller);
+
+struct BodyShape {
+  v1::RequestFormat format = v1::REQUEST_FORMAT_UNSPECIFIED;
+  std::string pointer;
+  struct Field {
+    std::string name;
+    std::string type;  // as JSON Schema names it
+    bool required = false;
+  };
+  std::vector<Field> fields;  // empty if any names go
+};
+
+// How a body of this schema holds rows with these columns; none if that is not clear.
+std::optional<BodyShape> ShapeOfBody(const std::string& schema,
+                                     std::span<const ColumnInfo> columns);
+
+// Gives inputs of one column each the fields' spelling and types. Fails unless they match one to
+// one, since a server passes over a field that it does not know.
+absl::Status FitToFields(const BodyShape& shape, std::vector<InputPlan>& inputs);
+
+}  // namespace ishap::model

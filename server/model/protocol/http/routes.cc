@@ -1,0 +1,151 @@
+// The HTTP protocols that differ only in their paths and in the bodies that they take.
+
+#include "absl/strings/numbers.h"
+#include "server/errors.h"
+#include "server/model/protocol/http/formatted.h"
+#include "server/model/protocol/http/json.h"
+
+namespace ishap::model {
+namespace {
+
+std::optional<Datatype> DatatypeOfTensorFlowName(const std::string& name) {
+  if (name == "DT_FLOAT") return Datatype::kFp32;
+  if (name == "DT_DOUBLE") return Datatype::kFp64;
+  if (name == "DT_HALF") return Datatype::kFp16;
+  if (name == "DT_BFLOAT16") return Datatype::kBf16;
+  if (name == "DT_STRING") return Datatype::kBytes;
+  return name.starts_with("DT_") ? DatatypeNamed(name.substr(3)) : std::nullopt;
+}
+
+std::vector<TensorSpec> SpecsOfSignature(const Json& tensors) {
+  std::vector<TensorSpec> specs;
+  for (auto tensor = tensors.begin(); tensors.is_object() && tensor != tensors.end(); ++tensor) {
+    TensorSpec& spec = specs.emplace_back(
+        TensorSpec{tensor.key(), DatatypeOfTensorFlowName(TextOf(Member(*tensor, "dtype"))), {}});
+    const Json& shape = Member(*tensor, "tensor_shape");
+    for (const Json& axis : ItemsOf(Member(shape, "dim"))) {
+      int64_t size = 0;
+      spec.shape.push_back(absl::SimpleAtoi(LabelOf(Member(axis, "size")), &size) ? size : -1);
+    }
+    if (Member(shape, "unknown_rank") == Json(true)) spec.shape = {-1, -1};
+  }
+  return specs;
+}
+
+class KServeV1Protocol final : public FormattedProtocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_KSERVE_V1; }
+
+  absl::StatusOr<Description> Describe(Caller& caller) const override {
+    const Target& target = caller.target();
+    const auto status = AskForJson(caller, target.ModelPath("/v1"));
+    // A gateway may pass on nothing but predictions, and those tell of a wrong name as well.
+    if (absl::IsNotFound(status.status()))
+      return absl::UnimplementedError(status.status().message());
+    if (!status.ok()) return status.status();
+    if (!status->contains("model_version_status")) return Description{.kind = ServerKind::kKServe};
+    ISHAP_ASSIGN(const Json metadata, AskForJson(caller, target.ModelPath("/v1") + "/metadata"));
+    const std::string& stated = target.model.binding().signature();
+    const Json& signature =
+        Member(Member(Member(Member(metadata, "metadata"), "signature_def"), "signature_def"),
+               stated.empty() ? "serving_default" : stated);
+    return Description{.kind = ServerKind::kTensorFlowServing,
+                       .inputs = SpecsOfSignature(Member(signature, "inputs")),
+                       .outputs = SpecsOfSignature(Member(signature, "outputs"))};
+  }
+
+ private:
+  std::string Path(const Target& target) const override {
+    return target.ModelPath("/v1") + ":predict";
+  }
+
+  std::vector<BodyShape> Shapes(const Description& description,
+                                std::span<const ColumnInfo> columns) const override {
+    if (!description.inputs.empty()) return {{v1::REQUEST_FORMAT_COLUMNS, "/inputs", {}}};
+    // KServe makes a DataFrame of an instance that maps each column to a list.
+    std::vector<BodyShape> shapes{{v1::REQUEST_FORMAT_ROWS, "/instances", {}},
+                                  {v1::REQUEST_FORMAT_COLUMNS, "/instances/0", {}},
+                                  {v1::REQUEST_FORMAT_RECORDS, "/instances", {}}};
+    // In one array with text, NumPy would make text of the numbers.
+    if (std::ranges::any_of(columns, [](const ColumnInfo& column) {
+          return column.type == Datatype::kBytes || !column.fits_double;
+        }))
+      std::ranges::rotate(shapes, shapes.begin() + 1);
+    return shapes;
+  }
+};
+
+// A route that cannot be asked, so that trial rows tell whether it is this one.
+class InvocationsProtocol final : public FormattedProtocol {
+ public:
+  InvocationsProtocol(v1::Protocol id, ServerKind kind, std::vector<BodyShape> shapes)
+      : id_(id), kind_(kind), shapes_(std::move(shapes)) {}
+
+  v1::Protocol id() const override { return id_; }
+  absl::StatusOr<Description> Describe(Caller& /*caller*/) const override {
+    return Description{.kind = kind_};
+  }
+
+ private:
+  std::string Path(const Target& target) const override {
+    return target.url.path == "/" ? "/invocations" : target.url.path;
+  }
+  std::vector<BodyShape> Shapes(const Description& /*description*/,
+                                std::span<const ColumnInfo> /*columns*/) const override {
+    return shapes_;
+  }
+
+  v1::Protocol id_;
+  ServerKind kind_;
+  std::vector<BodyShape> shapes_;
+};
+
+class JsonRouteProtocol final : public FormattedProtocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_JSON; }
+
+  absl::StatusOr<Description> Describe(Caller& caller) const override {
+    Description description;
+    const v1::Binding& binding = caller.target().model.binding();
+    const bool settled =
+        binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED && !binding.inputs().empty();
+    if (!settled) {
+      ISHAP_ASSIGN(description.body_schema, AskForBodySchema(caller));
+    }
+    return description;
+  }
+
+ private:
+  std::vector<BodyShape> Shapes(const Description& description,
+                                std::span<const ColumnInfo> columns) const override {
+    const std::optional<BodyShape> shape = ShapeOfBody(description.body_schema, columns);
+    return shape ? std::vector{*shape} : std::vector<BodyShape>();
+  }
+};
+
+}  // namespace
+
+const Protocol& KServeV1() {
+  static const KServeV1Protocol protocol;
+  return protocol;
+}
+
+const Protocol& Mlflow() {
+  static const InvocationsProtocol protocol(v1::PROTOCOL_MLFLOW, ServerKind::kMlflow,
+                                            {{v1::REQUEST_FORMAT_SPLIT, "/dataframe_split", {}},
+                                             {v1::REQUEST_FORMAT_ROWS, "/inputs", {}}});
+  return protocol;
+}
+
+const Protocol& SageMaker() {
+  static const InvocationsProtocol protocol(v1::PROTOCOL_SAGEMAKER, ServerKind::kOther,
+                                            {{v1::REQUEST_FORMAT_CSV, "", {}}});
+  return protocol;
+}
+
+const Protocol& JsonRoute() {
+  static const JsonRouteProtocol protocol;
+  return protocol;
+}
+
+}  // namespace ishap::model

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+#include "server/model/transport/transport.h"
+
+namespace ishap::model {
+
+// What an HTTP reply that is no success means, with the server's own words.
+absl::Status FailureOfHttp(int code, const WireMessage& reply, absl::Duration retry_after);
+
+// Of such a failure; 0 for any other.
+int HttpCodeOf(const absl::Status& failure);
+absl::Duration RetryAfterOf(const absl::Status& failure);
+
+bool IsHtml(const WireMessage& reply);
+
+}  // namespace ishap::model

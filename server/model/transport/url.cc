@@ -1,0 +1,93 @@
+#include "server/model/transport/url.h"
+
+#include <algorithm>
+#include <charconv>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "server/errors.h"
+
+namespace ishap::model {
+namespace {
+
+constexpr size_t kMaxUrlBytes = 4'096;
+
+bool IsAmong(char c, std::string_view set) { return set.find(c) != std::string_view::npos; }
+bool IsUnreserved(char c) { return absl::ascii_isalnum(c) || IsAmong(c, "-._~"); }
+
+std::optional<std::string> NormalizeSegment(std::string_view written) {
+  std::string segment;
+  for (size_t k = 0; k < written.size(); ++k) {
+    if (IsUnreserved(written[k]) || IsAmong(written[k], "!$&'()*+,=:@")) {
+      segment += written[k];
+      continue;
+    }
+    if (written[k] != '%' || k + 2 >= written.size()) return std::nullopt;
+    uint8_t byte = 0;
+    const char* digits = written.data() + k + 1;
+    if (std::from_chars(digits, digits + 2, byte, 16).ptr != digits + 2) return std::nullopt;
+    const auto decoded = static_cast<char>(byte);
+    if (absl::ascii_iscntrl(byte) || IsAmong(decoded, "/\\%;?#")) return std::nullopt;
+    segment += IsUnreserved(decoded) ? std::string(1, decoded) : absl::StrFormat("%%%02X", byte);
+    k += 2;
+  }
+  return segment;
+}
+
+}  // namespace
+
+std::optional<std::string> NormalizePath(std::string_view path) {
+  if (!path.empty() && !path.starts_with('/')) return std::nullopt;
+  std::vector<std::string> segments;
+  bool ends_with_slash = true;
+  for (const absl::string_view written :
+       absl::StrSplit(absl::string_view(path.data(), path.size()), '/')) {
+    const auto segment = NormalizeSegment({written.data(), written.size()});
+    if (!segment) return std::nullopt;
+    ends_with_slash = segment->empty() || segment == "." || segment == "..";
+    if (segment == ".." && !segments.empty()) segments.pop_back();
+    if (!ends_with_slash) segments.push_back(*segment);
+  }
+  return absl::StrCat("/", absl::StrJoin(segments, "/"),
+                      ends_with_slash && !segments.empty() ? "/" : "");
+}
+
+absl::StatusOr<Url> Url::Parse(std::string_view text) {
+  // The text is not quoted, since it may hold a password or a key.
+  const auto invalid = [](const char* problem) {
+    return Error(reason::kInvalidModelReference, "the endpoint's URL ", problem,
+                 "; write it like http://localhost:8080/predict");
+  };
+  const std::string scheme = absl::AsciiStrToLower(std::string(text.substr(0, text.find("://"))));
+  if (!IsUrl(text) || (scheme != "http" && scheme != "https"))
+    return invalid("must start with http:// or https://, and a gRPC server is HOST:PORT");
+  if (text.size() > kMaxUrlBytes) return invalid("is too long");
+  text.remove_prefix(scheme.size() + 3);
+  Url url{.tls = scheme == "https"};
+  url.query = text.substr(std::min(text.find('?'), text.size()));
+  text.remove_suffix(url.query.size());
+  if (!std::ranges::all_of(url.query, [](char c) { return absl::ascii_isgraph(c) && c != '#'; }))
+    return invalid("has a space, a # or an unprintable character in its query");
+  const std::string host(text.substr(0, text.find('/')));
+  if (host.find('@') != std::string::npos)
+    return invalid("must not hold a user or a password, which belong in a header");
+  auto endpoint = Endpoint::Parse(host);
+  if (!endpoint.ok()) endpoint = Endpoint::Parse(host + (url.tls ? ":443" : ":80"));
+  if (!endpoint.ok()) return invalid("has no valid host and port");
+  url.endpoint = *endpoint;
+  const auto path = NormalizePath(text.substr(host.size()));
+  if (!path)
+    return invalid(
+        "has a path with a space, a # ; or \\, or an escape that servers read in different ways");
+  url.path = *path;
+  return url;
+}
+
+std::string Url::ToString() const {
+  return absl::StrCat(tls ? "https://" : "http://", endpoint.ToString(), path);
+}
+
+}  // namespace ishap::model

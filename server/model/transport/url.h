@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "server/model/transport/endpoint.h"
+
+namespace ishap::model {
+
+// Whether the text means to be a URL rather than HOST:PORT.
+inline bool IsUrl(std::string_view text) { return text.find("://") != std::string_view::npos; }
+
+// The one spelling of a path: needless escapes decoded, and no empty, "." or ".." segments. None
+// for a path that servers read in different ways, such as one with an escaped slash.
+std::optional<std::string> NormalizePath(std::string_view path);
+
+// An http or https URL. What is called is built from the parsed parts, never from the text.
+struct Url {
+  bool tls = false;
+  Endpoint endpoint;
+  std::string path;   // normalized; "/" at least
+  std::string query;  // with its "?", or empty; it may hold a secret
+
+  static absl::StatusOr<Url> Parse(std::string_view text);
+  // Without the query.
+  std::string ToString() const;
+};
+
+}  // namespace ishap::model

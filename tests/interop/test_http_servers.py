@@ -1,0 +1,122 @@
+"""MLflow, BentoML and FastAPI, and FastAPI behind nginx."""
+
+import os
+import socket
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import joblib
+import mlflow.sklearn
+import numpy as np
+import pandas as pd
+import pytest
+from mlflow.models import infer_signature
+
+from common import explain_by_command, loans, pipeline, running
+from ishap_client import Model
+from support.programs import free_port
+from support.truth import assert_true_to
+
+LOANS, RISK = loans()
+CLASSIFIER = pipeline(LOANS, RISK)
+TOOLS = Path(sys.executable).parent
+
+
+def assert_explains(url, folder, *flags, rows=40):
+    explanation = explain_by_command(Model(url), LOANS[:rows], folder, *flags)
+    assert_true_to(
+        lambda t: CLASSIFIER.predict_proba(t)[:, 1], explanation, LOANS[:1], LOANS[:rows]
+    )
+    return explanation
+
+
+@contextmanager
+def serving(folder, command, port, is_ready=lambda: True):
+    joblib.dump(CLASSIFIER, folder / "pipeline.joblib")
+    quiet = {"BENTOML_DO_NOT_TRACK": "true", "MLFLOW_DISABLE_TELEMETRY": "true"}
+    paths = {"PATH": f"{TOOLS}:{os.environ['PATH']}", "PYTHONPATH": str(Path(__file__).parent)}
+
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0 and is_ready()
+
+    with running(
+        command, folder, listens, env={**os.environ, **quiet, **paths, "HOME": str(folder)}
+    ):
+        yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture(scope="module")
+def fastapi(tmp_path_factory):
+    port = free_port()
+    command = [TOOLS / "uvicorn", "web_apps:api", "--port", port, "--no-access-log"]
+    with serving(tmp_path_factory.mktemp("fastapi"), command, port) as url:
+        yield url
+
+
+def test_a_fastapi_route_for_batches(fastapi, tmp_path):
+    assert (
+        assert_explains(f"{fastapi}/batch", tmp_path, "--labels-pointer", "/classes").class_name
+        == "good"
+    )
+
+
+def test_a_fastapi_route_for_one_record(fastapi, tmp_path):
+    assert "one row a call" in assert_explains(f"{fastapi}/one", tmp_path, rows=12).warnings[-1]
+
+
+def test_through_nginx_with_its_limit_of_one_mebibyte_and_gaps(fastapi, tmp_path, write):
+    port = free_port()
+    folders = "".join(
+        f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    site = f"server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass {fastapi}; }} }}"
+    settings = write(
+        "nginx.conf",
+        f"daemon off; master_process off; pid pid; events {{}} http {{ access_log access.log; {folders} {site} }}",
+    )
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(2_000, 40))).add_prefix("x")
+    table.iloc[7, 3] = np.nan
+    with serving(
+        tmp_path, ["/usr/sbin/nginx", "-p", tmp_path, "-c", settings, "-e", "stderr"], port
+    ) as url:
+        large = ("--max-batch-bytes", 4 << 20, "--model-dedicated", "--model-max-calls", 1)
+        found = explain_by_command(Model(f"{url}/sum"), table, tmp_path, *large)
+    assert '" 413 ' in (tmp_path / "access.log").read_text()
+    truth = table.iloc[0] - table.fillna(0).mean()
+    assert found.base_value == pytest.approx(table.sum(axis=1).mean())
+    assert all(abs(p.value - truth[p.features[0]]) <= 5 * p.std_error + 1e-9 for p in found.parts)
+
+
+def test_mlflow(tmp_path):
+    mlflow.sklearn.save_model(
+        CLASSIFIER,
+        tmp_path / "model",
+        signature=infer_signature(LOANS),
+        pyfunc_predict_fn="predict_proba",
+        pip_requirements=[],
+        serialization_format="cloudpickle",
+    )
+    port = free_port()
+    command = [
+        TOOLS / "mlflow",
+        "models",
+        "serve",
+        "-m",
+        "model",
+        "--env-manager",
+        "local",
+        "-p",
+        port,
+    ]
+    with serving(tmp_path, command, port) as url:
+        assert_explains(f"{url}/invocations", tmp_path)
+
+
+def test_bentoml(tmp_path):
+    port = free_port()
+    (tmp_path / "service.py").write_text(Path(__file__).with_name("web_apps.py").read_text())
+    command = [TOOLS / "bentoml", "serve", "service:Risk", "--host", "127.0.0.1", "--port", port]
+    with serving(tmp_path, command, port) as url:
+        assert_explains(f"{url}/predict", tmp_path)
