@@ -5,6 +5,7 @@
 
 #include "core/base/invariant.h"
 #include "core/base/status.h"
+#include "core/partition/bent_scale.h"
 #include "core/partition/grouping_method.h"
 #include "core/shapley/estimator.h"
 #include "core/shapley/report.h"
@@ -44,6 +45,13 @@ class Explainer {
       Warn(WarningKind::kUnresolvedInteractions,
            "some interactions were not traced to their features, so the graph and the parts may "
            "be incomplete; the values account for them. A larger max_rows finds more");
+    }
+
+    if (std::ssize(grouping.parts) < evaluator_.feature_count() &&
+        IsScaleBent(evaluator_, look.effect_rows)) {
+      Warn(WarningKind::kBentScale,
+           "these features act together mainly because a probability flattens near 0 and 1. The "
+           "log-odds (link: logit) would give shorter parts");
     }
 
     evaluator_.stages().Enter(Stage::kValues);

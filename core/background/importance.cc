@@ -27,9 +27,9 @@ std::vector<double> UnusualPredictions(const Background& background, const Predi
           ApplyLink(predictions.values[row * predictions.width + output], options, "").value_or(0);
     }
     std::vector<double> sorted = distances;
-    const auto middle = sorted.begin() + std::ssize(sorted) / 2;
-    std::ranges::nth_element(sorted, middle);
-    for (double& distance : distances) distance = std::abs(distance - *middle);
+    std::ranges::sort(sorted);
+    const double median = std::midpoint(sorted[(sorted.size() - 1) / 2], sorted[sorted.size() / 2]);
+    for (double& distance : distances) distance = std::abs(distance - median);
     const double usual = MeanOf(background, distances);
     for (size_t row = 0; usual > 0 && row < distances.size(); ++row)
       unusual[row] = std::max(unusual[row], distances[row] / usual);

@@ -12,13 +12,17 @@ Budget::Budget(const Baseline& baseline, const Control& control)
   latency_.Record(baseline.background.size(), baseline.time_taken);
 }
 
-int64_t Budget::Room() const { return limit_ - spent_; }
+int64_t Budget::Room() const {
+  if (all_known_) return INT32_MAX;
+  return limit_ - spent_;
+}
 
 int64_t Budget::WithinRoom(int64_t wanted) const {
   return std::clamp<int64_t>(wanted, 0, std::max<int64_t>(Room(), 0));
 }
 
 int64_t Budget::Affordable(int64_t wanted, int round_trips) const {
+  if (all_known_) return WithinRoom(wanted);
   wanted = WithinRoom(wanted);
   const absl::Time end = std::min(control_.deadline, control_.aim);
   if (end == absl::InfiniteFuture()) return wanted;

@@ -18,6 +18,9 @@ class Budget {
   // The same, for a step that sizes its work by the answer. If time cut it, `hurried` says so.
   int64_t Allot(int64_t wanted, int round_trips);
   bool hurried() const { return hurried_; }
+  // Every row that can be asked for has been, so that further work is free.
+  void SetAllKnown() { all_known_ = true; }
+  bool all_known() const { return all_known_; }
 
   // Making a row takes this long here, which the first rounds cannot show.
   void ExpectPerRow(absl::Duration time) { own_seconds_per_row_ = absl::ToDoubleSeconds(time); }
@@ -35,6 +38,7 @@ class Budget {
   absl::Time last_answer_;
   double own_seconds_per_row_ = 0;
   bool hurried_ = false;
+  bool all_known_ = false;
 };
 
 }  // namespace ishap::core

@@ -25,6 +25,9 @@ class Evaluator {
   absl::Status Start();
 
   Ticket Ask(std::span<const Cell> row);
+  bool Knows(const RowKey& key) const {
+    return cache_.Has(key) || baseline_.background.Find(key) >= 0;
+  }
   // Sends what was asked for. After a failure every later call fails the same way.
   absl::Status Settle();
   // Like Settle, and fails if the model no longer answers as it did at the start.

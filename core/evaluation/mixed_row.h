@@ -24,6 +24,9 @@ class MixedRow {
   bool Matters(int feature) const;
   bool Matters(std::span<const int> features) const;
 
+  // Without conditioning, which changes the cells as they are asked for.
+  RowKey Key() const { return KeyOf(cells_); }
+
   Ticket Ask();
   Ticket AskFlipped(int feature) { return AskFlipped({&feature, 1}); }
   Ticket AskFlipped(std::span<const int> features);

@@ -23,6 +23,7 @@ class RowCache {
     if (added) values_.push_back(0);
     return {entry->second, added};
   }
+  bool Has(const RowKey& key) const { return tickets_.contains(key); }
   double& operator[](Ticket ticket) { return values_[static_cast<size_t>(ticket)]; }
   double operator[](Ticket ticket) const { return values_[static_cast<size_t>(ticket)]; }
 

@@ -12,8 +12,8 @@ struct EvaluationTuning {
   // Narrow models have every pair tested, which takes more rows per feature than group tests.
   int64_t base_effort = 1'000;
   int64_t narrow_effort = 600;
-  int64_t middle_effort = 19'000;
-  int64_t wide_effort = 250;
+  int64_t middle_effort = 16'500;
+  int64_t wide_effort = 165;
   // Chosen: where the effort is open-ended (a precision, the paper's search), it ends here.
   int64_t open_ended_rows = 2'000'000;
   // Derived: four values make a contrast, so its noise floor is six of its standard deviations.

@@ -5,6 +5,8 @@
 #include <numeric>
 
 #include "core/base/status.h"
+#include "core/partition/islands.h"
+#include "core/partition/whole_game.h"
 
 namespace ishap::core {
 namespace {
@@ -95,9 +97,15 @@ void ComponentSearch::AskTotalEffect(Evaluator& evaluator, int64_t rows, Random&
   }
 }
 
+double ComponentSearch::WeightOf(double effect, double strength) const {
+  return effect * effect + tuning_.strength_weight * strength * strength;
+}
+
 ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
   double scale = 0;
-  for (const int feature : features_) scale += profiles_[feature].mean_square;
+  std::vector<double> mean_squares;
+  for (const int feature : features_)
+    scale += mean_squares.emplace_back(profiles_[feature].mean_square);
   scale *= std::min(1.0, tuning_.features_in_scale / static_cast<double>(size()));
   Estimated result{{.size = static_cast<int>(size()),
                     .max_part_size = evaluator_.options().max_part_size,
@@ -111,14 +119,30 @@ ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
 
   const std::vector<PairEstimate> estimates =
       EstimatePairs(table_, records_, profiles_, evaluator_.tuning().interactions);
+  double weights = 0;
   for (size_t k = 0; k < records_.size(); ++k) {
     const PairRecord& record = table_.records()[records_[k]];
     if (!unseen && !record.interacts()) continue;
-    const PairEstimate& estimate = result.pairs.emplace_back(estimates[k]);
+    const PairEstimate& estimate = result.pairs.emplace_back(
+        evaluator_.budget().all_known() ? PairEstimate{record.Mean(), 0, record.Strength(), 0}
+                                        : estimates[k]);
     objective.pairs.push_back({Local(record.pair.first), Local(record.pair.second), estimate.effect,
-                               estimate.strength * estimate.strength});
+                               WeightOf(estimate.effect, estimate.strength)});
+    weights += objective.pairs.back().weight;
     objective.total_effect += estimate.effect;
   }
+  // A stated price scales both of its terms.
+  objective.pair_cost += tuning_.density_penalty * weights *
+                         evaluator_.options().lambda.value_or(tuning_.pair_penalty) /
+                         tuning_.pair_penalty;
+  const std::vector<bool> in_islands = PairsInIslands(
+      objective, mean_squares,
+      static_cast<int>(std::min<int64_t>(objective.max_part_size,
+                                         ShareOf(evaluator_.feature_count(), tuning_.whole_limit))),
+      tuning_.island_share);
+  for (size_t k = 0; k < in_islands.size(); ++k)
+    objective.pairs[k].weight += result.discounts.emplace_back(
+        in_islands[k] ? (1 - tuning_.whole_discount) * objective.pair_cost : 0);
   if (splits_.empty()) return result;
 
   PairRecord total{.count = static_cast<int>(splits_.size())};
@@ -131,19 +155,22 @@ ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
 }
 
 std::vector<std::vector<int>> ComponentSearch::Redraw(int count, Random& random) const {
-  const auto [estimated, errors, total_error] = Estimate(true);
+  const auto [estimated, errors, total_error, discounts] = Estimate(true);
   const std::vector<int> strongest =
       RankByReach(errors, tuning_.redrawn_pairs_per_feature * size());
+  // So that negating the model changes no draw.
+  const double sign = std::copysign(1.0, estimated.total_effect);
   PairObjective drawn = estimated;
   std::vector<std::vector<int>> draws(count);
   for (auto& labels : draws) {
-    drawn.total_effect = estimated.total_effect + total_error * random.Bell();
+    drawn.total_effect = estimated.total_effect + sign * total_error * random.Bell();
     drawn.pairs.clear();
     for (const int k : strongest) {
       const auto& [effect, effect_error, strength, strength_error] = errors[k];
       PairObjective::Pair& pair = drawn.pairs.emplace_back(estimated.pairs[k]);
-      pair.effect += effect_error * random.Bell();
-      pair.weight = std::pow(std::max(0.0, strength + strength_error * random.Bell()), 2);
+      pair.effect += sign * effect_error * random.Bell();
+      pair.weight = discounts[k] +
+                    WeightOf(pair.effect, std::max(0.0, strength + strength_error * random.Bell()));
       if (splits_.empty()) drawn.total_effect += pair.effect - effect;
     }
     labels = drawn.SearchGreedy();
@@ -170,16 +197,17 @@ std::vector<int> ComponentSearch::CloseCalls(Random& random) {
   return close;
 }
 
-absl::Status ComponentSearch::Decide(Random& random, Grouping& grouping) {
+absl::Status ComponentSearch::Decide(Evaluator& evaluator, Random& random, Grouping& grouping) {
   const PairObjective objective = Estimate(false).objective;
-  const auto draws = Redraw(tuning_.confidence_draws, random);
-  std::vector<int> labels = objective.SearchGreedy();
-  if (evaluator_.options().search == Search::kExact) {
+  const bool known = evaluator_.budget().all_known();
+  const auto draws = known ? SearchWholeGame(evaluator, features_, objective)
+                           : Redraw(tuning_.confidence_draws, random);
+  std::vector<int> labels = known ? draws[0] : objective.SearchGreedy();
+  if (evaluator_.options().search == Search::kExact && !known) {
     ISHAP_ASSIGN(const auto best, SearchExact(objective.ToExactProblem(),
                                               [&] { return evaluator_.control().CheckAlive(); }));
     labels = Owners(best[0], objective.size);
-  } else {
-    // The redrawn searches are free restarts.
+  } else if (!known) {  // The redrawn searches are free restarts.
     double best = objective.Score(labels);
     for (const auto& other : draws) {
       if (const double score = objective.Score(other); score < best * (1 - PartitionTuning::kTie)) {

@@ -31,7 +31,7 @@ class ComponentSearch {
   size_t size() const { return features_.size(); }
 
   // Appends the parts, their confidence and the edges worth reporting.
-  absl::Status Decide(Random& random, Grouping& grouping);
+  absl::Status Decide(Evaluator& evaluator, Random& random, Grouping& grouping);
 
  private:
   struct Split {  // the component with all, none, some and the others of its features on
@@ -43,9 +43,11 @@ class ComponentSearch {
     PairObjective objective;
     std::vector<PairEstimate> pairs;  // in the objective's order
     double total_error = 0;
+    std::vector<double> discounts;  // of the price, which the pairs' weights include
   };
 
   int Local(int feature) const;
+  double WeightOf(double effect, double strength) const;
   int Track(int local_a, int local_b);
   void TrackLikelyPairs();
   // With `unseen`, it also holds the pairs that have not interacted so far.

@@ -1,10 +1,12 @@
 #include "core/partition/paired_method.h"
 
 #include <cmath>
+#include <numeric>
 
 #include "core/base/status.h"
 #include "core/interactions/discovery.h"
 #include "core/partition/component_search.h"
+#include "core/partition/whole_game.h"
 
 namespace ishap::core {
 namespace {
@@ -13,8 +15,7 @@ struct Round {
   int pairs_per_feature;  // of the strongest; 0 for the close calls
   int count;              // contexts per pair at most
 };
-constexpr std::array<Round, 7> kRounds{
-    {{4, 16}, {2, 32}, {2, 48}, {0, 100}, {0, 200}, {0, 400}, {0, 400}}};
+constexpr std::array<Round, 3> kRounds{{{3, 64}, {0, 200}, {0, 400}}};
 
 std::vector<ComponentSearch> MakeSearches(const Evaluator& evaluator, const Partition& components,
                                           std::span<const FeatureProfile> profiles,
@@ -93,7 +94,18 @@ absl::StatusOr<Grouping> PairedMethod::Group(Evaluator& evaluator, const FirstLo
   const std::vector<FeatureProfile> profiles =
       ProfileFeatures(evaluator, look.screening, look.effect_rows);
   auto searches = MakeSearches(evaluator, found.components, profiles, table);
-  ISHAP_RETURN_IF_ERROR(Refine(evaluator, searches, table, limit, random));
+  // Two features are together or apart, which needs no more than their pair.
+  const bool has_choices =
+      std::ranges::any_of(searches, [](const auto& search) { return search.size() > 2; });
+  if (has_choices && AskWholeGame(evaluator)) {
+    std::vector<int> all(table.records().size());
+    std::iota(all.begin(), all.end(), 0);
+    table.Extend(all, PairTable::kPeriod * std::max(evaluator.row_count(), kRounds[0].count),
+                 INT32_MAX);
+    ISHAP_RETURN_IF_ERROR(table.Collect());
+  } else {
+    ISHAP_RETURN_IF_ERROR(Refine(evaluator, searches, table, limit, random));
+  }
 
   Grouping grouping{.components = found.components,
                     .inseparable_share = found.inseparable_share,
@@ -103,7 +115,8 @@ absl::StatusOr<Grouping> PairedMethod::Group(Evaluator& evaluator, const FirstLo
     grouping.parts.push_back(component);
     grouping.confidence.emplace_back(1 - found.unexplained);
   }
-  for (ComponentSearch& search : searches) ISHAP_RETURN_IF_ERROR(search.Decide(random, grouping));
+  for (ComponentSearch& search : searches)
+    ISHAP_RETURN_IF_ERROR(search.Decide(evaluator, random, grouping));
   on_edges(std::exchange(grouping.edges, {}));
   return grouping;
 }

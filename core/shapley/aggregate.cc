@@ -123,6 +123,7 @@ Aggregate::Aggregate(const Evaluator& evaluator, const WalkTable& table, const P
   const Background& background = evaluator.baseline().background;
   std::vector<Regression> fits;
   double usual_size = 0;
+  std::vector<double> largest(estimates_.size());
   for (size_t player = 0; player < estimates_.size(); ++player) {
     estimates_[player].walks = table.players[player];
     std::vector<double> values;
@@ -130,6 +131,7 @@ Aggregate::Aggregate(const Evaluator& evaluator, const WalkTable& table, const P
       usual_size += sample_.weights[values.size()] * std::abs(own.value) /
                     static_cast<double>(estimates_.size());
       values.push_back(own.value);
+      largest[player] = std::max(largest[player], std::abs(own.value));
     }
     fits.emplace_back(sample_, std::move(values));
   }
@@ -158,10 +160,12 @@ Aggregate::Aggregate(const Evaluator& evaluator, const WalkTable& table, const P
   for (const Regression& fit : fits) {
     const double spread = std::sqrt(fit.Variance());
     for (const double error : fit.Errors()) {
-      if (spread > 0) unseen = std::max(unseen, tuning.unseen_outlier_share * error * error / spread);
+      if (spread > 0)
+        unseen = std::max(unseen, tuning.unseen_outlier_share * error * error / spread);
     }
   }
   unseen = std::hypot(unseen, gap);
+  const double one_row = sampled ? sample_.omitted / (background.size() - sample_.size()) : 0;
   for (size_t part = 0; part < parts.size(); ++part) {
     for (size_t k = 0; k < players[part].size(); ++k) {
       const int player = players[part][k];
@@ -170,7 +174,8 @@ Aggregate::Aggregate(const Evaluator& evaluator, const WalkTable& table, const P
       std::ranges::copy(fits[player].Errors(), std::back_inserter(estimate.errors));
       const std::span<const int> features =
           players[part].size() > 1 ? std::span(parts[part]).subspan(k, 1) : std::span(parts[part]);
-      if (fits.size() > 1 && CanMatter(evaluator, features)) estimate.unseen = unseen;
+      if (fits.size() > 1 && CanMatter(evaluator, features))
+        estimate.unseen = std::max(unseen, tuning.unseen_row_share * one_row * largest[player]);
     }
   }
 }

@@ -32,9 +32,9 @@ class ValueEstimator {
     PartValues best;
     const int64_t start = budget_.spent();
     // With a precision the rows are open-ended, and the first round needs few of them.
-    int64_t wanted =
-        std::min(Left(), evaluator_.options().precision ? evaluator_.baseline().plan.default_effort
-                                                        : INT64_MAX);
+    int64_t wanted = std::min(Left(), evaluator_.options().precision && !budget_.all_known()
+                                          ? evaluator_.baseline().plan.default_effort
+                                          : INT64_MAX);
     PlanContributions();
     bool hurried = false;
     for (int round = 0; round < ShapleyTuning::kMaxRounds; ++round) {
@@ -71,6 +71,7 @@ class ValueEstimator {
 
   int row_count() const { return static_cast<int>(rows_.size()); }
   int64_t Left() const {
+    if (budget_.all_known()) return budget_.Room();
     return std::max<int64_t>(0, std::min(rule_.limit() - budget_.spent(), budget_.Room()));
   }
   // What a walk pair takes more if it goes through the features.
@@ -95,11 +96,18 @@ class ValueEstimator {
 
   absl::Status FirstRound(int64_t allowance) {
     const bool precision = evaluator_.options().precision.has_value();
-    const int wanted = std::min(
-        evaluator_.row_count(),
-        precision ? std::max(tuning_.first_rows_for_precision, effect_rows_) : tuning_.first_rows);
+    const int wanted =
+        std::min(evaluator_.row_count(),
+                 budget_.all_known() ? INT32_MAX
+                 : precision         ? std::max(tuning_.first_rows_for_precision, effect_rows_)
+                                     : tuning_.first_rows);
     const int64_t end = budget_.spent() + allowance;
     ISHAP_RETURN_IF_ERROR(AddRows(wanted, allowance));
+    if (budget_.all_known()) {
+      // Walks that cost more than listing every coalition make a row list them.
+      std::ranges::fill(planned_walks_, 1 << evaluator_.feature_count());
+      return Collect();
+    }
     // With few background rows, more walks each come in the same round trip.
     const double share = row_count() < tuning_.trusted_repeats ? tuning_.tiny_background_walk_share
                          : precision                           ? 0

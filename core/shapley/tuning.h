@@ -8,7 +8,7 @@ namespace ishap::core {
 // The constants of the values. See core/tuning.h for the labels.
 struct ShapleyTuning {
   // Chosen: without a budget or a precision in the request, values this precise are good enough.
-  double default_precision = 0.002;
+  double default_precision = 0.01;
   // Fitted: background rows in the first round, and if a precision may end the work early.
   int first_rows = 128;
   int first_rows_for_precision = 32;
@@ -34,7 +34,10 @@ struct ShapleyTuning {
   // value, on one row in as many as the sample has.
   double unseen_share = 0.5;
   // Fitted: or as this multiple of the share that one row has in any player's error.
-double unseen_outlier_share = 1;
+  double unseen_outlier_share = 1;
+  // Chosen: or as this share of the player's largest value on any row, for one row that was left
+  // out. Such a row is then a miss of four standard errors at most.
+  double unseen_row_share = 0.25;
   // Fitted: one walk pair can look smooth by chance, so this is added to each row's relative gap.
   double least_gap = 0.2;
   // Fitted: the usual gap counts like so many of a row's own walk pairs.

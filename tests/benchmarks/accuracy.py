@@ -57,6 +57,25 @@ def permutation(f, x, background, coalitions):
     return explainer(x[None], max_evals=-(-coalitions // walk) * walk, silent=True).values[0]
 
 
+def sampling(f, x, background, coalitions):
+    explainer = shap.SamplingExplainer(f, background)
+    return explainer.shap_values(
+        x, nsamples=coalitions * BACKGROUND // 2, min_samples_per_feature=20, silent=True
+    )
+
+
+def nearly_exact_values(f, x, background):
+    """For a wide model: 200 orders and their reverses on every background row."""
+    rng, width, total = np.random.default_rng(0), len(x), 0
+    for _ in range(200):
+        places = rng.random(background.shape).argsort(1)
+        for rank in (places, width - 1 - places):
+            rows = np.where(rank[:, None] < np.arange(width + 1)[:, None], x, background[:, None])
+            gains = np.diff(f(rows.reshape(-1, width)).reshape(len(rank), -1))
+            total += np.take_along_axis(gains, rank, 1).mean(0)
+    return total / 400
+
+
 def by_shapiq(f, x, background, coalitions):
     imputer = shapiq.MarginalImputer(f, background, x=x, sample_size=BACKGROUND, random_state=0)
     approximator = shapiq.KernelSHAP(len(x), pairing_trick=True, random_state=0)
@@ -78,7 +97,9 @@ def compare(client, f, data):
     background, errors, rows = data[:BACKGROUND], {}, []
     with ishap_client.serve(f) as model:
         for x in data[BACKGROUND : BACKGROUND + INSTANCES]:
-            truth = exact_values(f, x, background)
+            truth = (exact_values if len(x) <= MOST_FEATURES else nearly_exact_values)(
+                f, x, background
+            )
             ours = client.explain(model, x, background, search="none")
             rows.append(ours.message.usage.row_count)
             by_name = {part.features[0]: part.value for part in ours.parts}
@@ -86,6 +107,7 @@ def compare(client, f, data):
             for name, peer in (
                 ("Kernel", kernel),
                 ("Permutation", permutation),
+                ("Sampling", sampling),
                 ("shapiq", by_shapiq),
             ):
                 found[name] = at_least(rows[-1], peer, f, x, background)
@@ -111,6 +133,12 @@ def main():
                 model.fit(data, scale(target))
                 row = compare(client, model.predict, data)
                 results.append({"Data": f"{name} ({data.shape[1]})", "Model": kind, **row})
+        ((name, features, target),) = datasets.available("cancer")
+        data = scale(features.to_numpy())
+        model = MLPRegressor(hidden_layer_sizes=(64, 32), random_state=0).fit(data, scale(target))
+        results.append(
+            {"Data": f"{name} (30)", "Model": "MLP", **compare(client, model.predict, data)}
+        )
     print_table("Error of plain SHAP values, in %", results)
 
 

@@ -167,6 +167,45 @@ TEST(Grouping, IsSureOfAClearPartAndUnsureOfATie) {
   EXPECT_LT(parts.at(parts.contains({2, 3}) ? FeatureSet{2, 3} : FeatureSet{2, 4}).confidence, 0.8);
 }
 
+TEST(Grouping, AGameThatFitsTheBudgetIsExactAndTheSameForEverySeed) {
+  Toy toy = NormalToy(Network(6, 1), 6, 200, 1);
+  for (Row& row : toy.background)
+    std::ranges::transform(row, row.begin(), [](double x) { return x > 0 ? 1 : -1; });
+  const Explanation first = toy.Explained();
+  for (toy.options.seed = 0; toy.options.seed < 6; ++toy.options.seed) {
+    const Explanation explanation = toy.Explained();
+    EXPECT_EQ(explanation.stop_reason, StopReason::kExact);
+    EXPECT_EQ(PartsIn(explanation), PartsIn(first));
+    EXPECT_NEAR(explanation.parts[0].value, toy.ShapleyValues(PartsIn(explanation))[0], 1e-9);
+  }
+}
+
+TEST(Grouping, ANearlySeparateGroupStaysWholeBesideLargerFeatures) {
+  const auto f = [](const Row& x) {
+    return x[0] * x[1] + 5 * (x[2] + x[3] + x[4] + x[5]) +
+           0.01 * std::sin(std::accumulate(x.begin(), x.end(), 0.0));
+  };
+  Toy toy = NormalToy(f, 9, 100, 2);
+  toy.f = [&](const Row& x) { return f(x) + 5 * (x[6] + x[7] + x[8]); };
+  toy.instance.assign(9, 1);
+  const Explanation explanation = toy.Explained();
+  EXPECT_TRUE(ByFeatures(explanation).contains({0, 1}));
+  EXPECT_EQ(explanation.parts.size(), 8);
+}
+
+TEST(Grouping, ASaturatedProbabilityIsToldFromATrueInteraction) {
+  const auto is_told = [](const Toy& toy) {
+    return std::ranges::count(toy.Explained().warnings, WarningKind::kBentScale, &Warning::kind) >
+           0;
+  };
+  Toy toy =
+      NormalToy([](const Row& x) { return 1 / (1 + std::exp(4 - x[0] - x[1] - x[2])); }, 3, 50, 1);
+  toy.instance = {2, 2, 2};
+  EXPECT_TRUE(is_told(toy));
+  toy.f = [](const Row& x) { return 1 / (1 + std::exp(-x[0] * x[1] * x[2] / 4)); };
+  EXPECT_FALSE(is_told(toy));
+}
+
 TEST(Grouping, JitterMakesNoEdgesAndIsReported) {
   Random noise(1, Stream::kSample);
   const auto f = [&](const Row& x) { return x[0] * x[1] + x[2] + x[3] + 0.01 * Normal(noise); };

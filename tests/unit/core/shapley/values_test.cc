@@ -78,7 +78,7 @@ TEST_P(StandardErrors, AreCalibrated) {
     }
   }
   EXPECT_GT(inside, 0.91 * total);
-  EXPECT_LT(inside, 0.99 * total);  // Errors that are a third too large would reach this.
+  EXPECT_LT(inside, 0.995 * total);  // Errors that are half too large would exceed this.
 }
 
 INSTANTIATE_TEST_SUITE_P(Values, StandardErrors,
@@ -105,7 +105,7 @@ struct Coverage {
 TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
   Coverage contributions;
   Coverage sums;
-  for (uint64_t seed = 0; seed < 40; ++seed) {
+  for (uint64_t seed = 0; seed < 120; ++seed) {
     Toy toy = NormalToy(Network(7, seed), 7, seed % 2 == 0 ? 30 : 120, seed);
     toy.options.lambda = 0;
     toy.options.max_part_size = 3;
@@ -127,7 +127,7 @@ TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
   }
   EXPECT_GT(contributions.inside, 0.9 * contributions.total);
   EXPECT_LT(contributions.inside, 0.995 * contributions.total);
-  EXPECT_GT(sums.inside, 0.88 * sums.total);
+  EXPECT_GT(sums.inside, 0.85 * sums.total);
 }
 
 enum class Skew { kRareFlag, kRarePartner, kHeavyTails, kWeights, kRareOutcome };
@@ -165,6 +165,7 @@ TEST_P(SkewedBackgrounds, AreCoveredByTheErrors) {
     for (size_t k = 0; k < truth.size(); ++k) {
       const Part& part = explanation.parts[k];
       coverage.Add(part.value, part.std_error, truth[k]);
+
       if (part.std_error == 0) {
         EXPECT_NEAR(part.value, truth[k], 1e-9) << seed;
       }

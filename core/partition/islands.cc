@@ -1,0 +1,44 @@
+#include "core/partition/islands.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace ishap::core {
+
+// The candidates are the clusters that arise as the pairs are joined, the heaviest first.
+std::vector<bool> PairsInIslands(const PairObjective& objective,
+                                 std::span<const double> mean_squares, int most_features,
+                                 double share) {
+  const std::vector<PairObjective::Pair>& pairs = objective.pairs;
+  std::vector<int> order(pairs.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, std::greater(),
+                           [&](int k) { return static_cast<float>(pairs[k].weight); });
+  std::vector<int> cluster(objective.size);
+  std::iota(cluster.begin(), cluster.end(), 0);
+  std::vector<bool> inside(pairs.size());
+  for (const int joined : order) {
+    const int label = cluster[pairs[joined].a];
+    if (label == cluster[pairs[joined].b]) continue;
+    std::ranges::replace(cluster, int{cluster[pairs[joined].b]}, label);
+    const auto size = static_cast<int>(std::ranges::count(cluster, label));
+    if (size > most_features || size == objective.size) continue;
+    const auto members = [&](const PairObjective::Pair& pair) {
+      return int{cluster[pair.a] == label} + int{cluster[pair.b] == label};
+    };
+    std::array<double, 3> weights{};
+    std::vector<double> ties(objective.size);
+    bool apart = true;
+    for (const PairObjective::Pair& pair : pairs) {
+      weights[members(pair)] += pair.weight;
+      const int outsider = cluster[pair.a] == label ? pair.b : pair.a;
+      if (members(pair) == 1)
+        apart &= (ties[outsider] += pair.weight) <= share * mean_squares[outsider];
+    }
+    if (!apart || weights[1] > share * weights[2]) continue;
+    for (size_t k = 0; k < pairs.size(); ++k) inside[k] = inside[k] || members(pairs[k]) == 2;
+  }
+  return inside;
+}
+
+}  // namespace ishap::core
