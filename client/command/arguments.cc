@@ -336,9 +336,12 @@ void AddOutput(CLI::App& app, Arguments& to, bool pictures) {
       pictures ? Words{"table", "json", "csv", "html", "svg", "dot"} : Words{"table", "json"};
   flags.Text("--format", to.format, CLI::detail::join(formats, "|"), "")
       ->check(CLI::IsMember(formats).description(""));
-  if (pictures)
-    flags.Add("--top", to.view.top, "Parts to show before the rest are summed (20)")
-        ->check(CLI::Range(1, INT32_MAX).description(""));
+  if (!pictures) return;
+  flags.Add("--top", to.view.top, "Parts to show before the rest are summed (12)")
+      ->check(CLI::Range(1, INT32_MAX).description(""));
+  flags.Switch(
+      "--effects", [&] { to.view.effects = true; },
+      "Split each value in the table into its three effects");
 }
 
 }  // namespace

@@ -5,7 +5,7 @@
 #include "client/command/commands.h"
 #include "client/command/console.h"
 #include "client/command/inputs.h"
-#include "client/pictures/wording.h"
+#include "client/pictures/words/wording.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"

@@ -7,7 +7,9 @@
 namespace ishap::command {
 
 Printer::Printer(const Arguments& arguments, size_t total)
-    : format_(arguments.format), view_{arguments.view.top, WantsColour()}, total_(total) {}
+    : format_(arguments.format),
+      view_{arguments.view.top, arguments.view.effects, WantsColour()},
+      total_(total) {}
 
 absl::Status Printer::Add(v1::ExplainResponse result) {
   const std::string which =

@@ -1,7 +1,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/pictures/pictures.h"
-#include "client/pictures/wording.h"
+#include "client/pictures/words/parts.h"
+#include "client/pictures/words/wording.h"
 #include "core/base/text/display.h"
 
 namespace ishap::pictures {

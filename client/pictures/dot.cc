@@ -3,7 +3,9 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
 #include "client/pictures/pictures.h"
-#include "client/pictures/wording.h"
+#include "client/pictures/words/numbers.h"
+#include "client/pictures/words/sentences.h"
+#include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
 namespace {
@@ -23,7 +25,7 @@ std::string Dot(const v1::Explanation& explanation) {
       "graph instance_%u {\n  label=%s;\n  labelloc=t;\n  fontname=\"sans-serif\";\n"
       "  node [shape=box, style=rounded, fontname=\"sans-serif\"];\n  edge "
       "[fontname=\"sans-serif\"];\n",
-      static_cast<unsigned>(explanation.instance_index()), Quoted(Subject(explanation)));
+      static_cast<unsigned>(explanation.instance_index()), Quoted(Subject(explanation.output())));
   std::map<std::string, size_t> nodes;
   for (const v1::Part& part : explanation.parts()) {
     absl::StrAppendFormat(

@@ -15,7 +15,9 @@ using Results = std::span<const v1::ExplainResponse>;
 
 struct View {
   // Smaller parts are summed in one line.
-  int top = 20;
+  int top = 12;
+  // Whether a terminal table also splits each value into its three effects.
+  bool effects = false;
   bool colour = false;
 };
 
@@ -27,7 +29,7 @@ std::string CsvLines(const v1::Explanation& explanation);
 
 std::string Dot(const v1::Explanation& explanation);
 
-// One document, with the explanations below each other.
+// One explanation, or the overview of several.
 std::string Svg(Results results, const View& view);
 
 // One self-contained page. With several instances it opens with the view across them.

@@ -42,8 +42,7 @@ double NoiseFloor::At(double value) const {
 double NoiseFloor::Step(double value) const {
   if (rounding_.step == 0) return 0;
   const double output = value * scale_.unit();
-  if (scale_.link() != Link::kLogit)
-    return rounding_.StepNear(output) / scale_.unit();
+  if (scale_.link() != Link::kLogit) return rounding_.StepNear(output) / scale_.unit();
   const double probability = 1 / (1 + std::exp(-output));
   const double step = rounding_.StepNear(probability);
   return step / std::max(step, probability * (1 - probability)) / scale_.unit();

@@ -16,7 +16,6 @@ constexpr int kMostRoundedDigits = 13;
 constexpr int kDigitsOfAFloat = 7;
 constexpr int kLeastSteps = 50;
 
-
 struct Digits {
   int significant = 0;
   int decimals = 0;
@@ -37,17 +36,17 @@ Digits DigitsOf(double value) {
 Rounding FindRounding(std::span<const double> answers) {
   int most_decimals = 0;
   int most_digits = 0;
-  
+
   for (const double answer : answers) {
     if (answer == 0 || !std::isfinite(answer)) continue;
     const Digits written = DigitsOf(answer);
     if (written.significant > kMostRoundedDigits) return {};
     most_decimals = std::max(most_decimals, written.decimals);
     most_digits = std::max(most_digits, written.significant);
-    
   }
   if (most_digits == 0) return {};
-  const Rounding rounding{std::pow(10.0, -most_decimals), std::clamp(most_digits, 2, kDigitsOfAFloat)};
+  const Rounding rounding{std::pow(10.0, -most_decimals),
+                          std::clamp(most_digits, 2, kDigitsOfAFloat)};
   // Whole numbers and tenths are often the answers themselves, such as labels or votes.
   const auto [least, most] = std::ranges::minmax(answers);
   if (most_decimals < 2 && kLeastSteps * rounding.step > most - least) return {};

@@ -3,6 +3,8 @@
 #include "absl/flags/flag.h"
 #include "absl/flags/parse.h"
 #include "absl/flags/usage.h"
+#include "absl/flags/usage_config.h"
+#include "absl/strings/match.h"
 #include "core/base/text/display.h"
 #include "examples/demo_model/inference_service.h"
 #include "server/errors.h"
@@ -46,6 +48,12 @@ int main(int argc, char** argv) {
   absl::SetProgramUsageMessage(
       "Trains XGBoost on a table and serves it, as the model 'demo', over the Open Inference "
       "Protocol.");
+  // By default --help shows only the flags of a file that is named like the program.
+  absl::FlagsUsageConfig usage;
+  usage.contains_help_flags = [](absl::string_view file) {
+    return absl::EndsWith(file, "main.cc") || absl::StrContains(file, "demo_model");
+  };
+  absl::SetFlagsUsageConfig(usage);
   absl::ParseCommandLine(argc, argv);
   const absl::Status status = ishap::demo::Run();
   if (status.ok()) return 0;

@@ -11,14 +11,16 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const WireMessage message{.body = input.substr(input.find('\n') + 1),
                             .headers = {{"inference-header-content-length", first_line}}};
   CallPlan plan;
-  plan.http.format = (data[0] & 4) != 0 ? ishap::v1::REQUEST_FORMAT_ROW : ishap::v1::REQUEST_FORMAT_ROWS;
+  plan.http.format =
+      (data[0] & 4) != 0 ? ishap::v1::REQUEST_FORMAT_ROW : ishap::v1::REQUEST_FORMAT_ROWS;
   ((data[0] & 16) != 0 ? plan.http.labels_pointer : plan.http.response_pointer) = first_line;
   plan.output_required = (data[0] & 8) != 0;
   if (plan.output_required) plan.output = "y";
   const int rows = plan.http.one_row() ? 1 : 1 + (data[0] & 3);
   for (const Protocol* protocol : {&OpenInferenceOverHttp(), &JsonRoute(), &SageMaker()}) {
     const auto reply = protocol->Decode(plan, message, rows);
-    Require(!reply.ok() || (reply->predictions.width > 0 &&
+    Require(!reply.ok() ||
+            (reply->predictions.width > 0 &&
              std::ssize(reply->predictions.values) == int64_t{rows} * reply->predictions.width));
     Require(protocol->DecodeLabels(plan, message).size() <= size);
   }

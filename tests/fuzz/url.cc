@@ -14,7 +14,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
 
   // What is called is what was matched, and holds nothing that a server could read another way.
   Require(ishap::model::NormalizePath(url->path) == url->path);
-  for (const char* piece : {"//", "/./", "/../", "\\", ";", " ", "\r", "?", "#", "%2F", "%2E", "%25"})
+  for (const char* piece :
+       {"//", "/./", "/../", "\\", ";", " ", "\r", "?", "#", "%2F", "%2E", "%25"})
     Require(url->path.find(piece) == std::string::npos);
   Require(!url->path.ends_with("/.."));
   const auto again = Url::Parse(url->ToString());

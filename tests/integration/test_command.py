@@ -34,14 +34,17 @@ def test_json_has_the_contracts_fields_with_zeros_written_out(explain, fake):
 
 def test_the_table_runs_from_base_to_prediction(explain, fake):
     lines = explain(fake(), *ABC, "--format", "table").stdout.splitlines()
-    assert [line.split() for line in lines[4:9]] == [
-        ["base", "value", "1.000"],
-        ["together", "+5.500", "0", "│████████", "+1.500", "+4.000", "0", "100%"],
-        ["┌", "a", "=", "2", "+2.500", "0", "│"],
-        ["└", "b", "=", "3", "+3.000", "0", "│"],
-        ["c", "=", "1", "+0.500", "0", "│▌", "+0.500", "0", "100%"],
+    assert lines[1] == "Why is the output 'y' 7.00, against an average of 1.00?"
+    assert [line.split() for line in lines[3:11] if "──" not in line] == [
+        ["average", "1.00"],
+        ["these", "2", "together", "+5.50", "│██████████"],
+        ["├", "b", "=", "3", "+3.00", "│░░░░░░"],
+        ["└", "a", "=", "2", "+2.50", "│░░░░░"],
+        ["c", "=", "1", "+0.50", "│█"],
+        ["prediction", "7.00"],
     ]
-    assert lines[10].split() == ["prediction", "7.000"]
+    detailed = explain(fake(), *ABC, "--format", "table", "--effects").stdout.splitlines()
+    assert detailed[6].split()[-4:] == ["+1.50", "+4.00", "0", "100%"]
 
 
 def test_a_remote_server_gives_the_embedded_answer(explain, fake, client):

@@ -64,7 +64,7 @@ def test_the_command_uses_the_same_file(fake, configure):
         ("    tls: {ca_file: b.csv}\n", "holds no PEM certificate"),
         ("    headers: {Host: x}\n", "line 7: models.price.headers"),
         ("    caps: {max_calls: 0}\n", "line 7: models.price.caps.max_calls"),
-        ("  other: {endpoint: 'http://x'}\n", "line 7: models.other.endpoint"),
+        ("  other: {endpoint: 'ftp://x'}\n", "line 7: models.other.endpoint"),
         ("  other: [\n", "not valid YAML"),
         ("version: 2\n", "line 7: version"),
     ],

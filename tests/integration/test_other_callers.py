@@ -44,7 +44,7 @@ def test_the_debian_package_explains(fake, write, tmp_path):
     done = run(
         tmp_path / "root/usr/bin/ishap", "explain", *fake().flags, "--background", data, "--row", 2
     )
-    assert "+3.000" in done.stdout
+    assert "+3.00" in done.stdout
 
 
 def test_generated_stubs(client, fake, tmp_path):
@@ -100,4 +100,4 @@ def test_the_images_files_are_few_and_enough(fake, tmp_path):
     done = run(
         *inside, "/usr/bin/ishap", "explain", *fake().flags, "--background=/b.csv", "--row=2"
     )
-    assert "+3.000" in done.stdout and run(*inside, "/usr/bin/ishap-server", "--version").stdout
+    assert "+3.00" in done.stdout and run(*inside, "/usr/bin/ishap-server", "--version").stdout

@@ -32,7 +32,7 @@ def test_classes_are_named_by_the_request_and_chosen_by_name(explain, fake):
     model, names = fake(three_classes), ("--class-names", "low,mid,high")
     (line,) = explain(model, *AB, *names, "--class", "high").lines
     assert (line["output"]["class_name"], line["prediction"]) == ("high", 0.3)
-    assert "class 'mid'" in explain(model, *AB, *names, "--format", "table").stdout
+    assert "probability of 'mid' 60.0%" in explain(model, *AB, *names, "--format", "table").stdout
     assert "'low', 'mid', 'high'" in explain(model, *AB, *names, "--class", "x", check=False).stderr
     assert "has 2 names" in explain(model, *AB, "--class-names", "a,b", check=False).stderr
 
@@ -93,11 +93,11 @@ def test_contributions_reach_json_csv_and_the_table(explain, fake):
     (line,) = explain(*arguments).lines
     assert [own["value"] for own in line["parts"][0]["contributions"]] == [2.5, 3]
     assert '"a: 2.5 & b: 3"' in explain(*arguments, "--format", "csv").stdout
-    assert "+2.500" in explain(*arguments, "--format", "table").stdout
+    assert "+2.50" in explain(*arguments, "--format", "table").stdout
     for part in line["parts"]:
         del part["contributions"]
     older = ishap("render", input=json.dumps(line)).stdout
-    assert "+5.500" in older and "2.500" not in older and "2.750" not in older
+    assert "+5.50" in older and "2.500" not in older and "2.750" not in older
 
 
 def test_a_precision_that_is_reached_is_not_cut_short(client, fake):

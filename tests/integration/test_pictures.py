@@ -77,6 +77,33 @@ def test_csv_cells_cannot_start_a_formula(client):
     assert total == pytest.approx(float(rows[0]["prediction"]))
 
 
+def test_a_bar_is_as_long_as_its_value_and_points_its_way(explain, fake):
+    svg = explain(fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|2,3,-1", "--format", "svg").stdout
+    bars = {
+        kind: float(body) + float(head)
+        for kind, body, head in re.findall(r'class="(up|down)" d="M[^h]+h([^l]+)l(\S+)', svg)
+    }
+    assert bars["up"] / bars["down"] == pytest.approx(5.5 / -1.5, rel=0.01) and bars["up"] > 0
+
+
+def test_the_table_fits_80_columns_and_shows_the_95_percent_interval(client):
+    text = saved(client, [*LONG[:1], *(f"feature {k}" for k in range(11))])
+    assert max(map(len, render(text, "table").stdout.splitlines())) <= 80
+    explanation = json.loads(text)
+    explanation["parts"][0]["std_error"] = 1
+    for form in ("table", "svg", "html"):
+        assert re.search(r"± (1\.96|2\.0)\b", render(json.dumps(explanation), form).stdout)
+
+
+def test_many_instances_make_a_small_page_and_one_overview(client):
+    text = saved(client, [f"feature {k}" for k in range(10)], count=10)
+    sizes = [len(render(text * copies, "html").stdout.encode()) for copies in (100, 400)]
+    assert sizes[0] < 3e6 and sizes[1] < 2 * sizes[0]
+    svg = ElementTree.fromstring(render(text * 100, "svg").stdout)
+    words = list(svg.itertext())
+    assert int(svg.get("height")) < 1_500 and "feature 0 & feature 1" in words
+
+
 # Runs beside the page, whose own policy allows no script.
 INSPECTOR = """<iframe width=1050 height=900 src="page.html"></iframe><pre></pre><script>
 onload = () => {

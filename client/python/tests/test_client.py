@@ -108,7 +108,7 @@ def test_results_as_frames_json_and_pictures(client, model):
     assert Explanation.from_json(explanation.to_json()) == explanation
     assert pickle.loads(pickle.dumps(explanation)) == explanation
     assert explanation.render("svg").startswith("<svg")
-    assert "<iframe" in explanation._repr_html_() and "+5.500" in explanation._repr_html_()
+    assert "<iframe" in explanation._repr_html_() and "+5.50" in explanation._repr_html_()
 
     many = client.explain_many(model, [INSTANCE, {**INSTANCE, "a": "x"}, INSTANCE], FRAME)
     assert list(many.to_frame().instance_index) == [0, 0, 2, 2]

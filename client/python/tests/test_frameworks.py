@@ -167,7 +167,7 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "examples/diabetes.ipynb", 4)
     notebook.cells.append(
         nbformat.v4.new_code_cell(
-            "assert set(strongest) == {'bmi', 'bp'} and together > 1.3 * apart"
+            "assert abs(together - apart - group.interaction_effect) < 1e-6 < 20 < abs(together - apart)"
         )
     )
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

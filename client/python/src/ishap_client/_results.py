@@ -133,7 +133,7 @@ class _Drawable(ABC):
     @abstractmethod
     def to_frame(self) -> "pd.DataFrame": ...
 
-    def render(self, form: Format = "html", top: int = 20) -> str:
+    def render(self, form: Format = "html", top: int = 12) -> str:
         """The picture or table that `ishap render` draws. Needs that program."""
         return _programs.render(self.to_json(), form, top)
 

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/pictures/pictures.h"
+
+namespace ishap::pictures {
+
+// What many explanations of one output and class have in common.
+struct Overview {
+  struct Point {
+    size_t result;  // its place in the results
+    std::string value;
+    double contribution;
+  };
+  struct Feature {
+    std::string name;
+    std::vector<Point> points;  // in the order of the results
+    double mean_size = 0;       // of its contributions
+  };
+  struct Pair {
+    std::string first;
+    std::string second;
+    double mean_strength = 0;  // with 0 where the graph lacks it
+    int times_grouped = 0;
+  };
+
+  std::string subject;
+  bool probability = false;
+  int explained = 0;
+  int without_contributions = 0;  // explanations that release 0.1 saved
+  std::vector<Feature> features;  // the most important first
+  std::vector<Pair> pairs;        // the strongest first
+};
+
+// One for each model, output and class that was explained, since their values do not mix.
+std::vector<Overview> Summarise(Results results);
+
+}  // namespace ishap::pictures

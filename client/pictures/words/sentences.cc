@@ -1,0 +1,113 @@
+#include "client/pictures/words/sentences.h"
+
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "client/pictures/words/parts.h"
+#include "client/pictures/words/wording.h"
+#include "core/base/text/display.h"
+
+namespace ishap::pictures {
+namespace {
+
+constexpr int kPartsInWords = 3;
+constexpr double kWorthASentence = 0.1;
+
+const char* StopWords(v1::StopReason reason) {
+  switch (reason) {
+    case v1::STOP_REASON_EXACT:
+      return "The values are exact.";
+    case v1::STOP_REASON_ROW_BUDGET:
+      return "The row budget cut it short.";
+    case v1::STOP_REASON_DEADLINE:
+      return "The deadline cut it short.";
+    case v1::STOP_REASON_MODEL_UNAVAILABLE:
+      return "Then it stopped answering.";
+    default:
+      return "\u00b1 is a 95% interval.";
+  }
+}
+
+std::string Members(const v1::Part& part) {
+  std::string html;
+  for (int left = part.features_size(); const int member : MembersBySize(part)) {
+    absl::StrAppend(&html, "<b><bdi>", Escape(part.features(member)), "</bdi> = <bdi>",
+                    Escape(ShownValue(part, member)), "</bdi></b>");
+    --left;
+    html += left > 1 ? ", " : left == 1 ? " and " : "";
+  }
+  return html;
+}
+
+// Compares the group with its features one by one, both against the plain background.
+std::string Together(const v1::Part& part, const Numbers& numbers) {
+  const double apart = part.individual_effect();
+  const double extra = part.interaction_effect();
+  if (std::abs(extra) < std::max(kWorthASentence * std::abs(part.value()),
+                                 kStandardErrorsShown * part.effect_std_error()))
+    return "";
+  if (apart * (apart + extra) < 0 && !numbers.IsNothing(apart))
+    return absl::StrCat(" One by one, they would ", apart > 0 ? "raise" : "lower", " it.");
+  return absl::StrCat(" They count for ", numbers.Amount(extra),
+                      std::abs(apart + extra) > std::abs(apart) ? " more" : " less",
+                      " together than apart.");
+}
+
+}  // namespace
+
+std::string Subject(const v1::Output& output) {
+  const std::string name =
+      !output.class_name().empty() ? text::Quote(output.class_name())
+      : output.class_count() > 1
+          ? absl::StrCat(output.is_probability() ? "class " : "column ", output.class_index())
+          : "";
+  const std::string whole =
+      output.name() == "output" ? "the output" : "the output " + text::Quote(output.name());
+  if (output.link() == v1::LINK_LOGIT) return "the log-odds of " + (name.empty() ? whole : name);
+  if (name.empty()) return whole;
+  return output.is_probability() ? "the probability of " + name : absl::StrCat(name, " of ", whole);
+}
+
+std::string Source(const v1::Explanation& explanation) {
+  if (explanation.model_name().empty()) return "";
+  return absl::StrCat("model ", text::Quote(explanation.model_name()),
+                      explanation.model_version().empty()
+                          ? ""
+                          : " version " + text::Printable(explanation.model_version(), 40));
+}
+
+std::string Headline(const v1::Explanation& explanation) {
+  const Numbers numbers(explanation);
+  return absl::StrCat("Why is ", Subject(explanation.output()), " ",
+                      numbers.Level(explanation.prediction()), ", against an average of ",
+                      numbers.Level(explanation.base_value()), "?");
+}
+
+std::string Effort(const v1::Explanation& explanation) {
+  return absl::StrCat("The model predicted ", Count(explanation.usage().row_count(), "row"),
+                      " for this. ", StopWords(explanation.stop_reason()));
+}
+
+std::vector<std::string> Findings(const v1::Explanation& explanation) {
+  const Numbers numbers(explanation);
+  std::vector<std::string> sentences;
+  const std::vector<const v1::Part*> parts =
+      TopPartsOf(explanation, kPartsInWords, INT32_MAX).shown;
+  for (const v1::Part* part : parts) {
+    const bool small = std::abs(part->value()) < kWorthASentence * std::abs(parts[0]->value());
+    if (small || numbers.IsNothing(part->value())) continue;
+    const bool group = part->features_size() > 1;
+    const std::string margin = numbers.Margin(part->std_error());
+    std::string sentence = absl::StrCat(Members(*part), group ? " together" : "",
+                                        part->value() > 0 ? " raise" : " lower", group ? "" : "s",
+                                        " the prediction by ", numbers.Amount(part->value()),
+                                        margin.empty() ? "." : " (" + margin + ").");
+    if (group) sentence += Together(*part, numbers);
+    if (group && part->has_confidence() && part->confidence() < 0.5)
+      sentence += " Other groupings fit about as well.";
+    sentences.push_back(std::move(sentence));
+  }
+  return sentences;
+}
+
+}  // namespace ishap::pictures

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/pictures/words/numbers.h"
+
+namespace ishap::pictures {
+
+// Of these, only Findings gives HTML. The others give text that is not escaped.
+
+// What is explained: "the probability of 'bad'", or "the output 'price'".
+std::string Subject(const v1::Output& output);
+// "the model 'risk' version 3"; empty for a model without a name.
+std::string Source(const v1::Explanation& explanation);
+// "Why is the probability of 'bad' 72%, and not the usual 31%?"
+std::string Headline(const v1::Explanation& explanation);
+// What the work took, and why it ended.
+std::string Effort(const v1::Explanation& explanation);
+// The main points, one in each sentence.
+std::vector<std::string> Findings(const v1::Explanation& explanation);
+
+}  // namespace ishap::pictures

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "ishap/v1/explain.pb.h"
+
+// Users' text and counts, as all pictures write them.
+namespace ishap::pictures {
+
+enum class Unit {
+  kColumns,  // of a terminal, where a wide character takes two
+  kPixels,   // at 13px in a broad sans-serif font, since the reader's own is not known
+};
+
+int DisplayWidth(std::string_view text, Unit unit = Unit::kColumns);
+// Printable, and cut with an ellipsis to at most `width`.
+std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns);
+// Printable, and safe in HTML or XML text and attributes.
+std::string Escape(std::string_view text);
+
+// The instance's value of a part's feature, with a long fraction rounded.
+std::string ShownValue(const v1::Part& part, int member);
+// "age = 55", not escaped.
+std::string Assignment(const v1::Part& part, int member);
+
+std::string Percent(double share);
+std::string Count(int64_t count, const std::string& noun);
+
+}  // namespace ishap::pictures
