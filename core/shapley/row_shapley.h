@@ -72,7 +72,7 @@ class RowShapley {
   // Of so many more walk pairs, those that go through the features too.
   int FeatureWalks(int walks) const;
 
-  BlockWalk AskWalk(MixedRow& mixed, int block, std::span<const float> keys, bool features,
+  BlockWalk AskWalk(MixedRow& mixed, int index, std::span<const float> keys, bool features,
                     Random& random) const;
   void Record(const BlockWalk& walk, std::span<WalkSample> parts,
               std::span<WalkSample> features) const;

@@ -247,8 +247,7 @@ absl::Status Session::TryPlans(const Columns& background, const Columns& instanc
       probabilities.output = "predict_proba";
       probabilities.output_before = "predict";
       Open(probabilities);
-      if (const absl::Status status = Try(background).status(); !IsWrongGuess(status))
-        return status;
+      if (absl::Status status = Try(background).status(); !IsWrongGuess(status)) return status;
       Open(plan);
     }
     if (!IsWrongGuess(answer.status()) || plans.size() == 1) return answer.status();

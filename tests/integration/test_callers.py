@@ -10,6 +10,8 @@ from contextlib import ExitStack, suppress
 
 import grpc
 import pytest
+from test_admission import METHOD, ROWS, channel_to, explain
+from test_http import call
 
 from ishap_client import Client, IshapError
 from ishap_client._messages import api
@@ -17,8 +19,6 @@ from ishap_client._requests import explain_request
 from support.fake_model import network, normal_rows
 from support.programs import SANITIZED, fetch, wait_for
 from support.relay import Relay
-from test_admission import METHOD, ROWS, channel_to, explain
-from test_http import call
 
 HTTP = ("--http-listen", "127.0.0.1:0")
 

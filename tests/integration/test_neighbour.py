@@ -9,6 +9,8 @@ import time
 import numpy as np
 import pytest
 from grpc import StatusCode
+from test_admission import health
+from test_http import call
 
 from ishap_client import Model
 from ishap_client._messages import inference
@@ -16,8 +18,6 @@ from support.fake_model import network, normal_rows, product
 from support.programs import ishap, wait_for
 from support.relay import Relay
 from support.truth import answer_of
-from test_admission import health
-from test_http import call
 
 ROWS = normal_rows(70, 8)
 ABC = ("a,b,c|0,0,0|1,1,1", "a,b,c|2,3,1")

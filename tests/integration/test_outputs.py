@@ -8,13 +8,13 @@ import time
 import numpy as np
 import pytest
 from grpc import StatusCode
+from test_admission import channel_to
 
 from ishap_client import IshapError
 from ishap_client._messages import api, inference
 from ishap_client._requests import explain_request
 from support.fake_model import network, normal_rows, reply
 from support.programs import SANITIZED, ishap, wait_for
-from test_admission import channel_to
 
 AB = ("a,b|0.1,0.2|0.7,0.1|0.1,0.8", "a,b|0.6,0.3")
 ROWS = normal_rows(60, 8)

@@ -5,8 +5,7 @@ import sys
 from pathlib import Path
 
 import joblib
-import uvicorn
-from fastapi import FastAPI
+
 from kserve import Model, ModelRepository
 from kserve.protocol.dataplane import DataPlane
 from kserve.protocol.grpc import server
@@ -35,9 +34,11 @@ def loopback_server(*arguments, make=server.aio.server, **options):
 
 
 async def serve_http(port, models):
-    rest = RESTServer("unused", DataPlane(models), ModelRepositoryExtension(models), int(port))
-    rest.create_application(app := FastAPI())
-    await uvicorn.Server(uvicorn.Config(app, "127.0.0.1", int(port), access_log=False)).serve()
+    rest = RESTServer(
+        "kserve.model_server:app", DataPlane(models), ModelRepositoryExtension(models), int(port)
+    )
+    rest.config.host = "127.0.0.1"
+    await rest.start()
 
 
 async def main(port, http_port, *paths):

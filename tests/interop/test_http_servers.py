@@ -74,7 +74,8 @@ def test_through_nginx_with_its_limit_of_one_mebibyte_and_gaps(fastapi, tmp_path
     site = f"server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass {fastapi}; }} }}"
     settings = write(
         "nginx.conf",
-        f"daemon off; master_process off; pid pid; events {{}} http {{ access_log access.log; {folders} {site} }}",
+        f"daemon off; master_process off; pid pid; events {{}} "
+        f"http {{ access_log access.log; {folders} {site} }}",
     )
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(2_000, 40))).add_prefix("x")
     table.iloc[7, 3] = np.nan

@@ -15,9 +15,9 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from xgboost import XGBClassifier
 
-from support.production import Production
 from common import answers, explain_by_command, loans, numbers, pipeline, running
 from ishap_client import IshapError, Model
+from support.production import Production
 from support.programs import free_port
 from support.truth import assert_true_to
 

@@ -30,6 +30,7 @@ std::vector<const v1::Edge*> EdgesThatMatter(const v1::Explanation& explanation)
 }
 
 // Depth first, so that on a circle joined features are neighbours and few edges cross.
+// NOLINTNEXTLINE(misc-no-recursion): there are only a few edges.
 void VisitNode(const std::string& name, std::span<const v1::Edge* const> edges,
                std::vector<std::string>& order) {
   if (std::ranges::find(order, name) != order.end()) return;

@@ -44,11 +44,11 @@ int ValueScale::Shade(const std::string& value) const {
     return static_cast<int>(*place) * (kShades - 1) /
            std::max(1, static_cast<int>(categories_.size()) - 1);
   // Counted without its equals, so that of two values one is lowest and the other highest.
-  const auto equal = std::ranges::equal_range(numbers_, *place);
-  const int64_t others = std::ssize(numbers_) - std::ssize(equal);
+  const auto [first, last] = std::equal_range(numbers_.begin(), numbers_.end(), *place);
+  const int64_t others = std::ssize(numbers_) - (last - first);
   return others == 0 ? kShades / 2
                      : static_cast<int>(std::min<int64_t>(
-                           kShades - 1, kShades * (equal.begin() - numbers_.begin()) / others));
+                           kShades - 1, kShades * (first - numbers_.begin()) / others));
 }
 
 }  // namespace ishap::pictures

@@ -61,7 +61,7 @@ std::string Subject(const v1::Output& output) {
       : output.class_count() > 1
           ? absl::StrCat(output.is_probability() ? "class " : "column ", output.class_index())
           : "";
-  const std::string whole =
+  std::string whole =
       output.name() == "output" ? "the output" : "the output " + text::Quote(output.name());
   if (output.link() == v1::LINK_LOGIT) return "the log-odds of " + (name.empty() ? whole : name);
   if (name.empty()) return whole;

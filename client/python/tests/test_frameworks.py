@@ -141,7 +141,8 @@ def test_the_readme_explains_lightgbm_with_no_program_on_the_path(tmp_path):
         r"```python\n(import ishap_client\n.*?)```", (ROOT / "README.md").read_text(), re.S
     )
     X.assign(y=Y).to_pickle(tmp_path / "data")
-    before = "import lightgbm, pandas\nX = pandas.read_pickle('data')\ny = X.pop('y')\nmodel = lightgbm.LGBMRegressor(verbose=-1).fit(X, y)\n"
+    before = "import lightgbm, pandas\nX = pandas.read_pickle('data')\ny = X.pop('y')\n"
+    before += "model = lightgbm.LGBMRegressor(verbose=-1).fit(X, y)\n"
     after = "assert abs(explanation.prediction - model.predict(X[:1])[0]) < 1e-9"
     env = {
         "PATH": "",
@@ -167,7 +168,8 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "examples/diabetes.ipynb", 4)
     notebook.cells.append(
         nbformat.v4.new_code_cell(
-            "assert abs(together - apart - group.interaction_effect) < 1e-6 < 20 < abs(together - apart)"
+            "gap = together - apart\n"
+            "assert abs(gap - group.interaction_effect) < 1e-6 < 20 < abs(gap)"
         )
     )
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

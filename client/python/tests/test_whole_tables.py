@@ -11,8 +11,7 @@ import pandas as pd
 import pytest
 
 import ishap_client
-from ishap_client import Client, Model, explain, explain_table
-from support.programs import run
+from ishap_client import Client, explain, explain_table
 
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)), columns=list("abc"))
 BACKGROUND = TABLE[:10]

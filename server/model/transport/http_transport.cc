@@ -12,7 +12,7 @@
 namespace ishap::model {
 namespace {
 
-using CurlNumber = long;  // NOLINT(google-runtime-int): what libcurl's variadic calls take
+using CurlNumber = long;  // what libcurl's variadic calls take
 
 constexpr int kCurlPollMs = 20;
 constexpr CurlNumber kConnectMs = 3'000;

@@ -51,7 +51,7 @@ class FrontDoor {
   void RunWorker();
   void RunSweeper();
   // Without an exchange when it is time to stop.
-  Inbox::Arrival TakeFrom(Queue FrontDoor::*queue, CondVar& filled);
+  Inbox::Arrival TakeFrom(Queue FrontDoor::*which, CondVar& filled);
   absl::Status CheckRoom() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Takes a place in the queue for an exchange that has arrived.
   absl::Status Admit();

@@ -24,7 +24,7 @@ _EXACT_INTEGERS = 2**53
 
 def _spell(codes: NDArray[Any]) -> NDArray[Any]:
     digits = (codes[:, None] >> _SHIFTS) % 2**_DIGIT_BITS + _FIRST_DIGIT
-    return digits.astype(np.uint8).view(f"S{_CODE_LENGTH}")[:, 0].astype(str).astype(object)
+    return np.asarray(digits.astype(np.uint8).view(f"S{_CODE_LENGTH}")[:, 0].astype(str), object)
 
 
 def read_codes(raw: bytes) -> NDArray[Any]:
@@ -33,7 +33,7 @@ def read_codes(raw: bytes) -> NDArray[Any]:
     return np.asarray(((digits.astype(np.int64) - _FIRST_DIGIT) << _SHIFTS).sum(axis=1))
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any) -> object:
     """Equal only for cells that no model could tell apart, unlike 1, 1.0 and True."""
     if type(value) in (str, int, bool):
         return type(value), value
@@ -203,8 +203,8 @@ class Cells:
     def tables(self, sent: Sequence[NDArray[Any]]) -> Iterator[tuple[NDArray[Any], Any]]:
         """The rows behind these columns of stand-ins, as tables with the places of their rows.
 
-        There is one table unless an instance has a value that the background's type cannot hold. Such rows go
-        apart, so that no row's types depend on the rows that it happens to travel with.
+        There is one table, unless an instance has a value that the background's type cannot hold.
+        Such rows go apart, so that no row's types depend on the rows that it travels with.
         """
         sources = np.stack([c.sources(s) for c, s in zip(self.columns, sent, strict=True)], axis=1)
         varying = np.flatnonzero(sources.any(axis=0))

@@ -13,7 +13,6 @@ from typing import IO, Any
 from . import _programs
 from ._client import Client
 
-
 # The server ends when its standard input does, so it cannot outlive us however we end.
 _WATCHDOG = 'exec 3<&0; (read -r _ <&3; kill $$) & exec "$@" 3<&-'
 

@@ -131,8 +131,8 @@ class Predictor:
                 )
             except (TypeError, ValueError):
                 raise TypeError(
-                    f"the model's {name} gives {values.flat[0]!r}, and only numbers can be explained; "
-                    "pass the model itself, or its predict_proba"
+                    f"the model's {name} gives {values.flat[0]!r}, and only numbers can be "
+                    "explained; pass the model itself, or its predict_proba"
                 ) from None
         return Output(name, values, class_names if len(class_names) == values.shape[1] else ())
 

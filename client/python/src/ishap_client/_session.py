@@ -191,7 +191,7 @@ class Session:
         return self._model.predictor(rows, self._output)
 
     def restore(self, explanation: Any, request: Any) -> None:
-        """Shows the instance's own values in place of their stand-ins, and checks its prediction."""
+        """Shows the instance's own values for their stand-ins, and checks its prediction."""
         index = explanation.instance_index
         shown = {
             n: c.shown(index) for n, c in zip(self._cells.names, self._cells.columns, strict=True)
@@ -226,7 +226,7 @@ class Session:
         size = abs(explanation.base_value) + sum(abs(part.value) for part in explanation.parts)
         if not abs(direct - explanation.prediction) <= _TOLERANCE * size + 12 * explanation.jitter:
             raise ValueError(
-                f"the model gives {direct:.6g} for the instance alone, but {explanation.prediction:.6g} "
-                "among other rows, so no explanation would be true; its answer for a row must not "
-                "depend on the batch or the index"
+                f"the model gives {direct:.6g} for the instance alone, but "
+                f"{explanation.prediction:.6g} among other rows, so no explanation would be true; "
+                "its answer for a row must not depend on the batch or the index"
             )

@@ -67,6 +67,7 @@ void BodyWriter::Value(core::Cell cell, Datatype type) {
   }
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): one level per axis of the input.
 void BodyWriter::Nested(const InputPlan& input, const core::Cell* row, std::span<const int> columns,
                         size_t axis) {
   if (axis == input.row_shape.size()) return Value(row[columns[0]], input.type);

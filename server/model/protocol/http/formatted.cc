@@ -51,10 +51,11 @@ void ToFields(CallPlan& plan, std::span<const ColumnInfo> columns) {
 
 // Puts the value at the pointer, where "0" makes a list, and `beside` into the outermost object.
 std::string Wrap(std::string value, const std::string& pointer, const Json& beside) {
-  const Tokens tokens = ParsePointer(pointer).value_or(Tokens());
-  for (auto token = tokens.rbegin(); token != tokens.rend(); ++token)
-    value = *token == "0" ? absl::StrCat("[", value, "]")
-                          : absl::StrCat("{", Dump(*token), ":", value, "}");
+  Tokens tokens = ParsePointer(pointer).value_or(Tokens());
+  std::ranges::reverse(tokens);
+  for (const std::string& token : tokens)
+    value = token == "0" ? absl::StrCat("[", value, "]")
+                         : absl::StrCat("{", Dump(token), ":", value, "}");
   if (beside.empty() || !value.ends_with('}')) return value;
   value.back() = ',';
   return value + Dump(beside).substr(1);

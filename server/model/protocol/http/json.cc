@@ -89,10 +89,14 @@ Json ParametersOf(const v1::Binding& binding) {
   return all;
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): ParseReply limits the depth.
 bool AppendNumbers(const Json& value, std::vector<double>& numbers) {
-  if (value.is_array())
-    return std::ranges::all_of(ItemsOf(value),
-                               [&](const Json& item) { return AppendNumbers(item, numbers); });
+  if (value.is_array()) {
+    for (const Json& item : ItemsOf(value)) {
+      if (!AppendNumbers(item, numbers)) return false;
+    }
+    return true;
+  }
   if (value.is_string() || value.is_object()) return false;
   numbers.push_back(value.is_null()      ? std::nan("")
                     : value.is_boolean() ? static_cast<double>(value.get<bool>())

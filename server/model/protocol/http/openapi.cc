@@ -14,6 +14,7 @@ class SchemaResolver {
  public:
   explicit SchemaResolver(const Json& document) : document_(document) {}
 
+  // NOLINTNEXTLINE(misc-no-recursion): the depth is capped below.
   Json Resolve(const Json& schema, int depth) {
     constexpr int kDeepest = 12;
     if (depth > kDeepest || --nodes_left_ < 0) return Json::object();
@@ -72,6 +73,7 @@ std::vector<BodyShape::Field> FieldsOf(const Json& object) {
   return fields;
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): ParseReply limits the depth.
 std::optional<BodyShape> ShapeAt(const Json& schema, const std::string& pointer,
                                  const tables::NameIndex& columns) {
   if (IsList(schema)) {

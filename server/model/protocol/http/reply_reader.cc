@@ -32,6 +32,7 @@ std::optional<Json> ParseCsv(const std::string& body, int rows) {
   return lines.size() == 1 && rows > 1 ? lines[0] : lines;
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): ParseReply limits the depth.
 bool HoldsNumbers(const Json& value) {
   if (value.is_array()) return !value.empty() && HoldsNumbers(value[0]);
   return value.is_object() ? std::any_of(value.begin(), value.end(), HoldsNumbers)

@@ -70,7 +70,7 @@ class KServeV1Protocol final : public FormattedProtocol {
     if (std::ranges::any_of(columns, [](const ColumnInfo& column) {
           return column.type == Datatype::kBytes || !column.fits_double;
         }))
-      std::ranges::rotate(shapes, shapes.begin() + 1);
+      std::rotate(shapes.begin(), shapes.begin() + 1, shapes.end());
     return shapes;
   }
 };

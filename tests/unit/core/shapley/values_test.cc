@@ -1,5 +1,4 @@
 #include <cmath>
-#include <ranges>
 
 #include "core/tuning.h"
 #include "tests/unit/core/toy.h"
@@ -114,7 +113,8 @@ TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
     const std::vector<double> truth = toy.OwenValues(PartsIn(explanation));
     double rest = 0;
     double true_rest = 0;
-    for (const Part& part : std::views::reverse(explanation.parts)) {
+    for (size_t place = explanation.parts.size(); place-- > 0;) {
+      const Part& part = explanation.parts[place];
       for (size_t k = 0; k < part.features.size(); ++k) {
         contributions.Add(part.contributions[k].value, part.contributions[k].std_error,
                           truth[part.features[k]]);
