@@ -31,10 +31,11 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   plan.default_effort = DefaultEffort(tuning, features);
   const int64_t usual = fixed + plan.default_effort;
   const bool open_ended = options.precision || options.searches_by_values();
-  plan.budget =
-      std::min(options.max_rows.value_or(
-                   open_ended ? std::max(usual, minimum) + tuning.open_ended_rows : usual),
-               options.row_limit);
+  plan.budget = std::min(
+      options.max_rows.value_or(open_ended
+                                    ? std::max(usual, minimum) + tuning.open_ended_rows
+                                    : usual + ShareOf(plan.default_effort, tuning.reserve_share)),
+      options.row_limit);
   // A stated budget holds for padding too, so the most rounds that there can be are set aside.
   const int64_t rounds = EvaluationTuning::kMostRounds +
                          (options.searches_by_values() ? features : 0) +
@@ -49,8 +50,9 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
         padding > 0 ? ". Most of that minimum is for padding the model's fixed batches" : "");
   }
   plan.budget -= padding;
-  const bool precision_decides = options.precision && !options.searches_by_values();
-  plan.planned = precision_decides ? std::min(plan.budget, usual) : plan.budget;
+  const bool errors_decide =
+      (options.precision || !options.max_rows) && !options.searches_by_values();
+  plan.planned = errors_decide ? std::min(plan.budget, usual) : plan.budget;
   plan.tight = plan.budget < usual;
   return plan;
 }

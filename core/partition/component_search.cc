@@ -119,7 +119,7 @@ ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
 
   const std::vector<PairEstimate> estimates =
       EstimatePairs(table_, records_, profiles_, evaluator_.tuning().interactions);
-  double weights = 0;
+  std::vector<double> weights;
   for (size_t k = 0; k < records_.size(); ++k) {
     const PairRecord& record = table_.records()[records_[k]];
     if (!unseen && !record.interacts()) continue;
@@ -128,13 +128,15 @@ ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
                                         : estimates[k]);
     objective.pairs.push_back({Local(record.pair.first), Local(record.pair.second), estimate.effect,
                                WeightOf(estimate.effect, estimate.strength)});
-    weights += objective.pairs.back().weight;
+    weights.push_back(objective.pairs.back().weight);
     objective.total_effect += estimate.effect;
   }
+  std::ranges::sort(weights, std::greater());
+  weights.resize(std::min(weights.size(), static_cast<size_t>(tuning_.pairs_in_density)));
   // A stated price scales both of its terms.
-  objective.pair_cost += tuning_.density_penalty * weights *
-                         evaluator_.options().lambda.value_or(tuning_.pair_penalty) /
-                         tuning_.pair_penalty;
+  objective.pair_cost +=
+      tuning_.density_penalty * std::accumulate(weights.begin(), weights.end(), 0.0) *
+      evaluator_.options().lambda.value_or(tuning_.pair_penalty) / tuning_.pair_penalty;
   const std::vector<bool> in_islands = PairsInIslands(
       objective, mean_squares,
       static_cast<int>(std::min<int64_t>(objective.max_part_size,

@@ -19,9 +19,10 @@ struct PartitionTuning {
   double strength_weight = 1;
   // Fitted: the weight of the total interaction that is left between parts.
   double fit_weight = 1;
-  // Fitted: a pair also costs this share of all that its component's pairs weigh, so that a model
-  // in which everything interacts still gets short parts.
-  double density_penalty = 0.03;
+  // Fitted: a pair also costs this share of what its component's heaviest pairs weigh, so that a
+  // few features that all interact strongly still get short parts.
+  double density_penalty = 0.06;
+  int pairs_in_density = 3;
 
   // Chosen: the whole game is computed if it fits the budget and has at most so many features.
   int most_whole_game_features = 8;

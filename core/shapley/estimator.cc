@@ -52,6 +52,7 @@ class ValueEstimator {
       if (rule_.IsPrecise(best.parts) && IsErrorTrusted() && !best.sample_disagrees)
         return Stopped(best, StopReason::kPrecision);
 
+      rule_.Reconsider(best.parts, std::ranges::max(members_, {}, &FeatureSet::size).size());
       const int64_t used = budget_.spent() - start;
       if (!rule_.IsWorthAnotherRound(round, used, Left())) break;
       wanted = std::min(
@@ -228,7 +229,7 @@ class ValueEstimator {
   Evaluator& evaluator_;
   const Budget& budget_;
   const ShapleyTuning& tuning_;
-  const StoppingRule rule_;
+  StoppingRule rule_;
   const Grouping& grouping_;
   const Partition& parts_;
   Partition members_;  // the parts of each component

@@ -30,6 +30,16 @@ StoppingRule::StoppingRule(const Evaluator& evaluator)
   limit_ = options_.precision || options_.max_rows
                ? plan.budget
                : std::min(plan.budget, evaluator.budget().spent() + plan.default_effort);
+  limit_with_reserve_ = limit_;
+  if (options_.precision || options_.max_rows || options_.searches_by_values()) return;
+  limit_ = plan.planned;
+  limit_with_reserve_ = plan.budget;
+}
+
+void StoppingRule::Reconsider(std::span<const Part> parts, size_t interacting_parts) {
+  if (std::cmp_greater(interacting_parts, tuning_.many_parts) &&
+      RelativeError(parts, INFINITY) > tuning_.rough_precision)
+    limit_ = limit_with_reserve_;
 }
 
 bool StoppingRule::IsPrecise(std::span<const Part> parts) const {

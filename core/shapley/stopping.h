@@ -14,6 +14,10 @@ class StoppingRule {
 
   // The spent rows at which the values end.
   int64_t limit() const { return limit_; }
+
+  // Adds the plan's reserve to the limit if the values are rough, with so many parts in a
+  // component.
+  void Reconsider(std::span<const Part> parts, size_t interacting_parts);
   // Whether no error is above the goal's share of the largest value.
   bool IsPrecise(std::span<const Part> parts) const;
   // Errors fall with the square root of the rows, of which these values took `used`.
@@ -26,6 +30,7 @@ class StoppingRule {
   const ShapleyTuning& tuning_;
   double goal_;
   double contribution_slack_;
+  int64_t limit_with_reserve_ = 0;
   int64_t limit_;
 };
 

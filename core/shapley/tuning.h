@@ -9,6 +9,10 @@ namespace ishap::core {
 struct ShapleyTuning {
   // Chosen: without a budget or a precision in the request, values this precise are good enough.
   double default_precision = 0.01;
+  // Chosen: values with larger errors than this get the reserve, if more parts than this interact.
+  // Their orders are what is hard to sample; a wide but sparse model would gain little.
+  double rough_precision = 0.03;
+  int many_parts = 10;
   // Fitted: background rows in the first round, and if a precision may end the work early.
   int first_rows = 128;
   int first_rows_for_precision = 32;

@@ -102,6 +102,7 @@ def make_cases():
         ),
         "california": (public("california", "MedHouseVal", []), network()),
         "credit": (public("credit", "Risk", ["Unnamed: 0"]), boosted),
+        "wide network": ((cancer.data[:, 1:25], np.sin(cancer.data[:, 0])), network()),
         "learned 1": (learned(1), network()),
         "learned 2": (learned(2), network()),
         "wide": (
@@ -135,6 +136,17 @@ class Predictor:
         )
 
 
+def curvature(f, x, background, parts):
+    """Most of the infidelity, where the game is too large: how far complements fail to add up."""
+    sides = np.random.default_rng(0).random((12, len(parts))) < 0.5
+    owners = [next(k for k, part in enumerate(parts) if j in part) for j in range(len(x))]
+    masks = np.vstack([sides[:, owners], ~sides[:, owners]])
+    worth = (
+        f(np.where(masks[:, None], x, background).reshape(-1, len(x))).reshape(2, 12, -1).mean(2)
+    )
+    return np.mean((worth.sum(0) - f(x[None])[0] - f(background).mean()) ** 2)
+
+
 def pairs(parts):
     return {pair for part in parts for pair in combinations(part, 2)}
 
@@ -165,6 +177,13 @@ def measure(constants, background, instances, models, groups):
                 )
             else:
                 figures["Largest, wide"] = figures["Largest"]
+                figures["Error %, wide"] = (
+                    100 * np.linalg.norm(answer.std_errors) / np.linalg.norm(answer.values)
+                )
+                single = [(k,) for k in range(len(x))]
+                figures["Left, wide"] = curvature(f, x, background, answer.parts) / curvature(
+                    f, x, background, single
+                )
             seen.append(figures)
     means = pd.DataFrame(seen).mean()
     if "alone" in means:

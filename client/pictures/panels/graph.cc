@@ -75,7 +75,7 @@ void DrawGraph(const v1::Explanation& explanation, Canvas& canvas) {
     const auto [x2, y2] = places[edge->second()];
     canvas.Line(kind, x1, y1, x2, y2, width);
     canvas.Line(kind, 450, y + 17, 485, y + 17, width);
-    canvas.Text("", 496, y + 13, edge->first() + " & " + edge->second(), 345);
+    canvas.Text("", 496, y + 13, PairName(edge->first(), edge->second(), 345), 345);
     canvas.Text(
         "faint", 496, y + 28,
         GoesBothWays(*edge)
@@ -94,7 +94,7 @@ void DrawGraph(const v1::Explanation& explanation, Canvas& canvas) {
                 below         ? x
                 : x < kCentre ? x - 11
                               : x + 11,
-                y + (below ? 21 : 4.5), name, 132);
+                y + (below ? 21 : 4.5), name, 140);
   }
   canvas.Advance(height + 8);
 }

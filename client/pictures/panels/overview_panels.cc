@@ -135,7 +135,7 @@ void DrawPairs(const Overview& overview, const Numbers& numbers, Canvas& canvas)
   const Axis x{kNameRight + 80, Canvas::kWidth - 230, 0, shown[0].mean_strength};
   for (const Overview::Pair& pair : shown) {
     const double y = canvas.bottom() + 16;
-    canvas.Text("", Canvas::kMargin, y, pair.first + " & " + pair.second, kNameRight + 50);
+    canvas.Text("", Canvas::kMargin, y, PairName(pair.first, pair.second, kNameRight + 50));
     canvas.Path("plain", absl::StrFormat("M%.0f %.0fH%.1fv14H%.0fz", x(0), y - 12,
                                          x(pair.mean_strength), x(0)));
     canvas.Text(

@@ -21,6 +21,7 @@ class Waterfall {
     x_.Include(level);
     for (const v1::Part* part : top_.shown) Add(*part, level);
     if (top_.rest_count > 0) Add(top_.rest, level);
+    x_.from_pixel = label_right_ + 30;
   }
 
   void Draw() {
@@ -34,7 +35,7 @@ class Waterfall {
       }
       bottom += row.height();
     }
-    for (const double tick : x_.Ticks(5)) {
+    for (const double tick : x_.Ticks(static_cast<int>(x_.to_pixel - x_.from_pixel) / 75)) {
       canvas_.Line("grid", x_(tick), top, x_(tick), bottom + 4);
       canvas_.Text("faint middle", x_(tick), bottom + 18,
                    x_.Label(tick, numbers_.probability()) + (numbers_.probability() ? "%" : ""));
@@ -63,7 +64,9 @@ class Waterfall {
   static constexpr int kFeaturesPerPart = 2;
   static constexpr double kPartHeight = 30;
   static constexpr double kMemberHeight = 21;
-  static constexpr int kLabelRight = 300;
+  // The names take what they need, within these.
+  static constexpr int kLeastLabelRight = 230;
+  static constexpr int kMostLabelRight = 480;
 
   struct Row {
     const v1::Part* part;
@@ -77,6 +80,10 @@ class Waterfall {
 
   void Add(const v1::Part& part, double& level) {
     rows_.push_back({&part, -1, level, part.value(), part.std_error()});
+    for (int member = 0; member < part.features_size(); ++member)
+      label_right_ = std::clamp(
+          DisplayWidth(Assignment(part, member), Unit::kPixels) * 10 / 9 + 2 * Canvas::kMargin,
+          label_right_, kMostLabelRight);
     double inside = level;
     level += part.value();
     x_.Include(level - kStandardErrorsShown * part.std_error());
@@ -102,12 +109,12 @@ class Waterfall {
     const int left = Canvas::kMargin + (row.member < 0 ? 0 : 14);
     const std::string& name = row.part->features(member);
     const std::string value = ShownValue(*row.part, member);
-    const int room = kLabelRight - left - 14;
+    const int room = label_right_ - left - 14;
     const int for_value =
         std::min(DisplayWidth(value, Unit::kPixels),
                  std::max(room * 2 / 5, room - DisplayWidth(name, Unit::kPixels) * 10 / 9));
     canvas_.Text(row.member < 0 ? "strong" : "", left, y, name, room - for_value);
-    canvas_.Text("faint end", kLabelRight, y, value, for_value);
+    canvas_.Text("faint end", label_right_, y, value, for_value);
   }
 
   void DrawBar(const Row& row, double middle) {
@@ -143,7 +150,8 @@ class Waterfall {
   Canvas& canvas_;
   TopParts top_;
   std::vector<Row> rows_;
-  Axis x_{kLabelRight + 30, Canvas::kWidth - 150};
+  int label_right_ = kLeastLabelRight;
+  Axis x_{0, Canvas::kWidth - 150};
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "client/pictures/words/parts.h"
 #include "client/pictures/words/wording.h"
 #include "core/base/text/display.h"
@@ -98,10 +99,10 @@ std::vector<std::string> Findings(const v1::Explanation& explanation) {
     if (small || numbers.IsNothing(part->value())) continue;
     const bool group = part->features_size() > 1;
     const std::string margin = numbers.Margin(part->std_error());
-    std::string sentence = absl::StrCat(Members(*part), group ? " together" : "",
-                                        part->value() > 0 ? " raise" : " lower", group ? "" : "s",
-                                        " the prediction by ", numbers.Amount(part->value()),
-                                        margin.empty() ? "." : " (" + margin + ").");
+    std::string sentence = absl::StrCat(
+        Members(*part), group ? " together" : "", part->value() > 0 ? " raise" : " lower",
+        group ? "" : "s", " the prediction by ", numbers.Amount(part->value()),
+        margin.empty() ? "." : " (" + absl::StrReplaceAll(margin, {{" ", "&nbsp;"}}) + ").");
     if (group) sentence += Together(*part, numbers);
     if (group && part->has_confidence() && part->confidence() < 0.5)
       sentence += " Other groupings fit about as well.";

@@ -48,12 +48,19 @@ std::string Shorten(std::string_view text, int width, Unit unit) {
   int used = DisplayWidth("\u2026", unit);
   for (std::string_view next = rest; !next.empty(); rest = next) {
     const int more = TakeCharacter(next, unit);
-    if (used + more > width * 2 / 3) break;
+    if (used + more > width * 2 / 5) break;
     used += more;
   }
   const std::string head = whole.substr(0, whole.size() - rest.size());
   for (int left = DisplayWidth(rest, unit); used + left > width;) left -= TakeCharacter(rest, unit);
   return head + "\u2026" + std::string(rest);
+}
+
+std::string PairName(const std::string& first, const std::string& second, int pixels) {
+  const int both = pixels - DisplayWidth(" & ", Unit::kPixels);
+  const std::string head =
+      Shorten(first, std::max(both / 2, both - DisplayWidth(second, Unit::kPixels)), Unit::kPixels);
+  return head + " & " + Shorten(second, both - DisplayWidth(head, Unit::kPixels), Unit::kPixels);
 }
 
 std::string Escape(std::string_view text) {

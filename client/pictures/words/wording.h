@@ -17,6 +17,8 @@ enum class Unit {
 int DisplayWidth(std::string_view text, Unit unit = Unit::kColumns);
 // Printable, and cut with an ellipsis to at most `width`.
 std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns);
+// "a & b", with both names shortened as needed.
+std::string PairName(const std::string& first, const std::string& second, int pixels);
 // Printable, and safe in HTML or XML text and attributes.
 std::string Escape(std::string_view text);
 

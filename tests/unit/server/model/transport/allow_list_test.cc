@@ -24,6 +24,28 @@ TEST(AllowList, ByDefaultAdmitsLoopbackOnly) {
   }
 }
 
+TEST(AllowList, AdmitsAUrlOnlyBelowAListedPrefix) {
+  const AllowList list = *AllowList::Parse(std::vector<std::string>{
+      "*:*", "http://m.example/a/b", "https://*.svc:8000-8001/v1/models/x"});
+  const auto allows = [&](const char* text) {
+    const auto url = Url::Parse(text);
+    return url.ok() && list.Allows(*url);
+  };
+  for (const char* text :
+       {"http://m.example/a/b", "HTTP://M.example:80/a/b/c?x=/../..",
+        "http://m.example//a/x/../%62/", "https://n.svc:8001/v1/models/x:predict"})
+    EXPECT_TRUE(allows(text)) << text;
+  for (const char* text :
+       {"https://m.example/a/b", "http://m.example:81/a/b", "http://m.example/a/bc",
+        "http://m.example/a/b/..", "http://m.example/a/b/%2E%2e/c", "http://m.example/a/b/..%2Fc",
+        "http://m.example/a/b/%252e%252e/c", "http://m.example/a/b/..;/c",
+        "http://m.example/a/b/..\\c", "http://m.example@other.example/a/b",
+        "http://m.example/c#/../a/b", "http://m.example?/a/b",
+        "https://n.svc:8001/v1/models/x:delete"})
+    EXPECT_FALSE(allows(text)) << text;
+  EXPECT_FALSE(Allows(*AllowList::Parse(std::vector<std::string>{"http://*:*/"}), "m.example:80"));
+}
+
 TEST(Endpoint, IsHostAndPortAndNothingElse) {
   using namespace std::string_literals;
   for (const std::string& text : {""s,
