@@ -14,8 +14,8 @@ struct EvaluationTuning {
   int64_t narrow_effort = 600;
   int64_t middle_effort = 16'500;
   int64_t wide_effort = 165;
-  // Chosen: this share more may go to values that are still rough. See StoppingRule::Reconsider.
-  double reserve_share = 0.75;
+  // Fitted: this share more may go to values that are still rough. See StoppingRule::Reconsider.
+  double reserve_share = 1.0 / 3;
   // Chosen: where the effort is open-ended (a precision, the paper's search), it ends here.
   int64_t open_ended_rows = 2'000'000;
   // Derived: four values make a contrast, so its noise floor is six of its standard deviations.

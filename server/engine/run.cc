@@ -168,10 +168,11 @@ class Run {
     const auto own_rows = [&](int64_t rows) {
       return static_cast<double>(rows - baseline.usage.rows);
     };
-    time_shares_.Record(control.now() - start,
-                        result.stop_reason == core::StopReason::kDeadline
-                            ? own_rows(result.usage.rows) / own_rows(baseline.plan.planned)
-                            : 1);
+    time_shares_.Record(
+        control.now() - start,
+        result.stop_reason == core::StopReason::kDeadline
+            ? std::min(1.0, own_rows(result.usage.rows) / own_rows(baseline.plan.planned))
+            : 1);
     telemetry_.OnExplanation(result);
     v1::Explanation& explanation = *reporter.event().mutable_explanation() =
         ToExplanation(result, job_, instance);
