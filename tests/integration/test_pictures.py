@@ -11,7 +11,7 @@ import pytest
 
 import ishap_client
 from support.fake_model import normal_rows
-from support.programs import ishap, run
+from support.programs import SANITIZED, ishap, run
 
 HOSTILE = ['</text><script>alert("x")</script>', "=cmd|' /C calc'!A0", 'a"\\N&amp;\x1b[2J;@x']
 LONG = ["W" * 90, "年間の平均購入金額と前年比の伸び率をまとめた指標", "متوسط الدخل السنوي للأسرة"]
@@ -95,6 +95,7 @@ def test_the_table_fits_80_columns_and_shows_the_95_percent_interval(client):
         assert re.search(r"± (1\.96|2\.0)\b", render(json.dumps(explanation), form).stdout)
 
 
+@pytest.mark.skipif(SANITIZED, reason="reading 4,000 explanations is too slow under a sanitizer")
 def test_many_instances_make_a_small_page_and_one_overview(client):
     text = saved(client, [f"feature {k}" for k in range(10)], count=10)
     sizes = [len(render(text * copies, "html").stdout.encode()) for copies in (100, 400)]
