@@ -101,13 +101,15 @@ absl::StatusOr<std::vector<CallPlan>> FormattedProtocol::Plans(const Target& tar
 }
 
 // SageMaker's scikit-learn container reads a single line of CSV as a vector, and fails.
-bool FormattedProtocol::DoublesSingleRows() const { return id() == v1::PROTOCOL_SAGEMAKER; }
+bool FormattedProtocol::DoublesSingleRows(const CallPlan& plan) const {
+  return id() == v1::PROTOCOL_SAGEMAKER && plan.http.format == v1::REQUEST_FORMAT_CSV;
+}
 
 WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
                                       const Dictionary& texts) const {
   const std::vector<const core::Cell*> twice(2, rows.empty() ? nullptr : rows[0]);
   std::string body =
-      BodyWriter(plan, rows.size() == 1 && DoublesSingleRows() ? twice : rows, texts).Write();
+      BodyWriter(plan, rows.size() == 1 && DoublesSingleRows(plan) ? twice : rows, texts).Write();
   const bool csv = plan.http.format == v1::REQUEST_FORMAT_CSV;
   if (!csv) {
     Json beside = ParametersOf(model.binding());
@@ -124,7 +126,8 @@ WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& pl
 
 absl::StatusOr<Reply> FormattedProtocol::Decode(const CallPlan& plan, const WireMessage& message,
                                                 int rows) const {
-  ISHAP_ASSIGN(Reply reply, ReadReply(plan, message, rows == 1 && DoublesSingleRows() ? 2 : rows));
+  ISHAP_ASSIGN(Reply reply,
+               ReadReply(plan, message, rows == 1 && DoublesSingleRows(plan) ? 2 : rows));
   reply.predictions.values.resize(static_cast<size_t>(rows) * reply.predictions.width);
   return reply;
 }

@@ -24,7 +24,7 @@ class FormattedProtocol : public Protocol {
   virtual std::string Path(const Target& target) const { return target.url.path; }
 
  private:
-  bool DoublesSingleRows() const;
+  bool DoublesSingleRows(const CallPlan& plan) const;
 };
 
 }  // namespace ishap::model
