@@ -32,7 +32,7 @@ def neighbour(folder, model):
     for name, flags in (("ishap", []), ("ishap --model-dedicated", ["--model-dedicated"])):
         with Server(folder, *flags) as server, server.client() as client:
             times, seconds = beside(
-                model, lambda c=client: c.explain_many(model, ROWS[100:180], ROWS[:100])
+                model, lambda c=client: c.explain_many(model, ROWS[100:130], ROWS[:100])
             )
         rows.append(
             {
@@ -52,7 +52,7 @@ def transports(folder, grpc, http):
         seconds = np.median(
             [
                 [timed(client.explain, m, row, ROWS[:100])[1] for m in (grpc, http)]
-                for row in ROWS[100:120]
+                for row in ROWS[100:111]
             ],
             axis=0,
         )
