@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import joblib
-
 from kserve import Model, ModelRepository
 from kserve.protocol.dataplane import DataPlane
 from kserve.protocol.grpc import server
