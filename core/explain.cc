@@ -8,7 +8,6 @@
 #include "core/partition/bent_scale.h"
 #include "core/partition/grouping_method.h"
 #include "core/shapley/estimator.h"
-#include "core/shapley/report.h"
 
 namespace ishap::core {
 namespace {
@@ -23,13 +22,14 @@ class Explainer {
     const auto method = GroupingMethod::For(evaluator_.options());
     ISHAP_RETURN_IF_ERROR(evaluator_.Start());
     evaluator_.stages().Enter(Stage::kTest);
-    ISHAP_ASSIGN(const FirstLook look, TakeFirstLook(evaluator_, method->Needs(evaluator_)));
+    ISHAP_ASSIGN(const FirstLook look,
+                 TakeFirstLook(evaluator_, method->EffortOfFirstLook(evaluator_.baseline().plan)));
     const absl::Status status = GroupAndValue(*method, look);
     if (!status.ok()) {
       const std::optional<StopReason> interruption = InterruptionOf(status);
-      if (!interruption || look.screening.empty()) return status;
+      if (!interruption) return status;
       rough_ = true;
-      Take(ReportScreening(evaluator_, look));
+      result_.parts = EstimateFromScreening(evaluator_, look);
       result_.stop_reason = *interruption;
     }
     return Finish();
@@ -41,7 +41,7 @@ class Explainer {
                  method.Group(evaluator_, look,
                               [&](std::vector<Edge> edges) { AnnounceGraph(std::move(edges)); }));
     observer_.OnPartition(grouping);
-    if (grouping.unexplained > evaluator_.tuning().partition.unexplained_worth_telling) {
+    if (grouping.unexplained > evaluator_.tuning().unexplained_worth_telling) {
       Warn(WarningKind::kUnresolvedInteractions,
            "some interactions were not traced to their features, so the graph and the parts may "
            "be incomplete; the values account for them. A larger max_rows finds more");
@@ -55,8 +55,9 @@ class Explainer {
     }
 
     evaluator_.stages().Enter(Stage::kValues);
-    ISHAP_ASSIGN(PartValues values, EstimateValues(evaluator_, grouping, look.effect_rows));
-    Take(std::move(values));
+    ISHAP_ASSIGN(PartValues values, EstimateValues(evaluator_, grouping, look));
+    result_.parts = std::move(values.parts);
+    result_.stop_reason = values.stop_reason;
     if (result_.stop_reason == StopReason::kModelUnavailable) return absl::OkStatus();
     if (evaluator_.budget().hurried()) {
       result_.stop_reason = StopReason::kDeadline;
@@ -65,15 +66,6 @@ class Explainer {
       result_.stop_reason = StopReason::kRowBudget;
     }
     return absl::OkStatus();
-  }
-
-  void Take(PartValues values) {
-    result_.parts = std::move(values.parts);
-    result_.stop_reason = values.stop_reason;
-    if (!values.sample_disagrees) return;
-    Warn(WarningKind::kUnreliableErrors,
-         "the sampled background rows miss some that carry much of the base value, so the errors "
-         "are rough and were widened. A larger max_rows samples more of them");
   }
 
   void AnnounceGraph(std::vector<Edge> edges) {
@@ -113,13 +105,13 @@ class Explainer {
     result_.class_index = evaluator_.scale().column();
     result_.jitter = jitter * unit;
     result_.usage = evaluator_.usage();
-    // A rounding error is uniform over one step.
-    const double step = evaluator_.noise().Step(evaluator_.prediction());
-    const double noise = std::hypot(jitter, step / std::sqrt(12.0));
+    // No answer of a jittery model is proven, unless the feature cannot change a row.
+    if (jitter > 0 && result_.stop_reason == StopReason::kExact)
+      result_.stop_reason = StopReason::kPlanDone;
     double largest = 0;
     int features = 0;
     for (Part& part : result_.parts) {
-      part.std_error = std::hypot(part.std_error, noise);
+      if (evaluator_.CanMatter(part.features)) part.std_error = std::hypot(part.std_error, jitter);
       std::vector figures{&part.value,
                           &part.std_error,
                           &part.individual_effect,
@@ -127,8 +119,10 @@ class Explainer {
                           &part.shared_effect,
                           &part.effect_std_error,
                           &part.rest_std_error};
-      for (Contribution& contribution : part.contributions) {
-        contribution.std_error = std::hypot(contribution.std_error, noise);
+      for (size_t k = 0; k < part.features.size(); ++k) {
+        Contribution& contribution = part.contributions[k];
+        if (evaluator_.CanMatter(part.features[k]))
+          contribution.std_error = std::hypot(contribution.std_error, jitter);
         figures.insert(figures.end(), {&contribution.value, &contribution.std_error});
       }
       for (double* figure : figures) {
@@ -141,16 +135,17 @@ class Explainer {
     }
     ISHAP_INVARIANT(features == evaluator_.feature_count());
 
-    if (result_.jitter > evaluator_.tuning().shapley.jitter_worth_telling * largest) {
+    if (result_.jitter > Tuning::kNoiseWorthTelling * largest) {
       Warn(WarningKind::kNoisyModel,
            absl::StrCat(
                "the model's answers to the same row differ by about ", result_.jitter,
                ", so interactions below 12 times that go unseen and answers do not repeat"));
     }
-    if (step * unit > evaluator_.tuning().shapley.jitter_worth_telling * largest) {
+    if (evaluator_.noise().Step(evaluator_.prediction()) * unit >
+        Tuning::kNoiseWorthTelling * largest) {
       Warn(WarningKind::kRoundedOutput,
            "the model's answers look rounded to a few digits, so the smallest interactions go "
-           "unseen and the errors allow for it. More digits give a sharper answer");
+           "unseen. The values are those of the rounded answers");
     }
     TellIfCutShort();
     return std::move(result_);

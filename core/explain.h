@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "core/background/baseline.h"
+#include "core/evaluation/baseline.h"
 
 namespace ishap::core {
 

@@ -18,17 +18,11 @@ struct Batch {
   int repeats = 0;
 };
 
-// Rounding error of a model's output, as a share of its size. Each allows for the error that adds
-// up inside a model, such as a sum over hundreds of trees.
-inline constexpr double kDoublePrecision = 0x1p-44;
-inline constexpr double kSinglePrecision = 0x1p-20;
-
+// Only the numbers reach the method, so the transport that carried them cannot change an answer.
 struct Predictions {
   std::vector<double> values;  // row after row
   int width = 1;               // numbers per row, the same in every answer
-  double precision = kDoublePrecision;
-  int calls = 0;         // calls to the model that carried these rows
-  bool decimal = false;  // they came as text, so they may be rounded to a few digits
+  int calls = 0;               // calls to the model that carried these rows
 };
 
 // All that the method knows of a model. One call is one round trip, however it is split up.

@@ -23,12 +23,11 @@ struct Edge {
 
 // The outcome of the test and the search.
 struct Grouping {
-  Partition components;                           // no interaction was found between two of these
-  Partition parts;                                // each lies inside one component
+  Partition parts;
   std::vector<std::optional<double>> confidence;  // per part, or empty
   std::vector<Edge> edges;
-  // The share of the checked background rows on which the components' effects do not add up.
-  double inseparable_share = 0;
+  // No interaction was found between two parts. That only steers where rows are spent.
+  bool separate = false;
   // The share of the prediction's distance from the background rows that unfound pairs account for.
   double unexplained = 0;
   bool cut_short = false;  // rows or time ran out before the search was done
@@ -66,8 +65,7 @@ enum class WarningKind {
   kRoundedOutput,
   kBentScale,
   kUnresolvedInteractions,
-  kCutShort,
-  kUnreliableErrors
+  kCutShort
 };
 
 struct Warning {

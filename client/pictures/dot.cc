@@ -4,6 +4,7 @@
 #include "absl/strings/str_replace.h"
 #include "client/pictures/pictures.h"
 #include "client/pictures/words/numbers.h"
+#include "client/pictures/words/parts.h"
 #include "client/pictures/words/sentences.h"
 #include "client/pictures/words/wording.h"
 
@@ -29,8 +30,10 @@ std::string Dot(const v1::Explanation& explanation) {
   std::map<std::string, size_t> nodes;
   for (const v1::Part& part : explanation.parts()) {
     absl::StrAppendFormat(
-        &text, "  subgraph cluster_%d {\n    label=%s;\n    style=rounded;\n    color=gray50;\n",
-        nodes.size(), Quoted(numbers.Signed(part.value())));
+        &text, "  subgraph cluster_%d {\n    label=%s;\n    style=%s;\n    color=gray50;\n",
+        nodes.size(),
+        Quoted(numbers.Signed(part.value()) + (IsDoubtful(part) ? " (doubtful)" : "")),
+        IsDoubtful(part) ? "\"rounded,dashed\"" : "rounded");
     for (int member = 0; member < part.features_size(); ++member) {
       const size_t node = nodes.emplace(part.features(member), nodes.size()).first->second;
       absl::StrAppendFormat(&text, "    n%d [label=%s];\n", node, Quoted(Assignment(part, member)));

@@ -80,8 +80,8 @@ std::string EffectsTable(const v1::Explanation& explanation, int most_parts) {
       "What each value is made of",
       "<p class=\"note\">A value is what the part's features do one by one (individual), what they "
       "add by acting together "
-      "(interaction), and its share of interactions with other parts (shared). Sure is how often a "
-      "repeated search chooses the same part.</p>" +
+      "(interaction), and its share of interactions with other parts (shared). Sure is how often "
+      "another seed finds the same part.</p>" +
           Table({"<Part", "Value", "", "Individual", "Interaction", "Shared", "Sure"}, rows));
 }
 

@@ -127,14 +127,15 @@ std::string TerminalTable(const v1::Explanation& explanation, const View& view) 
     lines.push_back({{"Part", "Value", "", "", "Individual", "Interaction", "Shared", "Sure"}});
   lines.insert(lines.end(), {{{"average", numbers.Level(explanation.base_value())}}, rule});
   for (const v1::Part* part : top_parts.shown) {
-    AddLines(part->features_size() == 1
-                 ? Label(*part, 0, "")
-                 : absl::StrCat("these ", part->features_size(), " together"),
+    AddLines(part->features_size() == 1 ? Label(*part, 0, "")
+                                        : absl::StrCat("these ", part->features_size(), " together",
+                                                       IsDoubtful(*part) ? " (doubtful)" : ""),
              *part, numbers, largest, lines);
   }
   if (top_parts.rest_count > 0)
     AddLines(Count(top_parts.rest_count, "smaller part"), top_parts.rest, numbers, largest, lines);
   lines.insert(lines.end(), {rule, {{"prediction", numbers.Level(explanation.prediction())}}});
+  const std::string doubts = Doubts(top_parts.shown);
   const std::string source = Source(explanation);
   return absl::StrCat(
       Wrapped(absl::StrCat("Instance ", int64_t{explanation.instance_index()} + 1,
@@ -144,7 +145,7 @@ std::string TerminalTable(const v1::Explanation& explanation, const View& view) 
           (view.effects
                ? "Value = individual + interaction (inside the part) + shared (with other parts).\n"
                : ""),
-      Wrapped(Effort(explanation)));
+      doubts.empty() ? "" : Wrapped(doubts), Wrapped(Effort(explanation)));
 }
 
 }  // namespace ishap::pictures

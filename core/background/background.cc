@@ -50,10 +50,9 @@ absl::StatusOr<Background> Background::Make(const Schema& schema, const RowSourc
     background.is_drawn_ = product.is_drawn;
     checked = std::move(product.weights);
   }
-  background.Index(schema, checked,
-                   options.value_function == ValueFunction::kObservational
-                       ? options.tuning->background.most_copies
-                       : 0);
+  background.Index(
+      schema, checked,
+      options.value_function == ValueFunction::kObservational ? options.tuning->drawn_rows : 0);
   background.Order(std::vector(background.size(), 1.0), options.seed);
   return background;
 }
@@ -99,7 +98,7 @@ std::vector<int> Background::Order(std::span<const double> importance, uint64_t 
   Random random(seed, Stream::kSample);
   for (int row = 0; row < size(); ++row) {
     rows_[row].importance = importance[row];
-    rows_[row].priority = weight(row) * importance[row] / random.Uniform();
+    rows_[row].priority = appeal(row) / random.Uniform();
   }
   std::vector<int> before(size());
   std::iota(before.begin(), before.end(), 0);
@@ -124,32 +123,27 @@ int Background::Find(const RowKey& key) const {
 }
 
 Sample Background::Take(int count) const {
-  const double threshold =
-      count < size() ? rows_[count].priority : std::numeric_limits<double>::min();
   Sample sample;
-  for (int row = count; row < size(); ++row) sample.omitted += weight(row);
-  double lent = 0;
-  int uncertain = 0;
+  double total = 0;
   for (int row = 0; row < count; ++row) {
-    const double chance = sample.inclusion.emplace_back(
-        std::min(1.0, weight(row) * rows_[row].importance / threshold));
-    lent += weight(row) * (1 / chance - 1);
-    uncertain += static_cast<int>(chance < 1);
+    sample.chances.push_back(count < size() ? std::min(1.0, appeal(row) / rows_[count].priority)
+                                            : 1);
+    total += sample.weights.emplace_back(weight(row) / sample.chances.back());
   }
-  // The omitted weight is known, so the rows share out exactly that, and a certain row keeps its
-  // own. Where few rows were uncertain, the last ones stand in: they are most like the omitted.
-  const int stand_ins = uncertain < BackgroundTuning::kLeastUncertainRows
-                            ? std::min(count, BackgroundTuning::kLeastUncertainRows)
-                            : 0;
-  for (int row = 0; row < count; ++row) {
-    const double share = stand_ins == 0 ? weight(row) * (1 / sample.inclusion[row] - 1) / lent
-                         : row >= count - stand_ins ? 1.0 / stand_ins
-                                                    : 0;
-    const double own = sample.weights.emplace_back(weight(row) + share * sample.omitted);
-    sample.inclusion[row] = weight(row) / own;
-    sample.variance_factors.push_back(share * sample.omitted * own);
-  }
+  for (double& share : sample.weights) share /= total;
   return sample;
+}
+
+double Sample::Mean(std::span<const double> by_row) const {
+  return std::inner_product(weights.begin(), weights.end(), by_row.begin(), 0.0);
+}
+
+double Sample::Variance(std::span<const double> by_row) const {
+  const double mean = Mean(by_row);
+  double variance = 0;
+  for (int row = 0; row < size(); ++row)
+    variance += (1 - chances[row]) * std::pow(weights[row] * (by_row[row] - mean), 2);
+  return variance * size() / std::max(size() - 1, 1);
 }
 
 }  // namespace ishap::core

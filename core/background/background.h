@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "core/evaluation/row_key.h"
+#include "core/background/row_key.h"
 #include "core/options.h"
 #include "core/table.h"
 
@@ -13,13 +13,13 @@ namespace ishap::core {
 
 // The first rows of the background's random order, weighted to stand for all of it.
 struct Sample {
-  std::vector<double> weights;    // add up to 1
-  std::vector<double> inclusion;  // the chance each row had of being among them
-  // What each row adds to the variance of a mean, per squared residual: (1 - inclusion) weight^2.
-  std::vector<double> variance_factors;
-  double omitted = 0;  // the weight of the other rows
+  std::vector<double> weights;  // add up to 1
+  std::vector<double> chances;  // that each row had of being among them
 
   int size() const { return static_cast<int>(weights.size()); }
+  // The background's mean of a quantity that is known on these rows, and that mean's variance.
+  double Mean(std::span<const double> by_row) const;
+  double Variance(std::span<const double> by_row) const;
 };
 
 // The distinct background rows with their weights, in a seeded order in which every prefix is a
@@ -37,6 +37,8 @@ class Background {
   int size() const { return static_cast<int>(rows_.size()); }
   void Read(int row, std::span<Cell> cells) const { source_->Read(rows_[row].source_row, cells); }
   double weight(int row) const { return rows_[row].weight; }  // add up to 1
+  // A row is drawn with a chance in proportion to this: its weight times its importance.
+  double appeal(int row) const { return rows_[row].weight * rows_[row].importance; }
   // Sorts the rows anew, the important ones more likely first. Returns where each one was before.
   std::vector<int> Order(std::span<const double> importance, uint64_t seed);
 

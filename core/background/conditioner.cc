@@ -12,6 +12,13 @@
 namespace ishap::core {
 namespace {
 
+// Limit: each mask costs a factorisation of this size.
+constexpr int kMaxDimensions = 256;
+// So few values have no useful normal scores, and become indicators.
+constexpr int kFewNumbers = 4;
+// Indicators add up to one, so the covariance needs this share on its diagonal.
+constexpr double kRidge = 1e-6;
+
 using Latent = Gaussian::Point;
 
 // A value that occurs in the background.
@@ -26,18 +33,18 @@ struct Level {
 class Coding {
  public:
   Coding(const Schema& schema, int feature, const std::vector<std::vector<Cell>>& rows,
-         const Sample& sample, int offset, const BackgroundTuning& tuning)
+         const Sample& sample, int offset, const Tuning& tuning)
       : columns_(schema.features[feature]), kind_(schema.columns[columns_[0]]), offset_(offset) {
     std::map<std::vector<Cell>, double> shares;
     for (int row = 0; row < sample.size(); ++row) shares[ValueIn(rows[row])] += sample.weights[row];
     for (const auto& [cells, share] : shares) levels_.push_back({cells, share});
-    numeric_ = columns_.size() == 1 && kind_ != CellKind::kCategory &&
-               std::ssize(levels_) > tuning.few_numbers;
+    numeric_ =
+        columns_.size() == 1 && kind_ != CellKind::kCategory && std::ssize(levels_) > kFewNumbers;
     if (numeric_) {
       ScoreNumbers();
     } else {
       std::ranges::stable_sort(levels_, std::greater(), &Level::share);
-      levels_.resize(std::min<size_t>(levels_.size(), tuning.copula_levels));
+      levels_.resize(std::min<size_t>(levels_.size(), tuning.few_levels));
     }
   }
 
@@ -170,7 +177,7 @@ class CopulaConditioner final : public Conditioner {
     for (const auto& row : rows) std::ranges::copy(Encode(row), std::back_inserter(points));
     // With few rows per dimension most correlation is chance, so shrink it.
     const double crowding = static_cast<double>(dimensions_) / sample.size();
-    return {points, sample.weights, BackgroundTuning::kRidge + crowding * crowding};
+    return {points, sample.weights, kRidge + crowding * crowding};
   }
 
   std::vector<Coding> codings_;
@@ -184,13 +191,12 @@ class CopulaConditioner final : public Conditioner {
 absl::StatusOr<std::unique_ptr<const Conditioner>> Conditioner::Fit(const Schema& schema,
                                                                     const Background& background,
                                                                     const Options& options) {
-  const BackgroundTuning& tuning = options.tuning->background;
+  const Tuning& tuning = *options.tuning;
   const auto too_wide = [] {
     return Error(reason::kInvalidOption, "the observational value function handles up to ",
-                 BackgroundTuning::kMaxCopulaDimensions,
-                 " numbers and categories in all; use the interventional one");
+                 kMaxDimensions, " numbers and categories in all; use the interventional one");
   };
-  if (schema.column_count() > BackgroundTuning::kMaxCopulaDimensions) return too_wide();
+  if (schema.column_count() > kMaxDimensions) return too_wide();
   const Sample sample = background.Take(std::min(background.size(), tuning.copula_rows));
   std::vector<std::vector<Cell>> rows(sample.size(), std::vector<Cell>(schema.column_count()));
   for (int row = 0; row < sample.size(); ++row) background.Read(row, rows[row]);
@@ -198,7 +204,7 @@ absl::StatusOr<std::unique_ptr<const Conditioner>> Conditioner::Fit(const Schema
   int dimensions = 0;
   for (int feature = 0; feature < schema.feature_count(); ++feature) {
     dimensions += codings.emplace_back(schema, feature, rows, sample, dimensions, tuning).size();
-    if (dimensions > BackgroundTuning::kMaxCopulaDimensions) return too_wide();
+    if (dimensions > kMaxDimensions) return too_wide();
   }
   return std::unique_ptr<const Conditioner>(std::make_unique<CopulaConditioner>(
       std::move(codings), dimensions, rows, sample, options.seed));

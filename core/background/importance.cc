@@ -3,11 +3,14 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/evaluation/output_scale.h"
+#include "core/link.h"
 #include "core/tuning.h"
 
 namespace ishap::core {
 namespace {
+
+// Limit: categories that are counted per column. More mean an identifier, where none is rare.
+constexpr int kMaxCountedLevels = 1'024;
 
 double MeanOf(const Background& background, std::span<const double> by_row) {
   double mean = 0;
@@ -29,7 +32,7 @@ std::vector<double> UnusualPredictions(const Background& background, const Predi
     std::vector<double> sorted = distances;
     std::ranges::sort(sorted);
     const double median = std::midpoint(sorted[(sorted.size() - 1) / 2], sorted[sorted.size() / 2]);
-    for (double& distance : distances) distance = std::abs(distance - median);
+    for (double& distance : distances) distance = std::sqrt(std::abs(distance - median));
     const double usual = MeanOf(background, distances);
     for (size_t row = 0; usual > 0 && row < distances.size(); ++row)
       unusual[row] = std::max(unusual[row], distances[row] / usual);
@@ -40,10 +43,9 @@ std::vector<double> UnusualPredictions(const Background& background, const Predi
 // One column's distribution, learned in two passes.
 class ColumnSpread {
  public:
-  ColumnSpread(CellKind kind, const BackgroundTuning& tuning)
+  ColumnSpread(CellKind kind, const Tuning& tuning)
       : kind_(kind),
-        most_levels_(kind == CellKind::kCategory ? BackgroundTuning::kMaxCountedLevels
-                                                 : tuning.most_coded_values) {}
+        most_levels_(kind == CellKind::kCategory ? kMaxCountedLevels : tuning.few_levels) {}
 
   void SeeFirst(Cell cell, double weight) {
     if (levels_.size() <= most_levels_) levels_[cell] += weight;
@@ -87,7 +89,7 @@ class ColumnSpread {
 };
 
 std::vector<double> UnusualColumns(const Background& background, const Schema& schema,
-                                   const BackgroundTuning& tuning) {
+                                   const Tuning& tuning) {
   std::vector<ColumnSpread> columns;
   for (const CellKind kind : schema.columns) columns.emplace_back(kind, tuning);
   std::vector<double> weights(background.size());  // of each row with its copies
@@ -117,7 +119,7 @@ std::vector<double> UnusualColumns(const Background& background, const Schema& s
 
 std::vector<double> ImportanceOfRows(const Background& background, const Schema& schema,
                                      const Predictions& predictions, const Options& options) {
-  const BackgroundTuning& tuning = options.tuning->background;
+  const Tuning& tuning = *options.tuning;
   std::vector<double> importance(background.size(), 1.0);
   const auto add = [&](const std::vector<double>& term, double share, double most_factor) {
     const double mean = MeanOf(background, term);
@@ -126,7 +128,7 @@ std::vector<double> ImportanceOfRows(const Background& background, const Schema&
   };
   add(UnusualPredictions(background, predictions, options), tuning.prediction_share,
       tuning.prediction_share);
-  add(UnusualColumns(background, schema, tuning), tuning.column_share, 1);
+  add(UnusualColumns(background, schema, tuning), tuning.cell_share, 1);
   // Rounded, so that the order of the rows does not depend on the output's unit.
   for (double& value : importance) value = static_cast<float>(value);
   return importance;

@@ -97,7 +97,7 @@ MarginalRows ProductOfMarginals(const Schema& schema, const RowSource& source,
   std::vector<double> shares(weights.begin(), weights.end());
   const double total = std::accumulate(shares.begin(), shares.end(), 0.0);
   for (double& share : shares) share /= total;
-  const size_t most_rows = options.tuning->background.marginal_rows;
+  const size_t most_rows = options.tuning->drawn_rows;
   const auto levels = FewLevels(schema, source, shares, most_rows);
   return levels ? Enumerate(schema, *levels)
                 : Draw(schema, source, shares, most_rows, options.seed);

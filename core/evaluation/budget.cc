@@ -6,7 +6,7 @@ namespace ishap::core {
 
 Budget::Budget(const Baseline& baseline, const Control& control)
     : control_(control),
-      limit_(baseline.plan.budget - EvaluationTuning::kVerifyRows),
+      limit_(baseline.plan.budget - Tuning::kVerifyRows),
       spent_(baseline.usage.rows),
       last_answer_(control.now()) {
   latency_.Record(baseline.background.size(), baseline.time_taken);

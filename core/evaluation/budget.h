@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/background/baseline.h"
+#include "core/evaluation/baseline.h"
 #include "core/evaluation/latency_model.h"
 
 namespace ishap::core {

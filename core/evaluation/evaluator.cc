@@ -26,7 +26,7 @@ Evaluator::Evaluator(const Baseline& baseline, std::span<const Cell> instance, M
 
 absl::Status Evaluator::Start() {
   // The instance, then repeats: background rows while there are any, and the instance again.
-  constexpr int kRepeats = EvaluationTuning::kJitterRows;
+  constexpr int kRepeats = Tuning::kJitterRows;
   std::vector<Cell> cells(instance_.size());
   const int background_repeats = std::min(row_count(), kRepeats - 2);
   Repeat(instance_);
@@ -49,10 +49,33 @@ absl::Status Evaluator::Start() {
     ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, k + 1, kRepeatedRow));
     squares += std::pow(again - (k < background_repeats ? background_values_[k] : prediction_), 2);
   }
-  noise_ = NoiseFloor(baseline_.predictions, scale_, std::sqrt(squares / (2 * kRepeats)),
-                      tuning().evaluation.jitter_margin);
+  SeeGrid(baseline_.predictions);
+  SeeGrid(answer);
+  noise_ = NoiseFloor(scale_, grid_, std::sqrt(squares / (2 * kRepeats)), false);
+  FindFeaturesThatCanMatter();
   if (baseline_.conditioner != nullptr) budget_.ExpectPerRow(TimeToCondition());
   return absl::OkStatus();
+}
+
+void Evaluator::SeeGrid(const Predictions& answer) {
+  for (size_t k = scale_.column(); k < answer.values.size() && !grid_judged_; k += answer.width)
+    grid_.See(answer.values[k]);
+}
+
+void Evaluator::JudgeNoise(bool rounded) {
+  grid_judged_ = true;
+  noise_ = NoiseFloor(scale_, grid_, noise_.jitter(), rounded && grid_.IsFine());
+}
+
+void Evaluator::FindFeaturesThatCanMatter() {
+  std::vector<Cell> first(instance_.size());
+  baseline_.background.Read(0, first);
+  const auto differs = [&](int column) {
+    return !baseline_.background.IsConstant(column) || first[column] != instance_[column];
+  };
+  for (const std::vector<int>& columns : baseline_.schema.features)
+    can_matter_.push_back(baseline_.conditioner != nullptr ||
+                          std::ranges::any_of(columns, differs));
 }
 
 // With every other feature fixed, which is the dearest case.
@@ -140,12 +163,12 @@ absl::Status Evaluator::Flush() {
                  scale_.ValueAt(answer, row, "a row that mixes the instance with the background"));
   }
   pending_.clear();
-  const EvaluationTuning& margins = tuning().evaluation;
+  SeeGrid(answer);
   for (int k = 0; k < verified; ++k) {
     ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, rows + k, kRepeatedRow));
     const double before = k == 0 ? prediction_ : background_values_[0];
     if (std::abs(again - before) >
-        margins.change_margin * noise_.At(before) + margins.change_share * spread_) {
+        Tuning::kChangeMargin * noise_.At(before) + Tuning::kChangeShare * spread_) {
       return Error(reason::kModelChanged,
                    "the model now answers a row differently than at the start, so it has changed; "
                    "send the request again");

@@ -24,6 +24,10 @@ class Evaluator {
   // Predicts the instance, chooses the scale and measures jitter. Call it first.
   absl::Status Start();
 
+  // Sets the noise floor from all answers so far. With `rounded`, it allows for their rounding if
+  // they lie on a fine grid.
+  void JudgeNoise(bool rounded);
+
   Ticket Ask(std::span<const Cell> row);
   bool Knows(const RowKey& key) const {
     return cache_.Has(key) || baseline_.background.Find(key) >= 0;
@@ -53,6 +57,11 @@ class Evaluator {
   double prediction() const { return prediction_; }
   double base() const { return base_; }
   double background_value(int row) const { return background_values_[row]; }
+  // False if the feature has the instance's value in every background row.
+  bool CanMatter(int feature) const { return can_matter_[feature]; }
+  bool CanMatter(const FeatureSet& features) const {
+    return std::ranges::any_of(features, [&](int feature) { return CanMatter(feature); });
+  }
   Usage usage() const;
 
  private:
@@ -60,6 +69,8 @@ class Evaluator {
   void Repeat(std::span<const Cell> row);
   absl::StatusOr<Predictions> SendPending();
   absl::Status ReadBackground();
+  void FindFeaturesThatCanMatter();
+  void SeeGrid(const Predictions& answer);
   absl::Duration TimeToCondition() const;
   absl::Status Flush();
 
@@ -72,6 +83,8 @@ class Evaluator {
   StageTimer stages_;
   RowCache cache_;
   OutputScale scale_;
+  Grid grid_;
+  bool grid_judged_ = false;
   NoiseFloor noise_;
 
   std::vector<Cell> pending_cells_;
@@ -84,6 +97,7 @@ class Evaluator {
   double base_ = 0;
   double spread_ = 0;  // the largest distance of a background value from the prediction
   std::vector<double> background_values_;
+  std::vector<bool> can_matter_;
 };
 
 }  // namespace ishap::core

@@ -4,10 +4,9 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <optional>
 
 #include "absl/time/time.h"
-#include "core/evaluation/tuning.h"
+#include "core/tuning.h"
 
 namespace ishap::core {
 
@@ -31,13 +30,8 @@ class LatencyModel {
   // The rows that fit into `time` if they take `round_trips`, less a reserve.
   double RowsWithin(absl::Duration time, int round_trips, double least_per_row) const {
     const double usable =
-        absl::ToDoubleSeconds(time) / EvaluationTuning::kTimeMargin - round_trips * Latency();
+        absl::ToDoubleSeconds(time) / Tuning::kTimeMargin - round_trips * Latency();
     return std::max(0.0, usable) / std::max(SecondsPerRow(), least_per_row);
-  }
-
-  // The rows that take as long as an empty round trip; none until rounds of two sizes are known.
-  std::optional<double> RowsPerLatency() const {
-    return FurtherRows() > 0 ? std::optional(Latency() / SecondsPerRow()) : std::nullopt;
   }
 
  private:

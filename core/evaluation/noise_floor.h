@@ -1,34 +1,38 @@
 #pragma once
 
+#include "core/evaluation/grid.h"
 #include "core/evaluation/output_scale.h"
-#include "core/evaluation/rounding.h"
-#include "core/model.h"
 
 namespace ishap::core {
 
-// How far rounding and jitter can move a value:  precision * size + step / 2 + margin * jitter.
+// How far arithmetic, rounding and jitter can move one answer:
+//   precision * size + step / 2 + margin * jitter.
 //
-// A difference within it counts as 0, which is what lets an additive pair test as exactly additive.
-// It assumes that jitter is the same for all rows. For a deterministic model only rounding is left.
+// The search for interactions counts a difference within it as 0, which lets an additive pair test
+// as exactly additive. The values never use it. It assumes the same jitter for all rows.
 class NoiseFloor {
  public:
   NoiseFloor() = default;
-  // `background` holds the model's answers, and `jitter` is in the scale's unit.
-  NoiseFloor(const Predictions& background, const OutputScale& scale, double jitter, double margin);
+  // `jitter` is in the scale's unit. Without `rounded`, the grid's steps count as real.
+  NoiseFloor(const OutputScale& scale, const Grid& grid, double jitter, bool rounded)
+      : scale_(scale),
+        grid_(grid),
+        single_(grid.IsSinglePrecision()),
+        jitter_(jitter),
+        rounded_(rounded) {}
 
   double At(double value) const;
   // The standard deviation of the answers to one row.
   double jitter() const { return jitter_; }
-
-  // The step between two neighbouring answers of a model that rounds them, near this value.
+  // The step between neighbouring answers near this value; 0 unless they are rounded.
   double Step(double value) const;
 
  private:
   OutputScale scale_;
-  Rounding rounding_;
-  double precision_ = 0;
+  Grid grid_;
+  bool single_ = false;
   double jitter_ = 0;
-  double margin_ = 0;
+  bool rounded_ = false;
 };
 
 }  // namespace ishap::core

@@ -8,9 +8,6 @@
 
 namespace ishap::core {
 
-// The output after the link. Fails where that is no finite number; `row` says whose it is.
-absl::StatusOr<double> ApplyLink(double output, const Options& options, const char* row);
-
 // Turns the model's answers into the one number per row that is explained: a column, after the
 // link, divided by a power of two that keeps squares in range and changes no digit.
 class OutputScale {

@@ -9,7 +9,7 @@
 namespace ishap::core {
 namespace {
 
-int64_t DefaultEffort(const EvaluationTuning& tuning, int64_t features) {
+int64_t DefaultEffort(const Tuning& tuning, int64_t features) {
   return std::min(tuning.base_effort + tuning.narrow_effort * features,
                   std::max(tuning.middle_effort, tuning.wide_effort * features));
 }
@@ -18,13 +18,13 @@ int64_t DefaultEffort(const EvaluationTuning& tuning, int64_t features) {
 
 absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
                               int background_rows, int padding_per_round) {
-  const EvaluationTuning& tuning = options.tuning->evaluation;
+  const Tuning& tuning = *options.tuning;
   const int64_t fixed = int64_t{background_rows} + options.rows_already_spent;
   const bool paper_test =
       options.searches_by_values() && options.method == Method::kPaper && !options.skip_test;
 
-  const int64_t minimum = fixed + 2 * int64_t{EvaluationTuning::kJitterRows} +
-                          EvaluationTuning::kLeastRowsPerFeature * features +
+  const int64_t minimum = fixed + 2 * int64_t{Tuning::kJitterRows} +
+                          2 * Tuning::kLeastRowsPerFeature * features +
                           (paper_test ? options.test_sample_count : 0);
 
   Plan plan;
@@ -32,13 +32,11 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   const int64_t usual = fixed + plan.default_effort;
   const bool open_ended = options.precision || options.searches_by_values();
   plan.budget = std::min(
-      options.max_rows.value_or(open_ended
-                                    ? std::max(usual, minimum) + tuning.open_ended_rows
-                                    : usual + ShareOf(plan.default_effort, tuning.reserve_share)),
+      options.max_rows.value_or(open_ended ? std::max(usual, minimum) + Tuning::kOpenEndedRows
+                                           : std::max(usual, fixed + tuning.most_effort)),
       options.row_limit);
   // A stated budget holds for padding too, so the most rounds that there can be are set aside.
-  const int64_t rounds = EvaluationTuning::kMostRounds +
-                         (options.searches_by_values() ? features : 0) +
+  const int64_t rounds = Tuning::kMostRoundTrips + (options.searches_by_values() ? features : 0) +
                          plan.budget * columns / static_cast<int64_t>(kMaxPendingCells);
   const int64_t padding = options.max_rows ? rounds * padding_per_round : 0;
   if (plan.budget < minimum + padding) {

@@ -3,7 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/evaluation/row_key.h"
+#include "core/background/row_key.h"
 
 namespace ishap::core {
 

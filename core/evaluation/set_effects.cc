@@ -4,11 +4,10 @@
 
 namespace ishap::core {
 
-SetEffects SetEffects::Ask(Evaluator& evaluator, const Partition& sets, int first_row,
-                           int end_row) {
-  SetEffects effects(evaluator, sets.size(), first_row);
-  effects.tickets_.reserve((end_row - first_row) * sets.size());
-  for (int row = first_row; row < end_row; ++row) {
+SetEffects SetEffects::Ask(Evaluator& evaluator, const Partition& sets, int rows) {
+  SetEffects effects(evaluator, sets.size());
+  effects.tickets_.reserve(rows * sets.size());
+  for (int row = 0; row < rows; ++row) {
     MixedRow mixed(evaluator, row);
     for (const FeatureSet& set : sets) effects.tickets_.push_back(mixed.AskFlipped(set));
   }

@@ -1,8 +1,8 @@
 #include "core/evaluation/shared_model.h"
 
 #include "absl/cleanup/cleanup.h"
-#include "core/background/baseline.h"
 #include "core/base/status.h"
+#include "core/evaluation/baseline.h"
 
 namespace ishap::core {
 namespace {
@@ -12,8 +12,8 @@ constexpr int kLookAhead = 8;
 
 }  // namespace
 
-SharedModel::SharedModel(Model& model, int columns, const Predictions& shape)
-    : model_(model), columns_(columns), width_(shape.width), precision_(shape.precision) {}
+SharedModel::SharedModel(Model& model, int columns, int width)
+    : model_(model), columns_(columns), width_(width) {}
 
 absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
   std::vector<RowKey> keys(batch.rows - batch.repeats);
@@ -50,8 +50,7 @@ absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
   }
   for (int row = batch.rows - batch.repeats; row < batch.rows; ++row) own.push_back(row);
 
-  Predictions result{std::vector<double>(batch.rows * width_), static_cast<int>(width_),
-                     precision_};
+  Predictions result{std::vector<double>(batch.rows * width_), static_cast<int>(width_)};
   ISHAP_RETURN_IF_ERROR(Fetch(batch, own, batch.repeats, slots, result));
 
   // Another instance's failure is not ours, so rows that it was to fetch are fetched again.

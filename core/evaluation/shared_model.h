@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "core/background/row_key.h"
 #include "core/base/mutex.h"
-#include "core/evaluation/row_key.h"
 #include "core/model.h"
 
 namespace ishap::core {
@@ -12,8 +12,8 @@ namespace ishap::core {
 // once. It remembers a bounded number of rows. Safe to call from several threads if `model` is.
 class SharedModel final : public Model {
  public:
-  // `shape` gives the width and precision of the model's answers.
-  SharedModel(Model& model, int columns, const Predictions& shape);
+  // The model answers each row with `width` numbers.
+  SharedModel(Model& model, int columns, int width);
 
   absl::StatusOr<Predictions> Predict(const Batch& batch) override;
 
@@ -28,7 +28,6 @@ class SharedModel final : public Model {
   Model& model_;
   const size_t columns_;
   const size_t width_;
-  const double precision_;
 
   Mutex mutex_;
   CondVar answered_;

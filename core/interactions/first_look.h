@@ -1,18 +1,10 @@
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "core/interactions/screening.h"
 
 namespace ishap::core {
-
-// What a grouping method wants of the first round trip.
-struct FirstLookNeeds {
-  int64_t most_effort = INT64_MAX;
-  bool all_effects = true;  // false: half the rows for single features, unless all rows fit
-  std::optional<double> screening_share;  // of the effort; with 0, two rows for a stalled model
-};
 
 struct FirstLook {
   int64_t effort = 0;   // rows that the steps share out
@@ -20,7 +12,8 @@ struct FirstLook {
   std::vector<ScreenedRow> screening;
 };
 
-// Each feature alone, and the screening of a few rows, in one round trip.
-absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, const FirstLookNeeds& needs);
+// Each feature alone, and the screening of a few rows, in one round trip. It also settles the noise
+// floor. Its size follows the planned rows, or `most_effort` if that is less.
+absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, int64_t most_effort);
 
 }  // namespace ishap::core

@@ -18,27 +18,26 @@ int64_t PairsOfInterest(std::span<const int> suspects, std::span<const int> owne
 // m^2 / 2 pairs thin out geometrically. 0 where testing each pair is cheaper than pools.
 int PoolCount(std::span<const int> suspects, std::span<const int> owners) {
   const int pools = std::min(32, 5 * static_cast<int>(std::bit_width(suspects.size())) / 2 - 1);
-  const int64_t pooled_rows =
-      (pools + InteractionTuning::kCandidatesPerSuspect) * std::ssize(suspects);
+  const int64_t pooled_rows = (pools + Tuning::kPairsPerFeature) * std::ssize(suspects);
   return PairsOfInterest(suspects, owners) <= pooled_rows ? 0 : pools;
 }
 
 }  // namespace
 
-int64_t GroupTest::Cost(std::span<const int> suspects, std::span<const int> owners) {
-  const int pools = PoolCount(suspects, owners);
-  return (pools + 1) * (std::ssize(suspects) + 1) +
-         (pools == 0 ? PairsOfInterest(suspects, owners)
-                     : InteractionTuning::kCandidatesPerSuspect * std::ssize(suspects));
+int64_t GroupTest::Cost() const {
+  if (suspects_.empty()) return 0;
+  return (pool_count_ + 1) * (std::ssize(suspects_) + 1) +
+         (pool_count_ == 0 ? PairsOfInterest(suspects_, owners_)
+                           : Tuning::kPairsPerFeature * std::ssize(suspects_));
 }
 
 GroupTest::GroupTest(Evaluator& evaluator, Context context, std::vector<int> suspects,
-                     std::span<const int> owners)
+                     std::span<const int> owners, bool may_pool)
     : evaluator_(evaluator),
       context_(std::move(context)),
       suspects_(std::move(suspects)),
       owners_(owners),
-      pool_count_(PoolCount(suspects_, owners)),
+      pool_count_(may_pool && !suspects_.empty() ? PoolCount(suspects_, owners) : 0),
       membership_(suspects_.size()) {}
 
 void GroupTest::AskPools(Random& random) {
@@ -83,8 +82,7 @@ std::vector<FeaturePair> GroupTest::Candidates() const {
     return sum;
   };
 
-  const size_t most =
-      pool_count_ == 0 ? count * count : InteractionTuning::kCandidatesPerSuspect * count;
+  const size_t most = pool_count_ == 0 ? count * count : Tuning::kPairsPerFeature * count;
   std::priority_queue<std::pair<double, FeaturePair>> weakest_on_top;
   for (size_t a = 0; a < count; ++a) {
     for (size_t b = a + 1; b < count; ++b) {

@@ -14,14 +14,15 @@ namespace ishap::core {
 // a sparse graph are left but its edges. Where few pairs are in question, all are named untested.
 class GroupTest {
  public:
-  // Pairs with the same entry in `owners` are not of interest.
+  // Pairs with the same entry in `owners` are not of interest. Pools take a round trip of their
+  // own.
   GroupTest(Evaluator& evaluator, Context context, std::vector<int> suspects,
-            std::span<const int> owners);
+            std::span<const int> owners, bool may_pool);
 
   void AskPools(Random& random);
 
   // Rows at most, for the pools and for testing each of Candidates once.
-  static int64_t Cost(std::span<const int> suspects, std::span<const int> owners);
+  int64_t Cost() const;
 
   // After the evaluator has settled. In a dense graph, the pairs that look strongest.
   std::vector<FeaturePair> Candidates() const;

@@ -66,17 +66,17 @@ PairTable::PairTable(Evaluator& evaluator)
     : evaluator_(evaluator),
       random_(evaluator.options().seed, Stream::kContexts),
       sample_(evaluator.baseline().background.Take(
-          std::min(evaluator.row_count(), evaluator.tuning().interactions.most_context_rows))),
+          std::min(evaluator.row_count(), evaluator.tuning().most_contexts / 2))),
       rows_(random_.Permutation(sample_.size())),
       last_masks_(rows_.size()) {}
 
-// One context per row. In four passes each row meets the full mask, a random one, the empty one
-// and the random one's complement.
+// One context per row. In two passes each row meets a mask and its complement, between which the
+// interactions of three cancel: the full and the empty one, or a random one. Then the other kind.
 void PairTable::AddPass() {
   const size_t pass = contexts_.size() / rows_.size();
   const size_t features = evaluator_.feature_count();
   for (size_t slot = 0; slot < rows_.size(); ++slot) {
-    const size_t kind = (slot + pass) % kPeriod;
+    const size_t kind = (slot + std::array{0, 2, 1, 3}[pass % kPeriod]) % kPeriod;
     Mask mask(features, static_cast<uint8_t>(kind == 0));
     if (kind % 2 == 1) {
       Mask& last = last_masks_[slot];
@@ -85,10 +85,7 @@ void PairTable::AddPass() {
       }
       last = last.empty() ? mask : Mask();
     }
-    contexts_.push_back(
-        {rows_[slot], std::move(mask),
-         sample_.weights[rows_[slot]] *
-             (kind % 2 == 1 ? evaluator_.tuning().interactions.random_mask_weight : 1)});
+    contexts_.push_back({rows_[slot], std::move(mask), sample_.weights[rows_[slot]]});
   }
 }
 
@@ -116,30 +113,19 @@ void PairTable::Extend(std::span<const int> indices, int count, int64_t rows) {
   std::ranges::stable_sort(waiting, {}, [&](int index) { return records_[index].count; });
   std::vector<bool> involved(evaluator_.feature_count());
   int64_t flips = 0;
-  size_t due = 0;  // so many of `waiting` need the next period
-  for (int first = waiting.empty() ? count : records_[waiting[0]].count; first < count;
-       first += kPeriod) {
-    for (; due < waiting.size() && records_[waiting[due]].count <= first; ++due) {
+  size_t due = 0;  // so many of `waiting` need the next context
+  for (int index = waiting.empty() ? count : records_[waiting[0]].count; index < count; ++index) {
+    for (; due < waiting.size() && records_[waiting[due]].count <= index; ++due) {
       const auto [a, b] = records_[waiting[due]].pair;
-      const int64_t more = flips + int{!involved[a]} + int{!involved[b]};
-      // Where not all fit, those listed first get their turn.
-      if (evaluator_.budget().spent() + kPeriod * (static_cast<int64_t>(due) + more + 2) > limit) {
-        count = first;
-        break;
-      }
-      flips = more;
+      flips += int{!involved[a]} + int{!involved[b]};
       involved[a] = involved[b] = true;
     }
-    if (due == 0 ||
-        evaluator_.budget().spent() + kPeriod * (static_cast<int64_t>(due) + flips + 1) > limit)
-      return;
-    for (int index = first; index < first + kPeriod; ++index) {
-      const Context& context = ContextAt(index);
-      Neighbourhood around(evaluator_, context);
-      for (const int record : std::span(waiting).first(due)) {
-        pending_.push_back({record, context.weight, around.Ask(records_[record].pair)});
-        ++records_[record].count;
-      }
+    if (evaluator_.budget().spent() + static_cast<int64_t>(due) + flips + 1 > limit) return;
+    const Context& context = ContextAt(index);
+    Neighbourhood around(evaluator_, context);
+    for (const int record : std::span(waiting).first(due)) {
+      pending_.push_back({record, context.weight, around.Ask(records_[record].pair)});
+      ++records_[record].count;
     }
   }
 }

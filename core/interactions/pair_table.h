@@ -69,7 +69,7 @@ struct PairRecord {
 // on the same rows, and the sequence passes evenly through the background and the mask sizes.
 class PairTable {
  public:
-  // Counts are multiples of this, so that each kind of context has its share.
+  // So many contexts in a row hold each kind of mask.
   static constexpr int kPeriod = 4;
 
   explicit PairTable(Evaluator& evaluator);

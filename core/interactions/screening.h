@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -8,14 +9,23 @@
 
 namespace ishap::core {
 
+// The two rows between which a player joins.
+struct Step {
+  Ticket without;
+  Ticket with;
+};
+
+inline double Gain(const Evaluator& evaluator, Step step) {
+  return evaluator[step.with] - evaluator[step.without];
+}
+
 // What one background row shows of each player.
 struct ScreenedRow {
   int row = 0;
-  // How much the player's gain depends on who else is present; 0 if it interacts with no one.
+  // Where each player comes first, in a walk, in its reverse, and last.
+  std::vector<std::array<Step, 4>> steps;
+  // How much its gain differs between those, beyond noise; 0 if it interacts with no one.
   std::vector<double> activity;
-  // An unbiased estimate of the player's Shapley value on this row.
-  std::vector<double> share;
-  std::vector<double> alone;  // its gain when it comes first
 };
 
 inline int64_t ScreeningCost(size_t players) { return 4 * static_cast<int64_t>(players); }
@@ -27,5 +37,8 @@ inline int64_t ScreeningCost(size_t players) { return 4 * static_cast<int64_t>(p
 // `players` must cover all features. One round trip.
 absl::StatusOr<std::vector<ScreenedRow>> Screen(Evaluator& evaluator, const Partition& players,
                                                 std::span<const int> rows, Random& random);
+
+// Sets the rows' activity anew, for another noise floor.
+void MeasureActivity(const Evaluator& evaluator, std::span<ScreenedRow> screened);
 
 }  // namespace ishap::core

@@ -10,6 +10,11 @@
 namespace ishap::core {
 namespace {
 
+// Limit: the test keeps sums for every pair.
+constexpr int kMaxWelchFeatures = 1'500;
+// Limit: samples that are held at a time.
+constexpr size_t kSamplesPerRound = 50'000;
+
 struct Moments {
   double count = 0;
   double sum = 0;
@@ -90,10 +95,9 @@ FeatureSet FeaturesOn(uint64_t draw, int features) {
 
 absl::StatusOr<std::vector<Edge>> FindEdgesByWelchTest(Evaluator& evaluator, int64_t most_rows) {
   const int features = evaluator.feature_count();
-  if (features > InteractionTuning::kMaxWelchFeatures) {
-    return Error(reason::kInvalidOption, "the paper's test handles up to ",
-                 InteractionTuning::kMaxWelchFeatures, " features, not ", features,
-                 "; use the paired method");
+  if (features > kMaxWelchFeatures) {
+    return Error(reason::kInvalidOption, "the paper's test handles up to ", kMaxWelchFeatures,
+                 " features, not ", features, "; use the paired method");
   }
   std::vector<double> cumulative(evaluator.row_count());
   for (int row = 0; row < evaluator.row_count(); ++row)
@@ -109,7 +113,7 @@ absl::StatusOr<std::vector<Edge>> FindEdgesByWelchTest(Evaluator& evaluator, int
     left = std::min(left, in_time / 2);
   while (left > 0) {
     std::vector<std::pair<uint64_t, Ticket>> samples;
-    for (; left > 0 && samples.size() < InteractionTuning::kWelchSamplesPerRound; --left) {
+    for (; left > 0 && samples.size() < kSamplesPerRound; --left) {
       const auto row = std::ranges::lower_bound(cumulative, random.Uniform() * cumulative.back());
       const uint64_t draw = random.Bits();
       MixedRow mixed(evaluator, static_cast<int>(row - cumulative.begin()));
@@ -125,7 +129,7 @@ absl::StatusOr<std::vector<Edge>> FindEdgesByWelchTest(Evaluator& evaluator, int
   }
 
   std::vector<Edge> edges;
-  const double rounding = 4 * kDoublePrecision;
+  const double rounding = 4 * Tuning::kDoublePrecision;
   for (int a = 0; a < features; ++a) {
     for (int b = a + 1; b < features; ++b) {
       const auto edge = Test(a, b, moments.Groups(a, b), rounding);

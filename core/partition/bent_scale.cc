@@ -8,8 +8,7 @@ namespace ishap::core {
 
 bool IsScaleBent(Evaluator& evaluator, int effect_rows) {
   if (evaluator.scale().link() != Link::kIdentity || evaluator.failed()) return false;
-  const auto alone =
-      SetEffects::Ask(evaluator, Singletons(evaluator.feature_count()), 0, effect_rows);
+  const auto alone = SetEffects::Ask(evaluator, Singletons(evaluator.feature_count()), effect_rows);
   const Sample sample = evaluator.baseline().background.Take(effect_rows);
   const auto unexplained = [&](auto link) {
     const auto scaled = [&](double value) { return link(value * evaluator.scale().unit()); };
@@ -27,7 +26,7 @@ bool IsScaleBent(Evaluator& evaluator, int effect_rows) {
   };
   // For an output that is no probability the second is NaN, and the answer no.
   const double as_it_is = unexplained([](double p) { return p; });
-  return as_it_is > evaluator.tuning().partition.bend_worth_telling &&
+  return as_it_is > Tuning::kBendWorthTelling &&
          unexplained([](double p) { return std::log(p / (1 - p)); }) < as_it_is / 2;
 }
 

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <map>
+#include <numbers>
 #include <numeric>
 
 #include "core/base/status.h"
@@ -11,40 +12,20 @@
 namespace ishap::core {
 namespace {
 
-// The places of the `count` pairs that could be strongest, the likeliest first.
-std::vector<int> RankByReach(std::span<const PairEstimate> estimates, size_t count) {
-  std::vector<int> order(estimates.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](int k) {
-    return static_cast<float>(estimates[k].strength + estimates[k].strength_error);
-  });
-  order.resize(std::min(count, order.size()));
-  return order;
-}
-
-std::map<FeaturePair, int> CountJoinedPairs(std::span<const std::vector<int>> draws) {
-  std::map<FeaturePair, int> joined;
-  for (const auto& labels : draws) {
-    for (const FeatureSet& part : PartsOf(labels)) {
-      for (size_t b = 0; b < part.size(); ++b) {
-        for (size_t a = 0; a < b; ++a) ++joined[{part[a], part[b]}];
-      }
-    }
-  }
-  return joined;
-}
+// Limit: the strongest pairs that a redrawn search keeps, for speed.
+constexpr int kRedrawnPairsPerFeature = 5;
 
 }  // namespace
 
-ComponentSearch::ComponentSearch(const Evaluator& evaluator, FeatureSet features,
-                                 std::vector<int> records, std::span<const FeatureProfile> profiles,
+ComponentSearch::ComponentSearch(Evaluator& evaluator, FeatureSet features,
+                                 std::vector<double> mean_squares, std::vector<int> records,
                                  PairTable& table)
     : evaluator_(evaluator),
-      tuning_(evaluator.tuning().partition),
+      tuning_(evaluator.tuning()),
       table_(table),
       features_(std::move(features)),
-      records_(std::move(records)),
-      profiles_(profiles) {
+      mean_squares_(std::move(mean_squares)),
+      records_(std::move(records)) {
   TrackLikelyPairs();
 }
 
@@ -52,40 +33,33 @@ int ComponentSearch::Local(int feature) const {
   return static_cast<int>(std::ranges::lower_bound(features_, feature) - features_.begin());
 }
 
-int ComponentSearch::Track(int local_a, int local_b) {
-  const int known = static_cast<int>(table_.records().size());
-  const int record = table_.Track(std::minmax(features_[local_a], features_[local_b]));
-  if (record == known) records_.push_back(record);
-  return record;
-}
-
-// All pairs of a small component; in a large one, a few per feature among the largest features.
+// Group tests name only some of a component's pairs. The strongest are likely among the features
+// that do most alone, so those are added: all pairs of a small component, and few per feature of a
+// large one.
 void ComponentSearch::TrackLikelyPairs() {
   std::vector<int> order(size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, std::greater(),
-                           [&](int k) { return static_cast<float>(profiles_[features_[k]].size); });
-  for (size_t b = 0; b < size(); ++b) {
-    for (size_t a = 0; a < b; ++a) {
-      if (std::ssize(features_) > tuning_.most_fully_tracked && (a + 1) * (b + 1) > 2 * size())
-        break;
-      Track(order[a], order[b]);
+                           [&](int k) { return static_cast<float>(mean_squares_[k]); });
+  for (int b = 0; b < size(); ++b) {
+    for (int a = 0; a < b && a * b <= 2 * size(); ++a) {
+      const int known = static_cast<int>(table_.records().size());
+      if (table_.Track(std::minmax(features_[order[a]], features_[order[b]])) == known)
+        records_.push_back(known);
     }
   }
 }
 
-bool ComponentSearch::wants_total_effect() const {
-  return std::ssize(features_) > tuning_.most_summed_effects;
-}
+bool ComponentSearch::wants_total_effect() const { return size() > tuning_.most_summed_effects; }
 
-void ComponentSearch::AskTotalEffect(Evaluator& evaluator, int64_t rows, Random& random) {
-  const int count = static_cast<int>(std::min<int64_t>(rows / 3, evaluator.row_count()));
+void ComponentSearch::AskTotalEffect(int64_t rows, Random& random) {
+  const int count = static_cast<int>(std::min<int64_t>(rows / 3, evaluator_.row_count()));
   if (count == 0) return;
-  const Sample sample = evaluator.baseline().background.Take(count);
+  const Sample sample = evaluator_.baseline().background.Take(count);
   const int64_t passes =
-      std::min<int64_t>((rows - count) / 2 / count, std::max(2, tuning_.splits / count));
+      std::min<int64_t>((rows - count) / 2 / count, std::max(2, tuning_.most_contexts / count));
   for (int row = 0; row < count; ++row) {
-    MixedRow mixed(evaluator, row);
+    MixedRow mixed(evaluator_, row);
     const Ticket none = mixed.Ask();
     const Ticket all = mixed.AskFlipped(features_);
     for (int pass = 0; pass < passes; ++pass) {
@@ -97,113 +71,127 @@ void ComponentSearch::AskTotalEffect(Evaluator& evaluator, int64_t rows, Random&
   }
 }
 
-double ComponentSearch::WeightOf(double effect, double strength) const {
-  return effect * effect + tuning_.strength_weight * strength * strength;
-}
-
-ComponentSearch::Estimated ComponentSearch::Estimate(bool unseen) const {
-  double scale = 0;
-  std::vector<double> mean_squares;
-  for (const int feature : features_)
-    scale += mean_squares.emplace_back(profiles_[feature].mean_square);
-  scale *= std::min(1.0, tuning_.features_in_scale / static_cast<double>(size()));
-  Estimated result{{.size = static_cast<int>(size()),
-                    .max_part_size = evaluator_.options().max_part_size,
-                    .fit_weight = tuning_.fit_weight,
-                    .pair_cost = evaluator_.options().lambda.value_or(tuning_.pair_penalty) * scale,
-                    .whole_share = std::ssize(features_) <=
-                                           ShareOf(evaluator_.feature_count(), tuning_.whole_limit)
-                                       ? tuning_.whole_discount
-                                       : 1}};
-  PairObjective& objective = result.objective;
-
-  const std::vector<PairEstimate> estimates =
-      EstimatePairs(table_, records_, profiles_, evaluator_.tuning().interactions);
-  std::vector<double> weights;
-  for (size_t k = 0; k < records_.size(); ++k) {
-    const PairRecord& record = table_.records()[records_[k]];
-    if (!unseen && !record.interacts()) continue;
-    const PairEstimate& estimate = result.pairs.emplace_back(
-        evaluator_.budget().all_known() ? PairEstimate{record.Mean(), 0, record.Strength(), 0}
-                                        : estimates[k]);
-    objective.pairs.push_back({Local(record.pair.first), Local(record.pair.second), estimate.effect,
-                               WeightOf(estimate.effect, estimate.strength)});
-    weights.push_back(objective.pairs.back().weight);
-    objective.total_effect += estimate.effect;
+// A few measurements of a heavy-tailed D say little, and the search picks the pairs that came out
+// largest. So each effect shrinks toward 0, and each strength toward what is usual for the product
+// of its features' own effects (empirical Bayes):
+//   estimate = t * measured + (1 - t) * expected,  t = count / (count + prior_contexts).
+std::vector<ComponentSearch::Term> ComponentSearch::Strongest(int per_feature) const {
+  const auto product = [&](const PairRecord& record) {
+    return std::sqrt(mean_squares_[Local(record.pair.first)] *
+                     mean_squares_[Local(record.pair.second)]);
+  };
+  double products = 0;
+  double strengths = 0;
+  for (const int index : records_) {
+    const PairRecord& record = table_.records()[index];
+    if (record.count == 0) continue;
+    products += product(record);
+    strengths += record.Strength();
   }
-  std::ranges::sort(weights, std::greater());
-  weights.resize(std::min(weights.size(), static_cast<size_t>(tuning_.pairs_in_density)));
-  // A stated price scales both of its terms.
-  objective.pair_cost +=
-      tuning_.density_penalty * std::accumulate(weights.begin(), weights.end(), 0.0) *
-      evaluator_.options().lambda.value_or(tuning_.pair_penalty) / tuning_.pair_penalty;
-  const std::vector<bool> in_islands = PairsInIslands(
-      objective, mean_squares,
-      static_cast<int>(std::min<int64_t>(objective.max_part_size,
-                                         ShareOf(evaluator_.feature_count(), tuning_.whole_limit))),
-      tuning_.island_share);
-  for (size_t k = 0; k < in_islands.size(); ++k)
-    objective.pairs[k].weight += result.discounts.emplace_back(
-        in_islands[k] ? (1 - tuning_.whole_discount) * objective.pair_cost : 0);
-  if (splits_.empty()) return result;
-
-  PairRecord total{.count = static_cast<int>(splits_.size())};
-  // A random split separates each pair half of the time, hence the 2.
-  for (const auto& [weight, all, none, some, others] : splits_)
-    total.Add(2 * evaluator_.Contrast(all, none, some, others), weight);
-  objective.total_effect = total.Mean();
-  result.total_error = total.MeanError();
-  return result;
-}
-
-std::vector<std::vector<int>> ComponentSearch::Redraw(int count, Random& random) const {
-  const auto [estimated, errors, total_error, discounts] = Estimate(true);
-  const std::vector<int> strongest =
-      RankByReach(errors, tuning_.redrawn_pairs_per_feature * size());
-  // So that negating the model changes no draw.
-  const double sign = std::copysign(1.0, estimated.total_effect);
-  PairObjective drawn = estimated;
-  std::vector<std::vector<int>> draws(count);
-  for (auto& labels : draws) {
-    drawn.total_effect = estimated.total_effect + sign * total_error * random.Bell();
-    drawn.pairs.clear();
-    for (const int k : strongest) {
-      const auto& [effect, effect_error, strength, strength_error] = errors[k];
-      PairObjective::Pair& pair = drawn.pairs.emplace_back(estimated.pairs[k]);
-      pair.effect += sign * effect_error * random.Bell();
-      pair.weight = discounts[k] +
-                    WeightOf(pair.effect, std::max(0.0, strength + strength_error * random.Bell()));
-      if (splits_.empty()) drawn.total_effect += pair.effect - effect;
+  std::vector<Term> terms;
+  for (const int index : records_) {
+    const PairRecord& record = table_.records()[index];
+    const double count = std::max(record.count, int{record.detection != 0});
+    const double trust = count / (count + tuning_.prior_contexts);
+    const double expected = products > 0 ? product(record) * strengths / products : 0;
+    // Contexts pass evenly through the background, so once they have met every row, about half of
+    // the scatter that the errors assume is gone.
+    const double open = std::sqrt(1 - std::min(1.0, count / evaluator_.row_count()) / 2);
+    if (evaluator_.budget().all_known()) {
+      terms.push_back({index, record.Mean(), 0, record.Strength(), 0});
+      continue;
     }
-    labels = drawn.SearchGreedy();
+    terms.push_back({index, trust * record.Mean(), open * trust * record.MeanError(),
+                     std::lerp(expected, record.Strength(), trust),
+                     open * trust * record.StrengthError()});
   }
+  // The key is rounded, so that the output's unit cannot change the order.
+  std::ranges::stable_sort(terms, std::greater(), [](const Term& term) {
+    return static_cast<float>(term.strength + term.strength_error);
+  });
+  terms.resize(std::min(terms.size(), features_.size() * per_feature));
+  return terms;
+}
+
+template <typename Shift>
+PairObjective ComponentSearch::Objective(std::span<const Term> terms, Shift shift) const {
+  // An effect moves with its own sign, so that negating the model changes no draw.
+  const auto moved = [&](double effect, double error) {
+    return effect + std::copysign(error, effect) * shift();
+  };
+  PairObjective objective{.size = size(), .max_part_size = evaluator_.options().max_part_size};
+  for (const Term& term : terms) {
+    const auto [a, b] = table_.records()[term.record].pair;
+    const double effect = moved(term.effect, term.effect_error);
+    const double strength = std::max(0.0, moved(term.strength, term.strength_error));
+    objective.pairs.push_back({Local(a), Local(b), effect,
+                               effect * effect + tuning_.strength_weight * strength * strength});
+    objective.total_effect += effect;
+  }
+  if (!splits_.empty()) {
+    PairRecord total{.count = static_cast<int>(splits_.size())};
+    // A random split separates each pair half of the time, hence the 2.
+    for (const auto& [weight, all, none, some, others] : splits_)
+      total.Add(2 * evaluator_.Contrast(all, none, some, others), weight);
+    objective.total_effect = moved(total.Mean(), total.MeanError());
+  }
+  SetPrices(objective);
+  return objective;
+}
+
+// See Tuning for the reasons of each term.
+void ComponentSearch::SetPrices(PairObjective& objective) const {
+  const double own_effects = std::accumulate(mean_squares_.begin(), mean_squares_.end(), 0.0) *
+                             std::min(1.0, tuning_.features_in_price / size());
+  double heaviest = 0;
+  for (const PairObjective::Pair& pair : objective.pairs)
+    heaviest = std::max(heaviest, pair.weight);
+  objective.pair_cost = evaluator_.options().lambda.value_or(tuning_.pair_penalty) *
+                        (own_effects + tuning_.heaviest_pair_in_price * heaviest);
+
+  const auto most_discounted = static_cast<int>(std::min<int64_t>(
+      objective.max_part_size, ShareOf(evaluator_.feature_count(), tuning_.separate_limit)));
+  if (size() <= most_discounted) objective.whole_share = tuning_.separate_discount;
+  const std::vector<bool> in_islands =
+      PairsInIslands(objective, mean_squares_, most_discounted, tuning_.island_share);
+  for (size_t k = 0; k < in_islands.size(); ++k) {
+    if (in_islands[k])
+      objective.pairs[k].weight += (1 - tuning_.separate_discount) * objective.pair_cost;
+  }
+}
+
+std::vector<std::vector<int>> ComponentSearch::Redraw(double errors, Random& random) const {
+  const std::vector<Term> terms = Strongest(kRedrawnPairsPerFeature);
+  std::vector<std::vector<int>> draws(tuning_.redraws);
+  for (auto& labels : draws)
+    labels = Objective(terms, [&] { return errors * random.Bell(); }).SearchGreedy();
   return draws;
 }
 
-std::vector<int> ComponentSearch::Strongest(size_t count) const {
-  std::vector<int> order = RankByReach(
-      EstimatePairs(table_, records_, profiles_, evaluator_.tuning().interactions), count);
-  for (int& entry : order) entry = records_[entry];
-  return order;
+std::vector<int> ComponentSearch::StrongPairs() const {
+  std::vector<int> strong;
+  for (const Term& term : Strongest(Tuning::kPairsPerFeature)) strong.push_back(term.record);
+  return strong;
 }
 
-std::vector<int> ComponentSearch::CloseCalls(Random& random) {
+std::vector<int> ComponentSearch::CloseCalls(Random& random) const {
+  const auto draws = Redraw(1, random);
   std::vector<int> close;
-  for (const auto& [pair, joined] : CountJoinedPairs(Redraw(tuning_.close_call_draws, random))) {
-    if (joined < 2) continue;
-    const int record = Track(pair.first, pair.second);
-    if (joined <= tuning_.close_call_draws - 2 ||
-        table_.records()[record].count < tuning_.least_count_inside)
-      close.push_back(record);
+  for (const int index : records_) {
+    const int a = Local(table_.records()[index].pair.first);
+    const int b = Local(table_.records()[index].pair.second);
+    const auto joined = std::ranges::count_if(draws, [&](const auto& d) { return d[a] == d[b]; });
+    if (joined > 1 && joined + 1 < std::ssize(draws)) close.push_back(index);
   }
   return close;
 }
 
-absl::Status ComponentSearch::Decide(Evaluator& evaluator, Random& random, Grouping& grouping) {
-  const PairObjective objective = Estimate(false).objective;
+absl::Status ComponentSearch::Decide(Random& random, Grouping& grouping) const {
+  const PairObjective objective = Objective(Strongest(size()), [] { return 0.0; });
   const bool known = evaluator_.budget().all_known();
-  const auto draws = known ? SearchWholeGame(evaluator, features_, objective)
-                           : Redraw(tuning_.confidence_draws, random);
+  // Another seed's estimates differ from these by its own error and ours.
+  const auto draws = known ? SearchWholeGame(evaluator_, features_, objective)
+                           : Redraw(std::numbers::sqrt2, random);
   std::vector<int> labels = known ? draws[0] : objective.SearchGreedy();
   if (evaluator_.options().search == Search::kExact && !known) {
     ISHAP_ASSIGN(const auto best, SearchExact(objective.ToExactProblem(),
@@ -212,7 +200,7 @@ absl::Status ComponentSearch::Decide(Evaluator& evaluator, Random& random, Group
   } else if (!known) {  // The redrawn searches are free restarts.
     double best = objective.Score(labels);
     for (const auto& other : draws) {
-      if (const double score = objective.Score(other); score < best * (1 - PartitionTuning::kTie)) {
+      if (const double score = objective.Score(other); score < best * (1 - Tuning::kTie)) {
         best = score;
         labels = other;
       }
@@ -236,19 +224,14 @@ absl::Status ComponentSearch::Decide(Evaluator& evaluator, Random& random, Group
 
 // Those inside parts, and the strongest two per feature overall.
 void ComponentSearch::ReportEdges(std::span<const int> labels, std::vector<Edge>& edges) const {
-  size_t rank = 0;
-  for (const int index : Strongest(records_.size())) {
-    const PairRecord& record = table_.records()[index];
+  int rank = 0;
+  for (const Term& term : Strongest(size())) {
+    const PairRecord& record = table_.records()[term.record];
     if (!record.interacts()) continue;
     const auto [a, b] = record.pair;
     if (rank++ >= 2 * size() && labels[Local(a)] != labels[Local(b)]) continue;
-    edges.push_back({a,
-                     b,
-                     record.Mean(),
-                     record.Strength(),
-                     record.MeanError(),
-                     std::max(record.count, 1),
-                     {}});
+    edges.push_back(
+        {a, b, record.Mean(), record.Strength(), record.MeanError(), std::max(record.count, 1)});
   }
 }
 

@@ -3,64 +3,64 @@
 #include <span>
 #include <vector>
 
-#include "core/interactions/pair_estimates.h"
+#include "core/interactions/pair_table.h"
 #include "core/partition/pair_objective.h"
 
 namespace ishap::core {
 
 // The paired method's search in one component: which pairs to measure next, and how to split it.
 //
-// The objective's terms are estimates. Searching again with each term redrawn within its error
-// shows which pairs are close calls, and how sure each part is.
+// The objective's terms are estimates. Searching again with each term redrawn within its error, a
+// parametric bootstrap, shows which pairs are close calls and how sure each part is.
 class ComponentSearch {
  public:
-  // `records` are the table's records with both features in this component. The other arguments
-  // must outlive the search.
-  ComponentSearch(const Evaluator& evaluator, FeatureSet features, std::vector<int> records,
-                  std::span<const FeatureProfile> profiles, PairTable& table);
+  // `records` are the table's records with both features in this component. `mean_squares` has, for
+  // each of its features, that of its gain alone.
+  ComponentSearch(Evaluator& evaluator, FeatureSet features, std::vector<double> mean_squares,
+                  std::vector<int> records, PairTable& table);
 
   // Asks for about `rows` rows that measure the component's interactions all together, which in a
   // large component is far cheaper than summing over its pairs.
-  void AskTotalEffect(Evaluator& evaluator, int64_t rows, Random& random);
+  void AskTotalEffect(int64_t rows, Random& random);
   bool wants_total_effect() const;
 
-  // The records of the `count` pairs that could matter most, the likeliest first.
-  std::vector<int> Strongest(size_t count) const;
+  // The records of the few pairs per feature that could matter most.
+  std::vector<int> StrongPairs() const;
   // The records of the pairs that some redrawn searches join and others separate.
-  std::vector<int> CloseCalls(Random& random);
-  size_t size() const { return features_.size(); }
+  std::vector<int> CloseCalls(Random& random) const;
+  int size() const { return static_cast<int>(features_.size()); }
 
   // Appends the parts, their confidence and the edges worth reporting.
-  absl::Status Decide(Evaluator& evaluator, Random& random, Grouping& grouping);
+  absl::Status Decide(Random& random, Grouping& grouping) const;
 
  private:
   struct Split {  // the component with all, none, some and the others of its features on
     double weight;
     Ticket all, none, some, others;
   };
-  // The objective as estimated, with the standard errors of its terms.
-  struct Estimated {
-    PairObjective objective;
-    std::vector<PairEstimate> pairs;  // in the objective's order
-    double total_error = 0;
-    std::vector<double> discounts;  // of the price, which the pairs' weights include
+
+  struct Term {  // what is believed of one pair
+    int record;
+    double effect, effect_error, strength, strength_error;
   };
 
+  // Of so many pairs per feature that could be strongest, the likeliest first.
+  std::vector<Term> Strongest(int per_feature) const;
   int Local(int feature) const;
-  double WeightOf(double effect, double strength) const;
-  int Track(int local_a, int local_b);
   void TrackLikelyPairs();
-  // With `unseen`, it also holds the pairs that have not interacted so far.
-  Estimated Estimate(bool unseen) const;
-  std::vector<std::vector<int>> Redraw(int count, Random& random) const;
+  // The objective for these terms, with each moved by `shift()` of its standard errors.
+  template <typename Shift>
+  PairObjective Objective(std::span<const Term> terms, Shift shift) const;
+  void SetPrices(PairObjective& objective) const;
+  std::vector<std::vector<int>> Redraw(double errors, Random& random) const;
   void ReportEdges(std::span<const int> labels, std::vector<Edge>& edges) const;
 
-  const Evaluator& evaluator_;
-  const PartitionTuning& tuning_;
+  Evaluator& evaluator_;
+  const Tuning& tuning_;
   PairTable& table_;
   FeatureSet features_;
+  std::vector<double> mean_squares_;
   std::vector<int> records_;
-  std::span<const FeatureProfile> profiles_;
   std::vector<Split> splits_;
 };
 

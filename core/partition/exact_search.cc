@@ -5,15 +5,16 @@
 #include <cmath>
 
 #include "core/base/status.h"
-#include "core/partition/tuning.h"
 
 namespace ishap::core {
 namespace {
 
+// Limit: some seconds of search.
+constexpr int64_t kMaxSteps = 1'000'000'000;
 constexpr int64_t kStepsPerCheck = 1 << 20;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-// The square lies above each of its tangents: k r^2 >= 2 k t r - k t^2. Under a tangent the
+// The square lies above each of its tangents: r^2 >= 2 t r - t^2. Under a tangent the
 // objective is a sum over parts, whose minimum over what is still to place is a table look-up.
 // These are the points t, as shares of the largest residual that the best partition can have.
 constexpr std::array kTangents{0.0, 1.0, -1.0, 0.5, -0.5, 0.25, -0.25, 0.1, -0.1};
@@ -77,7 +78,7 @@ class BranchAndBound {
     for (size_t t = 0; t < kTangents.size(); ++t) tangents_[t] = kTangents[t] * reach;
   }
 
-  // For every subset and tangent, the least sum over its partitions of cost - 2 k t amount.
+  // For every subset and tangent, the least sum over its partitions of cost - 2 t amount.
   void FillTable(size_t index) {
     const ExactProblem::Component& component = problem_.components[index];
     std::vector<Bounds>& table = tables_[index];
@@ -87,7 +88,7 @@ class BranchAndBound {
       least.fill(kInfinity);
       ForEachFirstPart(set, [&](uint32_t part) {
         if (component.costs[part] == kInfinity) return;
-        const double slope = 2 * problem_.fit_weight * component.amounts[part];
+        const double slope = 2 * component.amounts[part];
         for (size_t t = 0; t < least.size(); ++t) {
           least[t] = std::min(least[t],
                               component.costs[part] - slope * tangents_[t] + table[set ^ part][t]);
@@ -100,7 +101,7 @@ class BranchAndBound {
   double LowerBound(size_t component, uint32_t unplaced, double residual, double cost) const {
     double bound = -kInfinity;
     for (size_t t = 0; t < tangents_.size(); ++t) {
-      const double tangent = problem_.fit_weight * tangents_[t] * (2 * residual - tangents_[t]);
+      const double tangent = tangents_[t] * (2 * residual - tangents_[t]);
       bound = std::max(bound, tangent + tables_[component][unplaced][t] + later_[component + 1][t]);
     }
     return cost + bound;
@@ -108,7 +109,7 @@ class BranchAndBound {
 
   void CountStep() {
     if (++steps_ % kStepsPerCheck != 0 || !status_.ok()) return;
-    status_ = steps_ < PartitionTuning::kMaxExactSteps
+    status_ = steps_ < kMaxSteps
                   ? check_alive_()
                   : Error(reason::kSearchTooLarge,
                           "exact search cannot tell the best of very many almost "
@@ -119,7 +120,7 @@ class BranchAndBound {
   void Descend(size_t index, uint32_t unplaced, double residual, double cost) {
     if (unplaced == 0 && index + 1 < problem_.components.size()) unplaced = Whole(++index);
     if (unplaced == 0) {
-      const double score = cost + problem_.fit_weight * residual * residual;
+      const double score = cost + residual * residual;
       if (score < best_score_) {
         best_score_ = score;
         best_ = chosen_;

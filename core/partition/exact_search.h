@@ -13,7 +13,7 @@ namespace ishap::core {
 inline constexpr int kMaxExactFeatures = 16;
 
 // Partition every component so as to minimise
-//   fit_weight * (target - sum of the parts' amounts)^2 + sum of the parts' costs.
+//   (target - sum of the parts' amounts)^2 + sum of the parts' costs.
 struct ExactProblem {
   // Both tables are indexed by the bit set of a part. An infinite cost forbids the part; single
   // features must be allowed.
@@ -28,7 +28,6 @@ struct ExactProblem {
 
   std::vector<Component> components;
   double target = 0;
-  double fit_weight = 1;
 };
 
 // The best partition of each component, by branch and bound. It calls `check_alive` now and then,

@@ -9,13 +9,10 @@ namespace {
 // Plain SHAP values.
 class NoGrouping final : public GroupingMethod {
  public:
-  FirstLookNeeds Needs(const Evaluator& /*evaluator*/) const override {
-    return {.all_effects = false};
-  }
   absl::StatusOr<Grouping> Group(Evaluator& evaluator, const FirstLook& /*look*/,
                                  const OnEdges& on_edges) const override {
     on_edges({});
-    return AsOneComponent(Singletons(evaluator.feature_count()), evaluator.feature_count());
+    return Grouping{Singletons(evaluator.feature_count())};
   }
 };
 
@@ -25,12 +22,6 @@ std::unique_ptr<GroupingMethod> GroupingMethod::For(const Options& options) {
   if (options.search == Search::kNone) return std::make_unique<NoGrouping>();
   if (options.searches_by_values()) return std::make_unique<PaperMethod>();
   return std::make_unique<PairedMethod>();
-}
-
-Grouping AsOneComponent(Partition parts, int features) {
-  FeatureSet all(features);
-  std::iota(all.begin(), all.end(), 0);
-  return {.components = {std::move(all)}, .parts = std::move(parts)};
 }
 
 }  // namespace ishap::core

@@ -16,17 +16,15 @@ class GroupingMethod {
   static std::unique_ptr<GroupingMethod> For(const Options& options);
   virtual ~GroupingMethod() = default;
 
-  virtual FirstLookNeeds Needs(const Evaluator& evaluator) const = 0;
+  // The effort from which the first look takes its share.
+  virtual int64_t EffortOfFirstLook(const Plan& plan) const { return plan.default_effort / 2; }
   // Calls `on_edges` once, and leaves at least ValueReserve rows.
   virtual absl::StatusOr<Grouping> Group(Evaluator& evaluator, const FirstLook& look,
                                          const OnEdges& on_edges) const = 0;
 };
 
 inline int64_t ValueReserve(const Evaluator& evaluator) {
-  return PartitionTuning::kValueRowsPerFeature * evaluator.feature_count();
+  return Tuning::kLeastRowsPerFeature * evaluator.feature_count();
 }
-
-// These parts, with nothing known of which are independent.
-Grouping AsOneComponent(Partition parts, int features);
 
 }  // namespace ishap::core

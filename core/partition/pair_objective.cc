@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/partition/tuning.h"
+#include "core/tuning.h"
 
 namespace ishap::core {
 namespace {
@@ -35,7 +35,8 @@ class GreedySearch {
   }
 
   std::vector<int> Run() {
-    for (int sweep = 0; sweep < PartitionTuning::kMaxSweeps; ++sweep) {
+    // Every step lowers the score, so this ends, and usually after two sweeps.
+    for (int sweep = 0; sweep < objective_.size; ++sweep) {
       while (MergeBest()) {
       }
       bool moved = false;
@@ -55,12 +56,11 @@ class GreedySearch {
 
   // What the score falls by if `bond` and `pairs` more pairs come to lie inside parts.
   double Gain(Bond bond, int pairs) const {
-    return bond.weight - objective_.pair_cost * pairs +
-           objective_.fit_weight * bond.effect * (2 * residual_ - bond.effect);
+    return bond.weight - objective_.pair_cost * pairs + bond.effect * (2 * residual_ - bond.effect);
   }
 
   bool Beats(double gain, double best) const {
-    return gain > best + PartitionTuning::kTie * (best + objective_.pair_cost);
+    return gain > best + Tuning::kTie * (best + objective_.pair_cost);
   }
 
   // Fills bonds_ for the parts in touched_.
@@ -188,15 +188,14 @@ double PairObjective::Score(std::span<const int> labels) const {
   double inside = 0;
   for (const int label : labels) inside += members[label]++;
   if (members[labels[0]] == size) return whole_share * pair_cost * inside;
-  return score + pair_cost * inside + fit_weight * residual * residual;
+  return score + pair_cost * inside + residual * residual;
 }
 
 std::vector<int> PairObjective::SearchGreedy() const {
   const std::vector<int> labels = GreedySearch(*this).Run();
   const std::vector<int> whole(size);
-  return size <= max_part_size && Score(whole) < Score(labels) * (1 - PartitionTuning::kTie)
-             ? whole
-             : labels;
+  return size <= max_part_size && Score(whole) < Score(labels) * (1 - Tuning::kTie) ? whole
+                                                                                    : labels;
 }
 
 ExactProblem PairObjective::ToExactProblem() const {
@@ -213,7 +212,7 @@ ExactProblem PairObjective::ToExactProblem() const {
     }
   }
   component.amounts.back() = total_effect;
-  return {{std::move(component)}, total_effect, fit_weight};
+  return {{std::move(component)}, total_effect};
 }
 
 }  // namespace ishap::core

@@ -9,7 +9,7 @@ namespace ishap::core {
 
 // What the paired method minimises over the partitions of one component:
 //
-//   fit_weight * (total_effect - effects of the pairs inside parts)^2
+//   (total_effect - effects of the pairs inside parts)^2
 //     + weights of the pairs that the partition separates
 //     + pair_cost * number of pairs inside parts
 //
@@ -27,7 +27,6 @@ struct PairObjective {
   int max_part_size = 0;
   std::vector<Pair> pairs;
   double total_effect = 0;
-  double fit_weight = 0;
   double pair_cost = 0;
   // The share of that cost that is charged if the component stays whole.
   double whole_share = 1;

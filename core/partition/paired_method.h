@@ -8,7 +8,7 @@ namespace ishap::core {
 // measures them until the partition is clear or its share of the rows is spent.
 class PairedMethod final : public GroupingMethod {
  public:
-  FirstLookNeeds Needs(const Evaluator& evaluator) const override;
+  int64_t EffortOfFirstLook(const Plan& plan) const override { return plan.planned; }
   absl::StatusOr<Grouping> Group(Evaluator& evaluator, const FirstLook& look,
                                  const OnEdges& on_edges) const override;
 };

@@ -7,7 +7,6 @@ namespace ishap::core {
 // As published: Welch's test for the edges, unless it is skipped, and a search on measured v(S).
 class PaperMethod final : public GroupingMethod {
  public:
-  FirstLookNeeds Needs(const Evaluator& evaluator) const override;
   absl::StatusOr<Grouping> Group(Evaluator& evaluator, const FirstLook& look,
                                  const OnEdges& on_edges) const override;
 };

@@ -16,9 +16,8 @@ class ValueSearch {
  public:
   ValueSearch(Evaluator& evaluator, int64_t limit)
       : evaluator_(evaluator), options_(evaluator.options()), limit_(limit) {
-    const int wanted = options_.method == Method::kPaper
-                           ? options_.value_sample_count
-                           : evaluator_.tuning().partition.skip_test_value_rows;
+    const int wanted = options_.method == Method::kPaper ? options_.value_sample_count
+                                                         : evaluator_.tuning().most_effect_rows;
     sample_ = evaluator.baseline().background.Take(std::min(wanted, evaluator.row_count()));
   }
 
@@ -49,7 +48,7 @@ class ValueSearch {
         const double residual = residual_ - (values_[unions[k]] - values_[a] - values_[b]);
         const double gain = residual_ * residual_ - residual * residual -
                             pair_cost_ * static_cast<double>(a.size() * b.size());
-        if (gain <= best_gain * (1 + PartitionTuning::kTie)) continue;
+        if (gain <= best_gain * (1 + Tuning::kTie)) continue;
         std::tie(best_gain, best_residual, best) = std::tuple(gain, residual, k);
       }
       if (best == merges.size()) break;
@@ -82,7 +81,7 @@ class ValueSearch {
     ISHAP_RETURN_IF_ERROR(MeasureSingletons());
     if (residual_ == 0) return outcome;
 
-    ExactProblem problem{{}, Target(), 1};
+    ExactProblem problem{{}, Target()};
     for (const FeatureSet& component : components) {
       auto& tables = problem.components.emplace_back(static_cast<int>(component.size()));
       ForEachPart(component, [&](uint32_t set, const FeatureSet& part) {
@@ -138,7 +137,7 @@ class ValueSearch {
   }
 
   absl::Status Measure(const Partition& sets) {
-    const auto alone = SetEffects::Ask(evaluator_, sets, 0, sample_.size());
+    const auto alone = SetEffects::Ask(evaluator_, sets, sample_.size());
     ISHAP_RETURN_IF_ERROR(evaluator_.Settle());
     for (int k = 0; k < std::ssize(sets); ++k) values_[sets[k]] = alone.Mean(k, sample_);
     return absl::OkStatus();
@@ -161,8 +160,7 @@ class ValueSearch {
     if (std::abs(residual_) <=
         2 * evaluator_.feature_count() * evaluator_.noise().At(evaluator_.base()))
       residual_ = 0;
-    pair_cost_ = options_.lambda.value_or(evaluator_.tuning().partition.paper_penalty) * residual_ *
-                 residual_;
+    pair_cost_ = options_.lambda.value_or(Tuning::kPaperPenalty) * residual_ * residual_;
     return absl::OkStatus();
   }
 

@@ -5,24 +5,22 @@
 #include <numeric>
 
 #include "core/evaluation/mixed_row.h"
+#include "core/numerics/subsets.h"
 
 namespace ishap::core {
 namespace {
 
-constexpr int64_t kRowsForVerifying =
-    int64_t{EvaluationTuning::kVerifyRows} * ShapleyTuning::kMaxRounds;
+// Limit: the search tries every partition, of which eight features have 4,140.
+constexpr int kMaxWholeGameFeatures = 8;
 // Counting the distinct mixes takes time too, so it is done only if they could be few enough.
 constexpr int64_t kMostRepetition = 16;
 // Two features with the interaction e leave e^2 / 8 apart, and the pair objective charges 2 e^2.
 constexpr double kInfidelityOfAPair = 16;
 
-// Visits all subsets of the features in Gray code, which flips one at a time.
 template <typename Visit>
 void ForEachMix(MixedRow& mixed, const FeatureSet& features, Visit visit) {
-  for (uint32_t step = 0; step >> features.size() == 0; ++step) {
-    if (step > 0) mixed.Flip(features[std::countr_zero(step)]);
-    visit(step ^ (step >> 1));
-  }
+  ForEachSubset(
+      features.size(), [&](size_t k) { mixed.Flip(features[k]); }, visit);
 }
 
 // Labels in which each is at most one above all before it are the partitions, each once.
@@ -37,22 +35,18 @@ bool NextPartition(std::vector<int>& labels) {
 
 // The mean squared gap between the worth of a union of parts and the sum of their Shapley values.
 double Infidelity(std::span<const double> worth, std::span<const uint32_t> parts) {
-  const int count = static_cast<int>(parts.size());
-  std::vector<double> share(count + 1, 1.0 / count);  // of a coalition, by its size
-  for (int size = 1; size < count; ++size) share[size] = share[size - 1] * size / (count - size);
-  std::vector<uint32_t> unions(size_t{1} << count);
-  std::vector<double> values(count);
+  std::vector<uint32_t> unions(size_t{1} << parts.size());
+  std::vector<double> worths(unions.size());
   for (uint32_t set = 1; set < unions.size(); ++set) {
     unions[set] = unions[set & (set - 1)] | parts[std::countr_zero(set)];
-    const int size = std::popcount(set);
-    for (int k = 0; k < count; ++k)
-      values[k] += worth[unions[set]] * ((set >> k & 1) != 0 ? share[size - 1] : -share[size]);
+    worths[set] = worth[unions[set]];
   }
+  const std::vector<double> values = ShapleyValues(worths);
   std::vector<double> sums(unions.size());
   double squares = 0;
   for (uint32_t set = 1; set < unions.size(); ++set) {
     sums[set] = sums[set & (set - 1)] + values[std::countr_zero(set)];
-    squares += std::pow(worth[unions[set]] - sums[set], 2);
+    squares += std::pow(worths[set] - sums[set], 2);
   }
   return squares / static_cast<double>(unions.size());
 }
@@ -64,10 +58,9 @@ bool AskWholeGame(Evaluator& evaluator) {
   Budget& budget = evaluator.budget();
   const int64_t room = budget.Affordable(
       std::min(budget.Room(), evaluator.baseline().plan.planned - budget.spent()) -
-          kRowsForVerifying,
+          Tuning::kVerifyRows,
       2);
-  if (features > evaluator.tuning().partition.most_whole_game_features ||
-      evaluator.baseline().conditioner != nullptr ||
+  if (features > kMaxWholeGameFeatures || evaluator.baseline().conditioner != nullptr ||
       (int64_t{evaluator.row_count()} << features) > kMostRepetition * room)
     return false;
   FeatureSet all(features);
@@ -99,9 +92,11 @@ std::vector<std::vector<int>> SearchWholeGame(Evaluator& evaluator, const Featur
     });
   }
   PairObjective rest = objective;
-  rest.fit_weight = 0;
-  for (PairObjective::Pair& pair : rest.pairs)
+  rest.total_effect = 0;
+  for (PairObjective::Pair& pair : rest.pairs) {
     pair.weight = std::max(0.0, pair.weight - pair.effect * pair.effect);
+    pair.effect = 0;
+  }
 
   std::vector<int> labels(features.size());
   std::vector<std::vector<int>> best;
@@ -113,13 +108,12 @@ std::vector<std::vector<int>> SearchWholeGame(Evaluator& evaluator, const Featur
             parts, [&](uint32_t part) { return std::popcount(part) > objective.max_part_size; }))
       continue;
     double score = rest.Score(labels);
-    if (score <= least * (1 + PartitionTuning::kTie))
-      score += kInfidelityOfAPair * Infidelity(worth, parts);
-    if (score < least * (1 - PartitionTuning::kTie)) {
+    if (score <= least * (1 + Tuning::kTie)) score += kInfidelityOfAPair * Infidelity(worth, parts);
+    if (score < least * (1 - Tuning::kTie)) {
       least = score;
       best.clear();
     }
-    if (score <= least * (1 + PartitionTuning::kTie)) best.push_back(labels);
+    if (score <= least * (1 + Tuning::kTie)) best.push_back(labels);
   } while (NextPartition(labels));
   return best;
 }

@@ -1,19 +1,29 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
-#include "core/evaluation/mixed_row.h"
-#include "core/shapley/report.h"
+#include "core/interactions/first_look.h"
 
 namespace ishap::core {
+
+struct PartValues {
+  std::vector<Part> parts;  // the largest first, on the evaluator's scale
+  StopReason stop_reason = StopReason::kPlanDone;
+};
 
 // The stop reason for a failure after which the best answer so far is given, or none.
 std::optional<StopReason> InterruptionOf(const absl::Status& status);
 
-// The Shapley values of the parts, refined round by round until they are exact or precise enough,
-// or rows or time run out. Individual and interaction effects use the first `effect_rows`
-// background rows, on which single features must have been asked for alone.
+// The Shapley values of any parts, whatever the search found or missed.
+//
+// The answer comes from one round of fresh walks. Earlier rows decide how large it is and fit its
+// control variate, and are never averaged into it, so they cannot bias it. Only a stated precision
+// that the round misses leads to another, larger one.
 absl::StatusOr<PartValues> EstimateValues(Evaluator& evaluator, const Grouping& grouping,
-                                          int effect_rows);
+                                          const FirstLook& look);
+
+// For a model that stalled: rough values of single features, from the screening's walks.
+std::vector<Part> EstimateFromScreening(Evaluator& evaluator, const FirstLook& look);
 
 }  // namespace ishap::core

@@ -1,26 +1,25 @@
 #pragma once
 
-#include <span>
 #include <vector>
 
-#include "core/interactions/first_look.h"
-#include "core/shapley/row_shapley.h"
+#include "core/shapley/estimate.h"
 
 namespace ishap::core {
 
-struct PartValues {
-  std::vector<Part> parts;        // the largest first, on the evaluator's scale
-  bool sample_disagrees = false;  // see Aggregate
-  StopReason stop_reason = StopReason::kPlanDone;
+// What a part's value is made of, as the first background rows show it.
+struct Effects {
+  double interaction = 0;
+  double shared = 0;
+  double std_error = 0;
 };
 
-// The parts with their values, effects and contributions. `part_effects` has the parts alone on
-// each of the first rows, where single features must be known alone too.
-PartValues ReportParts(Evaluator& evaluator, const Grouping& grouping,
-                       std::span<const RowShapley> rows, std::span<const SetEffects> part_effects);
+// For each part, from the walks of `round` on the first `count` rows. Each part and each feature
+// must be known alone on those.
+std::vector<Effects> MeasureEffects(Evaluator& evaluator, const Partition& parts,
+                                    const Round& round, int count);
 
-// For a model that stalled: the screening's walks are a rough but unbiased estimate for single
-// features.
-PartValues ReportScreening(const Evaluator& evaluator, const FirstLook& look);
+// The parts with their values, effects and contributions, the largest first.
+std::vector<Part> ReportParts(const Grouping& grouping, const Estimate& estimate,
+                              std::span<const Effects> effects);
 
 }  // namespace ishap::core

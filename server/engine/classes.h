@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "core/background/baseline.h"
+#include "core/evaluation/baseline.h"
 #include "server/model/session.h"
 
 namespace ishap::engine {

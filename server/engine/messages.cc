@@ -20,8 +20,6 @@ const char* ReasonOf(core::WarningKind kind) {
       return "BENT_SCALE";
     case core::WarningKind::kUnresolvedInteractions:
       return "UNRESOLVED_INTERACTIONS";
-    case core::WarningKind::kUnreliableErrors:
-      return "UNRELIABLE_ERRORS";
     case core::WarningKind::kCutShort:
       break;
   }

@@ -109,7 +109,7 @@ class Run {
   absl::Status ExplainAll(const core::Baseline& baseline) {
     if (job_.instance_count == 1) return ExplainOne(baseline, 0, session_.model());
     core::SharedModel shared(session_.model(), baseline.schema.column_count(),
-                             baseline.predictions);
+                             baseline.predictions.width);
     std::atomic<int> next = 0;
     std::atomic<bool> ended = false;
     absl::Status first_failure;

@@ -268,11 +268,8 @@ void RemoteModel::Requeue(const Outgoing& call, bool alone) {
 
 absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
   if (!first_reply_) {
-    first_reply_ = {{{}, reply.predictions.width, reply.predictions.precision},
-                    reply.output,
-                    reply.type,
-                    reply.version,
-                    reply.class_names};
+    first_reply_ = {
+        {{}, reply.predictions.width}, reply.output, reply.type, reply.version, reply.class_names};
   }
   if (reply.version != first_reply_->version) {
     return Error(reason::kModelChanged, "the model changed from version ",
@@ -313,8 +310,6 @@ void RemoteModel::Deliver(const Outgoing& call, const absl::StatusOr<Reply>& rep
     if (pending.ended) continue;
     pending.result.values.resize(pending.rows * width);
     pending.result.width = reply->predictions.width;
-    pending.result.precision = reply->predictions.precision;
-    pending.result.decimal = reply->predictions.decimal;
     ++pending.result.calls;
     std::copy_n(&reply->predictions.values[start], slice.count * width,
                 &pending.result.values[slice.first * width]);

@@ -5,7 +5,7 @@
 
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
-#include "core/evaluation/tuning.h"
+#include "core/tuning.h"
 #include "server/errors.h"
 #include "server/model/refusal.h"
 #include "server/model/warning.h"
@@ -198,7 +198,7 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
   if (max_rows)
     limits_.most_fixed_rows =
         1 + std::max<int64_t>(0, *max_rows - tables::RowCount(*background[0])) /
-                core::EvaluationTuning::kMostRounds;
+                core::Tuning::kMostRoundTrips;
   if (binding.has_max_batch_rows()) limits_.rows = binding.max_batch_rows();
   if (http) limits_.bytes = kHttpBatchBytes;
   if (binding.has_max_batch_bytes())

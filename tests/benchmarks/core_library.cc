@@ -33,8 +33,9 @@ extern "C" size_t DefaultConstants(void* out, size_t room) {
   return sizeof(Tuning);
 }
 
-// `table` holds the instance and then the background. `out` gets five numbers per feature (its
-// part's place, value and error, and its own contribution and error), then rows and round trips.
+// `table` holds the instance and then the background. `out` gets six numbers per feature (its
+// part's place, value, error and confidence, and its own contribution and error), then the rows,
+// the round trips and whether the values are called exact.
 extern "C" bool ExplainRow(Callback callback, const double* table, int rows, int width,
                            const Tuning* tuning, int seed, int max_part_size, double* out) {
   std::vector<Cell> cells(static_cast<size_t>(rows) * width);
@@ -54,12 +55,14 @@ extern "C" bool ExplainRow(Callback callback, const double* table, int rows, int
     const Part& part = result->parts[place];
     for (size_t k = 0; k < part.features.size(); ++k) {
       std::ranges::copy(std::array{static_cast<double>(place), part.value, part.std_error,
-                                   part.contributions[k].value, part.contributions[k].std_error},
-                        out + ptrdiff_t{5} * part.features[k]);
+                                   part.confidence.value_or(1), part.contributions[k].value,
+                                   part.contributions[k].std_error},
+                        out + ptrdiff_t{6} * part.features[k]);
     }
   }
-  out[ptrdiff_t{5} * width] = static_cast<double>(result->usage.rows);
-  out[ptrdiff_t{5} * width + 1] = result->usage.round_trips;
+  out[ptrdiff_t{6} * width] = static_cast<double>(result->usage.rows);
+  out[ptrdiff_t{6} * width + 1] = result->usage.round_trips;
+  out[ptrdiff_t{6} * width + 2] = result->stop_reason == StopReason::kExact ? 1 : 0;
   return true;
 }
 

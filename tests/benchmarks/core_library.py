@@ -13,44 +13,21 @@ LIBRARY.ExplainRow.restype = ctypes.c_bool
 DOUBLES = ctypes.POINTER(ctypes.c_double)
 CALLBACK = ctypes.CFUNCTYPE(None, DOUBLES, ctypes.c_int, DOUBLES)
 TYPES = {"int": ctypes.c_int, "int64_t": ctypes.c_int64, "double": ctypes.c_double}
-FITTED = []  # such as "partition.fit_weight"
+CONSTANTS = re.findall(r"\n  (int|int64_t|double) (\w+) =", (ROOT / "core/tuning.h").read_text())
 
 
-def _structure(name, fields):
-    return type(name, (ctypes.Structure,), {"_fields_": fields})
-
-
-def _step(name):
-    """The step's struct, read from its header."""
-    fields, label = [], ""
-    for line in (ROOT / "core" / name / "tuning.h").read_text().splitlines():
-        if found := re.match(r"  // (Derived|Fitted|Chosen|Limit|The paper)", line):
-            label = found[1]
-        elif found := re.match(r"  (int|int64_t|double) (\w+) =", line):
-            fields.append((found[2], TYPES[found[1]]))
-            FITTED.extend([f"{name}.{found[2]}"] * (label == "Fitted"))
-    return _structure(name, fields)
-
-
-STEPS = re.findall(r"\wTuning (\w+);", (ROOT / "core/tuning.h").read_text())
-Tuning = _structure("Tuning", [(name, _step(name)) for name in STEPS])
+class Tuning(ctypes.Structure):
+    _fields_ = tuple((name, TYPES[kind]) for kind, name in CONSTANTS)
 
 
 def tuning(changes=None):
-    """The default constants, with some replaced: {"partition.fit_weight": 1}."""
+    """The default constants, with some replaced: {"pair_penalty": 0.02}."""
     constants = Tuning()
     size = ctypes.sizeof(constants)
     assert LIBRARY.DefaultConstants(ctypes.byref(constants), ctypes.c_size_t(size)) == size
     for name, value in (changes or {}).items():
-        step, field = name.split(".")
-        whole = isinstance(getattr(getattr(constants, step), field), int)
-        setattr(getattr(constants, step), field, max(1, round(value)) if whole else value)
+        setattr(constants, name, type(getattr(constants, name))(value))
     return constants
-
-
-def default_of(name):
-    step, field = name.split(".")
-    return getattr(getattr(tuning(), step), field)
 
 
 @dataclass
@@ -61,6 +38,9 @@ class Answer:
     rows: float
     contributions: np.ndarray
     round_trips: float
+    confidences: np.ndarray
+    contribution_errors: np.ndarray
+    exact: bool
 
 
 def explain(f, instance, background, constants, seed=0, max_part_size=8):
@@ -70,12 +50,13 @@ def explain(f, instance, background, constants, seed=0, max_part_size=8):
     def predict(cells, rows, answers):
         np.ctypeslib.as_array(answers, (rows,))[:] = f(np.ctypeslib.as_array(cells, (rows, width)))
 
-    out = np.zeros(5 * width + 2)
+    out = np.zeros(6 * width + 3)
     assert LIBRARY.ExplainRow(
         *(CALLBACK(predict), table.ctypes.data_as(DOUBLES), len(table), width),
         *(ctypes.byref(constants), seed, max_part_size, out.ctypes.data_as(DOUBLES)),
     )
-    place, value, error, contributions, _ = out[:-2].reshape(width, 5).T
+    place, value, error, confidence, shares, share_errors = out[:-3].reshape(width, 6).T
+    rows, round_trips, exact = out[-3:]
     parts = [tuple(np.flatnonzero(place == k).tolist()) for k in range(int(place.max()) + 1)]
     first = [part[0] for part in parts]
-    return Answer(parts, value[first], error[first], out[-2], contributions, out[-1])
+    return Answer(parts, value[first], error[first], rows, shares, round_trips, confidence[first], share_errors, bool(exact))

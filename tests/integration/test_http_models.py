@@ -119,13 +119,13 @@ def test_a_gap_is_spelled_as_the_server_needs(http, explain, refused, background
 
 
 @pytest.mark.parametrize("rounded", [lambda y: round(y, 2), lambda y: float(f"{y:.3g}")])
-def test_rounding_makes_no_interaction_and_no_false_precision(http, explain, rounded):
+def test_rounding_makes_no_interaction_and_changes_no_value(http, explain, rounded):
     table = pd.DataFrame(np.random.default_rng(0).lognormal(size=(30, 5)), columns=list("abcde"))
 
     def true(t):
-        return t.a * t.b + t.c + 0.3 * t.d + np.sqrt(t.e)
+        return (t.a * t.b + t.c + 0.3 * t.d + np.sqrt(t.e)).map(rounded)
 
-    model = http(lambda call: [rounded(y) for y in true(pd.DataFrame(call.json))])
+    model = http(lambda call: true(pd.DataFrame(call.json)).tolist())
     done = explain(
         model.at("/f", "--request-format", "records"),
         table.to_csv(index=False),
@@ -133,8 +133,26 @@ def test_rounding_makes_no_interaction_and_no_false_precision(http, explain, rou
     )
     found = Explanation.from_json(done.stdout)
     assert [{edge.first, edge.second} for edge in found.edges] == [{"a", "b"}]
-    assert min(part.std_error for part in found.parts) > 0.002
-    assert_true_to(true, found, table[:1], table, 0.01)
+    assert_true_to(true, found, table[:1], table, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: 500 + x @ np.arange(11, 31) + 2 * x[:, 0] * x[:, 1:10].sum(1),
+        lambda x: np.round(1 / (1 + np.exp(1 - (x * np.cos(np.arange(20))).sum(1))), 2),
+        lambda x: np.tanh(x[:, :6].sum(1) / 3).astype(np.float32) + np.float32(0.3) * (x[:, 7] > 0),
+    ],
+    ids=["whole points", "two decimals", "single precision"],
+)
+def test_the_transport_changes_nothing(http, fake, explain, f):
+    table = pd.DataFrame(np.random.default_rng(0).integers(2, size=(41, 20))).add_prefix("x")
+    files = table[1:].to_csv(index=False), table[:1].to_csv(index=False)
+    route = http(lambda call: f(np.array(call.json)).tolist()).at("/score", *ROWS)
+    served = fake(f, output="FP32" if f(table.to_numpy()).dtype == np.float32 else "FP64")
+    over_http, over_grpc = (explain(model, *files).lines[0] for model in (route, served))
+    for key in ("parts", "graph", "stop_reason"):
+        assert over_http[key] == over_grpc[key]
 
 
 def openapi(body, **schemas):

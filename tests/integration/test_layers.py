@@ -31,6 +31,14 @@ def test_includes(folder, forbidden):
     assert [path.name for path in sources(folder) if pattern.search(path.read_text())] == []
 
 
+def test_the_steps_of_the_method_include_only_earlier_ones():
+    steps = ["base", "numerics", "background", "evaluation", "interactions", "partition", "shapley"]
+    for place, step in enumerate(steps):
+        for path in sources(f"core/{step}"):
+            included = re.findall(r'#include "core/(\w+)/', path.read_text())
+            assert set(included) <= set(steps[: place + 1]), path.name
+
+
 def test_no_folder_holds_more_than_a_reader_can_take_in():
     units = {path.with_suffix("") for top in ("core", "server", "client") for path in sources(top)}
     assert max(Counter(unit.parent for unit in units).values()) <= 15

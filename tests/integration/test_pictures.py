@@ -95,6 +95,16 @@ def test_the_table_fits_80_columns_and_shows_the_95_percent_interval(client):
         assert re.search(r"± (1\.96|2\.0)\b", render(json.dumps(explanation), form).stdout)
 
 
+@pytest.mark.parametrize("form", ["table", "svg", "html", "dot"])
+def test_a_doubtful_group_is_marked_and_a_sure_one_is_not(explain, fake, form):
+    done = explain(fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|2,3,-1", "--format", "json")
+    explanation = json.loads(done.stdout)
+    for confidence, marked in ((0.3, True), (0.9, False)):
+        for part in explanation["parts"]:
+            part["confidence"] = confidence
+        assert render(json.dumps(explanation), form).stdout.count("(doubtful)") == marked
+
+
 @pytest.mark.skipif(SANITIZED, reason="reading 4,000 explanations is too slow under a sanitizer")
 def test_many_instances_make_a_small_page_and_one_overview(client):
     text = saved(client, [f"feature {k}" for k in range(10)], count=10)

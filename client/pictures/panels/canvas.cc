@@ -21,6 +21,7 @@ const char* const kCanvasStyle = R"(
 .ishap text{font:13px system-ui,"Segoe UI",Roboto,"Noto Sans",sans-serif;fill:var(--ink);font-variant-numeric:tabular-nums;unicode-bidi:isolate}
 .ishap text.faint{fill:var(--faint);font-size:12px}.ishap text.strong{font-weight:600}.ishap text.title{font-size:16px;font-weight:600}
 .ishap .end{text-anchor:end}.ishap .middle{text-anchor:middle}.ishap .paper{fill:var(--paper)}.ishap .band{fill:var(--box)}
+.ishap .doubtful{fill:none;stroke:var(--faint);stroke-dasharray:4 4}
 .ishap .grid{stroke:var(--line)}.ishap .step{stroke:var(--faint)}.ishap .mark{stroke:var(--ink);stroke-width:1.2;fill:none}
 .ishap .up,.ishap text.up{fill:var(--up)}.ishap .down,.ishap text.down{fill:var(--down)}.ishap .light{opacity:.42}.ishap .plain{fill:var(--faint)}
 .ishap .more{stroke:var(--up)}.ishap .less{stroke:var(--down);stroke-dasharray:9 4}.ishap .mixed{stroke:var(--faint);stroke-dasharray:2 4}

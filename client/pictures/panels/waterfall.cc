@@ -3,6 +3,7 @@
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/numbers.h"
 #include "client/pictures/words/parts.h"
+#include "client/pictures/words/sentences.h"
 #include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
@@ -29,7 +30,7 @@ class Waterfall {
     double bottom = top;
     for (const Row& row : rows_) {
       if (row.member < 0 && row.part->features_size() > 1) {
-        canvas_.Path("band",
+        canvas_.Path(IsDoubtful(*row.part) ? "doubtful" : "band",
                      absl::StrFormat("M8 %.0fH%dv%.0fH8z", bottom + 1, Canvas::kWidth - 8,
                                      kPartHeight + kMemberHeight * row.part->features_size() - 2));
       }
@@ -58,6 +59,10 @@ class Waterfall {
     canvas_.Text("strong middle", end, bottom + 45,
                  "prediction " + numbers_.Level(explanation_.prediction()));
     canvas_.Advance(bottom + 50 - canvas_.bottom());
+    if (const std::string doubts = Doubts(top_.shown); !doubts.empty()) {
+      canvas_.Text("faint", Canvas::kMargin, canvas_.bottom() + 18, doubts);
+      canvas_.Advance(24);
+    }
   }
 
  private:
@@ -101,7 +106,8 @@ class Waterfall {
     if (row.member < 0 && size != 1) {
       canvas_.Text(size == 0 ? "faint" : "strong", Canvas::kMargin, y,
                    size == 0 ? Count(top_.rest_count, "smaller part")
-                             : absl::StrCat("These ", size, " together"));
+                             : absl::StrCat("These ", size, " together",
+                                            IsDoubtful(*row.part) ? " (doubtful)" : ""));
       return;
     }
     // Name and value stand apart, so that right-to-left text in one cannot reorder the other.

@@ -30,6 +30,10 @@ TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most
   return top_parts;
 }
 
+bool IsDoubtful(const v1::Part& part) {
+  return part.features_size() > 1 && part.has_confidence() && part.confidence() <= 0.5;
+}
+
 bool HasContributions(const v1::Part& part) {
   return part.contributions_size() == part.features_size();
 }

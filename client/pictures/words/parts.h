@@ -14,6 +14,9 @@ struct TopParts {
 };
 TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most_features);
 
+// A group that another seed more likely than not would not find again.
+bool IsDoubtful(const v1::Part& part);
+
 // An explanation that an older release saved has none.
 bool HasContributions(const v1::Part& part);
 // The places of a part's features, the largest contribution first.

@@ -89,6 +89,13 @@ std::string Effort(const v1::Explanation& explanation) {
                       " for this. ", StopWords(explanation.stop_reason()));
 }
 
+std::string Doubts(std::span<const v1::Part* const> shown) {
+  if (std::ranges::none_of(shown, [](const v1::Part* part) { return IsDoubtful(*part); }))
+    return "";
+  return "Another seed would probably not find a doubtful group again. Its value is right for the "
+         "group as shown.";
+}
+
 std::vector<std::string> Findings(const v1::Explanation& explanation) {
   const Numbers numbers(explanation);
   std::vector<std::string> sentences;
@@ -104,8 +111,8 @@ std::vector<std::string> Findings(const v1::Explanation& explanation) {
         group ? "" : "s", " the prediction by ", numbers.Amount(part->value()),
         margin.empty() ? "." : " (" + absl::StrReplaceAll(margin, {{" ", "&nbsp;"}}) + ").");
     if (group) sentence += Together(*part, numbers);
-    if (group && part->has_confidence() && part->confidence() < 0.5)
-      sentence += " Other groupings fit about as well.";
+    if (IsDoubtful(*part))
+      sentence += " This group is doubtful: another seed would probably group them otherwise.";
     sentences.push_back(std::move(sentence));
   }
   return sentences;

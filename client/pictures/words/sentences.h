@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,8 @@ std::string Source(const v1::Explanation& explanation);
 std::string Headline(const v1::Explanation& explanation);
 // What the work took, and why it ended.
 std::string Effort(const v1::Explanation& explanation);
+// What the mark on doubtful groups means; empty if none is shown.
+std::string Doubts(std::span<const v1::Part* const> shown);
 // The main points, one in each sentence.
 std::vector<std::string> Findings(const v1::Explanation& explanation);
 

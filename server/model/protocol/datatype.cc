@@ -19,22 +19,21 @@ using core::Cell;
 using core::CellKind;
 using enum Datatype;
 
-constexpr double kExact = core::kDoublePrecision;
 constexpr std::array<DatatypeInfo, 14> kTypes{{
-    {kBool, "BOOL", 10, 1, CellKind::kInteger, kExact},
-    {kInt8, "INT8", 6, 1, CellKind::kInteger, kExact},
-    {kInt16, "INT16", 5, 2, CellKind::kInteger, kExact},
-    {kInt32, "INT32", 3, 4, CellKind::kInteger, kExact},
-    {kInt64, "INT64", 9, 8, CellKind::kInteger, kExact},
-    {kUint8, "UINT8", 4, 1, CellKind::kInteger, kExact},
-    {kUint16, "UINT16", 17, 2, CellKind::kInteger, kExact},
-    {kUint32, "UINT32", 22, 4, CellKind::kInteger, kExact},
-    {kUint64, "UINT64", 23, 8, CellKind::kInteger, kExact},
-    {kFp16, "FP16", 19, 2, CellKind::kReal, 0x1p-10},
-    {kBf16, "BF16", 14, 2, CellKind::kReal, 0x1p-7},
-    {kFp32, "FP32", 1, 4, CellKind::kReal, core::kSinglePrecision},
-    {kFp64, "FP64", 2, 8, CellKind::kReal, kExact},
-    {kBytes, "BYTES", 7, 4, CellKind::kCategory, kExact},
+    {kBool, "BOOL", 10, 1, CellKind::kInteger},
+    {kInt8, "INT8", 6, 1, CellKind::kInteger},
+    {kInt16, "INT16", 5, 2, CellKind::kInteger},
+    {kInt32, "INT32", 3, 4, CellKind::kInteger},
+    {kInt64, "INT64", 9, 8, CellKind::kInteger},
+    {kUint8, "UINT8", 4, 1, CellKind::kInteger},
+    {kUint16, "UINT16", 17, 2, CellKind::kInteger},
+    {kUint32, "UINT32", 22, 4, CellKind::kInteger},
+    {kUint64, "UINT64", 23, 8, CellKind::kInteger},
+    {kFp16, "FP16", 19, 2, CellKind::kReal},
+    {kBf16, "BF16", 14, 2, CellKind::kReal},
+    {kFp32, "FP32", 1, 4, CellKind::kReal},
+    {kFp64, "FP64", 2, 8, CellKind::kReal},
+    {kBytes, "BYTES", 7, 4, CellKind::kCategory},
 }};
 
 template <typename Predicate>

@@ -36,7 +36,6 @@ struct DatatypeInfo {
   int tensorflow_code;  // TensorFlow's DataType
   int size;             // bytes; for BYTES, those of the length prefix
   core::CellKind kind;
-  double precision;  // see core::Predictions
 };
 
 const DatatypeInfo& Info(Datatype type);

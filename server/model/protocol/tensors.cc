@@ -135,7 +135,7 @@ absl::StatusOr<Reply> MakeReply(const TensorSpec& output, std::vector<double> nu
                  "; the model server is at fault");
   }
   const Datatype type = output.type.value_or(Datatype::kFp64);
-  return Reply{{std::move(numbers), static_cast<int>(count) / rows, Info(type).precision, 1},
+  return Reply{{std::move(numbers), static_cast<int>(count) / rows, 1},
                text::Printable(output.name),
                type,
                ""};

@@ -52,7 +52,6 @@ class _Servicer:
             output = self._predict(request)
         except Exception as error:  # noqa: BLE001 - whatever it is, the caller should hear it
             context.abort(grpc.StatusCode.INTERNAL, f"{type(error).__name__}: {error}"[:1000])
-        # The engine needs the precision, to tell rounding from interaction.
         datatype = {"float16": "FP16", "float32": "FP32"}.get(output.values.dtype.name, "FP64")
         raw = output.values.astype(_DTYPES[datatype]).tobytes()
         reply = inference.InferReply(model_name=request.model_name, raw_outputs=[raw])

@@ -159,8 +159,6 @@ class OpenInferenceRest final : public Protocol {
     ISHAP_ASSIGN(Reply reply,
                  MakeReply(output, answer.Numbers(chosen, output.type.value_or(Datatype::kFp64)),
                            count, rows));
-    reply.predictions.decimal =
-        !answer.raw[chosen] && Info(reply.type).kind == core::CellKind::kReal;
     reply.version = text::Printable(TextOf(Member(answer.json, "model_version")));
     return reply;
   }

@@ -113,7 +113,6 @@ class Selection {
         return InvalidReply(where(), " must have as many numbers for each row, and at least one");
     }
     reply.predictions.width = static_cast<int>(width);
-    reply.predictions.decimal = true;
     return reply;
   }
 

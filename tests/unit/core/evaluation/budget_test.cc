@@ -9,7 +9,7 @@
 namespace ishap::core::testing {
 namespace {
 
-constexpr int kMostRepeats = EvaluationTuning::kJitterRows + 1 + 2 * 12;
+constexpr int kMostRepeats = Tuning::kJitterRows + 1 + 2 * 12;
 
 int MinimumNamedIn(const absl::Status& status) {
   const std::string message(status.message());
@@ -68,12 +68,12 @@ TEST(Budget, RowsThatComeOutAlikeAreSentOnce) {
   EXPECT_LE(model.repeats, kMostRepeats);
 }
 
-TEST(Budget, ThirtyFeaturesTakeUnderTwentyRoundTrips) {
+TEST(Budget, ThirtyFeaturesTakeAtMostTenRoundTrips) {
   for (uint64_t seed = 0; seed < 8; ++seed) {
     Partition unused;
     const Toy toy = NormalToy(seed % 2 == 0 ? Network(30, seed) : SumOfParts(30, seed, unused), 30,
                               seed < 4 ? 100 : 1'000, seed);
-    EXPECT_LT(toy.Explained().usage.round_trips, 20) << seed;  // the metadata takes one more
+    EXPECT_LE(toy.Explained().usage.round_trips, 10) << seed;
   }
 }
 
@@ -221,7 +221,7 @@ TEST(Failures, BadNumbersAreRefusedByName) {
 
 TEST(SharedModel, SendsARowOnceAndRepeatsWhenAsked) {
   ToyModel inner([](const Row& x) { return 2 * x[0]; });
-  SharedModel shared(inner, 1, Predictions());
+  SharedModel shared(inner, 1, 1);
   const auto ask = [&](const Row& values, int repeats) {
     std::vector<Cell> cells;
     for (const double value : values) cells.push_back(std::bit_cast<Cell>(value));

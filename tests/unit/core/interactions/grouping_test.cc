@@ -167,6 +167,34 @@ TEST(Grouping, IsSureOfAClearPartAndUnsureOfATie) {
   EXPECT_LT(parts.at(parts.contains({2, 3}) ? FeatureSet{2, 3} : FeatureSet{2, 4}).confidence, 0.8);
 }
 
+TEST(Grouping, ConfidenceIsCalibratedToOtherSeeds) {
+  constexpr int kSeeds = 8;
+  std::array<double, 2> said{};  // of the doubtful groups, and of the others
+  std::array<double, 2> found{};
+  std::array<int, 2> groups{};
+  for (uint64_t problem = 0; problem < 16; ++problem) {
+    Toy toy = NormalToy(Network(14, problem), 14, problem % 2 == 0 ? 100 : 500, problem);
+    std::vector<std::map<FeatureSet, Part>> answers;
+    for (toy.options.seed = 0; toy.options.seed < kSeeds; ++toy.options.seed)
+      answers.push_back(ByFeatures(toy.Explained()));
+    for (const auto& answer : answers) {
+      for (const auto& entry : answer) {
+        if (entry.first.size() == 1) continue;
+        const auto has_it = [&](const auto& other) { return other.contains(entry.first); };
+        const int sure = entry.second.confidence > 0.5 ? 1 : 0;
+        said[sure] += *entry.second.confidence;
+        found[sure] +=
+            static_cast<double>(std::ranges::count_if(answers, has_it) - 1) / (kSeeds - 1);
+        ++groups[sure];
+      }
+    }
+  }
+  for (const int sure : {0, 1}) {
+    ASSERT_GT(groups[sure], 30);
+    EXPECT_NEAR(said[sure] / groups[sure], found[sure] / groups[sure], 0.15) << sure;
+  }
+}
+
 TEST(Grouping, AGameThatFitsTheBudgetIsExactAndTheSameForEverySeed) {
   Toy toy = NormalToy(Network(6, 1), 6, 200, 1);
   for (Row& row : toy.background)

@@ -10,17 +10,15 @@ namespace {
 
 PairObjective RandomObjective(int size, uint64_t seed) {
   Random random(seed, Stream::kSample);
-  PairObjective objective{size,
-                          2 + random.Below(size),
-                          {},
-                          3 * Normal(random),
-                          random.Uniform(),
-                          random.Uniform(),
-                          seed % 2 == 0 ? 1 : 0.3};
+  PairObjective objective{size, 2 + random.Below(size), {}, 3 * Normal(random)};
+  const double scale = std::sqrt(random.Uniform());  // of the effects, beside the weights
+  objective.total_effect *= scale;
+  objective.pair_cost = random.Uniform();
+  objective.whole_share = seed % 2 == 0 ? 1 : 0.3;
   for (int b = 0; b < size; ++b) {
     for (int a = 0; a < b; ++a) {
       if (random.Below(3) > 0)
-        objective.pairs.push_back({a, b, Normal(random), std::pow(Normal(random), 2)});
+        objective.pairs.push_back({a, b, scale * Normal(random), std::pow(Normal(random), 2)});
     }
   }
   return objective;

@@ -1,6 +1,5 @@
 #include <cmath>
 
-#include "core/tuning.h"
 #include "tests/unit/core/toy.h"
 
 namespace ishap::core::testing {
@@ -77,7 +76,7 @@ TEST_P(StandardErrors, AreCalibrated) {
     }
   }
   EXPECT_GT(inside, 0.91 * total);
-  EXPECT_LT(inside, 0.995 * total);  // Errors that are half too large would exceed this.
+  EXPECT_LE(inside, 0.985 * total);  // Errors that are a quarter too large would exceed this.
 }
 
 INSTANTIATE_TEST_SUITE_P(Values, StandardErrors,
@@ -126,8 +125,8 @@ TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
     EXPECT_EQ(explanation.parts[0].rest_std_error, 0);
   }
   EXPECT_GT(contributions.inside, 0.9 * contributions.total);
-  EXPECT_LT(contributions.inside, 0.995 * contributions.total);
-  EXPECT_GT(sums.inside, 0.85 * sums.total);
+  EXPECT_LE(contributions.inside, 0.985 * contributions.total);
+  EXPECT_GT(sums.inside, 0.9 * sums.total);
 }
 
 enum class Skew { kRareFlag, kRarePartner, kHeavyTails, kWeights, kRareOutcome };
@@ -171,7 +170,7 @@ TEST_P(SkewedBackgrounds, AreCoveredByTheErrors) {
       }
     }
   }
-  EXPECT_GT(coverage.inside, 0.87 * coverage.total);
+  EXPECT_GT(coverage.inside, 0.9 * coverage.total);
   EXPECT_EQ(coverage.gross, 0);
 }
 
@@ -190,33 +189,54 @@ TEST(Values, ARareFlagGetsItsOwnShareAndItsInteraction) {
   }
 }
 
-TEST(Values, ASampleThatMissesTheTotalIsNotCalledPrecise) {
+TEST(Values, ARareFlagIsCoveredEvenByATinySample) {
   Toy toy = SkewedToy(Skew::kRareFlag, 1);
-  Tuning blind;
-  blind.background.prediction_share = blind.background.column_share = 0;
-  toy.options.tuning = &blind;
   toy.options.max_rows = 1'500 + 200;
   toy.options.precision = 0.5;
-  int warned = 0;
   for (toy.options.seed = 0; toy.options.seed < 10; ++toy.options.seed) {
-    const Explanation explanation = toy.Explained();
-    const Part flag = ByFeatures(explanation).at({3});
-    EXPECT_NEAR(flag.value, -100.0 / 300, 3 * flag.std_error);
-    if (explanation.warnings.empty() ||
-        explanation.warnings[0].kind != WarningKind::kUnreliableErrors)
-      continue;
-    EXPECT_NE(explanation.stop_reason, StopReason::kPrecision);
-    ++warned;
+    const Part flag = ByFeatures(toy.Explained()).at({3});
+    EXPECT_NEAR(flag.value, -100.0 / 300, 3 * flag.std_error) << toy.options.seed;
   }
-  EXPECT_GT(warned, 0);
 }
 
-TEST(Values, OfALinearModelAreExactOnASubsampledBackground) {
-  const Toy toy = NormalToy([](const Row& x) { return 3 * x[0] - x[1] + 0.5 * x[2]; }, 3, 5'000, 1);
-  const Explanation explanation = toy.Explained();
-  EXPECT_LT(explanation.usage.rows, 5'000 + 1'000);
-  for (const Part& part : explanation.parts)
-    EXPECT_NEAR(part.value, toy.Value(part.features), 1e-9);
+TEST(Values, OfALinearModelAreTrueAndCheapWithATinyError) {
+  const auto f = [](const Row& x) {
+    double sum = 0;
+    for (size_t k = 0; k < x.size(); ++k) sum += std::cos(static_cast<double>(k)) * x[k];
+    return sum;
+  };
+  for (const auto& [features, rows, most] :
+       {std::tuple(3, 5'000, 1'000), std::tuple(14, 100, 4'000), std::tuple(60, 1'000, 6'000)}) {
+    const Toy toy = NormalToy(f, features, rows, 1);
+    const Explanation explanation = toy.Explained();
+    EXPECT_LT(explanation.usage.rows, rows + most);
+    EXPECT_EQ(explanation.stop_reason, StopReason::kPrecision);
+    for (const Part& part : explanation.parts) {
+      EXPECT_NEAR(part.value, toy.Value(part.features), 1e-9);
+      EXPECT_GT(part.std_error, 0);
+      EXPECT_LT(part.std_error, 0.005 * std::abs(explanation.parts[0].value));
+    }
+  }
+}
+
+TEST(Values, AFeatureThatEqualsTheInstanceInEveryRowHasNoError) {
+  Toy toy = NormalToy(Network(12, 1), 12, 800, 1);
+  for (Row& row : toy.background) row[5] = toy.instance[5];
+  for (const auto& [features, part] : ByFeatures(toy.Explained())) {
+    EXPECT_EQ(part.std_error == 0, features == FeatureSet{5});
+    EXPECT_EQ(part.value == 0, features == FeatureSet{5});
+  }
+}
+
+TEST(Values, TheDefaultEffortGoesWhereTheErrorsAreLarge) {
+  // Near the average row the values are small beside their scatter.
+  Toy hard = NormalToy(Network(8, 3), 8, 4'000, 3);
+  hard.options.search = Search::kNone;
+  hard.instance = Row(8, 0);
+  Toy easy = hard;
+  easy.f = [&](const Row& x) { return hard.f(x) + 10 * x[0]; };
+  easy.instance[0] = 3;
+  EXPECT_GT(hard.Explained().usage.rows - 4'000, 3 * (easy.Explained().usage.rows - 4'000));
 }
 
 TEST(Values, AWeightCountsLikeRepeatedRows) {

@@ -1,4 +1,4 @@
-#include "core/background/baseline.h"
+#include "core/evaluation/baseline.h"
 
 #include "core/background/importance.h"
 #include "core/base/random.h"
@@ -7,6 +7,9 @@
 
 namespace ishap::core {
 namespace {
+
+// Limit: 32 MiB of the model's answers to the background.
+constexpr size_t kMaxStoredPredictions = size_t{1} << 22;
 
 absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& control,
                                Observer& observer) {
@@ -25,13 +28,11 @@ absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& 
     ISHAP_ASSIGN(const Predictions answer,
                  PredictChecked(model, {cells, rows}, first == 0 ? 0 : all.width, control));
     const size_t outputs = all.width = answer.width;
-    if (outputs * background.size() > BackgroundTuning::kMaxStoredPredictions) {
+    if (outputs * background.size() > kMaxStoredPredictions) {
       return Error(reason::kLimitExceeded, "the model gives ", outputs, " numbers for each of ",
                    background.size(), " background rows, above the limit of ",
-                   BackgroundTuning::kMaxStoredPredictions, " in all; use a smaller background");
+                   kMaxStoredPredictions, " in all; use a smaller background");
     }
-    all.precision = answer.precision;
-    all.decimal = answer.decimal;
     all.values.resize(outputs * background.size());
     for (int k = 0; k < rows; ++k)
       std::copy_n(&answer.values[outputs * k], outputs, &all.values[outputs * distinct[first + k]]);

@@ -1,4 +1,4 @@
-#include "core/evaluation/row_key.h"
+#include "core/background/row_key.h"
 
 #include <xxhash.h>
 

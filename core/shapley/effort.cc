@@ -1,0 +1,79 @@
+#include "core/shapley/effort.h"
+
+#include <cmath>
+
+namespace ishap::core {
+namespace {
+
+// Forecasts are rough, so a round gets twice the rows that should reach a precision.
+constexpr double kOvershoot = 2;
+
+double SquaredError(const Partition& parts, const Estimate& estimate) {
+  double sum = 0;
+  for (const FeatureSet& part : parts) sum += std::pow(estimate.Error(estimate.OfPart(part)), 2);
+  return sum;
+}
+
+// With `variance` left after the round's own rows.
+Forecast MakeForecast(const Partition& parts, const Round& round, const Estimate& estimate,
+                      double variance) {
+  // The rough values' own error makes them look larger than they are.
+  double square = 0;
+  for (const FeatureSet& part : parts) square += std::pow(estimate.OfPart(part).value, 2);
+  const double error = SquaredError(parts, estimate);
+  const double size =
+      Tuning::kDoublePrecision + square / std::sqrt(square + error + Tuning::kDoublePrecision);
+  const auto rows = static_cast<double>(round.cost);
+  return {std::sqrt(variance * rows) / size, estimate.least_error() * rows / size};
+}
+
+}  // namespace
+
+Forecast Forecast::FromPilot(const Partition& parts, const Round& pilot, const Estimate& estimate) {
+  const double variance = SquaredError(parts, estimate) - std::pow(estimate.least_error(), 2);
+  return MakeForecast(parts, pilot, estimate, std::max(0.0, variance));
+}
+
+Forecast Forecast::FromScreening(const Partition& parts, const Round& screening,
+                                 const Estimate& estimate) {
+  double variance = 0;
+  for (const DrawnRow& drawn : screening.rows) {
+    variance += std::pow(drawn.weight / drawn.bundles, 2) *
+                screening.contrasts.middleRows(drawn.first_line, drawn.bundles).squaredNorm();
+  }
+  return MakeForecast(parts, screening, estimate, variance);
+}
+
+int64_t RowsWanted(const Evaluator& evaluator, const Forecast& forecast) {
+  const Options& options = evaluator.options();
+  const Budget& budget = evaluator.budget();
+  if (budget.all_known() || (options.max_rows && !options.precision)) return budget.Room();
+  // A very wide model may take more rows than others, so each counts for less.
+  const Tuning& tuning = evaluator.tuning();
+  const auto most =
+      static_cast<double>(std::max(tuning.most_effort, evaluator.baseline().plan.default_effort));
+  const double price = tuning.row_price * static_cast<double>(tuning.most_effort) / most;
+  const double worth = std::max(std::pow(forecast.scatter / (2 * price), 2.0 / 3),
+                                std::sqrt(forecast.unseen / price));
+  const double goal = options.precision.value_or(Tuning::kDefaultPrecision);
+  const double enough =
+      kOvershoot * std::max(std::pow(forecast.scatter / goal, 2), forecast.unseen / goal);
+  return static_cast<int64_t>(std::min({worth, enough, most}));
+}
+
+int64_t RowsToMakeUp(int64_t rows, double miss) {
+  return static_cast<int64_t>(
+      std::min<double>(kOvershoot * miss * miss * static_cast<double>(rows + 1), INT32_MAX));
+}
+
+double RelativeError(std::span<const Part> parts) {
+  double value = Tuning::kDoublePrecision;
+  double error = 0;
+  for (const Part& part : parts) {
+    value = std::max(value, std::abs(part.value));
+    error = std::max(error, part.std_error);
+  }
+  return error / value;
+}
+
+}  // namespace ishap::core

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <array>
+
+#include "core/shapley/control_variate.h"
+
+namespace ishap::core {
+
+// The values that one round gives, and their errors. docs/method.md derives both.
+//
+// With w a row's weight, p its chance of being drawn, y the mean gain of its walks and g the
+// control variate, this is the difference estimator (Särndal, Swensson and Wretman, 1992):
+//
+//   value    = sum over all rows of w g  +  sum over the drawn rows of (w / p) (y - g)
+//   variance = sum over the drawn rows of (w / p)^2 ((1 - p) (y - g)^2 + p Var y)  +  unseen
+//
+// It is unbiased because p, g and the number of walks were fixed before the round.
+class Estimate {
+ public:
+  Estimate(const Evaluator& evaluator, const Partition& parts, const Round& round,
+           const ControlVariate& control);
+
+  // The value of some features together. Their errors are correlated, so those add term by term.
+  struct Sum {
+    double value = 0;
+    Eigen::VectorXd terms;
+    int parts = 0;  // that can matter
+
+    Sum& operator+=(const Sum& other);
+  };
+  Sum OfPart(const FeatureSet& part) const;
+  double Error(const Sum& parts) const;
+  Contribution OfFeature(int feature) const;
+
+  // The norm of the parts' errors if all walks had agreed.
+  double least_error() const;
+  // Whether every coalition was computed on every row.
+  bool exact() const { return features_.proven; }
+
+ private:
+  // The parts or the features, as players.
+  struct Level {
+    int players = 0;  // that can matter
+    bool proven = false;
+    double step = 0;  // what a player's gain in one walk usually counts in the estimate
+  };
+
+  // The terms of a variance are of several kinds. The squares of each add up to:
+  enum Run {
+    kDirect,            // the variance from drawing rows, and that of walks in larger bundles
+    kScatter,           // that of the other walks on rows with several bundles
+    kRepeatedContrast,  // what those rows' contrasts would make of it
+    kLoneContrast,      // and what the contrasts of the rows with one bundle make of theirs
+    kOmitted,           // for each drawn row, the miss if a row like it had been left out
+    kRunCount
+  };
+
+  Level Describe(const Round& round, RowGame::Listed needed, int players) const;
+  void FillTerms(const Round& round, const ControlVariate& control);
+  double ErrorOf(const Eigen::VectorXd& terms, const Level& level, int players) const;
+
+  const Evaluator& evaluator_;
+  Eigen::RowVectorXd values_;
+  Eigen::MatrixXd terms_;  // a column per feature, with the lines of one run after the other
+  std::array<Eigen::Index, kRunCount + 1> starts_{};
+  // Of scatter to contrast, over all features. Without repeats, the contrasts count in full.
+  double usual_ratio_ = 1;
+  double omission_ = 0;
+  Level parts_;
+  Level features_;
+};
+
+}  // namespace ishap::core
