@@ -22,7 +22,7 @@ struct Tuning {
   double unusual_from = 2.5;
   // Fitted: beside a share of 1 that is drawn evenly, the most that follows unusual predictions,
   // and the most that follows unusual cells.
-  double prediction_share = 3;
+  double prediction_share = 2;
   double cell_share = 1.5;
 
   // Rows and time.
@@ -32,7 +32,7 @@ struct Tuning {
   int64_t base_effort = 1'000;
   int64_t narrow_effort = 600;
   int64_t middle_effort = 13'000;
-  int64_t wide_effort = 165;
+  int64_t wide_effort = 150;
   // Fitted: values with large errors may take the effort up to this.
   int64_t most_effort = 22'000;
   // Where the effort is open-ended (a precision, the paper's search), it ends here.
@@ -90,9 +90,11 @@ struct Tuning {
 
   // Fitted: what a separated pair's mean |D| weighs beside its mean effect. Effects can cancel over
   // the background, and still decide single rows.
-  double strength_weight = 1.6;
+  double strength_weight = 1.3;
   // Fitted: what is expected of a pair counts like so many contexts.
   int prior_contexts = 12;
+  // Fitted: its error allows for one more context with so many times its usual |D|.
+  double rare_context = 8;
   // Fitted: the price of a pair inside a part is pair_penalty times the sum of two terms. One is
   // the features' summed mean squares, scaled to so many features, or it would rise with the
   // model's width while the pairs get weaker. The other is this multiple of the heaviest pair's

@@ -101,9 +101,12 @@ std::vector<ComponentSearch::Term> ComponentSearch::Strongest(int per_feature) c
       terms.push_back({index, record.Mean(), 0, record.Strength(), 0});
       continue;
     }
-    terms.push_back({index, trust * record.Mean(), open * trust * record.MeanError(),
-                     std::lerp(expected, record.Strength(), trust),
-                     open * trust * record.StrengthError()});
+    const double strength = std::lerp(expected, record.Strength(), trust);
+    // A rare large D may not have shown yet.
+    const double unseen = tuning_.rare_context * strength / (count + tuning_.prior_contexts);
+    terms.push_back({index, trust * record.Mean(),
+                     std::hypot(unseen, open * trust * record.MeanError()), strength,
+                     std::hypot(unseen, open * trust * record.StrengthError())});
   }
   // The key is rounded, so that the output's unit cannot change the order.
   std::ranges::stable_sort(terms, std::greater(), [](const Term& term) {
@@ -181,7 +184,10 @@ std::vector<int> ComponentSearch::CloseCalls(Random& random) const {
     const int a = Local(table_.records()[index].pair.first);
     const int b = Local(table_.records()[index].pair.second);
     const auto joined = std::ranges::count_if(draws, [&](const auto& d) { return d[a] == d[b]; });
-    if (joined > 1 && joined + 1 < std::ssize(draws)) close.push_back(index);
+    // A pair that looks sure to be joined is still measured as a strong one, for its heavy tails.
+    const bool sure =
+        joined + 1 >= std::ssize(draws) && table_.records()[index].count >= tuning_.strong_contexts;
+    if (joined > 1 && !sure) close.push_back(index);
   }
   return close;
 }

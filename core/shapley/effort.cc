@@ -8,9 +8,9 @@ namespace {
 // Forecasts are rough, so a round gets twice the rows that should reach a precision.
 constexpr double kOvershoot = 2;
 
-double SquaredError(const Partition& parts, const Estimate& estimate) {
+double SummedVariance(const Partition& parts, const Estimate& estimate) {
   double sum = 0;
-  for (const FeatureSet& part : parts) sum += std::pow(estimate.Error(estimate.OfPart(part)), 2);
+  for (const FeatureSet& part : parts) sum += estimate.Variance(estimate.OfPart(part));
   return sum;
 }
 
@@ -20,7 +20,7 @@ Forecast MakeForecast(const Partition& parts, const Round& round, const Estimate
   // The rough values' own error makes them look larger than they are.
   double square = 0;
   for (const FeatureSet& part : parts) square += std::pow(estimate.OfPart(part).value, 2);
-  const double error = SquaredError(parts, estimate);
+  const double error = SummedVariance(parts, estimate);
   const double size =
       Tuning::kDoublePrecision + square / std::sqrt(square + error + Tuning::kDoublePrecision);
   const auto rows = static_cast<double>(round.cost);
@@ -30,8 +30,7 @@ Forecast MakeForecast(const Partition& parts, const Round& round, const Estimate
 }  // namespace
 
 Forecast Forecast::FromPilot(const Partition& parts, const Round& pilot, const Estimate& estimate) {
-  const double variance = SquaredError(parts, estimate) - std::pow(estimate.least_error(), 2);
-  return MakeForecast(parts, pilot, estimate, std::max(0.0, variance));
+  return MakeForecast(parts, pilot, estimate, SummedVariance(parts, estimate));
 }
 
 Forecast Forecast::FromScreening(const Partition& parts, const Round& screening,

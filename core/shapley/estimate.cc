@@ -22,8 +22,9 @@ double LinkedShare(const DrawnRow& drawn) {
   return (1 + links) / (1 - links / (drawn.bundles - 1));
 }
 
-// The model's answer is known on the rows that were left out too. This is what the most unusual of
-// them adds to the error of a sum of values, since no one knows which feature it is due to.
+// The model's answer is known on the rows that were left out too. If the most unusual of them is
+// stranger than any that was drawn, the sample does not show its error, and no one knows whose it
+// is.
 double LargestOmission(const Evaluator& evaluator, const Round& round,
                        const ControlVariate& control) {
   const Background& background = evaluator.baseline().background;
@@ -31,9 +32,13 @@ double LargestOmission(const Evaluator& evaluator, const Round& round,
   for (int row = 0; row < background.size(); ++row)
     sizes.push_back(background.weight(row) *
                     std::pow(evaluator.background_value(row) - evaluator.base(), 2));
-  for (const DrawnRow& drawn : round.rows) sizes[drawn.row] = -1;
+  double shown = 0;
+  for (const DrawnRow& drawn : round.rows) {
+    sizes[drawn.row] = -1;
+    shown = std::max(shown, std::abs(control.LackAt(drawn.row)));
+  }
   const auto row = static_cast<int>(std::ranges::max_element(sizes) - sizes.begin());
-  return std::abs(control.LackAt(row)) *
+  return std::max(0.0, std::abs(control.LackAt(row)) - shown) *
          std::sqrt(background.weight(row) / static_cast<double>(round.rows.size()));
 }
 
@@ -143,32 +148,37 @@ Estimate::Level Estimate::Describe(const Round& round, Listed needed, int player
           gain * std::max(open_weight, Tuning::kDoublePrecision) / std::max(open_walks, 1.0)};
 }
 
+Eigen::ArrayXd Estimate::Squares(const Eigen::VectorXd& terms, Run run) const {
+  return terms.segment(starts_[run], starts_[run + 1] - starts_[run]).array().square();
+}
+
+// Rows with several bundles show how much variance comes with how much contrast, and so stand for
+// the rows with one too (a ratio estimator). They are few, so that ratio leans toward the usual.
+Eigen::ArrayXd Estimate::Variances(const Eigen::VectorXd& terms) const {
+  const Eigen::ArrayXd lone = Squares(terms, kLoneContrast);
+  const double prior = lone.any() ? evaluator_.tuning().prior_repeats * lone.mean() : 0;
+  const double evidence = prior > 0 ? Squares(terms, kRepeatedContrast).sum() + prior : 1;
+  Eigen::ArrayXd variances(starts_[kRepeatedContrast] + lone.size());
+  variances << Squares(terms, kDirect), (1 + lone.sum() / evidence) * Squares(terms, kScatter),
+      usual_ratio_ * prior / evidence * lone;
+  return variances;
+}
+
 double Estimate::ErrorOf(const Eigen::VectorXd& terms, const Level& level, int players) const {
   // The values of all players add up to a known number, so that of none or all of them is known.
   const bool known_sum =
       players == 0 || (players == level.players && !evaluator_.baseline().background.is_drawn());
   if (level.proven || known_sum) return 0;
 
-  // Rows with several bundles show how much variance comes with how much contrast, and so stand for
-  // the rows with one too (a ratio estimator). They are few, so that ratio leans toward the usual.
-  const auto squares = [&](Run run) -> Eigen::ArrayXd {
-    return terms.segment(starts_[run], starts_[run + 1] - starts_[run]).array().square();
-  };
-  const Eigen::ArrayXd lone = squares(kLoneContrast);
-  const double prior = lone.any() ? evaluator_.tuning().prior_repeats * lone.mean() : 0;
-  const double evidence = prior > 0 ? squares(kRepeatedContrast).sum() + prior : 1;
-  Eigen::ArrayXd variances(starts_[kRepeatedContrast] + lone.size());
-  variances << squares(kDirect), (1 + lone.sum() / evidence) * squares(kScatter),
-      usual_ratio_ * prior / evidence * lone;
-
+  const Eigen::ArrayXd variances = Variances(terms);
   // What the sample may not have shown: two more walks with a large deviation. That is the largest
   // of what this player has shown, and of what may pass between two random players.
   const double crossing = 1.0 * players * (level.players - players) /
                           std::max(1.0, level.players * (level.players - 1.0));
-  return std::sqrt(variances.sum() +
-                   kUnseenWalks *
-                       std::max({SizeBiasedMean(variances), SizeBiasedMean(squares(kOmitted)),
-                                 crossing * std::pow(std::max(level.step, omission_), 2)}));
+  return std::sqrt(
+      variances.sum() +
+      kUnseenWalks * std::max({SizeBiasedMean(variances), SizeBiasedMean(Squares(terms, kOmitted)),
+                               crossing * std::pow(std::max(level.step, omission_), 2)}));
 }
 
 double Estimate::least_error() const {

@@ -31,6 +31,8 @@ class Estimate {
   };
   Sum OfPart(const FeatureSet& part) const;
   double Error(const Sum& parts) const;
+  // Without the allowance for what the sample may not have shown.
+  double Variance(const Sum& parts) const { return Variances(parts.terms).sum(); }
   Contribution OfFeature(int feature) const;
 
   // The norm of the parts' errors if all walks had agreed.
@@ -58,6 +60,8 @@ class Estimate {
 
   Level Describe(const Round& round, RowGame::Listed needed, int players) const;
   void FillTerms(const Round& round, const ControlVariate& control);
+  Eigen::ArrayXd Squares(const Eigen::VectorXd& terms, Run run) const;
+  Eigen::ArrayXd Variances(const Eigen::VectorXd& terms) const;
   double ErrorOf(const Eigen::VectorXd& terms, const Level& level, int players) const;
 
   const Evaluator& evaluator_;

@@ -59,4 +59,14 @@ def explain(f, instance, background, constants, seed=0, max_part_size=8):
     rows, round_trips, exact = out[-3:]
     parts = [tuple(np.flatnonzero(place == k).tolist()) for k in range(int(place.max()) + 1)]
     first = [part[0] for part in parts]
-    return Answer(parts, value[first], error[first], rows, shares, round_trips, confidence[first], share_errors, bool(exact))
+    return Answer(
+        parts,
+        value[first],
+        error[first],
+        rows,
+        shares,
+        round_trips,
+        confidence[first],
+        share_errors,
+        bool(exact),
+    )

@@ -1,6 +1,6 @@
-"""What the fitted constants do. Each argument is one trial, such as "partition.fit_weight=0 a.b=2".
+"""What the constants do. Each argument is one trial, such as "strength_weight=0 step_share=0.5".
 
-Without arguments, every fitted constant of the partition is halved and doubled in turn. Narrow
+Without arguments, every constant of the choice of parts is halved and doubled in turn. Narrow
 models are tabulated once, which gives their whole game and makes a trial take seconds.
 """
 
@@ -22,6 +22,8 @@ import core_library
 from report import print_table
 
 ROWS, INSTANCES, SEEDS = 100, 10, (11, 12)
+SWEPT = ["strength_weight", "prior_contexts", "pair_penalty", "features_in_price"]
+SWEPT += ["heaviest_pair_in_price", "separate_discount", "island_share", "most_summed_effects"]
 CACHE = core_library.ROOT / "build/tuning-cases.pickle"
 MIXERS = np.random.default_rng(0).integers(1 << 62, size=64, dtype=np.uint64) * np.uint64(
     2
@@ -204,7 +206,7 @@ if __name__ == "__main__":
     if not CACHE.exists():
         CACHE.write_bytes(pickle.dumps(list(make_cases())))
     CASES = pickle.loads(CACHE.read_bytes())
-    fitted = [name for name in core_library.FITTED if name.startswith("partition.")]
-    usual = [f"{name}={core_library.default_of(name) * k:g}" for name in fitted for k in (0.5, 2)]
+    defaults = core_library.tuning()
+    usual = [f"{name}={getattr(defaults, name) * k:g}" for name in SWEPT for k in (0.5, 2)]
     with Pool(2) as pool:
         print_table("Constants", pool.map(trial, sys.argv[1:] or ["", *usual], 1))
