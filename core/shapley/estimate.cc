@@ -12,16 +12,6 @@ using Listed = RowGame::Listed;
 // terms it is also how Student's t widens an interval, to first order.
 constexpr double kUnseenWalks = 2;
 
-// Two pairs of walks in a row are not independent, but err in opposite ways. For an interaction of
-// three players their correlation is r = -1/8, and lower for larger ones. So the mean of n pairs,
-// with one such link among them, has at most this share of the variance that their scatter
-// suggests.
-double LinkedShare(const DrawnRow& drawn) {
-  if (drawn.bundle_size != 2) return 1;
-  const double links = -2.0 / 8 / drawn.bundles;
-  return (1 + links) / (1 - links / (drawn.bundles - 1));
-}
-
 // The model's answer is known on the rows that were left out too. If the most unusual of them is
 // stranger than any that was drawn, the sample does not show its error, and no one knows whose it
 // is.
@@ -106,9 +96,9 @@ void Estimate::FillTerms(const Round& round, const ControlVariate& control) {
       // A lone walk has no halves, so it is set against the guess.
       if (drawn.bundle_size == 1) contrast -= guess;
       if (usual) add(count == 1 ? kLoneContrast : kRepeatedContrast, scale / count, contrast);
+      // Two pairs in a row tend to err in opposite ways, so for those this is a little too large.
       if (count > 1) {
-        add(usual ? kScatter : kDirect,
-            scale * std::sqrt(LinkedShare(drawn) / (count * (count - 1))),
+        add(usual ? kScatter : kDirect, scale / std::sqrt(count * (count - 1)),
             round.gains.row(line) - mean);
       }
     }
