@@ -71,7 +71,8 @@ def test_stalled_and_idle_connections_delay_no_one(start, fake):
                 stack.enter_context(send(server.started[port], b"GET /"))
         assert explain(server.client(), model, timeout=30).parts
         assert call(server, "/v1/explain", body_for(model))[0] == 200
-        assert server.metric("requests_running") == 0
+        # The gauge falls just after the answer is sent.
+        wait_for(lambda: server.metric("requests_running") == 0)
         for stream in silent:
             never.put(None)
             stream.cancel()
