@@ -18,23 +18,21 @@ struct Tuning {
   int copula_rows = 10'000;
   // Numbers with no more values than this may be codes, and the copula keeps so many categories.
   int few_levels = 24;
-  // Fitted: a cell is unusual beyond so many mean absolute deviations, which 5% of normal ones are.
-  double unusual_from = 2.5;
-  // Fitted: beside a share of 1 that is drawn evenly, the most that follows unusual predictions,
-  // and the most that follows unusual cells.
-  double prediction_share = 2;
-  double cell_share = 1.5;
+  // Fitted: a cell is unusual beyond so many mean absolute deviations, as 11% of normal ones are.
+  double unusual_from = 2;
+  // Fitted: beside a share of 1 that is drawn evenly, the share of a sample that follows unusual
+  // predictions, and the most that follows unusual cells.
+  double unusual_share = 2;
 
   // Rows and time.
 
-  // Fitted: the usual effort for d features is min(base + narrow d, max(middle, wide d)). A narrow
+  // Fitted: the usual effort for d features is min(narrow sqrt(d), max(middle, wide d)). A narrow
   // model has every pair tested, which takes more rows per feature than group tests do.
-  int64_t base_effort = 1'000;
-  int64_t narrow_effort = 600;
-  int64_t middle_effort = 13'000;
-  int64_t wide_effort = 150;
+  int64_t narrow_effort = 2'200;
+  int64_t middle_effort = 12'000;
+  int64_t wide_effort = 120;
   // Fitted: values with large errors may take the effort up to this.
-  int64_t most_effort = 22'000;
+  int64_t most_effort = 24'000;
   // Where the effort is open-ended (a precision, the paper's search), it ends here.
   static constexpr int64_t kOpenEndedRows = 2'000'000;
   // Rows per feature for the values on two background rows, the fewest that give an error. The
@@ -90,7 +88,7 @@ struct Tuning {
 
   // Fitted: what a separated pair's mean |D| weighs beside its mean effect. Effects can cancel over
   // the background, and still decide single rows.
-  double strength_weight = 1.3;
+  double strength_weight = 1.2;
   // Fitted: what is expected of a pair counts like so many contexts.
   int prior_contexts = 12;
   // Fitted: its error allows for one more context with so many times its usual |D|.
@@ -120,7 +118,7 @@ struct Tuning {
   // The values.
 
   // Fitted: by default, rows are spent while each lowers the values' relative error by this much.
-  double row_price = 5.5e-6;
+  double row_price = 5e-6;
   // Second bundles of walks that a round on all background rows keeps rows for.
   int repeats = 24;
   // Fitted: the ratio of scatter to contrast over all features counts like so many of those.

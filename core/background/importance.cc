@@ -121,14 +121,13 @@ std::vector<double> ImportanceOfRows(const Background& background, const Schema&
                                      const Predictions& predictions, const Options& options) {
   const Tuning& tuning = *options.tuning;
   std::vector<double> importance(background.size(), 1.0);
-  const auto add = [&](const std::vector<double>& term, double share, double most_factor) {
+  const auto add = [&](const std::vector<double>& term, double most_factor) {
     const double mean = MeanOf(background, term);
     for (int row = 0; mean > 0 && row < background.size(); ++row)
-      importance[row] += term[row] * std::min(most_factor, share / mean);
+      importance[row] += term[row] * std::min(most_factor, tuning.unusual_share / mean);
   };
-  add(UnusualPredictions(background, predictions, options), tuning.prediction_share,
-      tuning.prediction_share);
-  add(UnusualColumns(background, schema, tuning), tuning.cell_share, 1);
+  add(UnusualPredictions(background, predictions, options), tuning.unusual_share);
+  add(UnusualColumns(background, schema, tuning), 1);
   // Rounded, so that the order of the rows does not depend on the output's unit.
   for (double& value : importance) value = static_cast<float>(value);
   return importance;

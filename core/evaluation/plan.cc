@@ -1,6 +1,7 @@
 #include "core/evaluation/plan.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "core/base/status.h"
 #include "core/model.h"
@@ -10,7 +11,7 @@ namespace ishap::core {
 namespace {
 
 int64_t DefaultEffort(const Tuning& tuning, int64_t features) {
-  return std::min(tuning.base_effort + tuning.narrow_effort * features,
+  return std::min(ShareOf(tuning.narrow_effort, std::sqrt(features)),
                   std::max(tuning.middle_effort, tuning.wide_effort * features));
 }
 

@@ -99,14 +99,6 @@ RowVectorXd ControlVariate::Offsets(int row) const {
   return offsets;
 }
 
-RowVectorXd ControlVariate::Completed(const RowVectorXd& guess, double answer) const {
-  return guess + Lack(guess, answer) * shares_;
-}
-
-RowVectorXd ControlVariate::At(int row) const {
-  return Completed(LinesAt(row), evaluator_->background_value(row));
-}
-
 RowVectorXd ControlVariate::LinesAt(int row) const {
   const RowVectorXd offsets = Offsets(row);
   RowVectorXd guess = means_;

@@ -18,9 +18,14 @@ class ControlVariate {
   // Fits it to an earlier round.
   ControlVariate(const Evaluator& evaluator, const Partition& parts, const Round& earlier);
 
-  Eigen::RowVectorXd At(int row) const;
-  // What the linear guesses lack on this row.
-  double LackAt(int row) const { return Lack(LinesAt(row), evaluator_->background_value(row)); }
+  // The linear guesses for a row, what they lack, and the guesses with that shared out.
+  Eigen::RowVectorXd LinesAt(int row) const;
+  double Lack(const Eigen::RowVectorXd& lines, double answer) const {
+    return evaluator_->prediction() - answer - lines.sum();
+  }
+  Eigen::RowVectorXd Completed(const Eigen::RowVectorXd& lines, double answer) const {
+    return lines + Lack(lines, answer) * shares_;
+  }
   Eigen::RowVectorXd Mean() const { return Completed(means_, evaluator_->base()); }
 
  private:
@@ -32,11 +37,6 @@ class ControlVariate {
 
   // The row's numbers less the background's means.
   Eigen::RowVectorXd Offsets(int row) const;
-  Eigen::RowVectorXd LinesAt(int row) const;
-  double Lack(const Eigen::RowVectorXd& guess, double answer) const {
-    return evaluator_->prediction() - answer - guess.sum();
-  }
-  Eigen::RowVectorXd Completed(const Eigen::RowVectorXd& guess, double answer) const;
 
   const Evaluator* evaluator_;
   Eigen::RowVectorXd means_;

@@ -15,17 +15,15 @@ int64_t CostOf(std::span<const RowGame> games, int64_t walks) {
   return cost;
 }
 
-// Further bundles never crowd out more than a third of the rows that could have been visited.
-int64_t WithMostReserve(int64_t cost) { return cost + cost / 2; }
-
 }  // namespace
 
 int64_t Designer::MostBundles() const {
   return std::max<int64_t>(2, kMaxTableCells / evaluator_.feature_count());
 }
 
+// Second bundles never crowd out more than a third of the rows that could have been visited.
 int64_t Designer::WithRepeats(int64_t cost) const {
-  return cost + cost * evaluator_.tuning().repeats / evaluator_.row_count();
+  return cost + std::min(cost / 2, cost * evaluator_.tuning().repeats / evaluator_.row_count());
 }
 
 std::optional<int64_t> Designer::CostOnAllRows(int64_t walks, int64_t limit) const {
@@ -38,9 +36,7 @@ std::optional<int64_t> Designer::CostOnAllRows(int64_t walks, int64_t limit) con
 
 std::optional<int64_t> Designer::CostToCover(int64_t limit) const {
   const std::optional<int64_t> once = CostOnAllRows(least_bundle_size_, limit);
-  if (!once) return std::nullopt;
-  const int64_t cost = std::min(WithRepeats(*once), WithMostReserve(*once));
-  return cost <= limit ? std::optional(cost) : std::nullopt;
+  return once && WithRepeats(*once) <= limit ? std::optional(WithRepeats(*once)) : std::nullopt;
 }
 
 std::optional<int64_t> Designer::CostToList(int64_t limit) const {
@@ -74,20 +70,9 @@ Design Designer::DrawRows(int64_t allowance, Random& random) const {
     cost += design.games.emplace_back(evaluator_, row, parts_).Cost(least_bundle_size_);
     if (priorities.size() < 3) allowance = std::max(allowance, cost);
   }
-  // A row whose appeal is many times the threshold is worth as many bundles.
-  double reserve = 0;
-  for (size_t k = 0; k < priorities.size(); ++k) {
-    const double worth = background.appeal(design.round.rows[k].row) / priorities.back();
-    reserve +=
-        std::max(0.0, worth - 1) * static_cast<double>(design.games[k].Cost(least_bundle_size_));
-  }
-  const auto needed = [&] {
-    const auto wanted = static_cast<int64_t>(std::min<double>(reserve, static_cast<double>(cost)));
-    return std::min(std::max(WithRepeats(cost), cost + wanted), WithMostReserve(cost));
-  };
   double threshold = 0;
   while (design.games.size() > 2 &&
-         (needed() > allowance || std::ssize(design.games) > MostBundles())) {
+         (WithRepeats(cost) > allowance || std::ssize(design.games) > MostBundles())) {
     cost -= design.games.back().Cost(least_bundle_size_);
     design.games.pop_back();
     design.round.rows.pop_back();
@@ -103,7 +88,7 @@ Design Designer::DrawRows(int64_t allowance, Random& random) const {
 
 // Neyman's allocation, a bundle at a time: where walks scatter by s, a row of weight w with n of
 // them gains (w s)^2 / (n (n + 1)) from the next. They scatter more on a row whose prediction is
-// far from the instance's, so s is taken to be that distance plus the usual one.
+// far from the instance's, so s^2 is taken to be that squared distance plus the usual one.
 void Designer::AddBundles(int64_t allowance, Design& design) const {
   const auto distance = [&](const DrawnRow& drawn) {
     return std::abs(evaluator_.prediction() - evaluator_.background_value(drawn.row));
@@ -116,7 +101,7 @@ void Designer::AddBundles(int64_t allowance, Design& design) const {
     const DrawnRow& drawn = design.round.rows[k];
     if (design.games[k].ListedInsteadOf(drawn.walks()) == RowGame::Listed::kAll) return;
     const auto walks = static_cast<double>(drawn.walks());
-    const double gain = std::pow(drawn.weight * (1 + distance(drawn) / usual), 2) /
+    const double gain = std::pow(drawn.weight * std::hypot(1, distance(drawn) / usual), 2) /
                         (walks * (walks + drawn.bundle_size));
     queue.emplace(gain / design.games[k].steps(), -k);
   };

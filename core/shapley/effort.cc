@@ -8,39 +8,31 @@ namespace {
 // Forecasts are rough, so a round gets twice the rows that should reach a precision.
 constexpr double kOvershoot = 2;
 
-double SummedVariance(const Partition& parts, const Estimate& estimate) {
-  double sum = 0;
-  for (const FeatureSet& part : parts) sum += estimate.Variance(estimate.OfPart(part));
-  return sum;
-}
-
 // With `variance` left after the round's own rows.
-Forecast MakeForecast(const Partition& parts, const Round& round, const Estimate& estimate,
-                      double variance) {
-  // The rough values' own error makes them look larger than they are.
-  double square = 0;
-  for (const FeatureSet& part : parts) square += std::pow(estimate.OfPart(part).value, 2);
-  const double error = SummedVariance(parts, estimate);
-  const double size =
-      Tuning::kDoublePrecision + square / std::sqrt(square + error + Tuning::kDoublePrecision);
+Forecast MakeForecast(const Round& round, const Estimate& estimate, double variance) {
+  const double scale = 1 / (estimate.guessed_size() + Tuning::kDoublePrecision);
   const auto rows = static_cast<double>(round.cost);
-  return {std::sqrt(variance * rows) / size, estimate.least_error() * rows / size};
+  return {scale * std::sqrt(variance * rows), scale * estimate.least_error() * rows};
 }
 
 }  // namespace
 
 Forecast Forecast::FromPilot(const Partition& parts, const Round& pilot, const Estimate& estimate) {
-  return MakeForecast(parts, pilot, estimate, SummedVariance(parts, estimate));
+  double variance = 0;
+  for (const FeatureSet& part : parts) variance += estimate.Variance(estimate.OfPart(part));
+  return MakeForecast(pilot, estimate, variance);
 }
 
-Forecast Forecast::FromScreening(const Partition& parts, const Round& screening,
-                                 const Estimate& estimate) {
+Forecast Forecast::FromScreening(const Round& screening, const Estimate& estimate) {
   double variance = 0;
   for (const DrawnRow& drawn : screening.rows) {
     variance += std::pow(drawn.weight / drawn.bundles, 2) *
                 screening.contrasts.middleRows(drawn.first_line, drawn.bundles).squaredNorm();
   }
-  return MakeForecast(parts, screening, estimate, variance);
+  Forecast forecast = MakeForecast(screening, estimate, variance);
+  // Its rows were drawn by chance, where later only the single walks are.
+  forecast.unseen /= screening.bundle_size;
+  return forecast;
 }
 
 int64_t RowsWanted(const Evaluator& evaluator, const Forecast& forecast) {

@@ -15,8 +15,7 @@ struct Forecast {
   // For background rows that will be sampled as the pilot's were.
   static Forecast FromPilot(const Partition& parts, const Round& pilot, const Estimate& estimate);
   // For walks on every background row, where only their own error is left.
-  static Forecast FromScreening(const Partition& parts, const Round& screening,
-                                const Estimate& estimate);
+  static Forecast FromScreening(const Round& screening, const Estimate& estimate);
 };
 
 // The model rows for the values. A stated budget is used up. Otherwise it is the n that minimises

@@ -8,33 +8,22 @@ namespace {
 using Eigen::RowVectorXd;
 using Listed = RowGame::Listed;
 
-// As many as Agresti and Coull (1998) add of an outcome that may not have been seen. For equal
-// terms it is also how Student's t widens an interval, to first order.
-constexpr double kUnseenWalks = 2;
+// As many as Agresti and Coull (1998) add of an outcome that may not have been seen.
+constexpr double kUnseenSteps = 2;
 
-// The model's answer is known on the rows that were left out too. If the most unusual of them is
-// stranger than any that was drawn, the sample does not show its error, and no one knows whose it
-// is.
+// Of the rows that were not drawn only the answer is known. This is what the linear guesses lack on
+// the most unusual of them, times its weight.
 double LargestOmission(const Evaluator& evaluator, const Round& round,
                        const ControlVariate& control) {
   const Background& background = evaluator.baseline().background;
-  std::vector<double> sizes;
+  std::vector<double> sizes(background.size());
   for (int row = 0; row < background.size(); ++row)
-    sizes.push_back(background.weight(row) *
-                    std::pow(evaluator.background_value(row) - evaluator.base(), 2));
-  double shown = 0;
-  for (const DrawnRow& drawn : round.rows) {
-    sizes[drawn.row] = -1;
-    shown = std::max(shown, std::abs(control.LackAt(drawn.row)));
-  }
+    sizes[row] =
+        background.weight(row) * std::abs(evaluator.background_value(row) - evaluator.base());
+  for (const DrawnRow& drawn : round.rows) sizes[drawn.row] = -1;
   const auto row = static_cast<int>(std::ranges::max_element(sizes) - sizes.begin());
-  return std::max(0.0, std::abs(control.LackAt(row)) - shown) *
-         std::sqrt(background.weight(row) / static_cast<double>(round.rows.size()));
-}
-
-// The size of the terms that make up most of the sum.
-double SizeBiasedMean(const Eigen::ArrayXd& terms) {
-  return terms.any() ? (terms / terms.sum() * terms).sum() : 0;
+  return background.weight(row) *
+         control.Lack(control.LinesAt(row), evaluator.background_value(row));
 }
 
 }  // namespace
@@ -51,38 +40,35 @@ Estimate::Estimate(const Evaluator& evaluator, const Partition& parts, const Rou
     : evaluator_(evaluator) {
   // With every row drawn the control cancels, and leaving it out saves digits.
   const bool sampled = std::ssize(round.rows) < evaluator.row_count();
-  values_.setZero(evaluator.feature_count());
-  if (sampled) values_ = control.Mean();
+  const RowVectorXd mean_guess = control.Mean();
+  std::vector<RowVectorXd> lines;
+  std::vector<RowVectorXd> guesses;
+  values_ = sampled ? mean_guess : RowVectorXd::Zero(mean_guess.size());
   for (const DrawnRow& drawn : round.rows) {
+    lines.push_back(control.LinesAt(drawn.row));
+    guesses.push_back(control.Completed(lines.back(), evaluator.background_value(drawn.row)));
     values_ += drawn.weight * round.MeanOf(drawn);
-    if (sampled) values_ -= drawn.weight * control.At(drawn.row);
+    if (sampled) values_ -= drawn.weight * guesses.back();
   }
-  FillTerms(round, control);
-
-  const auto count = [&](const Partition& players) {
-    return static_cast<int>(std::ranges::count_if(
-        players, [&](const FeatureSet& player) { return evaluator.CanMatter(player); }));
-  };
-  parts_ = Describe(round, Listed::kParts, count(parts));
-  features_ = Describe(round, Listed::kAll, count(Singletons(evaluator.feature_count())));
-  if (sampled) omission_ = LargestOmission(evaluator, round, control);
+  FillTerms(round, guesses);
+  for (const FeatureSet& part : parts)
+    guessed_size_ = std::hypot(guessed_size_, mean_guess(part).sum());
+  const double omission = sampled ? LargestOmission(evaluator, round, control) : 0;
+  parts_ = Describe(round, lines, omission, Listed::kParts, parts);
+  features_ = Describe(round, lines, omission, Listed::kAll, Singletons(evaluator.feature_count()));
 }
 
-void Estimate::FillTerms(const Round& round, const ControlVariate& control) {
+void Estimate::FillTerms(const Round& round, std::span<const RowVectorXd> guesses) {
   const Background& background = evaluator_.baseline().background;
   std::array<std::vector<double>, kRunCount> runs;
   const auto add = [&](Run run, double factor, const RowVectorXd& term) {
     for (const double entry : term) runs[run].push_back(factor * entry);
   };
-  const int64_t omitted_rows = background.size() - std::ssize(round.rows);
-  double omitted_weight = 1;
-  for (const DrawnRow& drawn : round.rows) omitted_weight -= background.weight(drawn.row);
-  for (const DrawnRow& drawn : round.rows) {
+  for (size_t k = 0; k < guesses.size(); ++k) {
+    const DrawnRow& drawn = round.rows[k];
     const RowVectorXd mean = round.MeanOf(drawn);
-    const RowVectorXd guess = control.At(drawn.row);
+    const RowVectorXd& guess = guesses[k];
     if (drawn.chance < 1) add(kDirect, drawn.weight * std::sqrt(1 - drawn.chance), mean - guess);
-    if (omitted_rows > 0)
-      add(kOmitted, omitted_weight / static_cast<double>(omitted_rows), mean - guess);
     // Such a background is itself a sample, whose error no known mean corrects.
     if (background.is_drawn())
       add(kDirect, std::sqrt(drawn.weight / background.size()), mean - values_);
@@ -118,40 +104,60 @@ void Estimate::FillTerms(const Round& round, const ControlVariate& control) {
   if (squares[kRepeatedContrast] > 0) usual_ratio_ = squares[kScatter] / squares[kRepeatedContrast];
 }
 
-Estimate::Level Estimate::Describe(const Round& round, Listed needed, int players) const {
+// A step is what one player's gain in one draw adds to the estimate. An unseen one is taken to be
+// like the surprises, which are the steps less their linear guesses. Each of those counts by its
+// own square, so that rare large ones decide. Where there are none, it is like a usual step.
+Estimate::Level Estimate::Describe(const Round& round, std::span<const RowVectorXd> lines,
+                                   double omission, Listed needed, const Partition& players) const {
+  Level level;
+  for (const FeatureSet& player : players) level.players += int{evaluator_.CanMatter(player)};
   double open_weight = 1;
-  double open_walks = 0;
-  double gain = 0;
-  for (const DrawnRow& drawn : round.rows) {
-    gain += drawn.weight * round.MeanOf(drawn).norm() / std::sqrt(std::max(players, 1));
+  double draws = 0;
+  double usual_gain = 0;
+  std::vector<double> surprises{omission};
+  for (size_t k = 0; k < lines.size(); ++k) {
+    const DrawnRow& drawn = round.rows[k];
+    usual_gain += drawn.weight * round.MeanOf(drawn).norm() / std::sqrt(std::max(level.players, 1));
     if (drawn.chance == 1 && drawn.listed >= needed) {
       open_weight -= drawn.weight;
-    } else {
-      open_walks += static_cast<double>(drawn.walks());
+      continue;
+    }
+    draws += static_cast<double>(drawn.walks());
+    // What chance decided is the whole row, or else each of its walks.
+    const double share =
+        drawn.weight / static_cast<double>(drawn.chance < 1 ? drawn.bundles : drawn.walks());
+    for (int line = drawn.first_line; line < drawn.first_line + drawn.bundles; ++line) {
+      const RowVectorXd surprise = round.gains.row(line) - lines[k];
+      for (const FeatureSet& player : players) surprises.push_back(share * surprise(player).sum());
     }
   }
-  if (open_walks == 0 && std::ssize(round.rows) == evaluator_.row_count())
-    return {players, !evaluator_.baseline().background.is_drawn(), 0};
+  if (draws == 0 && std::ssize(round.rows) == evaluator_.row_count()) {
+    level.proven = !evaluator_.baseline().background.is_drawn();
+    return level;
+  }
+  const Eigen::ArrayXd squares =
+      Eigen::Map<const Eigen::ArrayXd>(surprises.data(), std::ssize(surprises)).square();
   // A model that has only ever given one answer has no size of its own to go by.
-  gain = std::max(gain, Tuning::kDoublePrecision);
-  return {players, false,
-          gain * std::max(open_weight, Tuning::kDoublePrecision) / std::max(open_walks, 1.0)};
-}
-
-Eigen::ArrayXd Estimate::Squares(const Eigen::VectorXd& terms, Run run) const {
-  return terms.segment(starts_[run], starts_[run + 1] - starts_[run]).array().square();
+  level.step =
+      std::max({squares.any() ? std::sqrt((squares / squares.sum() * squares).sum()) : 0,
+                usual_gain * open_weight / std::max(draws, 1.0), Tuning::kDoublePrecision});
+  return level;
 }
 
 // Rows with several bundles show how much variance comes with how much contrast, and so stand for
 // the rows with one too (a ratio estimator). They are few, so that ratio leans toward the usual.
-Eigen::ArrayXd Estimate::Variances(const Eigen::VectorXd& terms) const {
-  const Eigen::ArrayXd lone = Squares(terms, kLoneContrast);
-  const double prior = lone.any() ? evaluator_.tuning().prior_repeats * lone.mean() : 0;
-  const double evidence = prior > 0 ? Squares(terms, kRepeatedContrast).sum() + prior : 1;
-  Eigen::ArrayXd variances(starts_[kRepeatedContrast] + lone.size());
-  variances << Squares(terms, kDirect), (1 + lone.sum() / evidence) * Squares(terms, kScatter),
-      usual_ratio_ * prior / evidence * lone;
-  return variances;
+double Estimate::VarianceOf(const Eigen::VectorXd& terms) const {
+  const auto length = [&](Run run) { return starts_[run + 1] - starts_[run]; };
+  const auto squares = [&](Run run) {
+    return terms.segment(starts_[run], length(run)).squaredNorm();
+  };
+  const double seen = squares(kDirect) + squares(kScatter);
+  const double lone = squares(kLoneContrast);
+  if (lone == 0) return seen;
+  const double prior =
+      evaluator_.tuning().prior_repeats * lone / static_cast<double>(length(kLoneContrast));
+  return seen +
+         lone * (squares(kScatter) + usual_ratio_ * prior) / (squares(kRepeatedContrast) + prior);
 }
 
 double Estimate::ErrorOf(const Eigen::VectorXd& terms, const Level& level, int players) const {
@@ -160,19 +166,15 @@ double Estimate::ErrorOf(const Eigen::VectorXd& terms, const Level& level, int p
       players == 0 || (players == level.players && !evaluator_.baseline().background.is_drawn());
   if (level.proven || known_sum) return 0;
 
-  const Eigen::ArrayXd variances = Variances(terms);
-  // What the sample may not have shown: two more walks with a large deviation. That is the largest
-  // of what this player has shown, and of what may pass between two random players.
+  // What the sample may not have shown: two more steps, each of which passes from one random player
+  // to another. This is the chance that one leaves these players.
   const double crossing = 1.0 * players * (level.players - players) /
                           std::max(1.0, level.players * (level.players - 1.0));
-  return std::sqrt(
-      variances.sum() +
-      kUnseenWalks * std::max({SizeBiasedMean(variances), SizeBiasedMean(Squares(terms, kOmitted)),
-                               crossing * std::pow(std::max(level.step, omission_), 2)}));
+  return std::sqrt(VarianceOf(terms) + kUnseenSteps * crossing * level.step * level.step);
 }
 
 double Estimate::least_error() const {
-  return std::sqrt(kUnseenWalks) * std::max(parts_.step, features_.step);
+  return std::sqrt(kUnseenSteps) * std::max(parts_.step, features_.step);
 }
 
 Estimate::Sum Estimate::OfPart(const FeatureSet& part) const {

@@ -32,11 +32,14 @@ class Estimate {
   Sum OfPart(const FeatureSet& part) const;
   double Error(const Sum& parts) const;
   // Without the allowance for what the sample may not have shown.
-  double Variance(const Sum& parts) const { return Variances(parts.terms).sum(); }
+  double Variance(const Sum& parts) const { return VarianceOf(parts.terms); }
   Contribution OfFeature(int feature) const;
 
   // The norm of the parts' errors if all walks had agreed.
   double least_error() const;
+  // The norm of the parts' values by the control variate, which is steadier than a small round's
+  // own.
+  double guessed_size() const { return guessed_size_; }
   // Whether every coalition was computed on every row.
   bool exact() const { return features_.proven; }
 
@@ -45,7 +48,7 @@ class Estimate {
   struct Level {
     int players = 0;  // that can matter
     bool proven = false;
-    double step = 0;  // what a player's gain in one walk usually counts in the estimate
+    double step = 0;  // how far one player's gain in one draw can move the estimate
   };
 
   // The terms of a variance are of several kinds. The squares of each add up to:
@@ -54,14 +57,13 @@ class Estimate {
     kScatter,           // that of the other walks on rows with several bundles
     kRepeatedContrast,  // what those rows' contrasts would make of it
     kLoneContrast,      // and what the contrasts of the rows with one bundle make of theirs
-    kOmitted,           // for each drawn row, the miss if a row like it had been left out
     kRunCount
   };
 
-  Level Describe(const Round& round, RowGame::Listed needed, int players) const;
-  void FillTerms(const Round& round, const ControlVariate& control);
-  Eigen::ArrayXd Squares(const Eigen::VectorXd& terms, Run run) const;
-  Eigen::ArrayXd Variances(const Eigen::VectorXd& terms) const;
+  Level Describe(const Round& round, std::span<const Eigen::RowVectorXd> lines, double omission,
+                 RowGame::Listed needed, const Partition& players) const;
+  void FillTerms(const Round& round, std::span<const Eigen::RowVectorXd> guesses);
+  double VarianceOf(const Eigen::VectorXd& terms) const;
   double ErrorOf(const Eigen::VectorXd& terms, const Level& level, int players) const;
 
   const Evaluator& evaluator_;
@@ -70,7 +72,7 @@ class Estimate {
   std::array<Eigen::Index, kRunCount + 1> starts_{};
   // Of scatter to contrast, over all features. Without repeats, the contrasts count in full.
   double usual_ratio_ = 1;
-  double omission_ = 0;
+  double guessed_size_ = 0;
   Level parts_;
   Level features_;
 };

@@ -73,7 +73,7 @@ class ValueEstimator {
     if (whole) {
       least_rows_ = *whole;
       const Round walks = ScreeningWalks(evaluator_, look_.screening);
-      return Forecast::FromScreening(parts_, walks, Estimate(evaluator_, parts_, walks, control_));
+      return Forecast::FromScreening(walks, Estimate(evaluator_, parts_, walks, control_));
     }
     Design pilot = designer_.OneBundleEach(effect_rows_);
     ISHAP_RETURN_IF_ERROR(Play(evaluator_, pilot.games, random_, pilot.round));

@@ -20,7 +20,7 @@ class StepModels : public ::testing::TestWithParam<MakeStepModel> {};
 TEST_P(StepModels, AreCoveredByTheErrorsAndNeverFalselyExact) {
   int inside = 0;
   int sampled = 0;
-  for (uint64_t seed = 0; seed < 120; ++seed) {
+  for (uint64_t seed = 0; seed < 480; ++seed) {
     Toy toy = StepToy(GetParam(), std::array{1, 5, 40, 100, 600}[seed % 5], seed);
     if (seed % 3 == 0) toy.options.search = Search::kNone;
     const Explanation explanation = toy.Explained();
@@ -42,7 +42,7 @@ TEST_P(StepModels, AreCoveredByTheErrorsAndNeverFalselyExact) {
         check(part.contributions[k].value, part.contributions[k].std_error, owen[part.features[k]]);
     }
   }
-  ASSERT_GT(sampled, 300);
+  ASSERT_GT(sampled, 1'000);
   EXPECT_GT(inside, 0.92 * sampled);
 }
 
