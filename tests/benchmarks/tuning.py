@@ -89,7 +89,9 @@ def learned(seed):
 
 def make_cases():
     def network(kind=neural_network.MLPRegressor):
-        return kind((48, 48), max_iter=80, learning_rate_init=0.004, random_state=1)
+        return kind(
+            hidden_layer_sizes=(48, 48), max_iter=80, learning_rate_init=0.004, random_state=1
+        )
 
     boosted = ensemble.GradientBoostingRegressor(max_depth=5, n_estimators=50, random_state=1)
     forest = ensemble.ExtraTreesRegressor(25, random_state=1)
