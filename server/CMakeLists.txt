@@ -8,10 +8,10 @@ find_package(ZLIB REQUIRED)
 ishap_library(ishap_tables FOLDERS tables USES ishap_base ishap_proto absl::flat_hash_map absl::flat_hash_set)
 target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB)
 
-ishap_library(ishap_model FOLDERS model model/pacing model/protocol model/protocol/http model/transport USES ishap_core ishap_tables ishap_wire)
+ishap_library(ishap_model FOLDERS model model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
 target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl nlohmann_json::nlohmann_json)
 
-ishap_library(ishap_engine FOLDERS request engine USES ishap_model)
+ishap_library(ishap_engine FOLDERS request engine engine/preflight USES ishap_model)
 
 ishap_library(ishap_config FOLDERS config USES ishap_engine)
 target_link_libraries(ishap_config PRIVATE yaml-cpp)

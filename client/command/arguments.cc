@@ -104,11 +104,23 @@ void AddParameter(v1::Binding& binding, absl::string_view key, const std::string
   if (absl::ConsumeSuffix(&key, ":int")) {
     (*binding.mutable_integer_parameters())[std::string(key)] =
         Section::Parse<int64_t>("--parameter", value);
+  } else if (absl::ConsumeSuffix(&key, ":float")) {
+    (*binding.mutable_float_parameters())[std::string(key)] =
+        Section::Parse<double>("--parameter", value);
   } else if (absl::ConsumeSuffix(&key, ":bool")) {
     if (value != "true" && value != "false")
       throw CLI::ValidationError("--parameter", text::Quote(value) + " is neither true nor false");
     (*binding.mutable_boolean_parameters())[std::string(key)] = value == "true";
   } else {
+    // Other words for a type would become part of the name.
+    for (const char* type : {":double", ":number", ":real", ":float32", ":float64", ":integer",
+                             ":long", ":int32", ":int64", ":boolean"}) {
+      if (absl::EndsWithIgnoreCase(key, type))
+        throw CLI::ValidationError(
+            "--parameter", "the types are :int, :float, :bool and :text, not " + std::string(type));
+    }
+    if (!absl::ConsumeSuffix(&key, ":text") && !absl::ConsumeSuffix(&key, ":string"))
+      absl::ConsumeSuffix(&key, ":str");
     (*binding.mutable_parameters())[std::string(key)] = value;
   }
 }
@@ -123,8 +135,17 @@ void AddModel(CLI::App& app, Arguments& to) {
   flags
       .Call<std::string>(
           "--output", [&](const std::string& name) { to.options.set_output(name); },
-          "The output tensor to explain")
+          "The output tensor or field to explain")
       ->type_name("NAME");
+  flags
+      .Call<Words>(
+          "--class-names",
+          [&](const Words& names) {
+            to.options.mutable_class_names()->Assign(names.begin(), names.end());
+          },
+          "A name for each column of the output")
+      ->type_name("a,b")
+      ->delimiter(',');
 
   v1::Binding& binding = *model.mutable_binding();
   Section more(app, "Reaching the model at --endpoint (found out by default)");
@@ -165,7 +186,7 @@ void AddModel(CLI::App& app, Arguments& to) {
                 "For a model without metadata, such as FP32"),
       more.Choice("--tensor-encoding", binding, &v1::Binding::set_encoding, ""),
       more.Pairs(
-          "--parameter", "KEY[:int|:bool]=VALUE",
+          "--parameter", "KEY[:int|:float|:bool]=VALUE",
           [&](const std::string& key, const std::string& value) {
             AddParameter(binding, key, value);
           },
@@ -298,15 +319,6 @@ void AddMethod(CLI::App& app, v1::Options& options) {
           "--class-name", [&](const std::string& name) { options.set_class_name(name); },
           "The same, for a name that is a number")
       ->type_name("NAME");
-  flags
-      .Call<Words>(
-          "--class-names",
-          [&](const Words& names) {
-            options.mutable_class_names()->Assign(names.begin(), names.end());
-          },
-          "A name for each column of the output")
-      ->type_name("a,b")
-      ->delimiter(',');
   flags.Number("--logit-clip", options, &Options::set_logit_clip,
                "For the logit link, keep probabilities this far from 0 and 1");
   flags.Choice("--link", options, &Options::set_link, "");

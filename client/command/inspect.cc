@@ -47,6 +47,10 @@ std::string Report(const v1::CheckModelResponse& found) {
   }
   line("output", absl::StrCat(Quote(found.output().name()), ", ",
                               Count(found.output().class_count(), "column")));
+  if (!binding.response_pointer().empty()) line("", "at " + Quote(binding.response_pointer()));
+  for (const std::string& field : found.passed_over()) line("not", field);
+  if (std::ranges::count(found.warnings(), "BATCH_EFFECT", &v1::Warning::reason) == 0)
+    line("rows", "none was seen to change another's answer");
   line("batch", absl::StrCat(binding.has_fixed_batch_rows() ? "exactly " : "up to ",
                              Count(binding.max_batch_rows(), "row")));
   line("latency",
@@ -102,6 +106,7 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
   map("parameters", model.binding().parameters());
   map("integer_parameters", model.binding().integer_parameters());
   map("boolean_parameters", model.binding().boolean_parameters());
+  map("float_parameters", model.binding().float_parameters());
   if (model.binding().plain_calls()) line(3, "plain_calls", "true");
   if (binding.has_fixed_batch_rows())
     line(3, "fixed_batch_rows", absl::StrCat(binding.fixed_batch_rows()));
@@ -114,8 +119,14 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
       absl::StrAppend(&yaml, yaml.ends_with('[') ? "" : ", ", YamlText(column));
     yaml += input.flat() ? "], flat: true}\n" : "]}\n";
   }
-  if (arguments.options.has_output())
-    line(2, "options", "{output: " + YamlText(arguments.options.output()) + "}");
+  const v1::Options& options = arguments.options;
+  if (options.has_output() || !options.class_names().empty()) line(2, "options", "");
+  text(3, "output", options.output());
+  if (!options.class_names().empty()) {
+    line(3, "class_names",
+         nlohmann::json(std::vector(options.class_names().begin(), options.class_names().end()))
+             .dump());
+  }
   return yaml;
 }
 
@@ -127,6 +138,7 @@ absl::Status RunCheck(const Arguments& arguments) {
   v1::CheckModelRequest request;
   SetTarget(arguments, request);
   request.set_output(arguments.options.output());
+  *request.mutable_class_names() = arguments.options.class_names();
   *request.mutable_sample() = std::move(inputs.background);
   ISHAP_ASSIGN(const v1::CheckModelResponse found, backend->Check(request));
   for (const v1::Warning& warning : found.warnings()) Tell("warning", warning.message());

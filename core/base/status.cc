@@ -21,11 +21,15 @@ bool HasReason(const absl::Status& status, Reason reason) {
   return ReasonName(status) == reason.name;
 }
 
-absl::Status WithContext(const absl::Status& status, const std::string& context) {
+absl::Status WithMessage(const absl::Status& status, const std::string& message) {
   if (status.ok()) return status;
-  absl::Status result(status.code(), absl::StrCat(context, ": ", status.message()));
+  absl::Status result(status.code(), message);
   status.ForEachPayload([&](auto key, const absl::Cord& value) { result.SetPayload(key, value); });
   return result;
+}
+
+absl::Status WithContext(const absl::Status& status, const std::string& context) {
+  return WithMessage(status, absl::StrCat(context, ": ", status.message()));
 }
 
 }  // namespace ishap

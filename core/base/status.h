@@ -44,6 +44,8 @@ absl::Status Error(Reason reason, const Pieces&... pieces) {
 std::string ReasonName(const absl::Status& status);
 bool HasReason(const absl::Status& status, Reason reason);
 
+// The same failure in other words.
+absl::Status WithMessage(const absl::Status& status, const std::string& message);
 // The same failure, with `context` in front of its message.
 absl::Status WithContext(const absl::Status& status, const std::string& context);
 

@@ -10,6 +10,10 @@
 namespace ishap::core {
 namespace {
 
+// The instance, the repeats that measure jitter, and those that verify the values, with one to
+// spare.
+constexpr int64_t kStartRows = 2 + Tuning::kJitterRows + Tuning::kVerifyRows;
+
 int64_t DefaultEffort(const Tuning& tuning, int64_t features) {
   return std::min(ShareOf(tuning.narrow_effort, std::sqrt(features)),
                   std::max(tuning.middle_effort, tuning.wide_effort * features));
@@ -24,8 +28,7 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   const bool paper_test =
       options.searches_by_values() && options.method == Method::kPaper && !options.skip_test;
 
-  const int64_t minimum = fixed + 2 * int64_t{Tuning::kJitterRows} +
-                          2 * Tuning::kLeastRowsPerFeature * features +
+  const int64_t minimum = fixed + kStartRows + 2 * Tuning::kLeastRowsPerFeature * features +
                           (paper_test ? options.test_sample_count : 0);
 
   Plan plan;

@@ -3,8 +3,10 @@
 #include <cmath>
 #include <numeric>
 
+#include "server/engine/doubts.h"
+#include "server/engine/preflight/preflight.h"
+#include "server/engine/warning.h"
 #include "server/errors.h"
-#include "server/model/warning.h"
 
 namespace ishap::engine {
 namespace {
@@ -82,12 +84,15 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   }
   ISHAP_ASSIGN(const model::Columns columns,
                OrderedColumns(rows, made_up ? nullptr : model.named, "sample"));
-  const bool own_output = !request.output().empty() || model.named == nullptr;
-  ISHAP_RETURN_IF_ERROR(session.Bind(
-      columns, {}, own_output ? request.output() : model.named->listing.options().output()));
-  ISHAP_ASSIGN(const auto table,
-               model::BoundTable::Make(columns, model::ColumnTypes(session.model().plan()),
-                                       session.texts()));
+  v1::Options options = model.named != nullptr ? model.named->listing.options() : v1::Options();
+  if (!request.output().empty()) options.set_output(request.output());
+  if (!request.class_names().empty()) *options.mutable_class_names() = request.class_names();
+  ISHAP_RETURN_IF_ERROR(session.Bind(columns, {}, options.output()));
+  const std::vector<model::Datatype> types = model::ColumnTypes(session.model().plan());
+  ISHAP_ASSIGN(const auto table, model::BoundTable::Make(columns, types, session.texts()));
+  const core::Schema schema =
+      model::SchemaOf(types, core::Singletons(static_cast<int>(columns.size())));
+  ISHAP_ASSIGN(const Findings findings, RunPreflight({schema, table, {}, {}, options}, session));
 
   std::vector<Timed> singles(kSingleCalls);
   for (Timed& single : singles) {
@@ -108,8 +113,8 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   for (const Timed& single : singles)
     jitter = std::max(jitter, LargestGap(single.predictions, batch.predictions));
   std::ranges::sort(singles, {}, &Timed::seconds);
-  const model::Reply reply = session.model().first_reply();
-  response.set_server(session.description().server);
+  const model::Reading reply = session.model().first_reply();
+  response.set_server(session.description().server_name);
   response.set_protocol(session.protocol().id());
   *response.mutable_binding() = model::BindingOf(session.model().plan(), session.columns());
   response.mutable_binding()->set_max_batch_rows(static_cast<int32_t>(batch_rows()));
@@ -118,7 +123,7 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   if (session.model().plan().is_text() && session.model().plan().http.gap != v1::GAP_NULL)
     response.mutable_binding()->set_gap(session.model().plan().http.gap);
   response.mutable_binding()->set_cancel_calls(session.cancels_calls());
-  response.mutable_output()->set_name(reply.output);
+  response.mutable_output()->set_name(reply.name);
   response.mutable_output()->set_class_count(reply.predictions.width);
   response.set_model_version(reply.version);
   response.set_latency_seconds(singles[kSingleCalls / 2].seconds);
@@ -127,11 +132,17 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   auto& values = batch.predictions.values;
   values.resize(std::min<size_t>(values.size(),
                                  static_cast<size_t>(table.row_count()) * batch.predictions.width));
-  for (const v1::Warning& warning : session.Warnings(batch.predictions))
-    *response.add_warnings() = warning;
-  if (session.description().may_be_mlserver() && !model.target.model.binding().plain_calls() &&
+  std::vector<v1::Warning> warnings = findings.chosen.warnings;
+  std::ranges::copy(DoubtsAbout(session, batch.predictions), std::back_inserter(warnings));
+  if (const auto doubt = DoubtAboutScore(session)) warnings.push_back(*doubt);
+  if (table.row_count() > 1 && IsConstant(batch.predictions))
+    warnings.push_back(ConstantOutput(reply.name, values[0]));
+  response.mutable_warnings()->Assign(warnings.begin(), warnings.end());
+  response.mutable_passed_over()->Assign(findings.chosen.passed_over.begin(),
+                                         findings.chosen.passed_over.end());
+  if (session.description().server.may_merge_calls && !model.target.model.binding().plain_calls() &&
       !model.caps.dedicated) {
-    *response.add_warnings() = model::MakeWarning(
+    *response.add_warnings() = MakeWarning(
         "SHARED_BATCHES",
         "if this is MLServer with max_batch_size set, it merges our calls with those of other "
         "callers, which can change or fail their replies. No call can bypass that. "

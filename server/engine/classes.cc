@@ -1,31 +1,15 @@
 #include "server/engine/classes.h"
 
-#include <cmath>
-#include <numeric>
 #include <set>
 
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
+#include "server/engine/probabilities.h"
+#include "server/engine/warning.h"
 #include "server/errors.h"
-#include "server/model/warning.h"
 
 namespace ishap::engine {
 namespace {
-
-// Half-precision probabilities add up to 1 no better than this.
-constexpr double kProbabilitySlack = 0.01;
-
-// Several numbers that add up to 1. One number from 0 to 1 may be anything.
-bool AreProbabilities(const core::Predictions& predictions) {
-  for (auto row = predictions.values.begin(); row != predictions.values.end();
-       row += predictions.width) {
-    const auto end = row + predictions.width;
-    if (*std::min_element(row, end) < 0 ||
-        !(std::abs(std::accumulate(row, end, 0.0) - 1) <= kProbabilitySlack))
-      return false;
-  }
-  return predictions.width > 1;
-}
 
 // A class that is the likeliest in no background row stays without a name.
 std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline& baseline) {
@@ -93,14 +77,14 @@ absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session
   } else if (options.has_class_index()) {
     const int index = options.class_index();
     if (const int named = place_of(std::to_string(index)); named < width && named != index) {
-      classes.warnings.push_back(model::MakeWarning(
+      classes.warnings.push_back(MakeWarning(
           "CLASS_BY_INDEX",
           absl::StrCat("class ", index,
                        " was taken as a column's number, from 0; for the class that is named ",
                        index, ", use class_name (--class-name)")));
     }
-  } else if (width > 1 && !classes.are_probabilities) {
-    classes.warnings.push_back(model::MakeWarning(
+  } else if (width > 1 && !baseline.options.class_index && !classes.are_probabilities) {
+    classes.warnings.push_back(MakeWarning(
         "SEVERAL_OUTPUTS",
         absl::StrCat("the model gives ", width,
                      " numbers per row that are no class probabilities, and ",

@@ -2,6 +2,7 @@
 
 #include "core/base/text/display.h"
 #include "server/engine/check.h"
+#include "server/engine/preflight/memory.h"
 #include "server/errors.h"
 
 namespace ishap::engine {
@@ -23,6 +24,9 @@ Engine::Engine(Settings settings, Telemetry& telemetry)
 void Engine::SetCatalog(std::shared_ptr<const request::Catalog> catalog) {
   const MutexLock lock(mutex_);
   catalog_.swap(catalog);
+  preflights_.clear();
+  for (const auto& [name, model] : catalog_->models)
+    preflights_[name] = std::make_shared<PreflightMemory>();
 }
 
 std::shared_ptr<const request::Catalog> Engine::catalog() const {
@@ -58,7 +62,12 @@ absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
         reason::kInvalidModelReference,
         "the request names no model; set named_model, or model with an endpoint and a name");
   }
-  Resolved resolved{catalog(), nullptr, {}, {}};
+  Resolved resolved;
+  {
+    const MutexLock lock(mutex_);
+    resolved.catalog = catalog_;
+    if (preflights_.contains(name)) resolved.preflights = preflights_.at(name);
+  }
   const auto& models = resolved.catalog->models;
   const auto found = models.find(name);
   if (found == models.end()) {
@@ -74,7 +83,7 @@ absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
 }
 
 absl::StatusOr<Resolved> Engine::ResolveRequested(const v1::Model& model) const {
-  Resolved resolved{catalog(), nullptr, {}, {}};
+  Resolved resolved{.catalog = catalog()};
   ISHAP_ASSIGN(resolved.target,
                settings_.trust_requests
                    ? model::TrustedTarget(model, settings_.tls)

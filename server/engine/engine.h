@@ -73,6 +73,8 @@ class Engine {
   model::Pool pool_;
   mutable Mutex mutex_;
   std::shared_ptr<const request::Catalog> catalog_ ABSL_GUARDED_BY(mutex_);
+  // For each model of the catalog.
+  std::map<std::string, std::shared_ptr<PreflightMemory>> preflights_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::engine

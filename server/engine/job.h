@@ -18,12 +18,15 @@ struct Limits {
   int64_t max_rows = 5'000'000;  // model rows per instance
 };
 
+class PreflightMemory;
+
 // A model that a request may use, with the configuration that it came from.
 struct Resolved {
   std::shared_ptr<const request::Catalog> catalog;
   const request::NamedModel* named = nullptr;
   model::Target target;
   model::Caps caps;
+  std::shared_ptr<PreflightMemory> preflights;  // of a named model
 };
 
 // A checked request. It points into the request, which must outlive it.

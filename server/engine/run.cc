@@ -7,7 +7,9 @@
 #include "core/evaluation/shared_model.h"
 #include "core/explain.h"
 #include "server/engine/classes.h"
+#include "server/engine/doubts.h"
 #include "server/engine/messages.h"
+#include "server/engine/preflight/memory.h"
 #include "server/engine/time_shares.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
@@ -48,13 +50,11 @@ class Run {
     if (job_.instance_count == 1)
       ISHAP_RETURN_IF_ERROR(WithContext(instances_[0].status(), "the instance"));
 
-    core::Schema schema{{}, job_.features.columns};
-    for (const model::Datatype type : types) schema.columns.push_back(Info(type).kind);
+    const core::Schema schema = model::SchemaOf(types, job_.features.columns);
     core::Options options = job_.options;
-    options.rows_already_spent = session_.trial_rows();
-
+    ISHAP_RETURN_IF_ERROR(Preflight(schema, background, options));
     ISHAP_ASSIGN(core::Baseline baseline, MakeBaseline(schema, background, options));
-    warnings_ = session_.Warnings(baseline.predictions);
+    std::ranges::copy(DoubtsAbout(session_, baseline.predictions), std::back_inserter(warnings_));
     ISHAP_ASSIGN(classes_, SettleClasses(job_.stated_options, session_, baseline));
     warnings_.insert(warnings_.end(), classes_.warnings.begin(), classes_.warnings.end());
     return ExplainAll(baseline);
@@ -97,6 +97,46 @@ class Run {
     absl::Time last_progress_ = absl::InfinitePast();
     v1::ExplainResponse event_;
   };
+
+  // Counts its rows in `options`, and sets the column that it finds.
+  absl::Status Preflight(const core::Schema& schema, const core::RowSource& background,
+                         core::Options& options) {
+    const auto plan_with = [&](int preflight_rows, int background_rows) {
+      options.rows_already_spent = session_.trial_rows() + preflight_rows;
+      return core::MakePlan(options, schema.feature_count(), schema.column_count(), background_rows,
+                            session_.model().padding());
+    };
+    const bool is_tight = !plan_with(Sample::kUsualRows, background.row_count()).ok();
+    if (is_tight) {
+      // A budget that is too small is refused before it is spent. Duplicates do not count.
+      ISHAP_ASSIGN(const auto rows,
+                   core::Background::Make(schema, background, job_.weights, options));
+      ISHAP_RETURN_IF_ERROR(
+          plan_with(Sample::kFewestRows, static_cast<int>(rows.distinct_rows().size())).status());
+    }
+    const auto instance =
+        std::ranges::find_if(instances_, [](const auto& row) { return row.ok(); });
+    ISHAP_ASSIGN(
+        const Findings findings,
+        RunPreflight({schema, background, job_.weights,
+                      instance == instances_.end() ? std::span<const core::Cell>() : **instance,
+                      job_.stated_options, is_tight, job_.model.preflights.get()},
+                     session_));
+    options.rows_already_spent = session_.trial_rows() + findings.rows;
+    if (findings.chosen.column) options.class_index = findings.chosen.column;
+    warnings_ = findings.chosen.warnings;
+    return absl::OkStatus();
+  }
+
+  // Whether rows that differ have all had the same answer, as far as the result shows.
+  static bool NeverVaried(const core::Baseline& baseline, std::span<const core::Cell> instance,
+                          const core::Explanation& result) {
+    const bool rows_differ = baseline.background.distinct_rows().size() > 1 ||
+                             baseline.background.Find(core::KeyOf(instance)) < 0;
+    return rows_differ && IsConstant(baseline.predictions) &&
+           std::ranges::all_of(result.parts,
+                               [](const core::Part& part) { return part.value == 0; });
+  }
 
   absl::StatusOr<core::Baseline> MakeBaseline(const core::Schema& schema,
                                               const core::RowSource& rows,
@@ -176,12 +216,16 @@ class Run {
     telemetry_.OnExplanation(result);
     v1::Explanation& explanation = *reporter.event().mutable_explanation() =
         ToExplanation(result, job_, instance);
-    const model::Reply reply = session_.model().first_reply();
+    const model::Reading reply = session_.model().first_reply();
     explanation.set_model_version(reply.version);
-    explanation.mutable_output()->set_name(reply.output);
+    explanation.mutable_output()->set_name(reply.name);
     explanation.mutable_output()->set_class_count(reply.predictions.width);
     explanation.mutable_output()->set_class_name(classes_.names[result.class_index]);
     explanation.mutable_output()->set_is_probability(classes_.are_probabilities);
+    if (NeverVaried(baseline, *instances_[instance], result))
+      *explanation.add_warnings() =
+          ConstantOutput(reply.name, baseline.predictions.values[result.class_index]);
+    if (const auto doubt = DoubtAboutScore(session_)) *explanation.add_warnings() = *doubt;
     for (const v1::Warning& warning : warnings_) *explanation.add_warnings() = warning;
     reporter.Send();
     return absl::OkStatus();
@@ -205,7 +249,11 @@ class Run {
 
 absl::Status RunJob(const Job& job, model::Session& session, const EventSink& sink,
                     Telemetry& telemetry) {
-  return Run(job, session, sink, telemetry).Execute();
+  absl::Status status = Run(job, session, sink, telemetry).Execute();
+  const bool may_have_changed =
+      model::IsWrongGuess(status) || HasReason(status, reason::kModelChanged);
+  if (may_have_changed && job.model.preflights != nullptr) job.model.preflights->Forget();
+  return status;
 }
 
 }  // namespace ishap::engine

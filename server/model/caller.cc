@@ -5,6 +5,7 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
+#include "server/model/transport/error_text.h"
 #include "server/model/transport/http_status.h"
 
 namespace ishap::model {
@@ -48,12 +49,13 @@ Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_
   target_.headers.emplace_back("x-ishap-synthetic", "true");
 }
 
-absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows) {
+absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows, Pace pace) {
   if (!target_.MayCall(request.path))
     return absl::UnimplementedError("this path is not on the allow-list");
   const absl::Time arrival = absl::Now();
   std::optional<uint64_t> turn;
-  if (stopped() || (rows > 0 && !(turn = gate_->Enter(flow_, rows, [&] { return stopped(); }))))
+  if (stopped() || (rows > 0 && !(turn = gate_->Enter(
+                                      flow_, rows, [&] { return stopped(); }, pace))))
     return absl::CancelledError("the request has ended");
   const absl::Time start = absl::Now();
   absl::Time cancel_at = absl::InfiniteFuture();
@@ -99,10 +101,10 @@ bool Caller::Sleep(absl::Duration duration) const {
   return !stopped();
 }
 
-absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows) {
+absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace) {
   absl::Time first_failure = absl::InfiniteFuture();
   for (absl::Duration backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
-    auto reply = Attempt(request, rows);
+    auto reply = Attempt(request, rows, pace);
     if (reply.ok() || !ReasonName(reply.status()).empty() || !Interpret(reply.status()).passing())
       return reply;
     first_failure = std::min(first_failure, absl::Now());
@@ -117,12 +119,18 @@ absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t row
 }
 
 absl::Status Caller::ToError(const absl::Status& failure) const {
-  if (!ReasonName(failure).empty()) return failure;
+  return ReasonName(failure).empty() ? WithCause(Explained(failure), failure) : failure;
+}
+
+absl::Status Caller::Explained(const absl::Status& failure) const {
   const std::string model = target_.Describe();
   const bool http = target_.route.http;
   const std::string said =
       absl::StrCat(" (", http ? "" : absl::StatusCodeToString(failure.code()) + ": ",
-                   text::Printable(std::string(failure.message()), 400), ")");
+                   text::Printable(http ? std::string(failure.message())
+                                        : GistOfError(std::string(failure.message())),
+                                   1'000),
+                   ")");
   switch (Interpret(failure).kind) {
     case kDown:
       return Error(reason::kModelUnavailable, model, " is not reachable or not ready", said,

@@ -28,7 +28,8 @@ class Caller {
 
   // A call that carries `rows` rows, or with 0 a question, which passes the gate by. A failure is
   // the server's own; see Interpret and ToError.
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows);
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows,
+                                   Pace pace = Pace::kPaced);
 
   // A failure of Call, as our caller should hear it: with a reason, the cause and the way out.
   absl::Status ToError(const absl::Status& failure) const;
@@ -46,7 +47,8 @@ class Caller {
   int64_t calls_made() const { return calls_made_; }
 
  private:
-  absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows);
+  absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows, Pace pace);
+  absl::Status Explained(const absl::Status& failure) const;
   Headers HeadersOfNextCall();
   bool Sleep(absl::Duration duration) const;
 

@@ -2,11 +2,10 @@
 
 #include <algorithm>
 #include <charconv>
-#include <initializer_list>
 #include <optional>
-#include <string_view>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/cord.h"
 #include "server/model/transport/http_status.h"
 
 namespace ishap::model {
@@ -15,9 +14,11 @@ namespace {
 using enum absl::StatusCode;
 using enum Refusal::Kind;
 
+constexpr const char* kServerWordsKey = "ishap/server-words";
+
 class Words {
  public:
-  explicit Words(const absl::Status& status) : text_(absl::AsciiStrToLower(status.message())) {}
+  explicit Words(absl::string_view text) : text_(absl::AsciiStrToLower(text)) {}
 
   bool Has(std::initializer_list<std::string_view> phrases) const {
     return std::ranges::any_of(
@@ -66,8 +67,22 @@ std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
 
 }  // namespace
 
+bool Mentions(const std::string& text, std::initializer_list<std::string_view> phrases) {
+  return Words(text).Has(phrases);
+}
+
+absl::Status WithCause(absl::Status error, const absl::Status& failure) {
+  failure.ForEachPayload([&](auto key, const absl::Cord& value) { error.SetPayload(key, value); });
+  error.SetPayload(kServerWordsKey, absl::Cord(failure.message()));
+  return error;
+}
+
+std::string WordsOfServer(const absl::Status& error) {
+  return std::string(error.GetPayload(kServerWordsKey).value_or(absl::Cord()));
+}
+
 Refusal Interpret(const absl::Status& status) {
-  const Words words(status);
+  const Words words(status.message());
   const absl::StatusCode code = status.code();
   const int http = HttpCodeOf(status);
   if (http == 413) return {kTooManyBytes};

@@ -1,6 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <initializer_list>
+#include <string>
+#include <string_view>
 
 #include "absl/status/status.h"
 
@@ -28,5 +31,12 @@ struct Refusal {
 };
 
 Refusal Interpret(const absl::Status& status);
+
+// Whether the text has one of these lower-case phrases, in any case.
+bool Mentions(const std::string& text, std::initializer_list<std::string_view> phrases);
+
+// Lets an error of ours remember the server's failure that it tells of.
+absl::Status WithCause(absl::Status error, const absl::Status& failure);
+std::string WordsOfServer(const absl::Status& error);
 
 }  // namespace ishap::model

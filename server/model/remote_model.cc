@@ -59,40 +59,81 @@ BatchLimits RemoteModel::limits() const {
           limits_.fixed_rows};
 }
 
-Reply RemoteModel::first_reply() const {
+Reading RemoteModel::first_reply() const {
   const MutexLock lock(mutex_);
-  return first_reply_.value_or(Reply());
+  return first_reply_.value_or(Reading());
+}
+
+std::string RemoteModel::DoubtAboutScore() const {
+  const MutexLock lock(mutex_);
+  if (!winning_score_.found() || !plan_.choice || !first_reply_) return "";
+  return WinningScore::Describe(*plan_.choice, first_reply_->name);
 }
 
 absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch) {
-  const auto pending = std::make_shared<PendingBatch>();
-  pending->cells = batch.cells.data();
-  pending->rows = pending->unanswered = batch.rows;
   const MutexLock lock(mutex_);
-  queue_.push_back({pending, 0, batch.rows});
-  queued_rows_ += batch.rows;
-  // The queue points into the caller's rows, so nothing may throw from here on.
+  const Pending pending = Submit({&batch, 1}, false)[0];
+  ISHAP_RETURN_IF_ERROR(Await(*pending));
+  return std::move(pending->result);
+}
+
+std::vector<absl::StatusOr<Readings>> RemoteModel::Probe(std::span<const core::Batch> batches) {
+  std::vector<absl::StatusOr<Readings>> results(batches.size(), Readings());
+  const MutexLock lock(mutex_);
+  const std::vector<Pending> all = Submit(batches, true);
+  for (size_t k = 0; k < all.size(); ++k) {
+    if (absl::Status status = Await(*all[k]); !status.ok()) results[k] = std::move(status);
+  }
+  for (size_t k = 0; k < all.size(); ++k) {
+    for (auto& [first, piece] : all[k]->pieces) {
+      if (!results[k].ok()) break;
+      if (first == 0) {
+        results[k] = std::move(piece);
+      } else {
+        AppendRows(*results[k], piece);
+      }
+    }
+  }
+  return results;
+}
+
+std::vector<RemoteModel::Pending> RemoteModel::Submit(std::span<const core::Batch> batches,
+                                                      bool is_probe) {
+  std::vector<Pending> all;
+  for (const core::Batch& batch : batches) {
+    PendingBatch& pending = *all.emplace_back(std::make_shared<PendingBatch>());
+    pending.cells = batch.cells.data();
+    pending.rows = pending.unanswered = batch.rows;
+    pending.is_probe = is_probe;
+  }
+  // The queue points into the caller's rows, so an exception must leave none of them there.
   try {
+    for (const Pending& pending : all) {
+      queue_.push_back({pending, 0, pending->rows, is_probe});
+      queued_rows_ += pending->rows;
+    }
     WakeSender();
   } catch (const std::exception&) {
-    End(*pending, absl::OkStatus());
+    for (const Pending& pending : all) End(*pending, absl::OkStatus());
     throw;
   }
-  while (!pending->ended || pending->readers > 0) {
-    pending->on_end.WaitFor(mutex_, kPollInterval);
-    if (!pending->ended && (control_.cancelled() || control_.now() >= control_.deadline))
-      End(*pending, absl::OkStatus());
+  return all;
+}
+
+absl::Status RemoteModel::Await(PendingBatch& pending) {
+  while (!pending.ended || pending.readers > 0) {
+    pending.on_end.WaitFor(mutex_, kPollInterval);
+    if (!pending.ended && (control_.cancelled() || control_.now() >= control_.deadline))
+      End(pending, absl::OkStatus());
   }
-  if (pending->unanswered > 0) {
-    // This also names the true cause of a call that failed because the request ended.
-    if (control_.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
-    if (control_.now() >= control_.deadline)
-      return Error(reason::kDeadlineExceeded,
-                   "the deadline passed while waiting for the model; allow more time");
-    return pending->status.ok() ? Error(reason::kCancelled, "the request was cancelled")
-                                : pending->status;
-  }
-  return std::move(pending->result);
+  if (pending.unanswered == 0) return absl::OkStatus();
+  // This also names the true cause of a call that failed because the request ended.
+  if (control_.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
+  if (control_.now() >= control_.deadline)
+    return Error(reason::kDeadlineExceeded,
+                 "the deadline passed while waiting for the model; allow more time");
+  return pending.status.ok() ? Error(reason::kCancelled, "the request was cancelled")
+                             : pending.status;
 }
 
 void RemoteModel::End(PendingBatch& pending, absl::Status status) {
@@ -113,14 +154,16 @@ int64_t RemoteModel::RowBytes(const core::Cell* row) const {
 // One call more than the gate admits is made ready, and no more: rows that wait here can still join
 // a call, and get the size that the pacer has learned by then.
 bool RemoteModel::IsSenderWanted() const {
-  return !queue_.empty() && std::cmp_less_equal(busy_senders_, caller_.gate().Sizes().calls);
+  return !queue_.empty() && (queue_.front().pending->is_probe ||
+                             std::cmp_less_equal(busy_senders_, caller_.gate().Sizes().calls));
 }
 
 // An even share of the queue for each call that may start now, so that one round takes one round
 // trip where the model allows.
 void RemoteModel::Take(Outgoing& call) {
-  const CallSizes sizes =
-      whole_batches_ ? CallSizes{INT32_MAX, INT32_MAX, 1} : caller_.gate().Sizes();
+  const CallSizes sizes = whole_batches_ || queue_.front().pending->is_probe
+                              ? CallSizes{INT32_MAX, INT32_MAX, 1}
+                              : caller_.gate().Sizes();
   const int64_t allowed = std::min(sizes.most_rows, limits_.rows);
   const int64_t idle =
       std::max<int64_t>(1, std::min<int64_t>(sizes.calls, static_cast<int64_t>(most_senders_)) -
@@ -203,6 +246,17 @@ bool RemoteModel::AwaitCall(Outgoing& call) {
   return true;
 }
 
+absl::StatusOr<Readings> RemoteModel::Read(const WireMessage& message, int rows) const {
+  ISHAP_ASSIGN(Readings readings, protocol_.Decode(plan_, message, rows));
+  if (readings.size() == 1) ISHAP_RETURN_IF_ERROR(readings[0].problem);
+  if (!plan_.choice) return readings;
+  if (readings.size() > 1 || readings[0].place != plan_.choice->place)
+    return Error(reason::kModelChanged,
+                 "the fields of the model's reply have changed; send the request again");
+  ISHAP_RETURN_IF_ERROR(MatchClasses(*plan_.choice, readings[0]));
+  return readings;
+}
+
 void RemoteModel::Send(Outgoing& call) {
   const WireMessage request = protocol_.Encode(caller_.target().model, plan_, call.rows, texts_);
   call.bytes = request.body.size();
@@ -213,9 +267,9 @@ void RemoteModel::Send(Outgoing& call) {
   }
   const int rows = static_cast<int>(call.rows.size());
 
-  const auto message = caller_.Call(request, rows);
-  const auto reply =
-      message.ok() ? protocol_.Decode(plan_, *message, rows) : caller_.ToError(message.status());
+  const auto message =
+      caller_.Call(request, rows, call.slices[0].pending->is_probe ? Pace::kProbe : Pace::kPaced);
+  const auto reply = message.ok() ? Read(*message, rows) : caller_.ToError(message.status());
 
   const MutexLock lock(mutex_);
   --busy_senders_;
@@ -266,10 +320,14 @@ void RemoteModel::Requeue(const Outgoing& call, bool alone) {
   work_.NotifyOne();
 }
 
-absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
-  if (!first_reply_) {
-    first_reply_ = {
-        {{}, reply.predictions.width}, reply.output, reply.type, reply.version, reply.class_names};
+absl::Status RemoteModel::CheckConsistent(const Reading& reply) {
+  if (!first_reply_) first_reply_ = reply.Rows(0, 0);
+  if (plan_.choice && plan_.choice->labels == Choice::Labels::kBeside) {
+    winning_score_.See(reply);
+    if (winning_score_.found() && !plan_.choice->is_stated) {
+      return Error(reason::kModelOutputInvalid, WinningScore::Describe(*plan_.choice, reply.name),
+                   ". To explain it all the same, name it with --output or --response-pointer");
+    }
   }
   if (reply.version != first_reply_->version) {
     return Error(reason::kModelChanged, "the model changed from version ",
@@ -281,21 +339,29 @@ absl::Status RemoteModel::CheckConsistent(const Reply& reply) {
                  text::QuoteAll(first_reply_->class_names), " to ",
                  text::QuoteAll(reply.class_names), "; it must give all of them, in one order");
   }
-  if (reply.predictions.width == first_reply_->predictions.width &&
-      reply.output == first_reply_->output)
-    return absl::OkStatus();
-  return Error(reason::kModelOutputInvalid, "the model's output changed from ",
-               text::Quote(first_reply_->output), " with ", first_reply_->predictions.width,
-               " column(s) to ", text::Quote(reply.output), " with ", reply.predictions.width,
-               "; it must keep one shape");
+  if (reply.predictions.width == first_reply_->predictions.width) return absl::OkStatus();
+  return Error(reason::kModelOutputInvalid, "the model's output ", text::Quote(reply.name),
+               " changed from ", first_reply_->predictions.width, " column(s) to ",
+               reply.predictions.width, "; it must keep one shape");
 }
 
-void RemoteModel::Deliver(const Outgoing& call, const absl::StatusOr<Reply>& reply) {
-  absl::Status status = reply.ok() ? CheckConsistent(*reply) : reply.status();
+void RemoteModel::Deliver(const Outgoing& call, const absl::StatusOr<Readings>& readings) {
+  const Reading* reply = readings.ok() ? readings->data() : nullptr;
+  absl::Status status = readings.status();
+  const bool is_probe = call.slices[0].pending->is_probe;
+  if (status.ok() && !is_probe)
+    status = reply->problem.ok() ? CheckConsistent(*reply) : reply->problem;
   // Only a limit that has worked is passed on: a misread refusal must not slow other requests.
   if (status.ok() && std::ssize(call.rows) == learned_.rows &&
       std::exchange(unproven_limits_, false))
     caller_.gate().Remember(learned_);
+  if (status.ok() && is_probe) {
+    const auto& [pending, first, count, alone] = call.slices[0];
+    for (const Reading& reading : *readings)
+      pending->pieces[first].push_back(reading.Rows(0, count));
+    if ((pending->unanswered -= count) == 0) End(*pending, absl::OkStatus());
+    return;
+  }
   size_t offset = 0;
   for (const Slice& slice : call.slices) {
     PendingBatch& pending = *slice.pending;

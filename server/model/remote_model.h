@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 #include <memory>
 #include <optional>
 #include <thread>
@@ -9,6 +10,7 @@
 #include "core/base/mutex.h"
 #include "core/control.h"
 #include "server/model/protocol/protocol.h"
+#include "server/model/reading/winning_score.h"
 
 namespace ishap::model {
 
@@ -25,6 +27,8 @@ class RemoteModel final : public core::Model {
 
   // Returns as soon as the request is cancelled or its deadline passes.
   absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override;
+  // All readings of a few small batches. They go out together, and no two share a call.
+  std::vector<absl::StatusOr<Readings>> Probe(std::span<const core::Batch> batches);
 
   int padding() const override {
     return static_cast<int>(std::max<int64_t>(limits().fixed_rows - 1, 0));
@@ -36,7 +40,10 @@ class RemoteModel final : public core::Model {
   const CallPlan& plan() const { return plan_; }
   BatchLimits limits() const;
   // The first reply, without its numbers. All later ones must agree with it.
-  Reply first_reply() const;
+  Reading first_reply() const;
+  // Why the score that the user has chosen may not be one class's; empty if there is no sign of
+  // that.
+  std::string DoubtAboutScore() const;
 
  private:
   struct PendingBatch {
@@ -48,12 +55,14 @@ class RemoteModel final : public core::Model {
     CondVar on_end;
     absl::Status status;
     core::Predictions result;
+    bool is_probe = false;
+    std::map<int, Readings> pieces;  // a probe's result, by first row
   };
   struct Slice {
     std::shared_ptr<PendingBatch> pending;
     int first = 0;
     int count = 0;
-    bool alone = false;  // it was in a failed call with other batches' rows
+    bool alone = false;  // it is a probe's, or was in a failed call with other batches' rows
   };
   struct Outgoing {
     std::vector<Slice> slices;
@@ -63,6 +72,12 @@ class RemoteModel final : public core::Model {
     bool busy = false;     // it counts among the busy senders
   };
 
+  using Pending = std::shared_ptr<PendingBatch>;
+
+  std::vector<Pending> Submit(std::span<const core::Batch> batches, bool is_probe)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Await(PendingBatch& pending) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::StatusOr<Readings> Read(const WireMessage& message, int rows) const;
   void WakeSender() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void RunSender();
   // Waits for rows to send; false when it is time to stop.
@@ -72,9 +87,9 @@ class RemoteModel final : public core::Model {
   void Fail(const Outgoing& call, const absl::Status& status);
   int64_t RowBytes(const core::Cell* row) const;
   void Take(Outgoing& call) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Deliver(const Outgoing& call, const absl::StatusOr<Reply>& reply)
+  void Deliver(const Outgoing& call, const absl::StatusOr<Readings>& readings)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status CheckConsistent(const Reply& reply) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CheckConsistent(const Reading& reply) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool Tighten(const Refusal& refusal, const Outgoing& call) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Requeue(const Outgoing& call, bool alone) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void End(PendingBatch& pending, absl::Status status) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -96,7 +111,8 @@ class RemoteModel final : public core::Model {
   BatchLimits limits_ ABSL_GUARDED_BY(mutex_);
   BatchLimits learned_ ABSL_GUARDED_BY(mutex_){INT32_MAX, INT32_MAX, 0};
   bool unproven_limits_ ABSL_GUARDED_BY(mutex_) = false;
-  std::optional<Reply> first_reply_ ABSL_GUARDED_BY(mutex_);
+  WinningScore winning_score_ ABSL_GUARDED_BY(mutex_);
+  std::optional<Reading> first_reply_ ABSL_GUARDED_BY(mutex_);
   bool whole_batches_ ABSL_GUARDED_BY(mutex_) = false;
   bool closing_ ABSL_GUARDED_BY(mutex_) = false;
   std::vector<std::thread> senders_ ABSL_GUARDED_BY(mutex_);

@@ -5,6 +5,7 @@
 #include "server/model/protocol/binding.h"
 #include "server/model/protocol/bound_table.h"
 #include "server/model/remote_model.h"
+#include "server/model/trial_log.h"
 
 namespace ishap::model {
 
@@ -27,45 +28,51 @@ class Session {
   // `instances` are the same columns of the instances, or empty.
   absl::Status Bind(const Columns& background, const Columns& instances, const std::string& output,
                     std::optional<int64_t> max_rows = std::nullopt);
+  // From now on the model gives just this reading. It replaces `model()`.
+  void Choose(const Choice& choice);
 
   // The labels that a classifier gives these rows beside its probabilities; empty if it has none.
-  bool has_labels() const { return !LabelOutput().empty(); }
+  bool has_labels() const { return LabelPlan().has_value(); }
   std::vector<std::string> AskLabels(std::span<const core::Cell* const> rows);
 
   // After Bind.
   RemoteModel& model() { return *model_; }
+  const RemoteModel& model() const { return *model_; }
   const std::vector<ColumnInfo>& columns() const { return columns_; }
   int trial_rows() const { return trial_rows_; }
-  // What a reader should know of the binding, and of an output with these numbers.
-  std::vector<v1::Warning> Warnings(const core::Predictions& sample) const;
+  // Whether the model refused rows with names, and takes them without.
+  bool dropped_names() const { return dropped_names_; }
 
   const Protocol& protocol() const { return *protocol_; }
   const Description& description() const { return description_; }
+  const v1::Model& stated() const { return caller_.target().model; }
   bool cancels_calls() const;
   Dictionary& texts() { return texts_; }
   Caller& caller() { return caller_; }
   const core::Control& control() const { return control_; }
 
  private:
-  std::string LabelOutput() const;
+  std::optional<CallPlan> LabelPlan() const;
 
   absl::Status TryPlans(const Columns& background, const Columns& instances,
-                        const std::string& output);
+                        const std::string& output, TrialLog& log);
+  absl::Status TryPlan(const Columns& background, const Columns& instances);
   void Open(const CallPlan& plan);
-  absl::StatusOr<core::Predictions> Try(const Columns& background);
-  absl::StatusOr<core::Predictions> TryWithGaps(const Columns& table);
+  absl::StatusOr<Readings> Try(const Columns& table);
+  absl::StatusOr<Readings> TryWithGaps(const Columns& table);
   absl::Status Translate(const absl::Status& failure) const;
 
   core::Control control_;
   Caller caller_;
   std::vector<const Protocol*> untried_ = ProtocolsOf(caller_.target());
   const Protocol* protocol_ = untried_[0];
-  BatchLimits limits_;
+  int64_t most_fixed_rows_ = BatchLimits().most_fixed_rows;
   bool bare_ = false;  // it answers no question about the model
   Description description_;
   Dictionary texts_;
   std::vector<ColumnInfo> columns_;
   int trial_rows_ = 0;
+  bool dropped_names_ = false;
   std::unique_ptr<RemoteModel> model_;
 };
 

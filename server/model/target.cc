@@ -1,6 +1,7 @@
 #include "server/model/target.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
@@ -66,6 +67,9 @@ absl::Status ValidateBinding(const v1::Binding& binding) {
       return invalid(
           "a pointer must look like /outputs/score, with ~0 for ~ and ~1 for / in names");
   }
+  for (const auto& [key, value] : binding.float_parameters()) {
+    if (!std::isfinite(value)) return invalid("a parameter must be a finite number");
+  }
   for (const v1::Input& input : binding.inputs()) {
     if (input.name().empty()) return invalid("every input needs a name");
     ISHAP_RETURN_IF_ERROR(ValidateDatatype(input.datatype()));
@@ -75,10 +79,9 @@ absl::Status ValidateBinding(const v1::Binding& binding) {
 
 absl::Status ValidateProtocol(const v1::Model& model, bool http) {
   const v1::Binding& binding = model.binding();
-  const bool wants_http =
-      model.protocol() >= v1::PROTOCOL_KSERVE_V1 ||
-      binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED ||
-      !(binding.request_pointer() + binding.response_pointer() + binding.labels_pointer()).empty();
+  const bool wants_http = model.protocol() >= v1::PROTOCOL_KSERVE_V1 ||
+                          binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED ||
+                          !binding.request_pointer().empty();
   if (!v1::Protocol_IsValid(model.protocol()))
     return Error(reason::kInvalidModelReference, "the protocol is not one that this server knows");
   if (wants_http && !http)

@@ -123,6 +123,7 @@ v1::Table SelectRows(const v1::Table& table, std::span<const int> rows) {
     v1::Column& to = *result.add_columns();
     to.set_name(from.name());
     to.set_spelled_name(from.spelled_name());
+    to.set_is_text(from.is_text());
     if (from.has_floats()) CopyRows(from.floats(), rows, *to.mutable_floats());
     if (from.has_floats32()) CopyRows(from.floats32(), rows, *to.mutable_floats32());
     if (from.has_integers()) CopyRows(from.integers(), rows, *to.mutable_integers());

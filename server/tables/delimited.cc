@@ -22,6 +22,7 @@ struct Example {
 struct ColumnEvidence {
   bool filled = false;
   bool text = false;
+  bool stated_as_text = false;
   // The first cell that is a number only with a decimal point, only with a comma, and with either
   // but not the same one (1,234).
   std::optional<Example> point;
@@ -61,7 +62,8 @@ class DelimitedParser {
     }
     const NameIndex names(layout_.header);
     for (const std::string& name : options_.text_columns) {
-      if (const int column = names.Find(name); column >= 0) evidence_[column].text = true;
+      if (const int column = names.Find(name); column >= 0)
+        evidence_[column].text = evidence_[column].stated_as_text = true;
     }
     SkipUnitsRow();
     ISHAP_RETURN_IF_ERROR(ForEachRow([&](const RecordScanner& row) {
@@ -208,6 +210,7 @@ class DelimitedParser {
       if (layout_.spelled_header[field] != name)
         target.column->set_spelled_name(layout_.spelled_header[field]);
       if (evidence_[field].text) {
+        target.column->set_is_text(evidence_[field].stated_as_text);
         target.texts.emplace(*target.column);
         continue;
       }

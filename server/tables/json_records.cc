@@ -60,6 +60,7 @@ class ColumnBuilder {
     const bool missing = std::holds_alternative<std::monostate>(value);
     if (!missing && (text != nullptr || (boolean != nullptr) != column_.has_booleans()))
       TurnToText();
+    if (text != nullptr) column_.set_is_text(true);
     if (missing && !texts_ && !column_.has_booleans()) return AddMissingNumber(column_);
     if (missing) column_.add_missing_rows(rows());
     if (texts_) return texts_->Add(Spell(value));

@@ -1,7 +1,7 @@
 // The input is one byte of settings, a pointer, a line end, and a reply or a body's schema.
 
 #include "server/model/protocol/http/openapi.h"
-#include "tests/fuzz/require.h"
+#include "tests/fuzz/readings.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace ishap::model;
@@ -13,15 +13,12 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   CallPlan plan;
   plan.http.format =
       (data[0] & 4) != 0 ? ishap::v1::REQUEST_FORMAT_ROW : ishap::v1::REQUEST_FORMAT_ROWS;
-  ((data[0] & 16) != 0 ? plan.http.labels_pointer : plan.http.response_pointer) = first_line;
+  ((data[0] & 16) != 0 ? plan.labels_pointer : plan.response_pointer) = first_line;
   plan.output_required = (data[0] & 8) != 0;
   if (plan.output_required) plan.output = "y";
   const int rows = plan.http.one_row() ? 1 : 1 + (data[0] & 3);
   for (const Protocol* protocol : {&OpenInferenceOverHttp(), &JsonRoute(), &SageMaker()}) {
-    const auto reply = protocol->Decode(plan, message, rows);
-    Require(!reply.ok() ||
-            (reply->predictions.width > 0 &&
-             std::ssize(reply->predictions.values) == int64_t{rows} * reply->predictions.width));
+    RequireWhole(protocol->Decode(plan, message, rows), rows);
     Require(protocol->DecodeLabels(plan, message).size() <= size);
   }
   const auto shape = ShapeOfBody(message.body, std::vector<ColumnInfo>{{.name = "a"}});

@@ -1,7 +1,7 @@
 // The input is one byte of settings, then a model's reply or the words of its refusal.
 
 #include "server/model/protocol/protocol.h"
-#include "tests/fuzz/require.h"
+#include "tests/fuzz/readings.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   using namespace ishap::model;
@@ -13,10 +13,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   if (plan.output_required) plan.output = "y";
   const int rows = plan.batched ? 1 + (data[0] & 3) : 1;
   for (const Protocol* protocol : {&OpenInference(), &TensorFlowServing()}) {
-    const auto reply = protocol->Decode(plan, {.body = bytes}, rows);
-    Require(!reply.ok() ||
-            (reply->predictions.width > 0 &&
-             std::ssize(reply->predictions.values) == int64_t{rows} * reply->predictions.width));
+    RequireWhole(protocol->Decode(plan, {.body = bytes}, rows), rows);
   }
   Require(Interpret(absl::Status(static_cast<absl::StatusCode>(1 + (data[0] >> 4)), bytes)).limit >=
           0);

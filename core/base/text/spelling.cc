@@ -7,6 +7,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "core/base/text/unicode.h"
 
 namespace ishap::text {
 namespace {
@@ -113,6 +114,24 @@ std::optional<Number> ParseNumber(std::string_view text, char decimal, bool grou
 bool LooksLikeCode(std::string_view text) {
   if (text.size() < 2 || CountDigits(text) != text.size()) return false;
   return text[0] == '0' || (text.size() > 18 && !ParseWhole<int64_t>(text));
+}
+
+bool LooksLikeAmount(std::string_view text) {
+  constexpr std::array kSigns{"US$"sv,    "R$"sv,     "$"sv,   "\u20ac"sv, "\u00a3"sv,
+                              "\u00a5"sv, "\u20b9"sv, "%"sv,   "USD"sv,    "EUR"sv,
+                              "GBP"sv,    "CHF"sv,    "JPY"sv, "INR"sv};
+  text = Trim(text);
+  // Accountants put a loss in brackets.
+  if (text.starts_with('(') && text.ends_with(')')) text = text.substr(1, text.size() - 2);
+  Consume(text, "-");
+  return std::ranges::any_of(kSigns, [&](std::string_view sign) {
+    std::string_view rest = text;
+    if (!Consume(rest, sign)) {
+      if (!rest.ends_with(sign)) return false;
+      rest.remove_suffix(sign.size());
+    }
+    return ParseNumber(Trim(rest), '.', true) || ParseNumber(Trim(rest), ',', true);
+  });
 }
 
 }  // namespace ishap::text

@@ -25,4 +25,7 @@ std::optional<Number> ParseNumber(std::string_view text, char decimal = '.', boo
 // Digits that a number would not keep: a leading zero as in "01234", or too many for 64 bits.
 bool LooksLikeCode(std::string_view text);
 
+// A number with a currency or a percent sign, such as "$1,169.50", "12 %" or "EUR 3,50".
+bool LooksLikeAmount(std::string_view text);
+
 }  // namespace ishap::text

@@ -12,6 +12,7 @@ constexpr absl::Duration kMemory = absl::Minutes(5);
 // exceeds it, even if the network bunches them a little.
 constexpr double kPacedShare = 0.9;
 constexpr int kCallsPerSecond = 20;
+constexpr uint64_t kProbeTurn = UINT64_MAX;
 
 }  // namespace
 
@@ -41,8 +42,8 @@ int64_t Gate::MostRowsPerCall() const {
   return rate == 0 ? INT32_MAX : std::max(1, rate / kCallsPerSecond);
 }
 
-std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows,
-                                    const std::function<bool()>& give_up) {
+std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up,
+                                    Pace pace) {
   const MutexLock lock(mutex_);
   const std::pair turn(std::max(flow.next_start, now_serving_), arrivals_++);
   flow.next_start = turn.first + rows;
@@ -50,7 +51,9 @@ std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows,
   bool entered = false;
   while (!entered && !give_up()) {
     const absl::Time now = now_();
-    const bool is_next = *waiting_.begin() == turn && pacer_.in_flight() < pacer_.Sizes(now).calls;
+    const bool is_next = *waiting_.begin() == turn &&
+                         pacer_.in_flight() + probes_ < caps_.max_calls &&
+                         (pace == Pace::kProbe || pacer_.in_flight() < pacer_.Sizes(now).calls);
     entered = is_next && now >= next_call_;
     if (!entered)
       changed_.WaitFor(mutex_, is_next ? std::min(next_call_ - now, kGatePoll) : kGatePoll);
@@ -62,14 +65,21 @@ std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows,
   if (caps_.max_rows_per_second > 0)
     next_call_ = now_() + absl::Seconds(static_cast<double>(rows) /
                                         (kPacedShare * caps_.max_rows_per_second));
-  return pacer_.Start(rows, now_());
+  if (pace == Pace::kPaced) return pacer_.Start(rows, now_());
+  ++probes_;
+  return kProbeTurn;
 }
 
 absl::Duration Gate::Leave(uint64_t turn, CallOutcome outcome) {
   const MutexLock lock(mutex_);
   const absl::Time now = now_();
   changed_.NotifyAll();
-  absl::Duration pause = pacer_.End(turn, outcome == CallOutcome::kOk, now);
+  absl::Duration pause;
+  if (turn == kProbeTurn) {
+    --probes_;
+  } else {
+    pause = pacer_.End(turn, outcome == CallOutcome::kOk, now);
+  }
   if (outcome == CallOutcome::kOverloaded) {
     pacer_.OnOverload(now);
     pause = kPauseAfterOverload;

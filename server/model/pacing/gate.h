@@ -24,6 +24,9 @@ struct BatchLimits {
   int64_t most_fixed_rows = INT32_MAX;  // more would be padded beyond the row budget
 };
 
+// A probe has a handful of rows. It obeys the caps, but neither waits for the pacer nor teaches it.
+enum class Pace { kPaced, kProbe };
+
 // Guards one model against all requests together: it caps calls in flight and rows per second,
 // keeps to what the pacer allows, and gives the next turn to the request that
 // has had the fewest rows (start-time fair queueing). Safe to share between threads.
@@ -45,7 +48,8 @@ class Gate {
   CallSizes Sizes() const;
 
   // Waits for a turn and returns its number; none if `give_up`, which is polled, says so first.
-  std::optional<uint64_t> Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up);
+  std::optional<uint64_t> Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up,
+                                Pace pace = Pace::kPaced);
   // Returns how long the next calls are held back for the model's other callers.
   absl::Duration Leave(uint64_t turn, CallOutcome outcome);
   // Lets no call in for so long, as the model has asked.
@@ -64,6 +68,7 @@ class Gate {
   Caps caps_ ABSL_GUARDED_BY(mutex_);
   bool private_ ABSL_GUARDED_BY(mutex_) = false;
   Pacer pacer_ ABSL_GUARDED_BY(mutex_);
+  int probes_ ABSL_GUARDED_BY(mutex_) = 0;  // in flight
   absl::Time next_call_ ABSL_GUARDED_BY(mutex_);
   std::set<std::pair<int64_t, uint64_t>> waiting_
       ABSL_GUARDED_BY(mutex_);  // by start, then by arrival

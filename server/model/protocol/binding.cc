@@ -5,7 +5,7 @@
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
-#include "server/model/protocol/tensors.h"
+#include "server/model/protocol/outputs.h"
 
 namespace ishap::model {
 namespace {
@@ -14,16 +14,6 @@ using text::Quote;
 using text::QuoteAll;
 
 constexpr int64_t kMaxFixedRows = 65'536;
-
-// As pandas reads them: only true and false make a column boolean.
-bool HoldsBooleans(const v1::Column& column) {
-  if (column.has_booleans()) return true;
-  return column.has_texts() &&
-         std::ranges::all_of(column.texts().values(), [](const std::string& text) {
-           return text.size() <= 5 &&
-                  (text::CaseFold(text) == "true" || text::CaseFold(text) == "false");
-         });
-}
 
 class Planner {
  public:
@@ -56,6 +46,7 @@ class Planner {
       for (const int column : AllColumns())
         plan.inputs.push_back({names_[column], OwnType(column), {column}, {}});
       plan.data_frame = true;
+      plan.guesses_types = binding_.datatype().empty();
       // pandas keeps a header's padding, unless it was told not to.
       CallPlan spelled = plan;
       bool differs = false;
@@ -94,9 +85,7 @@ class Planner {
 
   // Whether Python servers should hand the model a DataFrame: each tensor is one named column.
   bool IsDataFrame(const CallPlan& plan) const {
-    if (description_.kind == ServerKind::kTriton ||
-        description_.kind == ServerKind::kTensorFlowServing)
-      return false;
+    if (!description_.server.makes_data_frames) return false;
     if (plan.inputs.size() == 1 && index_.Find(plan.inputs[0].name) < 0) return false;
     return plan.inputs.size() == columns_.size();
   }
@@ -234,43 +223,7 @@ class Planner {
   tables::NameIndex index_;
 };
 
-// The output to ask for; an empty name leaves the choice to the model.
-absl::StatusOr<std::string> OutputToAsk(const Description& description, const std::string& wanted) {
-  // MLServer serves outputs that its metadata does not list.
-  if (description.may_be_mlserver() || description.outputs.empty() ||
-      (wanted.empty() && description.outputs.size() == 1))
-    return wanted;
-  CallPlan asking;
-  asking.output = wanted;
-  asking.output_required = !wanted.empty();
-  ISHAP_ASSIGN(const size_t chosen, ChooseOutput(description.outputs, asking));
-  return description.outputs[chosen].name;
-}
-
 }  // namespace
-
-ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instances) {
-  const v1::Column& other = instances != nullptr ? *instances : background;
-  const bool complete = background.missing_rows().empty() && other.missing_rows().empty();
-  ColumnInfo info{.name = background.name(), .spelled_name = background.spelled_name()};
-  // A column without any value says nothing of its type.
-  const v1::Column& telling =
-      background.missing_rows_size() == tables::RowCount(background) ? other : background;
-  if (HoldsBooleans(telling)) {
-    info.type = complete ? Datatype::kBool : Datatype::kFp64;
-  } else if (telling.has_texts()) {
-    info.type = Datatype::kBytes;
-  } else if (background.has_integers() && complete && !other.has_floats() &&
-             !other.has_floats32()) {
-    info.type = Datatype::kInt64;
-    const auto fits = [](int64_t value) {
-      return value <= int64_t{1} << 53 && value >= -(int64_t{1} << 53);
-    };
-    info.fits_double = std::ranges::all_of(background.integers().values(), fits) &&
-                       std::ranges::all_of(other.integers().values(), fits);
-  }
-  return info;
-}
 
 int64_t WidthOf(const TensorSpec& spec) {
   int64_t width = 1;
@@ -287,7 +240,9 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
                                                 const std::string& output) {
   ISHAP_ASSIGN(const std::vector<CallPlan> layouts,
                Planner(description, binding, columns).Layouts());
-  ISHAP_ASSIGN(const std::string asked, OutputToAsk(description, output));
+  if (!output.empty() && !description.outputs.empty() &&
+      description.server.unlisted_probabilities == nullptr)
+    ISHAP_RETURN_IF_ERROR(CheckHasOutput(description.outputs, output));
   if (binding.plain_calls() && ((binding.inputs().empty() && description.inputs.empty()) ||
                                 layouts.size() > 1 || !output.empty())) {
     return Error(reason::kInvalidModelReference,
@@ -301,18 +256,59 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
       plan.fixed_rows =
           static_cast<int>(std::min<int64_t>(binding.fixed_batch_rows(), kMaxFixedRows));
     }
-    // KServe builds a DataFrame from typed contents only, and need not say that it is KServe.
-    const bool may_be_kserve =
-        description.kind == ServerKind::kKServe ||
-        ((description.kind == ServerKind::kOther || description.kind == ServerKind::kBehindProxy) &&
-         description.inputs.empty());
+    // A server that does not say what it is may be one of those.
+    const bool frames_are_typed = description.server.frames_need_typed_contents ||
+                                  (!description.server.is_known && description.inputs.empty());
     plan.typed = binding.encoding() == v1::ENCODING_UNSPECIFIED
-                     ? description.typed_only || (plan.data_frame && may_be_kserve)
+                     ? description.typed_only || (plan.data_frame && frames_are_typed)
                      : binding.encoding() == v1::ENCODING_TYPED;
     plan.output_required = !output.empty();
-    plans.emplace_back(plan).output = binding.plain_calls() ? "" : asked;
+    plan.output = output;
+    plan.response_pointer = binding.response_pointer();
+    plan.labels_pointer = binding.labels_pointer();
+    plans.push_back(std::move(plan));
   }
   return plans;
+}
+
+CallPlan WithChoice(CallPlan plan, const Choice& choice, const Description& description,
+                    const v1::Binding& binding) {
+  plan.choice = choice;
+  const bool may_name = description.outputs.size() > 1 && !binding.plain_calls() &&
+                        description.server.unlisted_probabilities == nullptr;
+  if (may_name && plan.output.empty()) {
+    plan.output = choice.place.tensor;
+    if (choice.place.pointer.empty()) plan.output_before = choice.labels_name;
+  }
+  return plan;
+}
+
+// The usual output comes first, since callers whose calls are merged with ours get what we name.
+std::optional<CallPlan> ForUnlistedProbabilities(CallPlan plan, const Description& description,
+                                                 const v1::Binding& binding) {
+  const Server& server = description.server;
+  if (server.unlisted_probabilities == nullptr || !plan.output.empty() || binding.plain_calls())
+    return std::nullopt;
+  plan.output = server.unlisted_probabilities;
+  plan.output_before = server.unlisted_labels;
+  return plan;
+}
+
+std::optional<CallPlan> ForLabels(CallPlan plan, const Description& description,
+                                  const v1::Binding& binding) {
+  const std::string explained = plan.choice ? plan.choice->place.tensor : "";
+  if (binding.plain_calls() || explained.empty()) return std::nullopt;
+  plan.output_before.clear();
+  if (const char* probabilities = description.server.unlisted_probabilities) {
+    plan.output = description.server.unlisted_labels;
+    return explained == probabilities ? std::optional(plan) : std::nullopt;
+  }
+  for (const TensorSpec& output : description.outputs) {
+    plan.output = output.name;
+    if (output.name != explained && text::CaseFold(output.name).find("label") != std::string::npos)
+      return plan;
+  }
+  return std::nullopt;
 }
 
 v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns) {
@@ -326,8 +322,8 @@ v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns)
   }
   binding.set_request_format(plan.http.format);
   binding.set_request_pointer(plan.http.request_pointer);
-  binding.set_response_pointer(plan.http.response_pointer);
-  binding.set_labels_pointer(plan.http.labels_pointer);
+  binding.set_response_pointer(plan.choice ? plan.choice->place.pointer : plan.response_pointer);
+  binding.set_labels_pointer(plan.labels_pointer);
   if (plan.http.format == v1::REQUEST_FORMAT_UNSPECIFIED)
     binding.set_encoding(plan.typed ? v1::ENCODING_TYPED : v1::ENCODING_RAW);
   if (plan.data_frame) (*binding.mutable_parameters())["content_type"] = "pd";

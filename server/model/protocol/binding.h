@@ -8,15 +8,24 @@
 
 namespace ishap::model {
 
-// `instances` is the same column of the instances, or null.
-ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instances);
-
 // The ways in which the model may take these columns, likeliest first: one where the binding or
 // the metadata settles it, else a few to try. `output` is the one asked for, or empty.
 absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
                                                 const v1::Binding& binding,
                                                 std::span<const ColumnInfo> columns,
                                                 const std::string& output);
+
+// The plan that asks for just what the engine has chosen.
+CallPlan WithChoice(CallPlan plan, const Choice& choice, const Description& description,
+                    const v1::Binding& binding);
+
+// The plan that asks for probabilities which the server does not list, if it may have such.
+std::optional<CallPlan> ForUnlistedProbabilities(CallPlan plan, const Description& description,
+                                                 const v1::Binding& binding);
+
+// The plan that asks for the labels beside this plan's probabilities, if the model has any.
+std::optional<CallPlan> ForLabels(CallPlan plan, const Description& description,
+                                  const v1::Binding& binding);
 
 // The binding that gives this plan without any metadata.
 v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns);

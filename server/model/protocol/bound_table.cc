@@ -13,6 +13,12 @@ std::vector<Datatype> ColumnTypes(const CallPlan& plan) {
   return types;
 }
 
+core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features) {
+  core::Schema schema{{}, std::move(features)};
+  for (const Datatype type : types) schema.columns.push_back(Info(type).kind);
+  return schema;
+}
+
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types,
                                                 Dictionary& texts) {

@@ -12,6 +12,8 @@ using Columns = std::vector<const v1::Column*>;
 // The type of each column under a plan.
 std::vector<Datatype> ColumnTypes(const CallPlan& plan);
 
+core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features);
+
 // One row as the model's types hold it. The error names the column.
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types, Dictionary& texts);

@@ -1,8 +1,8 @@
 #include <future>
 
 #include "core/base/text/display.h"
-#include "core/base/text/unicode.h"
 #include "server/errors.h"
+#include "server/model/protocol/outputs.h"
 #include "server/model/protocol/tensors.h"
 #include "wire/open_inference.pb.h"
 
@@ -33,11 +33,53 @@ std::vector<TensorSpec> SpecsOf(const Tensors& tensors) {
 
 bool HasTypedField(Datatype type) { return type != Datatype::kFp16 && type != Datatype::kBf16; }
 
+class InferOutputs final : public Outputs {
+ public:
+  bool Parse(const std::string& body) {
+    if (!reply_.ParseFromString(body)) return false;
+    specs_ = SpecsOf(reply_.outputs());
+    version_ = text::Printable(reply_.model_version());
+    return true;
+  }
+
+ private:
+  bool is_raw() const { return reply_.raw_outputs_size() == reply_.outputs_size(); }
+  const std::string& raw(size_t output) const {
+    return reply_.raw_outputs(static_cast<int>(output));
+  }
+  const oip::Tensor& tensor(size_t output) const {
+    return reply_.outputs(static_cast<int>(output));
+  }
+
+  std::vector<double> Numbers(size_t output, size_t /*count*/) const override {
+    return is_raw() ? RawNumbers(raw(output), specs_[output].type.value_or(Datatype::kFp64))
+                    : TypedNumbers(tensor(output).typed());
+  }
+
+  std::vector<std::string> Texts(size_t output) const override {
+    const auto& typed = tensor(output).typed().texts();
+    return is_raw() ? RawTexts(raw(output)) : std::vector(typed.begin(), typed.end());
+  }
+
+  std::vector<std::string> ClassNames(size_t output) const override {
+    const auto& parameters = tensor(output).parameters();
+    std::vector<std::string> names;
+    while (true) {
+      const auto name = parameters.find(absl::StrCat("class_name_", names.size()));
+      if (name == parameters.end()) return names;
+      names.push_back(name->second.text());
+    }
+  }
+
+  oip::InferReply reply_;
+};
+
 class OpenInferenceProtocol final : public Protocol {
  public:
   OpenInferenceProtocol(v1::Protocol id, const char* service) : id_(id), service_(service) {}
 
   v1::Protocol id() const override { return id_; }
+  bool repeats_version() const override { return id_ == v1::PROTOCOL_OPEN_INFERENCE; }
 
   absl::StatusOr<Description> Describe(Caller& caller) const override {
     oip::ModelQuery query;
@@ -56,8 +98,9 @@ class OpenInferenceProtocol final : public Protocol {
 
     Description description;
     if (server.ok()) {
-      description.kind = KindOfServer(server->name());
-      description.server = text::Printable(absl::StrCat(server->name(), " ", server->version()));
+      description.server = ServerNamed(server->name());
+      description.server_name =
+          text::Printable(absl::StrCat(server->name(), " ", server->version()));
     }
     if (model.ok()) {
       description.inputs = SpecsOf(model->inputs());
@@ -65,8 +108,8 @@ class OpenInferenceProtocol final : public Protocol {
     }
     description.typed_only = id_ == v1::PROTOCOL_TORCHSERVE;
     if (!server.ok() && !description.typed_only && MayBeProxy(caller.target(), description))
-      description.kind = ServerKind::kBehindProxy;
-    if (description.kind == ServerKind::kTriton) {
+      description.server = kProxyServer;
+    if (description.server.has_config) {
       const auto config = Ask<oip::TritonConfig>(caller, service_ + "ModelConfig", query);
       if (!config.ok()) return description;
       description.max_batch_rows = std::max(0, config->limits().max_batch_size());
@@ -90,6 +133,8 @@ class OpenInferenceProtocol final : public Protocol {
       parameters[key].set_integer(value);
     for (const auto& [key, value] : model.binding().boolean_parameters())
       parameters[key].set_boolean(value);
+    for (const auto& [key, value] : model.binding().float_parameters())
+      parameters[key].set_number(value);
     if (!plan.output_before.empty()) request.add_outputs()->set_name(plan.output_before);
     if (!plan.output.empty()) request.add_outputs()->set_name(plan.output);
     // Raw and typed contents cannot be mixed.
@@ -116,46 +161,16 @@ class OpenInferenceProtocol final : public Protocol {
     return {service_ + "ModelInfer", request.SerializeAsString()};
   }
 
-  absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
-                               int rows) const override {
-    oip::InferReply answer;
-    if (!answer.ParseFromString(message.body)) return GarbledReply();
-    const std::vector<TensorSpec> outputs = SpecsOf(answer.outputs());
-    ISHAP_ASSIGN(const size_t chosen, ChooseOutput(outputs, plan));
-    const TensorSpec& output = outputs[chosen];
-    ISHAP_ASSIGN(const size_t count, CheckOutput(output, plan, rows));
-    const int index = static_cast<int>(chosen);
-    std::vector<double> numbers = answer.raw_outputs_size() == answer.outputs_size()
-                                      ? RawNumbers(answer.raw_outputs(index), *output.type)
-                                      : TypedNumbers(answer.outputs(index).typed());
-    ISHAP_ASSIGN(Reply reply, MakeReply(output, std::move(numbers), count, rows));
-    reply.version = text::Printable(answer.model_version());
-    const auto& parameters = answer.outputs(index).parameters();
-    for (int k = 0; k < reply.predictions.width; ++k) {
-      const auto name = parameters.find(absl::StrCat("class_name_", k));
-      if (name == parameters.end()) break;
-      reply.class_names.push_back(name->second.text());
-    }
-    return reply;
+  absl::StatusOr<Readings> Decode(const CallPlan& plan, const WireMessage& message,
+                                  int rows) const override {
+    InferOutputs outputs;
+    return outputs.Parse(message.body) ? outputs.Read(plan, rows) : GarbledReply();
   }
 
   std::vector<std::string> DecodeLabels(const CallPlan& plan,
                                         const WireMessage& message) const override {
-    oip::InferReply answer;
-    if (!answer.ParseFromString(message.body)) return {};
-    for (int index = 0; index < answer.outputs_size(); ++index) {
-      const oip::Tensor& output = answer.outputs(index);
-      const std::optional<Datatype> type = DatatypeNamed(output.datatype());
-      if (output.name() != plan.output || !type) continue;
-      const bool raw = answer.raw_outputs_size() == answer.outputs_size();
-      if (type != Datatype::kBytes)
-        return SpellLabels(
-            raw ? RawNumbers(answer.raw_outputs(index), *type) : TypedNumbers(output.typed()),
-            *type);
-      return raw ? RawTexts(answer.raw_outputs(index))
-                 : std::vector(output.typed().texts().begin(), output.typed().texts().end());
-    }
-    return {};
+    InferOutputs outputs;
+    return outputs.Parse(message.body) ? outputs.Labels(plan.output) : std::vector<std::string>();
   }
 
  private:

@@ -1,6 +1,5 @@
 #include "server/model/protocol/protocol.h"
 
-#include "core/base/text/unicode.h"
 #include "server/model/protocol/binding.h"
 
 namespace ishap::model {
@@ -10,6 +9,17 @@ absl::StatusOr<std::vector<CallPlan>> Protocol::Plans(const Target& target,
                                                       std::span<const ColumnInfo> columns,
                                                       const std::string& output) const {
   return PlanCalls(description, target.model.binding(), columns, output);
+}
+
+// A call without rows is refused by any model, but not as unknown.
+absl::Status Protocol::Ping(Caller& caller, bool is_bare) const {
+  if (!is_bare) return absl::OkStatus();
+  const absl::Status status = caller.Call(Encode(caller.target().model, {}, {}, {}), 0).status();
+  return Interpret(status).kind == Refusal::Kind::kRejected ? absl::OkStatus() : status;
+}
+
+bool Protocol::MayDropNames(const std::string& refusal) const {
+  return !Mentions(refusal, {"feature name", "feature_names", "order", "column", "not in index"});
 }
 
 std::vector<const Protocol*> ProtocolsOf(const Target& target) {
@@ -30,14 +40,6 @@ std::vector<const Protocol*> ProtocolsOf(const Target& target) {
   if (stated != v1::PROTOCOL_UNSPECIFIED)
     std::erase_if(all, [&](const Protocol* protocol) { return protocol->id() != stated; });
   return all;
-}
-
-ServerKind KindOfServer(const std::string& server) {
-  const std::string name = text::CaseFold(server);
-  if (name.find("mlserver") != std::string::npos) return ServerKind::kMlServer;
-  if (name == "ishap-python") return ServerKind::kPrivate;
-  if (name.find("kserve") != std::string::npos) return ServerKind::kKServe;
-  return name.find("triton") != std::string::npos ? ServerKind::kTriton : ServerKind::kOther;
 }
 
 // Seldon and ModelMesh route by headers.

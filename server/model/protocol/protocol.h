@@ -8,19 +8,10 @@
 #include "core/model.h"
 #include "server/model/caller.h"
 #include "server/model/protocol/datatype.h"
+#include "server/model/protocol/servers.h"
+#include "server/model/reading/reading.h"
 
 namespace ishap::model {
-
-enum class ServerKind {
-  kOther,
-  kMlServer,
-  kBehindProxy /* perhaps MLServer */,
-  kPrivate /* our Python client's */,
-  kKServe,
-  kTriton,
-  kTensorFlowServing,
-  kMlflow
-};
 
 struct TensorSpec {
   std::string name;
@@ -31,17 +22,13 @@ struct TensorSpec {
 
 // What a server says of a model. Some say nothing of its tensors.
 struct Description {
-  ServerKind kind = ServerKind::kOther;
-  std::string server;
+  Server server;
+  std::string server_name;
   std::vector<TensorSpec> inputs;
   std::vector<TensorSpec> outputs;
   int max_batch_rows = 0;  // 0 if not told
   bool typed_only = false;
   std::string body_schema;  // of an HTTP route, from its OpenAPI document
-
-  bool may_be_mlserver() const {
-    return kind == ServerKind::kMlServer || kind == ServerKind::kBehindProxy;
-  }
 };
 
 // A column as the data has it, which decides its type where the model does not.
@@ -50,6 +37,11 @@ struct ColumnInfo {
   Datatype type = Datatype::kFp64;  // BOOL, INT64, FP64 or BYTES
   bool fits_double = true;          // no integer is beyond 2^53
   std::string spelled_name;         // see ishap.v1.Column
+  bool has_gaps = false;
+  // An instance's cell such as "01234", where the background holds numbers.
+  std::string stray_code;
+  // A cell such as "$12.50", where all are like it and were not said to be text.
+  std::string amount;
 };
 
 struct InputPlan {
@@ -64,19 +56,22 @@ struct HttpPlan {
   std::string path;                                           // empty over gRPC
   v1::RequestFormat format = v1::REQUEST_FORMAT_UNSPECIFIED;  // none for Open Inference
   std::string request_pointer;
-  std::string response_pointer;
-  std::string labels_pointer;
   v1::Gap gap = v1::GAP_NULL;
+  bool null_text = false;  // a gap in text is null, and not empty
 
   bool one_row() const {
     return format == v1::REQUEST_FORMAT_RECORD || format == v1::REQUEST_FORMAT_ROW;
+  }
+  bool drops_names() const {
+    return format == v1::REQUEST_FORMAT_ROW || format == v1::REQUEST_FORMAT_ROWS ||
+           format == v1::REQUEST_FORMAT_CSV;
   }
   bool names_each_cell() const {
     return format == v1::REQUEST_FORMAT_RECORD || format == v1::REQUEST_FORMAT_RECORDS;
   }
 };
 
-// How rows become a call.
+// How rows become a call, and where its reply has the answers.
 struct CallPlan {
   std::vector<InputPlan> inputs;
   int column_count = 0;
@@ -85,23 +80,19 @@ struct CallPlan {
   bool typed = false;
   bool data_frame = false;       // tell Python servers to make the tensors a DataFrame
   bool by_order = false;         // several tensors were filled by the order of the columns
+  bool guesses_types = false;    // the model does not say, so they are the data's
   std::string output;            // the output to ask for, if any
   bool output_required = false;  // no other output will do
   std::string output_before;     // one more to ask for, ahead of it
   HttpPlan http;
+  std::string response_pointer;
+  std::string labels_pointer;
+  std::optional<Choice> choice;  // once the engine has made it
 
   bool is_text() const { return !http.path.empty() && typed; }
 };
 
-struct Reply {
-  core::Predictions predictions;
-  std::string output;
-  Datatype type = Datatype::kFp64;
-  std::string version;
-  std::vector<std::string> class_names;  // if the model tells them
-};
-
-// One model protocol. Apart from Describe, pure functions between rows and bytes.
+// One model protocol. Apart from Describe and Ping, pure functions between rows and bytes.
 class Protocol {
  public:
   virtual ~Protocol() = default;
@@ -109,6 +100,17 @@ class Protocol {
   virtual v1::Protocol id() const = 0;
   // A failure is the server's own, as from Caller::Call.
   virtual absl::StatusOr<Description> Describe(Caller& caller) const = 0;
+  // After Describe, whether the model is there. `is_bare` if it answered no question.
+  virtual absl::Status Ping(Caller& caller, bool is_bare) const;
+
+  virtual int64_t usual_batch_bytes() const { return BatchLimits().bytes; }
+  // Whether only rows can show that the server speaks this protocol and not the next.
+  virtual bool needs_trial() const { return false; }
+  // Whether a reply's version is spelled as the request's, which may otherwise be an alias.
+  virtual bool repeats_version() const { return false; }
+  // Whether rows may be tried without names, after the model refused them with these words. One
+  // that objects to the names or their order would take bare rows, and be wrong.
+  virtual bool MayDropNames(const std::string& refusal) const;
 
   // The ways in which the model may take these columns, likeliest first. By default, PlanCalls.
   virtual absl::StatusOr<std::vector<CallPlan>> Plans(const Target& target,
@@ -120,9 +122,9 @@ class Protocol {
   virtual WireMessage Encode(const v1::Model& model, const CallPlan& plan,
                              std::span<const core::Cell* const> rows,
                              const Dictionary& texts) const = 0;
-  // Takes any bytes.
-  virtual absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
-                                       int rows) const = 0;
+  // At least one reading, and just that of the plan's choice if it has one. Takes any bytes.
+  virtual absl::StatusOr<Readings> Decode(const CallPlan& plan, const WireMessage& message,
+                                          int rows) const = 0;
   // The plan's output as one text per row; empty if the reply holds no such thing.
   virtual std::vector<std::string> DecodeLabels(const CallPlan& /*plan*/,
                                                 const WireMessage& /*message*/) const {
@@ -142,7 +144,6 @@ const Protocol& JsonRoute();
 // Those that the target may speak, in the order in which to ask. At least one.
 std::vector<const Protocol*> ProtocolsOf(const Target& target);
 
-ServerKind KindOfServer(const std::string& server);
 // For an Open Inference server that does not say what it is: whether MLServer may run behind it.
 bool MayBeProxy(const Target& target, const Description& description);
 

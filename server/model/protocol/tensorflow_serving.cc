@@ -1,6 +1,7 @@
 #include "absl/strings/numbers.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/model/protocol/outputs.h"
 #include "server/model/protocol/tensors.h"
 #include "wire/tensorflow_serving.pb.h"
 
@@ -42,6 +43,35 @@ std::vector<TensorSpec> SortedSpecs(const Tensors& tensors) {
   return specs;
 }
 
+class PredictOutputs final : public Outputs {
+ public:
+  bool Parse(const std::string& body) {
+    if (!reply_.ParseFromString(body)) return false;
+    specs_ = SortedSpecs(reply_.outputs());
+    if (reply_.model().has_version()) version_ = std::to_string(reply_.model().version().number());
+    return true;
+  }
+
+ private:
+  std::vector<double> Numbers(size_t output, size_t count) const override {
+    const tfs::Tensor& tensor = reply_.outputs().at(specs_[output].name);
+    const Datatype type = specs_[output].type.value_or(Datatype::kFp64);
+    if (!tensor.raw().empty()) return RawNumbers(tensor.raw(), type);
+    std::vector<double> numbers = TypedNumbers(tensor);
+    for (const uint32_t bits : tensor.halves()) numbers.push_back(NumberFromWireBits(bits, type));
+    // TensorFlow may leave out repeats of the last value.
+    if (!numbers.empty() && numbers.size() < count) numbers.resize(count, double{numbers.back()});
+    return numbers;
+  }
+
+  std::vector<std::string> Texts(size_t output) const override {
+    const auto& texts = reply_.outputs().at(specs_[output].name).texts();
+    return {texts.begin(), texts.end()};
+  }
+
+  tfs::PredictReply reply_;
+};
+
 class TensorFlowServingProtocol final : public Protocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_TENSORFLOW_SERVING; }
@@ -76,7 +106,7 @@ class TensorFlowServingProtocol final : public Protocol {
                    " takes serialised tf.Example records, which cannot be sent; export a signature "
                    "with one tensor per feature, and name it (--signature)");
     }
-    return Description{ServerKind::kTensorFlowServing, "TensorFlow Serving",
+    return Description{kTensorFlowServer, "TensorFlow Serving",
                        SortedSpecs(signature->second.inputs()),
                        SortedSpecs(signature->second.outputs())};
   }
@@ -85,6 +115,7 @@ class TensorFlowServingProtocol final : public Protocol {
                      const Dictionary& texts) const override {
     tfs::PredictRequest request;
     *request.mutable_model() = ChoiceOf(model);
+    if (!plan.output_before.empty()) request.add_wanted_outputs(plan.output_before);
     if (!plan.output.empty()) request.add_wanted_outputs(plan.output);
     for (const InputPlan& input : plan.inputs) {
       tfs::Tensor& tensor = (*request.mutable_inputs())[input.name];
@@ -104,27 +135,10 @@ class TensorFlowServingProtocol final : public Protocol {
     return {PredictionPath("Predict"), request.SerializeAsString()};
   }
 
-  absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
-                               int rows) const override {
-    tfs::PredictReply answer;
-    if (!answer.ParseFromString(message.body)) return GarbledReply();
-    const std::vector<TensorSpec> outputs = SortedSpecs(answer.outputs());
-    ISHAP_ASSIGN(const size_t chosen, ChooseOutput(outputs, plan));
-    const TensorSpec& output = outputs[chosen];
-    ISHAP_ASSIGN(const size_t count, CheckOutput(output, plan, rows));
-    const tfs::Tensor& tensor = answer.outputs().at(output.name);
-    std::vector<double> numbers = RawNumbers(tensor.raw(), *output.type);
-    if (tensor.raw().empty()) {
-      numbers = TypedNumbers(tensor);
-      for (const uint32_t bits : tensor.halves())
-        numbers.push_back(NumberFromWireBits(bits, *output.type));
-      // TensorFlow may leave out repeats of the last value.
-      if (!numbers.empty() && numbers.size() < count) numbers.resize(count, double{numbers.back()});
-    }
-    ISHAP_ASSIGN(Reply reply, MakeReply(output, std::move(numbers), count, rows));
-    if (answer.model().has_version())
-      reply.version = std::to_string(answer.model().version().number());
-    return reply;
+  absl::StatusOr<Readings> Decode(const CallPlan& plan, const WireMessage& message,
+                                  int rows) const override {
+    PredictOutputs outputs;
+    return outputs.Parse(message.body) ? outputs.Read(plan, rows) : GarbledReply();
   }
 };
 

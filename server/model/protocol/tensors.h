@@ -61,22 +61,10 @@ std::vector<double> TypedNumbers(const Message& message) {
   return numbers;
 }
 
-// The output to explain: the one that the plan asks for, else probabilities before other floats
-// before integers before text.
-absl::StatusOr<size_t> ChooseOutput(std::span<const TensorSpec> outputs, const CallPlan& plan);
-
-// How many numbers a numeric output of this shape holds; fails unless it has `rows` rows.
-absl::StatusOr<size_t> CheckOutput(const TensorSpec& output, const CallPlan& plan, int rows);
-
 std::vector<double> RawNumbers(const std::string& raw, Datatype type);
 
 // Empty if a length runs past the end.
 std::vector<std::string> RawTexts(std::string_view raw);
-std::vector<std::string> SpellLabels(std::span<const double> labels, Datatype type);
-
-// For an output that passed CheckOutput. Fails unless there are `count` numbers.
-absl::StatusOr<Reply> MakeReply(const TensorSpec& output, std::vector<double> numbers, size_t count,
-                                int rows);
 
 absl::Status GarbledReply();
 

@@ -6,6 +6,7 @@
 #include "absl/strings/numbers.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/model/transport/error_text.h"
 
 namespace ishap::model {
 namespace {
@@ -50,8 +51,8 @@ absl::StatusCode CodeOfHttp(int code) {
 
 std::string WordsOf(const WireMessage& reply) {
   constexpr size_t kMostBytes = 2'000;
+  if (!IsHtml(reply)) return GistOfError(reply.body);
   std::string start = reply.body.substr(0, kMostBytes);
-  if (!IsHtml(reply)) return start;
   const size_t title = absl::AsciiStrToLower(start).find("<title>");
   if (title == std::string::npos) return "an HTML page";
   start.erase(0, title + std::string_view("<title>").size());

@@ -52,9 +52,7 @@ void BodyWriter::Real(double number) {
 
 void BodyWriter::Value(core::Cell cell, Datatype type) {
   if (type == Datatype::kBytes) {
-    // A tensor of text has no gaps.
-    const bool tensor = plan_.http.format == v1::REQUEST_FORMAT_UNSPECIFIED;
-    if (tensor || !texts_.IsGap(cell)) return Quoted(texts_[cell]);
+    if (!plan_.http.null_text || !texts_.IsGap(cell)) return Quoted(texts_[cell]);
     out_ += csv() ? (plan_.column_count == 1 ? "\"\"" : "") : "null";
   } else if (type == Datatype::kBool && !csv()) {
     out_ += cell != 0 ? "true" : "false";

@@ -10,11 +10,6 @@
 namespace ishap::model {
 namespace {
 
-bool HasNames(v1::RequestFormat format) {
-  return format != v1::REQUEST_FORMAT_ROW && format != v1::REQUEST_FORMAT_ROWS &&
-         format != v1::REQUEST_FORMAT_CSV;
-}
-
 absl::StatusOr<std::vector<BodyShape>> AsStated(std::vector<BodyShape> shapes,
                                                 const v1::Binding& binding) {
   if (binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED) {
@@ -80,21 +75,19 @@ absl::StatusOr<std::vector<CallPlan>> FormattedProtocol::Plans(const Target& tar
     for (CallPlan plan : layouts) {
       plan.typed = true;
       plan.data_frame = false;
-      plan.output_required = !plan.output.empty() &&
-                             (plan.output_required || description.outputs.size() > 1) &&
-                             description.outputs.size() != 1;
+      // TensorFlow Serving leaves out the name of a single output.
+      if (description.outputs.size() == 1) plan.output_required = false;
       plan.http = {
-          target.PathTo(Path(target)), shape.format, shape.pointer, binding.response_pointer(),
-          binding.labels_pointer(),    binding.gap()};
-      if (binding.gap() == v1::GAP_UNSPECIFIED)
-        plan.http.gap =
-            description.kind == ServerKind::kTensorFlowServing ? v1::GAP_NAN : v1::GAP_NULL;
+          target.PathTo(Path(target)), shape.format, shape.pointer,
+          binding.gap() == v1::GAP_UNSPECIFIED ? description.server.number_gap : binding.gap(),
+          description.server.takes_null_text};
+      plan.guesses_types &= shape.fields.empty();
       if (!has_tensors) ToFields(plan, columns);
       if (plan.http.one_row()) plan.fixed_rows = 0;
-      ISHAP_RETURN_IF_ERROR(FitToFields(shape, plan.inputs));
+      ISHAP_RETURN_IF_ERROR(FitToFields(shape, columns, plan.inputs));
       plans.push_back(std::move(plan));
       // The layouts differ only in how they spell names.
-      if (!HasNames(shape.format) || !shape.fields.empty()) break;
+      if (plans.back().http.drops_names() || !shape.fields.empty()) break;
     }
   }
   return plans;
@@ -124,12 +117,12 @@ WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& pl
       {{"content-type", csv ? "text/csv" : "application/json"}, {"accept", "application/json"}}};
 }
 
-absl::StatusOr<Reply> FormattedProtocol::Decode(const CallPlan& plan, const WireMessage& message,
-                                                int rows) const {
-  ISHAP_ASSIGN(Reply reply,
-               ReadReply(plan, message, rows == 1 && DoublesSingleRows(plan) ? 2 : rows));
-  reply.predictions.values.resize(static_cast<size_t>(rows) * reply.predictions.width);
-  return reply;
+absl::StatusOr<Readings> FormattedProtocol::Decode(const CallPlan& plan, const WireMessage& message,
+                                                   int rows) const {
+  if (rows > 1 || !DoublesSingleRows(plan)) return ReadReply(plan, message.body, rows);
+  ISHAP_ASSIGN(Readings readings, ReadReply(plan, message.body, 2));
+  for (Reading& reading : readings) reading = reading.Rows(0, 1);
+  return readings;
 }
 
 }  // namespace ishap::model

@@ -86,6 +86,7 @@ Json ParametersOf(const v1::Binding& binding) {
   for (const auto& [key, value] : binding.parameters()) all[key] = value;
   for (const auto& [key, value] : binding.integer_parameters()) all[key] = value;
   for (const auto& [key, value] : binding.boolean_parameters()) all[key] = value;
+  for (const auto& [key, value] : binding.float_parameters()) all[key] = value;
   return all;
 }
 

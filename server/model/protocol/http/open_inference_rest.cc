@@ -2,7 +2,9 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/model/protocol/http/body_writer.h"
+#include "server/model/protocol/http/http_protocol.h"
 #include "server/model/protocol/http/json.h"
+#include "server/model/protocol/outputs.h"
 
 namespace ishap::model {
 namespace {
@@ -25,42 +27,52 @@ std::vector<TensorSpec> SpecsOfJson(const Json& tensors) {
 }
 
 // JSON, and after it the tensors that travel as bytes.
-struct RestReply {
-  Json json;
-  std::vector<TensorSpec> outputs;
-  std::vector<std::optional<std::string>> raw;
-
-  static absl::StatusOr<RestReply> Parse(const WireMessage& message) {
+class RestOutputs final : public Outputs {
+ public:
+  absl::Status Parse(const WireMessage& message) {
     size_t next = 0;
     if (!absl::SimpleAtoi(message.Header(kJsonLengthHeader), &next) || next > message.body.size())
       next = message.body.size();
-    RestReply reply;
-    ISHAP_ASSIGN(reply.json, ParseReply(message.body.substr(0, next)));
-    reply.outputs = SpecsOfJson(Member(reply.json, "outputs"));
-    for (const Json& output : ItemsOf(Member(reply.json, "outputs"))) {
+    ISHAP_ASSIGN(json_, ParseReply(message.body.substr(0, next)));
+    specs_ = SpecsOfJson(Member(json_, "outputs"));
+    version_ = text::Printable(TextOf(Member(json_, "model_version")));
+    for (const Json& output : ItemsOf(Member(json_, "outputs"))) {
       const int64_t size = WholeNumberOf(Member(Member(output, "parameters"), "binary_data_size"));
-      reply.raw.emplace_back();
+      raw_.emplace_back();
       if (size < 0) continue;
       if (std::cmp_greater(size, message.body.size() - next)) return GarbledReply();
-      reply.raw.back() = message.body.substr(next, size);
+      raw_.back() = message.body.substr(next, size);
       next += size;
     }
-    return reply;
+    return absl::OkStatus();
   }
 
-  const Json& Data(size_t output) const { return Member(json["outputs"][output], "data"); }
+ private:
+  const Json& Data(size_t output) const { return Member(json_["outputs"][output], "data"); }
 
-  std::vector<double> Numbers(size_t output, Datatype type) const {
-    if (const std::optional<std::string>& bytes = raw[output]) return RawNumbers(*bytes, type);
+  std::vector<double> Numbers(size_t output, size_t /*count*/) const override {
+    if (const std::optional<std::string>& bytes = raw_[output])
+      return RawNumbers(*bytes, specs_[output].type.value_or(Datatype::kFp64));
     std::vector<double> numbers;
     if (!Data(output).is_array() || !AppendNumbers(Data(output), numbers)) numbers.clear();
     return numbers;
   }
+
+  std::vector<std::string> Texts(size_t output) const override {
+    if (const std::optional<std::string>& bytes = raw_[output]) return RawTexts(*bytes);
+    std::vector<std::string> texts;
+    for (const Json& item : ItemsOf(Data(output))) texts.push_back(LabelOf(item));
+    return texts;
+  }
+
+  Json json_;
+  std::vector<std::optional<std::string>> raw_;
 };
 
-class OpenInferenceRest final : public Protocol {
+class OpenInferenceRest final : public HttpProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_OPEN_INFERENCE; }
+  bool repeats_version() const override { return true; }
 
   absl::StatusOr<Description> Describe(Caller& caller) const override {
     const Target& target = caller.target();
@@ -73,23 +85,21 @@ class OpenInferenceRest final : public Protocol {
     const Json server = asked.value_or(Json());
     const std::string name = TextOf(Member(server, "name"));
     if (!model.ok() || !model->contains("name")) {
-      // KServe knows some models under /v1 alone.
-      if (!name.empty() && KindOfServer(name) != ServerKind::kKServe && !model.ok())
+      if (!name.empty() && !ServerNamed(name).may_hide_models && !model.ok())
         return absl::NotFoundError(model.status().message());
       return absl::UnimplementedError(model.status().message());
     }
     Description description{
-        .kind = KindOfServer(name),
-        .server =
+        .server = ServerNamed(name),
+        .server_name =
             name.empty() ? "" : text::Printable(name + " " + TextOf(Member(server, "version"))),
         .inputs = SpecsOfJson(Member(*model, "inputs")),
         .outputs = SpecsOfJson(Member(*model, "outputs"))};
     const Json::array_t& extensions = ItemsOf(Member(server, "extensions"));
     description.typed_only =
         std::find(extensions.begin(), extensions.end(), "binary_tensor_data") == extensions.end();
-    if (name.empty() && MayBeProxy(target, description))
-      description.kind = ServerKind::kBehindProxy;
-    if (description.kind == ServerKind::kTriton)
+    if (name.empty() && MayBeProxy(target, description)) description.server = kProxyServer;
+    if (description.server.has_config)
       AddTritonConfig(AskForJson(caller, target.ModelPath("/v2") + "/config").value_or(Json()),
                       description);
     return description;
@@ -103,12 +113,10 @@ class OpenInferenceRest final : public Protocol {
     const v1::Binding& binding = target.model.binding();
     for (CallPlan& plan : plans) {
       plan.http.path = target.PathTo(target.ModelPath("/v2") + "/infer");
-      plan.http.gap = binding.gap() != v1::GAP_UNSPECIFIED      ? binding.gap()
-                      : description.kind == ServerKind::kTriton ? v1::GAP_NAN
-                                                                : v1::GAP_NULL;
+      plan.http.gap =
+          binding.gap() != v1::GAP_UNSPECIFIED ? binding.gap() : description.server.number_gap;
     }
-    // Recent releases of KServe take bytes without saying so.
-    if (description.kind == ServerKind::kKServe && !plans[0].data_frame &&
+    if (description.server.may_take_bytes_unasked && !plans[0].data_frame &&
         binding.encoding() == v1::ENCODING_UNSPECIFIED && !binding.plain_calls())
       plans.insert(plans.begin(), CallPlan(plans[0]))->typed = false;
     return plans;
@@ -120,7 +128,10 @@ class OpenInferenceRest final : public Protocol {
     rest["parameters"].update(ParametersOf(model.binding()));
     if (!plan.typed) rest["parameters"]["binary_data_output"] = true;
     for (const std::string& output : {plan.output_before, plan.output}) {
-      if (!output.empty()) rest["outputs"].push_back({{"name", output}});
+      if (output.empty()) continue;
+      rest["outputs"].push_back({{"name", output}});
+      // For Triton the request's parameter covers no output that is named, and JSON holds no FP16.
+      if (!plan.typed) rest["outputs"].back()["parameters"]["binary_data"] = true;
     }
     std::string body = R"({"inputs":[)";
     std::string raw;
@@ -150,32 +161,17 @@ class OpenInferenceRest final : public Protocol {
              {kJsonLengthHeader, absl::StrCat(body.size())}}};
   }
 
-  absl::StatusOr<Reply> Decode(const CallPlan& plan, const WireMessage& message,
-                               int rows) const override {
-    ISHAP_ASSIGN(const RestReply answer, RestReply::Parse(message));
-    ISHAP_ASSIGN(const size_t chosen, ChooseOutput(answer.outputs, plan));
-    const TensorSpec& output = answer.outputs[chosen];
-    ISHAP_ASSIGN(const size_t count, CheckOutput(output, plan, rows));
-    ISHAP_ASSIGN(Reply reply,
-                 MakeReply(output, answer.Numbers(chosen, output.type.value_or(Datatype::kFp64)),
-                           count, rows));
-    reply.version = text::Printable(TextOf(Member(answer.json, "model_version")));
-    return reply;
+  absl::StatusOr<Readings> Decode(const CallPlan& plan, const WireMessage& message,
+                                  int rows) const override {
+    RestOutputs outputs;
+    ISHAP_RETURN_IF_ERROR(outputs.Parse(message));
+    return outputs.Read(plan, rows);
   }
 
   std::vector<std::string> DecodeLabels(const CallPlan& plan,
                                         const WireMessage& message) const override {
-    const auto answer = RestReply::Parse(message);
-    for (size_t k = 0; answer.ok() && k < answer->outputs.size(); ++k) {
-      const std::optional<Datatype> type = answer->outputs[k].type;
-      if (answer->outputs[k].name != plan.output || !type) continue;
-      if (type != Datatype::kBytes) return SpellLabels(answer->Numbers(k, *type), *type);
-      if (const std::optional<std::string>& bytes = answer->raw[k]) return RawTexts(*bytes);
-      std::vector<std::string> labels;
-      for (const Json& label : ItemsOf(answer->Data(k))) labels.push_back(LabelOf(label));
-      return labels;
-    }
-    return {};
+    RestOutputs outputs;
+    return outputs.Parse(message).ok() ? outputs.Labels(plan.output) : std::vector<std::string>();
   }
 
  private:

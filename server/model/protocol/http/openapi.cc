@@ -142,7 +142,8 @@ std::optional<BodyShape> ShapeOfBody(const std::string& schema,
   return ShapeAt(ParseReply(schema).value_or(Json()), "", tables::NameIndex(names));
 }
 
-absl::Status FitToFields(const BodyShape& shape, std::vector<InputPlan>& inputs) {
+absl::Status FitToFields(const BodyShape& shape, std::span<const ColumnInfo> columns,
+                         std::vector<InputPlan>& inputs) {
   if (shape.fields.empty()) return absl::OkStatus();
   std::vector<std::string> names;
   for (const BodyShape::Field& field : shape.fields) names.push_back(field.name);
@@ -160,7 +161,9 @@ absl::Status FitToFields(const BodyShape& shape, std::vector<InputPlan>& inputs)
     input.name = names[found];
     const std::string& type = shape.fields[found].type;
     if (type == "string") input.type = Datatype::kBytes;
-    if (type == "boolean" && input.type == Datatype::kInt64) input.type = Datatype::kBool;
+    // Text such as "no" would be true to Python. Only floats have gaps.
+    if (type == "boolean")
+      input.type = columns[input.columns[0]].has_gaps ? Datatype::kFp64 : Datatype::kBool;
     if ((type == "number" || type == "integer") && input.type == Datatype::kBool)
       input.type = Datatype::kInt64;
   }

@@ -27,6 +27,7 @@ std::optional<BodyShape> ShapeOfBody(const std::string& schema,
 
 // Gives inputs of one column each the fields' spelling and types. Fails unless they match one to
 // one, since a server passes over a field that it does not know.
-absl::Status FitToFields(const BodyShape& shape, std::vector<InputPlan>& inputs);
+absl::Status FitToFields(const BodyShape& shape, std::span<const ColumnInfo> columns,
+                         std::vector<InputPlan>& inputs);
 
 }  // namespace ishap::model

@@ -1,21 +1,19 @@
 #include "server/model/protocol/http/reply_reader.h"
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
+#include <cmath>
+
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
-#include "server/model/protocol/http/json.h"
-#include "server/model/protocol/http/pointer.h"
+#include "server/model/protocol/http/json_cursor.h"
+#include "server/model/reading/field_names.h"
 
 namespace ishap::model {
 namespace {
 
-template <typename... Words>
-absl::Status InvalidReply(const Words&... words) {
-  return Error(reason::kModelOutputInvalid, words...);
-}
+// Limit: fields of one reply. An object with more than this has them only as its columns.
+constexpr size_t kMostFields = 1'000;
 
 // A line of numbers for each row, or one line with a number for each.
 std::optional<Json> ParseCsv(const std::string& body, int rows) {
@@ -32,210 +30,226 @@ std::optional<Json> ParseCsv(const std::string& body, int rows) {
   return lines.size() == 1 && rows > 1 ? lines[0] : lines;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): ParseReply limits the depth.
-bool HoldsNumbers(const Json& value) {
-  if (value.is_array()) return !value.empty() && HoldsNumbers(value[0]);
-  return value.is_object() ? std::any_of(value.begin(), value.end(), HoldsNumbers)
-                           : value.is_number();
+// A null may be a NaN, which is an error to tell of and no reason to explain another field.
+bool StartsWithNumber(const Json& value) {
+  return FirstLeaf(value).is_primitive() && !FirstLeaf(value).is_string();
 }
 
-// How much a name sounds like the thing to explain.
-int MeritOfName(const std::string& name) {
-  const std::string lower = absl::AsciiStrToLower(name);
-  if (absl::StrContains(lower, "prob")) return 3;
-  if (absl::StrContains(lower, "score")) return 2;
-  const bool aside = absl::EndsWith(lower, "_id") || absl::EndsWith(lower, "_ms") ||
-                     absl::StrContains(lower, "time");
-  return static_cast<int>(!aside && (absl::StrContains(lower, "predict") ||
-                                     absl::StrContains(lower, "output") ||
-                                     absl::StrContains(lower, "result")));
+// Each row's label or labels, if there are `width` for each.
+std::vector<std::string> LabelsAt(const JsonCursor& at, size_t width) {
+  std::vector<std::string> labels;
+  for (const Json* value : at.values()) {
+    if ((value->is_array() ? value->size() : 1) != width) return {};
+    for (size_t k = 0; k < width; ++k) {
+      const Json& label = value->is_array() ? (*value)[k] : *value;
+      if (label.is_structured() ||
+          (label.is_number_float() && label.get<double>() != std::trunc(label.get<double>())))
+        return {};
+      labels.push_back(LabelOf(label));
+    }
+  }
+  return labels;
 }
 
-// Whole numbers by their value, so that class 2 comes before class 10.
-std::vector<std::string> NamesOf(const Json& object) {
-  std::vector<std::string> names;
-  for (auto member = object.begin(); object.is_object() && member != object.end(); ++member)
-    names.push_back(member.key());
-  std::ranges::stable_sort(names, {}, [](const std::string& name) {
-    int64_t number = 0;
-    return absl::SimpleAtoi(name, &number) ? number : INT64_MAX;
-  });
-  return names;
-}
-
-// A place in a reply: one value, or once a list of rows is entered, one value for each row.
-class Selection {
+class ReplyReader {
  public:
-  Selection(const Json& whole, int rows, bool one_row)
-      : values_{&whole}, rows_(rows), by_row_(one_row) {}
+  ReplyReader(const CallPlan& plan, const Json& whole, int rows)
+      : plan_(plan), root_(whole, rows, plan.http.one_row() || !plan.batched, store_) {}
 
-  absl::Status Follow(const std::string& pointer) {
-    for (const std::string& token : ParsePointer(pointer).value_or(Tokens()))
-      ISHAP_RETURN_IF_ERROR(Enter(token));
-    return absl::OkStatus();
-  }
-
-  // Goes down through objects to the numbers. `wanted` is a name to prefer, which must be met.
-  absl::Status Search(std::string wanted) {
-    while (true) {
-      if (first().is_array() && !first().empty() && first()[0].is_object())
-        ISHAP_RETURN_IF_ERROR(EnterList());
-      if (!first().is_object()) break;
-      const std::vector<std::string> best =
-          first().contains(wanted) ? std::vector{std::exchange(wanted, "")} : BestNames();
-      if (best.size() > 1 && !pointer_.empty() && wanted.empty() && IsObjectOfClasses()) break;
-      if (best.size() != 1) {
-        return InvalidReply(
-            where(), " has ", text::QuoteAll(NamesOf(first())),
-            best.empty() ? ", but no numbers; only numbers can be explained, such as probabilities"
-                         : "; say which to explain with --response-pointer");
-      }
-      ISHAP_RETURN_IF_ERROR(Enter(best[0]));
+  absl::StatusOr<Readings> Read() {
+    const std::string& pointer =
+        plan_.choice ? plan_.choice->place.pointer : plan_.response_pointer;
+    // The last step is taken apart, for the labels that stand beside it.
+    const size_t last = pointer.empty() ? 0 : pointer.rfind('/');
+    ISHAP_ASSIGN(JsonCursor parent, root_.Follow(pointer.substr(0, last)));
+    ISHAP_ASSIGN(const JsonCursor start, parent.Follow(pointer.substr(last)));
+    const bool has_members = !pointer.empty() &&
+                             (!plan_.choice || !plan_.choice->labels_name.empty()) &&
+                             parent.Open().ok();
+    Collect(start, has_members ? MembersOf(parent) : Members());
+    if (readings_.size() > 2 * kMostFields) {
+      return Error(reason::kModelOutputInvalid, start.Where(),
+                   " has too many fields; say which to explain with --response-pointer");
     }
-    if (wanted.empty()) return absl::OkStatus();
-    return Error(reason::kInvalidOption, "the model's reply has no output ", text::Quote(wanted));
-  }
-
-  absl::StatusOr<Reply> Numbers() {
-    Reply reply{.output = text::Printable(pointer_.empty() ? "output" : last_name_),
-                .class_names = NamesOf(first())};
-    // An object holds a number for each class, or a list of all rows' numbers for each.
-    const bool by_columns = !by_row_ && first().is_object();
-    if (!by_row_ && !by_columns && (first().is_array() || rows_ > 1))
-      ISHAP_RETURN_IF_ERROR(EnterList());
-    std::vector<double>& numbers = reply.predictions.values;
-    size_t width = 0;
-    for (int row = 0; row < rows_; ++row) {
-      const Json& value = *values_[by_columns ? 0 : row];
-      ISHAP_RETURN_IF_ERROR(AppendRow(value, reply.class_names, by_columns ? row : -1, numbers));
-      if (row == 0) width = numbers.size();
-      if (width == 0 || numbers.size() != width * (row + 1))
-        return InvalidReply(where(), " must have as many numbers for each row, and at least one");
+    if (readings_.empty()) return NoNumbers(start);
+    if (!plan_.labels_pointer.empty()) {
+      ISHAP_ASSIGN(const JsonCursor labels, root_.Follow(plan_.labels_pointer));
+      for (Reading& reading : readings_) reading.problem.Update(AddStatedLabels(labels, reading));
     }
-    reply.predictions.width = static_cast<int>(width);
-    return reply;
-  }
-
-  absl::StatusOr<std::vector<std::string>> Classes(int width) {
-    if (first().is_array() && !first().empty() && first()[0].is_array())
-      ISHAP_RETURN_IF_ERROR(EnterList());
-    const bool same =
-        std::ranges::all_of(values_, [&](const Json* value) { return *value == first(); });
-    if (!same || std::ssize(ItemsOf(first())) != width)
-      return InvalidReply(where(), " must list the ", width,
-                          " class(es) of the probabilities, in the same order for every row");
-    std::vector<std::string> names;
-    for (const Json& label : ItemsOf(first())) names.push_back(LabelOf(label));
-    return names;
+    return std::move(readings_);
   }
 
  private:
-  const Json& first() const { return *values_[0]; }
-  std::string where() const {
-    return pointer_.empty() ? "the model's reply" : text::Quote(pointer_) + " in the model's reply";
-  }
+  struct Members {
+    std::vector<JsonCursor> all;
+    std::vector<JsonCursor> labels;  // the likeliest first
+    bool are_zipped = false;
+  };
 
-  // `column_row` is the row to take from each name's list, or -1.
-  absl::Status AppendRow(const Json& value, const std::vector<std::string>& names, int column_row,
-                         std::vector<double>& numbers) const {
-    bool read = names.empty() ? AppendNumbers(value, numbers) : value.size() == names.size();
-    for (const std::string& name : names) {
-      const Json& member = Member(value, name);
-      const bool listed = column_row >= 0 && std::ssize(ItemsOf(member)) == rows_;
-      const Json& cell = listed ? member[column_row] : member;
-      read = read && value.contains(name) && (listed || column_row < 0 || rows_ == 1) &&
-             cell.is_primitive() && AppendNumbers(cell, numbers);
-    }
-    if (read) return absl::OkStatus();
-    if (!names.empty())
-      return InvalidReply(where(), " must have a number for each row under each of ",
-                          text::QuoteAll(names));
-    return InvalidReply(where(),
-                        " is text, such as labels, and only numbers can be explained; have the "
-                        "model serve probabilities, or point to them with --response-pointer");
-  }
-
-  absl::Status EnterList() {
-    const bool fits =
-        by_row_ ? std::ranges::all_of(values_,
-                                      [](const Json* value) { return ItemsOf(*value).size() == 1; })
-                : std::ssize(ItemsOf(first())) == rows_;
-    if (!fits)
-      return InvalidReply(where(), " has ", first().size(), " item(s) for ", by_row_ ? 1 : rows_,
-                          " row(s); it needs one for each row");
-    std::vector<const Json*> items;
-    for (const Json* value : values_) {
-      for (const Json& item : ItemsOf(*value)) items.push_back(&item);
-    }
-    values_ = std::move(items);
-    by_row_ = true;
-    return absl::OkStatus();
-  }
-
-  absl::Status Enter(const std::string& token) {
-    size_t index = 0;
-    const bool numbered = first().is_array() && absl::SimpleAtoi(token, &index);
-    if (first().is_array() && !numbered) {
-      ISHAP_RETURN_IF_ERROR(EnterList());
-      if (token == "*") return absl::OkStatus();
-    }
-    for (const Json*& value : values_) {
-      if (numbered ? index >= ItemsOf(*value).size() : !value->contains(token))
-        return InvalidReply(
-            where(), " has no ", text::Quote(token),
-            value->is_object() ? "; it has " + text::QuoteAll(NamesOf(*value)) : "");
-      value = numbered ? &(*value)[index] : &Member(*value, token);
-    }
-    pointer_ = AppendToPointer(pointer_, token);
-    last_name_ =
-        numbered && !last_name_.empty() ? absl::StrCat(last_name_, "[", token, "]") : token;
-    return absl::OkStatus();
-  }
-
-  std::vector<std::string> BestNames() const {
-    std::vector<std::string> best;
-    int most = 0;
-    for (const std::string& name : NamesOf(first())) {
-      // A null may be a NaN, which is an error to tell of and no reason to explain another field.
-      const Json& member = Member(first(), name);
-      const int merit = MeritOfName(name);
-      if (merit < most || !(HoldsNumbers(member) ||
-                            (merit > 0 && !member.is_string() && !member.is_object() &&
-                             !(member.is_array() && !member.empty() && member[0].is_string()))))
+  Members MembersOf(const JsonCursor& object) {
+    Members members{.are_zipped = object.is_zipped()};
+    std::vector<JsonCursor> other_texts;
+    for (const std::string& name : NamesOf(object.first())) {
+      auto member = object.Enter(name);
+      if (!member.ok()) {
+        failure_.Update(member.status());
         continue;
-      if (merit > std::exchange(most, merit)) best.clear();
-      best.push_back(name);
+      }
+      members.all.push_back(*member);
+      if (!member->Open().ok() || !member->by_row() || members.labels.size() == kMostFields)
+        continue;
+      if (NamesOneLabel(name)) {
+        members.labels.push_back(*member);
+      } else if (FirstLeaf(member->first()).is_string() && SoundOf(name) != Sounds::kAside) {
+        other_texts.push_back(*member);
+      }
     }
-    return best;
+    if (other_texts.size() == 1) members.labels.push_back(other_texts[0]);
+    return members;
   }
 
-  bool IsObjectOfClasses() const { return BestNames().size() == first().size(); }
+  // NOLINTNEXTLINE(misc-no-recursion): ParseReply limits the depth.
+  void Collect(JsonCursor at, const Members& siblings) {
+    if (readings_.size() > 2 * kMostFields) return;
+    const absl::Status opened = at.Open();
+    if (opened.ok() && at.first().is_object()) {
+      const Members members = MembersOf(at);
+      JoinMembers(at, members);
+      if (plan_.choice || members.all.size() > kMostFields) return;
+      for (const JsonCursor& member : members.all) Collect(member, members);
+    } else if (!StartsWithNumber(at.first()) || (opened.ok() && !at.by_row())) {
+      failure_.Update(opened.ok() && StartsWithNumber(at.first()) ? at.NotOnePerRow() : opened);
+    } else {
+      Reading& reading =
+          readings_.emplace_back(opened.ok() ? NumbersAt(at) : Unreadable(at, opened));
+      if (reading.problem.ok()) AddLabels(siblings, reading);
+    }
+  }
 
-  std::vector<const Json*> values_;
-  int rows_;
-  bool by_row_;
-  std::string pointer_;
-  std::string last_name_;
+  static Reading EmptyAt(const JsonCursor& at) {
+    return {.place = {"", at.pointer()}, .name = text::Printable(at.name())};
+  }
+
+  static Reading Unreadable(const JsonCursor& at, const absl::Status& problem) {
+    Reading reading = EmptyAt(at);
+    reading.problem = problem;
+    return reading;
+  }
+
+  static Reading NumbersAt(const JsonCursor& at) {
+    Reading reading = EmptyAt(at);
+    std::vector<double>& numbers = reading.predictions.values;
+    size_t width = 0;
+    for (size_t rows = 0; const Json* value : at.values()) {
+      const bool read = AppendNumbers(*value, numbers);
+      if (++rows == 1) width = numbers.size();
+      if (!read || numbers.size() != width * rows) {
+        return Unreadable(at, Error(reason::kModelOutputInvalid, at.Where(),
+                                    " must have as many numbers for each row, and nothing else"));
+      }
+    }
+    reading.predictions.width = static_cast<int>(width);
+    if (FirstLeaf(at.first()).is_boolean()) reading.type = Datatype::kBool;
+    return reading;
+  }
+
+  // An object may hold a number for each class, or a list of all rows' numbers for each.
+  void JoinMembers(const JsonCursor& object, const Members& members) {
+    Readings columns;
+    Reading joined = EmptyAt(object);
+    for (JsonCursor member : members.all) {
+      if (!member.Open().ok() || !member.by_row() || !member.first().is_primitive() ||
+          !StartsWithNumber(member.first()))
+        continue;
+      Reading column = NumbersAt(member);
+      if (!column.problem.ok() || column.predictions.width != 1) return;
+      columns.push_back(std::move(column));
+      joined.class_names.push_back(member.name());
+    }
+    if (columns.size() < 2) return;
+    joined.joins_members = true;
+    joined.predictions.width = static_cast<int>(columns.size());
+    for (int row = 0; row < columns[0].rows(); ++row) {
+      for (const Reading& column : columns)
+        joined.predictions.values.push_back(column.predictions.values[row]);
+    }
+    readings_.push_back(std::move(joined));
+  }
+
+  static void AddLabels(const Members& siblings, Reading& reading) {
+    const int width = reading.predictions.width;
+    for (const JsonCursor& sibling : siblings.labels) {
+      // A list that merely has the same length, such as reasons or a one-hot label, names nothing.
+      const bool belongs =
+          width == 1 || siblings.are_zipped || NamesSeveralLabels(sibling.name()) ||
+          (NamesOneLabel(sibling.name()) && FirstLeaf(sibling.first()).is_string());
+      if (!belongs || sibling.pointer() == reading.place.pointer) continue;
+      std::vector<std::string> labels = LabelsAt(sibling, width);
+      if (labels.size() != reading.predictions.values.size()) continue;
+      reading.labels = std::move(labels);
+      reading.labels_name = sibling.name();
+      return;
+    }
+  }
+
+  // One list for all rows, or one for each.
+  static absl::Status AddStatedLabels(JsonCursor at, Reading& reading) {
+    if (!reading.problem.ok()) return absl::OkStatus();
+    if (!ItemsOf(at.first()).empty() && at.first()[0].is_structured())
+      ISHAP_RETURN_IF_ERROR(at.Open());
+    const int width = reading.predictions.width;
+    std::vector<std::string> labels;
+    for (const Json* value : at.values()) {
+      if (std::ssize(ItemsOf(*value)) != width) {
+        return Error(reason::kModelOutputInvalid, at.Where(), " must list the ", width,
+                     " class(es) of the probabilities");
+      }
+      for (const Json& label : *value) labels.push_back(LabelOf(label));
+    }
+    reading.labels.clear();
+    for (size_t k = 0; k < reading.predictions.values.size(); ++k)
+      reading.labels.push_back(labels[k % labels.size()]);
+    reading.labels_name = "labels";
+    return absl::OkStatus();
+  }
+
+  absl::Status NoNumbers(JsonCursor at) const {
+    if (!failure_.ok()) return failure_;
+    at.Open().IgnoreError();
+    return Error(
+        reason::kModelOutputInvalid, at.Where(),
+        at.first().is_object() ? " has " + text::QuoteAll(NamesOf(at.first())) + ", but no numbers"
+                               : " is text, such as labels",
+        ", and only numbers can be explained; have the model serve probabilities, or point "
+        "to them with --response-pointer");
+  }
+
+  const CallPlan& plan_;
+  std::deque<Json> store_;
+  const JsonCursor root_;
+  Readings readings_;
+  absl::Status failure_;  // the first, in case that nothing can be read
 };
 
 }  // namespace
 
-absl::StatusOr<Reply> ReadReply(const CallPlan& plan, const WireMessage& message, int rows) {
-  auto whole = ParseReply(message.body);
+absl::StatusOr<Readings> ReadReply(const CallPlan& plan, const std::string& body, int rows) {
+  auto whole = ParseReply(body);
   if (!whole.ok()) {
-    std::optional<Json> lines = ParseCsv(message.body, rows);
+    std::optional<Json> lines = ParseCsv(body, rows);
     if (!lines) return whole.status();
     whole = std::move(*lines);
   }
-  Selection found(*whole, rows, plan.http.one_row() || !plan.batched);
-  ISHAP_RETURN_IF_ERROR(found.Follow(plan.http.response_pointer));
-  ISHAP_RETURN_IF_ERROR(found.Search(plan.output_required ? plan.output : ""));
-  ISHAP_ASSIGN(Reply reply, found.Numbers());
-  if (plan.http.labels_pointer.empty()) return reply;
-  Selection labels(*whole, rows, plan.http.one_row() || !plan.batched);
-  ISHAP_RETURN_IF_ERROR(labels.Follow(plan.http.labels_pointer));
-  ISHAP_ASSIGN(reply.class_names, labels.Classes(reply.predictions.width));
-  return reply;
+  ISHAP_ASSIGN(Readings readings, ReplyReader(plan, *whole, rows).Read());
+  if (readings[0].name.empty()) readings[0].name = "output";
+  return readings;
+}
+
+absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, const std::vector<std::string>& texts,
+                                       int rows) {
+  const Json whole =
+      texts.size() == 1 && (rows > 1 || !plan.batched) ? Json(texts[0]) : Json(texts);
+  return ReplyReader(plan, whole, rows).Read();
 }
 
 }  // namespace ishap::model

@@ -4,8 +4,12 @@
 
 namespace ishap::model {
 
-// Finds the numbers for `rows` rows in a JSON or CSV reply, by the plan's pointers or else by their
-// names. It refuses to choose between equals. Takes any bytes.
-absl::StatusOr<Reply> ReadReply(const CallPlan& plan, const WireMessage& message, int rows);
+// The readings of a JSON or CSV reply to `rows` rows: the plan's choice, or else all at or below
+// its response pointer. At least one. Takes any bytes.
+absl::StatusOr<Readings> ReadReply(const CallPlan& plan, const std::string& body, int rows);
+
+// The same for a tensor of texts that are JSON, one for each row or one for all.
+absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, const std::vector<std::string>& texts,
+                                       int rows);
 
 }  // namespace ishap::model

@@ -43,13 +43,13 @@ class KServeV1Protocol final : public FormattedProtocol {
     if (absl::IsNotFound(status.status()))
       return absl::UnimplementedError(status.status().message());
     if (!status.ok()) return status.status();
-    if (!status->contains("model_version_status")) return Description{.kind = ServerKind::kKServe};
+    if (!status->contains("model_version_status")) return Description{.server = kKServe};
     ISHAP_ASSIGN(const Json metadata, AskForJson(caller, target.ModelPath("/v1") + "/metadata"));
     const std::string& stated = target.model.binding().signature();
     const Json& signature =
         Member(Member(Member(Member(metadata, "metadata"), "signature_def"), "signature_def"),
                stated.empty() ? "serving_default" : stated);
-    return Description{.kind = ServerKind::kTensorFlowServing,
+    return Description{.server = kTensorFlowServer,
                        .inputs = SpecsOfSignature(Member(signature, "inputs")),
                        .outputs = SpecsOfSignature(Member(signature, "outputs"))};
   }
@@ -75,29 +75,47 @@ class KServeV1Protocol final : public FormattedProtocol {
   }
 };
 
-// A route that cannot be asked, so that trial rows tell whether it is this one.
-class InvocationsProtocol final : public FormattedProtocol {
- public:
-  InvocationsProtocol(v1::Protocol id, ServerKind kind, std::vector<BodyShape> shapes)
-      : id_(id), kind_(kind), shapes_(std::move(shapes)) {}
-
-  v1::Protocol id() const override { return id_; }
-  absl::StatusOr<Description> Describe(Caller& /*caller*/) const override {
-    return Description{.kind = kind_};
-  }
-
- private:
+// A route that cannot be asked, so that trial rows tell whose it is.
+class InvocationsProtocol : public FormattedProtocol {
   std::string Path(const Target& target) const override {
     return target.url.path == "/" ? "/invocations" : target.url.path;
   }
-  std::vector<BodyShape> Shapes(const Description& /*description*/,
-                                std::span<const ColumnInfo> /*columns*/) const override {
-    return shapes_;
+};
+
+class MlflowProtocol final : public InvocationsProtocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_MLFLOW; }
+  absl::StatusOr<Description> Describe(Caller& /*caller*/) const override {
+    return Description{.server = kMlflowServer};
   }
 
-  v1::Protocol id_;
-  ServerKind kind_;
-  std::vector<BodyShape> shapes_;
+  // MLflow's own errors show that it understood the names. The model must then ask for an array.
+  bool MayDropNames(const std::string& refusal) const override {
+    if (!Mentions(refusal, {"bad_request", "invalid_parameter_value", "internal_error"}))
+      return Protocol::MayDropNames(refusal);
+    return Mentions(refusal, {"tensor", "ndarray", "slice(", "'dataframe'", "not dataframe",
+                              "to dataframe"}) &&
+           !Mentions(refusal, {"feature name", "feature_names"});
+  }
+
+ private:
+  std::vector<BodyShape> Shapes(const Description& /*description*/,
+                                std::span<const ColumnInfo> /*columns*/) const override {
+    return {{v1::REQUEST_FORMAT_SPLIT, "/dataframe_split", {}},
+            {v1::REQUEST_FORMAT_ROWS, "/inputs", {}}};
+  }
+};
+
+class SageMakerProtocol final : public InvocationsProtocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_SAGEMAKER; }
+  absl::StatusOr<Description> Describe(Caller& /*caller*/) const override { return Description(); }
+
+ private:
+  std::vector<BodyShape> Shapes(const Description& /*description*/,
+                                std::span<const ColumnInfo> /*columns*/) const override {
+    return {{v1::REQUEST_FORMAT_CSV, "", {}}};
+  }
 };
 
 class JsonRouteProtocol final : public FormattedProtocol {
@@ -131,15 +149,12 @@ const Protocol& KServeV1() {
 }
 
 const Protocol& Mlflow() {
-  static const InvocationsProtocol protocol(v1::PROTOCOL_MLFLOW, ServerKind::kMlflow,
-                                            {{v1::REQUEST_FORMAT_SPLIT, "/dataframe_split", {}},
-                                             {v1::REQUEST_FORMAT_ROWS, "/inputs", {}}});
+  static const MlflowProtocol protocol;
   return protocol;
 }
 
 const Protocol& SageMaker() {
-  static const InvocationsProtocol protocol(v1::PROTOCOL_SAGEMAKER, ServerKind::kOther,
-                                            {{v1::REQUEST_FORMAT_CSV, "", {}}});
+  static const SageMakerProtocol protocol;
   return protocol;
 }
 

@@ -13,7 +13,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19wire/open_inference.proto\x12\x0eishap.wire.oip\"+\n\nModelQuery\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\"+\n\nServerInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\";\n\nTensorInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08\x64\x61tatype\x18\x02 \x01(\t\x12\r\n\x05shape\x18\x03 \x03(\x03\"r\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12*\n\x06inputs\x18\x04 \x03(\x0b\x32\x1a.ishap.wire.oip.TensorInfo\x12+\n\x07outputs\x18\x05 \x03(\x0b\x32\x1a.ishap.wire.oip.TensorInfo\"\xc5\x01\n\x0cTritonConfig\x12\x33\n\x06limits\x18\x01 \x01(\x0b\x32#.ishap.wire.oip.TritonConfig.Limits\x1a*\n\x05Input\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bis_optional\x18\x08 \x01(\x08\x1aT\n\x06Limits\x12\x16\n\x0emax_batch_size\x18\x04 \x01(\x05\x12\x32\n\x06inputs\x18\x05 \x03(\x0b\x32\".ishap.wire.oip.TritonConfig.Input\"I\n\tParameter\x12\x11\n\x07\x62oolean\x18\x01 \x01(\x08H\x00\x12\x11\n\x07integer\x18\x02 \x01(\x03H\x00\x12\x0e\n\x04text\x18\x03 \x01(\tH\x00\x42\x06\n\x04kind\"\x9b\x01\n\x0bTypedValues\x12\x10\n\x08\x62ooleans\x18\x01 \x03(\x08\x12\x0c\n\x04ints\x18\x02 \x03(\x05\x12\r\n\x05longs\x18\x03 \x03(\x03\x12\x15\n\runsigned_ints\x18\x04 \x03(\r\x12\x16\n\x0eunsigned_longs\x18\x05 \x03(\x04\x12\x0e\n\x06\x66loats\x18\x06 \x03(\x02\x12\x0f\n\x07\x64oubles\x18\x07 \x03(\x01\x12\r\n\x05texts\x18\x08 \x03(\x0c\"\xed\x01\n\x06Tensor\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08\x64\x61tatype\x18\x02 \x01(\t\x12\r\n\x05shape\x18\x03 \x03(\x03\x12:\n\nparameters\x18\x04 \x03(\x0b\x32&.ishap.wire.oip.Tensor.ParametersEntry\x12*\n\x05typed\x18\x05 \x01(\x0b\x32\x1b.ishap.wire.oip.TypedValues\x1aL\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.ishap.wire.oip.Parameter:\x02\x38\x01\"\xdf\x02\n\x0cInferRequest\x12\x12\n\nmodel_name\x18\x01 \x01(\t\x12\x15\n\rmodel_version\x18\x02 \x01(\t\x12@\n\nparameters\x18\x04 \x03(\x0b\x32,.ishap.wire.oip.InferRequest.ParametersEntry\x12&\n\x06inputs\x18\x05 \x03(\x0b\x32\x16.ishap.wire.oip.Tensor\x12:\n\x07outputs\x18\x06 \x03(\x0b\x32).ishap.wire.oip.InferRequest.WantedOutput\x12\x12\n\nraw_inputs\x18\x07 \x03(\x0c\x1a\x1c\n\x0cWantedOutput\x12\x0c\n\x04name\x18\x01 \x01(\t\x1aL\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.ishap.wire.oip.Parameter:\x02\x38\x01\"u\n\nInferReply\x12\x12\n\nmodel_name\x18\x01 \x01(\t\x12\x15\n\rmodel_version\x18\x02 \x01(\t\x12\'\n\x07outputs\x18\x05 \x03(\x0b\x32\x16.ishap.wire.oip.Tensor\x12\x13\n\x0braw_outputs\x18\x06 \x03(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19wire/open_inference.proto\x12\x0eishap.wire.oip\"+\n\nModelQuery\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\"+\n\nServerInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\";\n\nTensorInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08\x64\x61tatype\x18\x02 \x01(\t\x12\r\n\x05shape\x18\x03 \x03(\x03\"r\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12*\n\x06inputs\x18\x04 \x03(\x0b\x32\x1a.ishap.wire.oip.TensorInfo\x12+\n\x07outputs\x18\x05 \x03(\x0b\x32\x1a.ishap.wire.oip.TensorInfo\"\xc5\x01\n\x0cTritonConfig\x12\x33\n\x06limits\x18\x01 \x01(\x0b\x32#.ishap.wire.oip.TritonConfig.Limits\x1a*\n\x05Input\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bis_optional\x18\x08 \x01(\x08\x1aT\n\x06Limits\x12\x16\n\x0emax_batch_size\x18\x04 \x01(\x05\x12\x32\n\x06inputs\x18\x05 \x03(\x0b\x32\".ishap.wire.oip.TritonConfig.Input\"[\n\tParameter\x12\x11\n\x07\x62oolean\x18\x01 \x01(\x08H\x00\x12\x11\n\x07integer\x18\x02 \x01(\x03H\x00\x12\x0e\n\x04text\x18\x03 \x01(\tH\x00\x12\x10\n\x06number\x18\x04 \x01(\x01H\x00\x42\x06\n\x04kind\"\x9b\x01\n\x0bTypedValues\x12\x10\n\x08\x62ooleans\x18\x01 \x03(\x08\x12\x0c\n\x04ints\x18\x02 \x03(\x05\x12\r\n\x05longs\x18\x03 \x03(\x03\x12\x15\n\runsigned_ints\x18\x04 \x03(\r\x12\x16\n\x0eunsigned_longs\x18\x05 \x03(\x04\x12\x0e\n\x06\x66loats\x18\x06 \x03(\x02\x12\x0f\n\x07\x64oubles\x18\x07 \x03(\x01\x12\r\n\x05texts\x18\x08 \x03(\x0c\"\xed\x01\n\x06Tensor\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08\x64\x61tatype\x18\x02 \x01(\t\x12\r\n\x05shape\x18\x03 \x03(\x03\x12:\n\nparameters\x18\x04 \x03(\x0b\x32&.ishap.wire.oip.Tensor.ParametersEntry\x12*\n\x05typed\x18\x05 \x01(\x0b\x32\x1b.ishap.wire.oip.TypedValues\x1aL\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.ishap.wire.oip.Parameter:\x02\x38\x01\"\xdf\x02\n\x0cInferRequest\x12\x12\n\nmodel_name\x18\x01 \x01(\t\x12\x15\n\rmodel_version\x18\x02 \x01(\t\x12@\n\nparameters\x18\x04 \x03(\x0b\x32,.ishap.wire.oip.InferRequest.ParametersEntry\x12&\n\x06inputs\x18\x05 \x03(\x0b\x32\x16.ishap.wire.oip.Tensor\x12:\n\x07outputs\x18\x06 \x03(\x0b\x32).ishap.wire.oip.InferRequest.WantedOutput\x12\x12\n\nraw_inputs\x18\x07 \x03(\x0c\x1a\x1c\n\x0cWantedOutput\x12\x0c\n\x04name\x18\x01 \x01(\t\x1aL\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.ishap.wire.oip.Parameter:\x02\x38\x01\"u\n\nInferReply\x12\x12\n\nmodel_name\x18\x01 \x01(\t\x12\x15\n\rmodel_version\x18\x02 \x01(\t\x12\'\n\x07outputs\x18\x05 \x03(\x0b\x32\x16.ishap.wire.oip.Tensor\x12\x13\n\x0braw_outputs\x18\x06 \x03(\x0c\x62\x06proto3')
 
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, globals())
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'wire.open_inference_pb2', globals())
@@ -39,19 +39,19 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _TRITONCONFIG_LIMITS._serialized_start=426
   _TRITONCONFIG_LIMITS._serialized_end=510
   _PARAMETER._serialized_start=512
-  _PARAMETER._serialized_end=585
-  _TYPEDVALUES._serialized_start=588
-  _TYPEDVALUES._serialized_end=743
-  _TENSOR._serialized_start=746
-  _TENSOR._serialized_end=983
-  _TENSOR_PARAMETERSENTRY._serialized_start=907
-  _TENSOR_PARAMETERSENTRY._serialized_end=983
-  _INFERREQUEST._serialized_start=986
-  _INFERREQUEST._serialized_end=1337
-  _INFERREQUEST_WANTEDOUTPUT._serialized_start=1231
-  _INFERREQUEST_WANTEDOUTPUT._serialized_end=1259
-  _INFERREQUEST_PARAMETERSENTRY._serialized_start=907
-  _INFERREQUEST_PARAMETERSENTRY._serialized_end=983
-  _INFERREPLY._serialized_start=1339
-  _INFERREPLY._serialized_end=1456
+  _PARAMETER._serialized_end=603
+  _TYPEDVALUES._serialized_start=606
+  _TYPEDVALUES._serialized_end=761
+  _TENSOR._serialized_start=764
+  _TENSOR._serialized_end=1001
+  _TENSOR_PARAMETERSENTRY._serialized_start=925
+  _TENSOR_PARAMETERSENTRY._serialized_end=1001
+  _INFERREQUEST._serialized_start=1004
+  _INFERREQUEST._serialized_end=1355
+  _INFERREQUEST_WANTEDOUTPUT._serialized_start=1249
+  _INFERREQUEST_WANTEDOUTPUT._serialized_end=1277
+  _INFERREQUEST_PARAMETERSENTRY._serialized_start=925
+  _INFERREQUEST_PARAMETERSENTRY._serialized_end=1001
+  _INFERREPLY._serialized_start=1357
+  _INFERREPLY._serialized_end=1474
 # @@protoc_insertion_point(module_scope)

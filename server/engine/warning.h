@@ -4,7 +4,7 @@
 
 #include "ishap/v1/explain.pb.h"
 
-namespace ishap::model {
+namespace ishap::engine {
 
 inline v1::Warning MakeWarning(const char* reason, const std::string& message) {
   v1::Warning warning;
@@ -13,4 +13,4 @@ inline v1::Warning MakeWarning(const char* reason, const std::string& message) {
   return warning;
 }
 
-}  // namespace ishap::model
+}  // namespace ishap::engine

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "server/engine/preflight/sample.h"
+#include "server/model/reading/reading.h"
+
+namespace ishap::engine {
+
+// What one reading holds for all calls of a sample, one call after the other.
+class Answers {
+ public:
+  Answers(const Sample& sample, const model::Reading& reading);
+
+  int width() const { return reading_.predictions.width; }
+  // From the first call, which has all rows.
+  double At(int row, int column) const {
+    return reading_.predictions.values[row * width() + column];
+  }
+  bool Varies(int column) const;
+  bool Varies() const;
+
+  // The largest difference between the first call and its repeat.
+  double noise() const { return noise_; }
+  // For each number of the calls in other company, its difference from the first call.
+  const std::vector<double>& shifts() const { return shifts_; }
+  // The largest difference that arithmetic in batches of other sizes explains.
+  double rounding() const { return rounding_; }
+  // From the lowest number of a column to its highest, for the widest.
+  double range() const { return range_; }
+
+  // Whether a row got the same answer in every call.
+  bool is_steady() const;
+
+ private:
+  const model::Reading& reading_;
+  int rows_;
+  double noise_ = 0;
+  double rounding_ = 0;
+  double range_ = 0;
+  std::vector<double> shifts_;
+};
+
+}  // namespace ishap::engine

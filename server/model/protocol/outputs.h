@@ -1,0 +1,34 @@
+#pragma once
+
+#include "server/model/protocol/protocol.h"
+
+namespace ishap::model {
+
+// The output tensors of one reply, whose contents are only unpacked on demand.
+class Outputs {
+ public:
+  virtual ~Outputs() = default;
+
+  // The readings of the tensor that the plan has chosen or asks for, or else of all.
+  absl::StatusOr<Readings> Read(const CallPlan& plan, int rows) const;
+  // The named tensor as texts; empty if there is none.
+  std::vector<std::string> Labels(const std::string& name) const;
+
+ protected:
+  // `count` is how many its shape promises.
+  virtual std::vector<double> Numbers(size_t output, size_t count) const = 0;
+  virtual std::vector<std::string> Texts(size_t output) const = 0;
+  virtual std::vector<std::string> ClassNames(size_t /*output*/) const { return {}; }
+
+  std::vector<TensorSpec> specs_;
+  std::string version_;
+
+ private:
+  absl::StatusOr<Readings> ReadOne(size_t output, const CallPlan& plan, int rows) const;
+  void AddLabels(Reading& reading) const;
+};
+
+// Fails unless a model with these outputs has the wanted one.
+absl::Status CheckHasOutput(std::span<const TensorSpec> outputs, const std::string& wanted);
+
+}  // namespace ishap::model

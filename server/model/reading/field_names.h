@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+// What the name of a reply's field or tensor suggests. The numbers themselves count for more.
+namespace ishap::model {
+
+enum class Sounds { kAside, kNeutral, kPrediction, kScore, kProbability };
+
+// "latency_ms" and "score_threshold" are asides, and "risk" is neutral.
+Sounds SoundOf(const std::string& name);
+
+// Such as "label" or "predictedClass".
+bool NamesOneLabel(const std::string& name);
+// Such as "labels" or "class_ids".
+bool NamesSeveralLabels(const std::string& name);
+
+// Whole numbers go by their value, so that class 2 comes before class 10.
+void SortClasses(std::vector<std::string>& names);
+
+}  // namespace ishap::model
