@@ -42,11 +42,10 @@ void AddDoubtsAboutRows(const model::Session& session, std::vector<v1::Warning>&
                     "columns; see 'ishap check', and state the inputs in the binding to be sure"));
   }
   if (session.dropped_names()) {
-    warnings.push_back(
-        MakeWarning("COLUMNS_BY_ORDER",
-                    "the model takes no names, so it cannot notice columns in a wrong order; check "
-                    "that they are "
-                    "in that of its training, and confirm with --request-format rows"));
+    warnings.push_back(MakeWarning(
+        "COLUMNS_BY_ORDER",
+        "the model takes no names, so it cannot notice columns in a wrong order; check "
+        "that they are in that of its training, and confirm with --request-format rows"));
   }
   if (plan.http.one_row()) {
     warnings.push_back(MakeWarning(

@@ -106,14 +106,16 @@ class Run {
       return core::MakePlan(options, schema.feature_count(), schema.column_count(), background_rows,
                             session_.model().padding());
     };
-    const bool is_tight = !plan_with(Sample::kUsualRows, background.row_count()).ok();
+    auto plan = plan_with(Sample::kUsualRows, background.row_count());
+    const bool is_tight = !plan.ok();
     if (is_tight) {
       // A budget that is too small is refused before it is spent. Duplicates do not count.
       ISHAP_ASSIGN(const auto rows,
                    core::Background::Make(schema, background, job_.weights, options));
-      ISHAP_RETURN_IF_ERROR(
-          plan_with(Sample::kFewestRows, static_cast<int>(rows.distinct_rows().size())).status());
+      plan = plan_with(Sample::kFewestRows, static_cast<int>(rows.distinct_rows().size()));
+      ISHAP_RETURN_IF_ERROR(plan.status());
     }
+    Reporter(*this, 0).OnProgress(core::Stage::kBackground, 0, plan->planned);
     const auto instance =
         std::ranges::find_if(instances_, [](const auto& row) { return row.ok(); });
     ISHAP_ASSIGN(
@@ -142,8 +144,12 @@ class Run {
                                               const core::RowSource& rows,
                                               const core::Options& options) {
     Reporter reporter(*this, 0);
-    return core::MakeBaseline(schema, rows, job_.weights, options, session_.model(), control_,
-                              reporter);
+    const int preflight_calls = session_.caller().calls_answered();
+    ISHAP_ASSIGN(core::Baseline baseline, core::MakeBaseline(schema, rows, job_.weights, options,
+                                                             session_.model(), control_, reporter));
+    baseline.usage.calls += preflight_calls;
+    ++baseline.usage.round_trips;
+    return baseline;
   }
 
   absl::Status ExplainAll(const core::Baseline& baseline) {

@@ -80,7 +80,10 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
   telemetry_.OnModelWait(start - arrival);
   telemetry_.OnModelCall(outcome, rows, absl::Now() - start);
   ++calls_made_;
-  if (reply.ok()) rows_sent_ += rows;
+  if (reply.ok()) {
+    rows_sent_ += rows;
+    ++calls_answered_;
+  }
   return reply;
 }
 

@@ -45,6 +45,7 @@ class Caller {
   Gate& gate() const { return *gate_; }
   int64_t rows_sent() const { return rows_sent_; }
   int64_t calls_made() const { return calls_made_; }
+  int calls_answered() const { return calls_answered_; }
 
  private:
   absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows, Pace pace);
@@ -65,6 +66,7 @@ class Caller {
   std::atomic<bool> reached_ = false;
   std::atomic<int64_t> rows_sent_ = 0;
   std::atomic<int64_t> calls_made_ = 0;
+  std::atomic<int> calls_answered_ = 0;
 };
 
 }  // namespace ishap::model

@@ -11,7 +11,7 @@ from grpc import StatusCode
 from ishap_client import Explanation, Graph, IshapError, Model, Partition, Progress
 from ishap_client._messages import api
 from ishap_client._requests import explain_request
-from support.fake_model import network, normal_rows, product
+from support.fake_model import CALLS_AT_ONCE, network, normal_rows, product
 from support.programs import free_port, wait_for
 from support.truth import answer_of, assert_true_to
 
@@ -173,7 +173,7 @@ def test_the_model_calls_stop_with_the_caller(start, fake, by_deadline):
         wait_for(lambda: model.calls)
         events.close()
     wait_for(lambda: server.events("request") and model.in_flight == 0, seconds=15)
-    assert len(model.calls) == 1
+    assert len(model.calls) <= CALLS_AT_ONCE
 
 
 def test_a_model_that_stalls_leaves_the_best_answer_so_far(client, fake):

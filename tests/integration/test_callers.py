@@ -16,7 +16,7 @@ from test_http import call
 from ishap_client import Client, IshapError
 from ishap_client._messages import api
 from ishap_client._requests import explain_request
-from support.fake_model import network, normal_rows
+from support.fake_model import CALLS_AT_ONCE, network, normal_rows
 from support.programs import SANITIZED, fetch, wait_for
 from support.relay import Relay
 
@@ -47,7 +47,7 @@ def test_an_http_caller_that_leaves_stops_its_work(start, held):
     with send(server.started["http_port"], head(len(body)) + body):
         wait_for(lambda: held.calls)
     assert wait_for(lambda: server.events("request"))[0]["code"] == "CANCELLED"
-    assert len(held.calls) == 1
+    assert len(held.calls) <= CALLS_AT_ONCE
 
 
 def test_a_deadline_holds_in_the_queue(start, held):

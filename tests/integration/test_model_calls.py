@@ -8,7 +8,7 @@ import pytest
 from grpc import StatusCode
 
 from ishap_client import IshapError
-from support.fake_model import DTYPES, network, normal_rows, product, reply
+from support.fake_model import DTYPES, PREFLIGHT_CALLS, network, normal_rows, product, reply
 from support.programs import ishap, wait_for
 from support.truth import answer_of
 
@@ -132,9 +132,16 @@ def test_several_calls_are_in_flight(client, fake):
     ],
 )
 def test_retries_follow_what_the_server_means(explain, fake, code, words, retried):
-    model = fake(hook=lambda call: call.context.abort(code, words) if call.number < 3 else None)
+    def fail_at_first(call):
+        if call.number <= PREFLIGHT_CALLS:
+            call.context.abort(code, words)
+
+    model = fake(hook=fail_at_first)
     done = explain(model, *ABC, check=retried)
-    assert done.parts == PAIR if retried else (len(model.calls) == 1 and words in done.stderr)
+    if retried:
+        assert done.parts == PAIR
+    else:
+        assert len(model.calls) == PREFLIGHT_CALLS and words in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -151,7 +158,9 @@ def test_retries_follow_what_the_server_means(explain, fake, code, words, retrie
     ],
 )
 def test_garbage_in_mid_explanation_is_an_error(client, fake, garbage, words):
-    model = fake(network(8), hook=lambda call: call.number > 4 and garbage(call.rows))
+    model = fake(
+        network(8), hook=lambda call: call.number > PREFLIGHT_CALLS + 4 and garbage(call.rows)
+    )
     with pytest.raises(IshapError, match=words) as caught:
         explained(client, model)
     assert caught.value.reason == "MODEL_OUTPUT_INVALID"
@@ -160,7 +169,7 @@ def test_garbage_in_mid_explanation_is_an_error(client, fake, garbage, words):
 @pytest.mark.parametrize("says_so", [True, False])
 def test_two_versions_are_never_mixed(start, fake, says_so):
     def replace(call):
-        if call.number == 5:
+        if call.number == PREFLIGHT_CALLS + 5:
             model.predict, model.version = network(8, seed=2), "2" if says_so else ""
 
     server, model = start(), fake(network(8), hook=replace)
@@ -175,7 +184,7 @@ def test_a_model_that_restarts_in_mid_explanation(client, fake, stack):
     model.calls.clear()
     events = client.stream(model.ref(), ROWS[0], ROWS[1:])
     next(events)
-    wait_for(lambda: len(model.calls) > 3)
+    wait_for(lambda: len(model.calls) > PREFLIGHT_CALLS + 3)
     model.stop()
     time.sleep(0.3)
     model.start()
@@ -184,7 +193,7 @@ def test_a_model_that_restarts_in_mid_explanation(client, fake, stack):
 
 def test_a_stalled_call_is_tried_again(start, fake):
     def stall(call):
-        if call.number == 4:
+        if call.number == PREFLIGHT_CALLS + 4:
             wait_for(lambda: not call.context.is_active())
 
     client = start("--model-timeout", 1).client()
@@ -194,14 +203,14 @@ def test_a_stalled_call_is_tried_again(start, fake):
 
 def test_calls_to_mlserver_are_left_to_finish(start, fake):
     def slow(call):
-        if call.rows > 2:
+        if call.number > PREFLIGHT_CALLS + 1:
             time.sleep(1)
             still_wanted.append(call.context.is_active())
 
     still_wanted, model = [], fake(network(8), hook=slow, server_name="mlserver")
     events = start().client().stream(model.ref(), ROWS[0], ROWS[1:])
     next(events)
-    wait_for(lambda: len(model.calls) == 2)
+    wait_for(lambda: len(model.calls) == PREFLIGHT_CALLS + 2)
     events.close()
     assert wait_for(lambda: still_wanted) == [True]
 

@@ -18,6 +18,9 @@ DTYPES = {"BOOL": "?", "FP16": "<f2", "FP32": "<f4", "FP64": "<f8", "BF16": "<u2
     for size in (1, 2, 4, 8)
 }
 
+# Every explanation starts with the preflight, whose calls are sent side by side.
+PREFLIGHT_CALLS, CALLS_AT_ONCE = 5, 4
+
 
 def product(x):
     return x[:, 0] * x[:, 1] + x[:, 2:].sum(1)

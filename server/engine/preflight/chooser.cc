@@ -63,8 +63,8 @@ class Chooser {
     const bool has_pointer = !left_[0].reading->place.pointer.empty();
     return Error(reason::kModelOutputInvalid,
                  "the model's reply has several fields that could be its prediction: ", titles,
-                 "; say which to explain with ",
-                 has_pointer ? "--response-pointer, or by its name with " : "", "--output");
+                 "; name the one to explain with output (--output)",
+                 has_pointer ? ", or point to it with response_pointer (--response-pointer)" : "");
   }
 
   absl::Status KeepWanted() {
@@ -155,11 +155,11 @@ class Chooser {
       const bool others_vary = std::ranges::any_of(others, &Candidate::varies);
       Strike("is not named like the prediction", std::not_fn(stands_out));
       if (others_vary) {
-        chosen_.warnings.push_back(
-            MakeWarning("OTHER_FIELDS",
-                        absl::StrCat("the field ", TitlesOf(left_),
-                                     " was chosen by its name, but the reply also has ",
-                                     TitlesOf(others), "; confirm or change that with --output")));
+        chosen_.warnings.push_back(MakeWarning(
+            "OTHER_FIELDS",
+            absl::StrCat("the field ", TitlesOf(left_),
+                         " was chosen by its name, but the reply also has ", TitlesOf(others),
+                         "; confirm or change that with output (--output)")));
       }
       return absl::OkStatus();
     }

@@ -19,8 +19,7 @@ constexpr double kShiftToRefuse = 0.02;
 constexpr char kLikelyCauses[] =
     "Likely causes: it sorts or drops rows, scales them by the batch's own mean, or encodes "
     "categories by those in the batch (get_dummies); an LSTM lacks batch_first=True; or BatchNorm "
-    "is "
-    "in training mode";
+    "is in training mode";
 
 double LargestShift(const Answers& answers) {
   double largest = 0;

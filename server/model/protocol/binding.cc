@@ -274,7 +274,8 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
 CallPlan WithChoice(CallPlan plan, const Choice& choice, const Description& description,
                     const v1::Binding& binding) {
   plan.choice = choice;
-  const bool may_name = description.outputs.size() > 1 && !binding.plain_calls() &&
+  const bool may_name = (description.outputs.size() > 1 || description.server.is_private) &&
+                        !binding.plain_calls() &&
                         description.server.unlisted_probabilities == nullptr;
   if (may_name && plan.output.empty()) {
     plan.output = choice.place.tensor;

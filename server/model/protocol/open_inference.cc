@@ -71,6 +71,10 @@ class InferOutputs final : public Outputs {
     }
   }
 
+  bool HoldsFields(size_t output) const override {
+    return tensor(output).parameters().contains("holds_fields");
+  }
+
   oip::InferReply reply_;
 };
 

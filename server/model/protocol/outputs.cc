@@ -6,6 +6,7 @@
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
+#include "server/model/protocol/http/pointer.h"
 #include "server/model/protocol/http/reply_reader.h"
 #include "server/model/reading/field_names.h"
 
@@ -26,6 +27,27 @@ bool HoldsJson(const std::vector<std::string>& texts) {
   const std::string_view first = texts.empty() ? "" : text::Trim(texts[0]);
   return first.starts_with('{') || first.starts_with('[');
 }
+
+std::vector<double> ColumnOf(const core::Predictions& matrix, size_t column) {
+  std::vector<double> values;
+  for (size_t k = column; k < matrix.values.size(); k += matrix.width)
+    values.push_back(matrix.values[k]);
+  return values;
+}
+
+// Empty unless all are whole.
+std::vector<std::string> AsLabels(const std::vector<double>& numbers, Datatype type) {
+  std::vector<std::string> texts;
+  for (const double label : numbers) {
+    if (label != std::trunc(label)) return {};
+    texts.push_back(type != Datatype::kBool ? text::FormatNumber(label)
+                    : label != 0            ? "true"
+                                            : "false");
+  }
+  return texts;
+}
+
+bool NeedsLabels(const CallPlan& plan) { return !plan.choice || !plan.choice->labels_name.empty(); }
 
 template <typename... Words>
 absl::Status BadOutput(const TensorSpec& output, const Words&... words) {
@@ -95,8 +117,33 @@ absl::StatusOr<Readings> Outputs::ReadOne(size_t output, const CallPlan& plan, i
   reading.type = *spec.type;
   reading.class_names = ClassNames(output);
   if (std::ssize(reading.class_names) != reading.predictions.width) reading.class_names.clear();
-  if (!plan.choice || !plan.choice->labels_name.empty()) AddLabels(reading);
+  if (NeedsLabels(plan)) AddLabels(reading);
+  if (HoldsFields(output) && reading.class_names.size() > 1)
+    return WithFields(std::move(reading), plan);
   return one;
+}
+
+Readings Outputs::WithFields(Reading record, const CallPlan& plan) const {
+  record.joins_members = true;
+  const std::vector<std::string>& names = record.class_names;
+  const size_t label = std::ranges::find_if(names, NamesOneLabel) - names.begin();
+  Readings readings;
+  for (size_t k = 0; k < names.size(); ++k) {
+    const Place place{record.place.tensor, AppendToPointer("", names[k])};
+    if (plan.choice && plan.choice->place != place) continue;
+    Reading& field =
+        readings.emplace_back(Reading{.place = place,
+                                      .name = text::Printable(names[k]),
+                                      .predictions = {ColumnOf(record.predictions, k), 1},
+                                      .type = record.type});
+    if (!NeedsLabels(plan)) continue;
+    AddLabels(field);
+    if (!field.labels.empty() || label == names.size() || label == k) continue;
+    field.labels = AsLabels(ColumnOf(record.predictions, label), record.type);
+    if (!field.labels.empty()) field.labels_name = names[label];
+  }
+  if (!plan.choice || readings.empty()) readings.push_back(std::move(record));
+  return readings;
 }
 
 void Outputs::AddLabels(Reading& reading) const {
@@ -120,14 +167,7 @@ std::vector<std::string> Outputs::Labels(const std::string& name) const {
   if (spec == specs_.end() || !spec->type) return {};
   const size_t output = spec - specs_.begin();
   if (spec->type == Datatype::kBytes) return Texts(output);
-  std::vector<std::string> texts;
-  for (const double label : Numbers(output, CountOf(*spec))) {
-    if (label != std::trunc(label)) return {};
-    texts.push_back(spec->type != Datatype::kBool ? text::FormatNumber(label)
-                    : label != 0                  ? "true"
-                                                  : "false");
-  }
-  return texts;
+  return AsLabels(Numbers(output, CountOf(*spec)), *spec->type);
 }
 
 }  // namespace ishap::model

@@ -19,12 +19,15 @@ class Outputs {
   virtual std::vector<double> Numbers(size_t output, size_t count) const = 0;
   virtual std::vector<std::string> Texts(size_t output) const = 0;
   virtual std::vector<std::string> ClassNames(size_t /*output*/) const { return {}; }
+  // Whether the named columns are a record's fields, which need not be classes.
+  virtual bool HoldsFields(size_t /*output*/) const { return false; }
 
   std::vector<TensorSpec> specs_;
   std::string version_;
 
  private:
   absl::StatusOr<Readings> ReadOne(size_t output, const CallPlan& plan, int rows) const;
+  Readings WithFields(Reading record, const CallPlan& plan) const;
   void AddLabels(Reading& reading) const;
 };
 

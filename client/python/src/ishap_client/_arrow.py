@@ -1,9 +1,11 @@
 """Explanations of a batch of Arrow rows as Arrow rows, for Parquet files and for Spark."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from . import _frames
+from . import _tables
+from ._arrow_cells import Conformer
 from ._client import Client
 from ._errors import IshapError
 from ._requests import Model, Options
@@ -55,27 +57,37 @@ def feature_columns(names: Sequence[str], background: Any, keep: Sequence[str]) 
         name for name in keep if name not in names or name in {f.name for f in result_fields()}
     ]:
         raise ValueError(f"cannot keep {clash}: not in the table, or the name of a result")
-    library = _frames.library_of(background)
-    if library is None or isinstance(library, _frames.Arrays):
+    if background is None or not _tables.has_names(background):
         return [name for name in names if name not in keep]
-    return [str(label) for label in library.split(background)[0]]
+    features = list(_tables.columns_of(background))
+    if missing := [name for name in features if name not in names]:
+        raise ValueError(f"the table lacks the background's columns {missing}; it has {names}")
+    return features
 
 
-def explain_batch(
-    client: Client,
-    model: str | Model,
-    batch: Any,
-    background: Any,
-    keep: Sequence[str],
-    options: Options,
-) -> Any:
+@dataclass(frozen=True)
+class Job:
+    """What stays the same for all batches of a table."""
+
+    background: Any
+    features: Sequence[str]
+    keep: Sequence[str]
+    conformer: Conformer
+    options: Options
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.keep, *self.features]))
+
+
+def explain_batch(client: Client, model: str | Model, batch: Any, job: Job) -> Any:
     """One row per row: the kept columns, then the explanation or the failure."""
     import pyarrow as pa
 
-    rows = batch.select(feature_columns(batch.schema.names, background, keep))
+    rows, keep = job.conformer.instances(batch.select(job.features)), job.keep
     results: list[Explanation | Failure]
     try:
-        found = client.explain_many(model, rows, background, **options)
+        found = client.explain_many(model, rows, job.background, **job.options)
         results = sorted([*found, *found.failures], key=lambda result: result.instance_index)
     except IshapError as error:
         if error.reason not in PASSING and not (len(batch) == 1 and error.reason in _OF_ONE_ROW):

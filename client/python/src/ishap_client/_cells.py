@@ -103,6 +103,7 @@ class _Pooled:
             self._pools.append(library.widen(new, column))
         self._numbers = None if library.is_category(column) else self._as_numbers()
         self.is_coded = self._numbers is None
+        self._has_mutable_cells = any(map(_frames.is_mutable, self._values))
         stand_ins = _spell(np.arange(len(self._values))) if self._numbers is None else self._numbers
         self.background = stand_ins[known]
         self.instances = stand_ins[[self._code(value) for value in self._given]]
@@ -162,7 +163,8 @@ class _Pooled:
         return np.asarray(np.searchsorted(self._starts, self._codes_of(sent), "right") - 1, np.int8)
 
     def cells(self, sent: NDArray[Any], source: int) -> Any:
-        return self._library.take(self._pools[source], self._codes_of(sent) - self._starts[source])
+        cells = self._library.take(self._pools[source], self._codes_of(sent) - self._starts[source])
+        return _frames.copy_cells(cells) if self._has_mutable_cells else cells
 
     def shown(self, instance: int) -> str | None:
         value = self._given[instance]

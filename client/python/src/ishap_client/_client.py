@@ -2,8 +2,11 @@
 
 import asyncio
 import os
+import threading
 import time
-from collections.abc import AsyncGenerator, Callable, Generator, Mapping
+import weakref
+from collections.abc import AsyncGenerator, Callable, Generator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import aclosing, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -177,10 +180,11 @@ class Client(_Base):
         sample: Any = None,
         *,
         output: str = "",
+        class_names: Sequence[str] = (),
         timeout: float | None = None,
     ) -> dict[str, Any]:
         """How the model would be called, as ishap.v1.CheckModelResponse."""
-        request = _requests.check_request(model, sample, output)
+        request = _requests.check_request(model, sample, output, class_names)
         return _results.to_dict(self._ask("CheckModel", request, timeout))
 
     def close(self) -> None:
@@ -208,7 +212,7 @@ class Client(_Base):
         ):
             for event in events:
                 _keep(event, on_progress, results)
-        return Explanations(results, request.labels)
+        return Explanations(results, request.labels, levels=request.levels)
 
     def _events(self, request: Prepared, options: Options) -> Generator[Event, None, None]:
         attempts = Attempts(options.get("timeout"), self._retry_for)
@@ -231,6 +235,32 @@ class Client(_Base):
                 return self._start(method, request, attempts)
             except grpc.RpcError as error:
                 time.sleep(attempts.pause_after(error))
+
+
+class CancellableClient(Client):
+    """Uses another client's connection, for calls in other threads that end together."""
+
+    def __init__(self, client: Client) -> None:
+        vars(self).update(vars(client))
+        self._calls = weakref.WeakSet[Any]()
+        self._lock = threading.Lock()
+        self._is_cancelled = False
+
+    def _start(self, method: str, *details: Any, **more: Any) -> Any:
+        if method != "Explain":
+            return super()._start(method, *details, **more)
+        with self._lock:
+            if self._is_cancelled:
+                raise CancelledError
+            self._calls.add(call := super()._start(method, *details, **more))
+        return call
+
+    def close(self) -> None:
+        """Cancels its calls, and leaves the connection open."""
+        with self._lock:
+            self._is_cancelled = True
+            for call in self._calls:
+                call.cancel()
 
 
 class AsyncClient(_Base):
@@ -288,10 +318,11 @@ class AsyncClient(_Base):
         sample: Any = None,
         *,
         output: str = "",
+        class_names: Sequence[str] = (),
         timeout: float | None = None,
     ) -> dict[str, Any]:
         """How the model would be called, as ishap.v1.CheckModelResponse."""
-        request = _requests.check_request(model, sample, output)
+        request = _requests.check_request(model, sample, output, class_names)
         return _results.to_dict(await self._ask("CheckModel", request, timeout))
 
     async def close(self) -> None:
@@ -318,7 +349,7 @@ class AsyncClient(_Base):
             async with aclosing(self._events(request, options)) as events:
                 async for event in events:
                     _keep(event, on_progress, results)
-        return Explanations(results, request.labels)
+        return Explanations(results, request.labels, levels=request.levels)
 
     async def _events(self, request: Prepared, options: Options) -> AsyncGenerator[Event, None]:
         attempts = Attempts(options.get("timeout"), self._retry_for)

@@ -122,7 +122,10 @@ def explain(
         [f"x{k}" for k in range(np.shape(instance)[1])] if isinstance(instance, np.ndarray) else []
     )
     found = Explanations(
-        results, instance.index if hasattr(instance, "iloc") else None, names or default_names
+        results,
+        instance.index if hasattr(instance, "iloc") else None,
+        names or default_names,
+        _frames.ordered_levels(instance) | _frames.ordered_levels(_frames.settled(background)),
     )
     if found.failures:
         first = found.failures[0]

@@ -1,7 +1,8 @@
 """One interface to the kinds of table that people have. No library is imported until it is met."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 def library_name(value: Any) -> str:
     """Such as "pandas", for subclasses too."""
-    known = ("pandas", "polars", "pyarrow", "scipy", "torch", "xgboost", "onnxruntime")
+    known = ("pandas", "polars", "pyarrow", "scipy", "torch", "xgboost", "onnxruntime", "pyspark")
     names = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
     return next((name for name in names if name in known), "")
 
@@ -73,7 +74,8 @@ class Pandas(Library):
         # Left to itself, pandas would turn objects into text or dates.
         kept = (pd.Series(c, dtype=object) if c.dtype == object else c for c in columns)
         frame = pd.DataFrame(dict(enumerate(kept)), copy=False)
-        frame.columns = like.columns if list(like.columns) == list(labels) else pd.Index(labels)
+        in_order = list(like.columns) == list(labels)
+        frame.columns = like.columns.copy(deep=True) if in_order else pd.Index(labels)
         return frame
 
     def values(self, column: Any) -> list[Any]:
@@ -224,8 +226,9 @@ def settled(data: Any) -> Any:
     """Lazy frames collected, tensors as arrays and structured arrays as dicts."""
     if library_name(data) == "polars" and hasattr(data, "collect"):
         return data.collect()
-    if library_name(data) == "torch":
-        return data.detach().cpu().numpy()
+    if library_name(data) == "torch" and hasattr(data, "detach"):
+        data = data.detach().cpu()
+        return (data.float() if "bfloat" in str(data.dtype) else data).numpy()
     names = getattr(getattr(data, "dtype", None), "names", None)
     return {name: data[name] for name in names} if names else data
 
@@ -236,6 +239,43 @@ def row_range(table: Any, start: int, stop: int) -> Any:
     if library_name(table) == "scipy":
         return table.tocsr()[start:stop]
     return getattr(table, "iloc", table)[start:stop]
+
+
+def own_copy(table: Any) -> Any:
+    """One that shares nothing with `table` that could be changed, not even a list in a cell."""
+    if library_name(table) == "pyarrow":
+        return table
+    if library_name(table) != "pandas":
+        return copy.deepcopy(table)
+    labels, columns = Pandas().split(table)
+    frame = Pandas().join(labels, [copy_cells(column.copy()) for column in columns], table)
+    frame.index = table.index.copy(deep=True)
+    return frame
+
+
+def copy_cells(column: Any) -> Any:
+    """With a copy of each cell that can be changed, which Python tells by its having no hash."""
+    if not isinstance(column, np.ndarray) or column.dtype != object:
+        return column
+    return objects([copy.deepcopy(cell) if is_mutable(cell) else cell for cell in column])
+
+
+def is_mutable(cell: Any) -> bool:
+    return not isinstance(cell, Hashable)
+
+
+def ordered_levels(table: Any) -> dict[str, list[Any]]:
+    """Those of each column whose categories have an order."""
+    library = library_of(table)
+    levels = {}
+    for label, column in zip(*library.split(table), strict=True) if library else ():
+        if getattr(column, "ordered", False):
+            levels[str(label)] = column.categories.tolist()
+        elif getattr(getattr(column, "type", None), "ordered", False):
+            levels[str(label)] = column.dictionary.to_pylist()
+        elif str(getattr(column, "dtype", "")).startswith("Enum"):
+            levels[str(label)] = column.dtype.categories.to_list()
+    return levels
 
 
 def schema_of(table: Any) -> Any:

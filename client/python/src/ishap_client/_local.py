@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import signal
 import subprocess
 import tempfile
 import threading
@@ -19,14 +20,32 @@ _WATCHDOG = 'exec 3<&0; (read -r _ <&3; kill $$) & exec "$@" 3<&-'
 
 def _stop(process: "subprocess.Popen[bytes]", log: IO[bytes], owner: int) -> None:
     if os.getpid() == owner:  # and not a fork of it
+        # Closing its input would not do, since a fork that Python did not see may hold it open.
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGTERM)
         process.communicate()
         log.close()
+
+
+_lifelines = weakref.WeakSet[IO[bytes]]()  # the servers' standard inputs
+
+
+def _after_fork() -> None:
+    """A child must neither keep our servers alive, nor wait for a thread that it does not have."""
+    global _engines_lock
+    _engines_lock = threading.Lock()
+    for pipe in list(_lifelines):
+        pipe.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 class _LocalClient(Client):
     def __init__(self, flags: tuple[str, ...], token: str | None = None) -> None:
         command = [_programs.find("ishap-server"), "--listen", "127.0.0.1:0", *flags]
-        log = tempfile.NamedTemporaryFile("ab")  # noqa: SIM115 - it lives as long as the server
+        log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - it lives as long as the server
         # In a session of its own, so that interrupting a notebook's cell does not stop it.
         process = subprocess.Popen(
             ["/bin/sh", "-c", _WATCHDOG, "sh", *command],
@@ -35,11 +54,13 @@ class _LocalClient(Client):
             start_new_session=True,
         )
         self.process = process
+        assert process.stdin is not None
+        _lifelines.add(process.stdin)
         self._stop = weakref.finalize(self, _stop, process, log, os.getpid())
         while True:
             ended = process.poll() is not None
-            with open(log.name, encoding="utf-8") as reader:
-                lines = reader.readlines()
+            written = os.pread(log.fileno(), os.fstat(log.fileno()).st_size, 0)
+            lines = written.decode(errors="replace").splitlines(keepends=True)
             for line in lines:
                 if '"event":"listening"' in line and line.endswith("\n"):
                     super().__init__(f"127.0.0.1:{json.loads(line)['port']}", token=token)

@@ -1,23 +1,16 @@
-"""How each kind of model is called, and what its answer means."""
+"""How each kind of model is called."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _tables
+from . import _spark_ml, _tables, _torch
+from ._answers import AnswerReader, Output, Wishes
 from ._frames import library_name
 
 _ONNX_TYPES = {"float": "f4", "double": "f8", "float16": "f2", "string": "O", "bool": "?"}
-
-
-@dataclass(frozen=True)
-class Output:
-    name: str
-    values: NDArray[Any]  # one row per input row
-    class_names: Sequence[str] = field(default_factory=tuple)
 
 
 def _xgboost(booster: Any) -> Callable[[Any], Any]:
@@ -26,26 +19,10 @@ def _xgboost(booster: Any) -> Callable[[Any], Any]:
     return lambda rows: booster.predict(xgboost.DMatrix(rows, enable_categorical=True))
 
 
-def _torch(module: Any) -> Callable[[Any], Any]:
-    import torch
-
-    for layer in module.modules():
-        if layer.training and any(
-            word in type(layer).__name__ for word in ("Dropout", "BatchNorm")
-        ):
-            raise ValueError(
-                "the module is in training mode, where answers vary; call eval() first"
-            )
-    weight = next(module.parameters(), None)
-
-    def predict(rows: Any) -> Any:
-        tensor = torch.as_tensor(np.array(rows))
-        if weight is not None:
-            tensor = tensor.to(weight.device, weight.dtype if tensor.is_floating_point() else None)
-        with torch.no_grad():
-            return module(tensor)
-
-    return predict
+def _module(module: Any) -> Callable[[Any], Any]:
+    _torch.require_eval_mode(module)
+    weight = _torch.first_weight([module])
+    return lambda rows: module(rows if _torch.is_tensor(rows) else _torch.to_tensor(rows, weight))
 
 
 def _onnx(session: Any) -> Callable[[Any], Any]:
@@ -80,31 +57,35 @@ def _feature_names(model: Any) -> list[str]:
     return []
 
 
-def _labels(classes: Any) -> list[str]:
-    return [str(label) for label in np.asarray(classes).tolist()]
-
-
 class Predictor:
     """A model or a function, called with a batch of rows."""
 
     def __init__(self, model: Any) -> None:
-        self._owner = getattr(model, "__self__", model)  # of a bound method
+        owner = getattr(model, "__self__", model)  # of a bound method
         library, kind = library_name(model), type(model).__name__
         method = next((m for m in ("predict_proba", "predict") if hasattr(model, m)), None)
-        self._name = method or (model.__name__ if self._owner is not model else "output")
+        name = method or (model.__name__ if owner is not model else "output")
         if (library, kind) == ("xgboost", "Booster"):
             self._predict = _xgboost(model)
         elif library == "onnxruntime":
             self._predict = _onnx(model)
-        elif library == "torch" and not method:
-            self._predict = _torch(model)
+        elif _torch.is_module(model) and not method:
+            self._predict = _module(model)
+        elif _spark_ml.is_model(model):
+            self._predict = _spark_ml.predictor(model)
         else:
             self._predict = getattr(model, method) if method else model
         if not callable(self._predict):
             raise TypeError(f"cannot serve a {kind}: it is neither function nor model")
-        self.feature_names = _feature_names(self._owner)
+        self.modules = _torch.modules_in(model)
+        if self.modules:
+            self._predict = _torch.without_gradients(self._predict)
+        self._reader = AnswerReader(name, getattr(owner, "classes_", None))
+        self.takes_frames = _spark_ml.is_model(model)
+        self.feature_names = _feature_names(owner)
+        self.is_estimator = hasattr(owner, "n_features_in_")
         # scikit-learn warns of names that it was not fitted with.
-        self.fitted_on_array = hasattr(self._owner, "n_features_in_") and not self.feature_names
+        self.fitted_on_array = self.is_estimator and not self.feature_names
 
     def order_of(self, names: Sequence[str]) -> list[int]:
         """The places among `names` of the columns that it was trained with, in its order."""
@@ -115,69 +96,6 @@ class Predictor:
                 return [places[name] for name in self.feature_names]
         return list(range(len(names)))
 
-    def __call__(self, rows: Any, wanted: str = "") -> Output:
-        """`wanted` chooses among several named outputs."""
-        name, answer = self._name, self._predict(rows)
-        if isinstance(answer, Mapping):
-            name = self._choose(answer, wanted)
-            answer = answer[name]
-        values, class_names = self._as_matrix(answer, rows.shape[0])
-        if values.dtype.kind not in "biuf":
-            try:
-                values = (
-                    values.astype(float)
-                    if values.dtype == object
-                    else values.astype(float, casting="safe")
-                )
-            except (TypeError, ValueError):
-                raise TypeError(
-                    f"the model's {name} gives {values.flat[0]!r}, and only numbers can be "
-                    "explained; pass the model itself, or its predict_proba"
-                ) from None
-        return Output(name, values, class_names if len(class_names) == values.shape[1] else ())
-
-    @staticmethod
-    def _choose(outputs: Mapping[Any, Any], wanted: str) -> Any:
-        named = [
-            key for key in outputs if (str(key) == wanted if wanted else "prob" in str(key).lower())
-        ]
-        if len(named) == 1 or (len(outputs) == 1 and not wanted):
-            return (named or list(outputs))[0]
-        raise ValueError(f"the model gives the outputs {list(outputs)}; choose one with output=")
-
-    def _as_matrix(self, answer: Any, count: int) -> tuple[NDArray[Any], list[str]]:
-        classes = getattr(self._owner, "classes_", None)
-        names = []
-        if library_name(answer) == "torch":
-            answer = answer.detach().cpu().numpy()
-        elif library_name(answer) == "scipy":
-            answer = answer.toarray()
-        elif hasattr(answer, "columns"):
-            names = [str(name) for name in answer.columns]
-        elif isinstance(answer, list) and answer and isinstance(answer[0], Mapping):
-            names = [str(name) for name in answer[0]]
-            answer = [[row[name] for name in answer[0]] for row in answer]
-        elif isinstance(answer, list) and answer and np.ndim(answer[0]) == 2:
-            return self._multi_label(answer, classes)
-        values = np.asarray(answer)
-        if values.ndim == 0 or len(values) != count:
-            raise ValueError(f"the model gave an array of shape {values.shape} for {count} rows")
-        if (
-            not names
-            and classes is not None
-            and self._name != "predict"
-            and not isinstance(classes, list)
-        ):
-            names = _labels(classes)
-        return values.reshape(count, -1), names
-
-    @staticmethod
-    def _multi_label(answers: list[Any], classes: Any) -> tuple[NDArray[Any], list[str]]:
-        """One column for a target that is yes or no, and one for each class of any other."""
-        columns, names = [], []
-        for target, answer in enumerate(map(np.asarray, answers)):
-            labels = _labels(range(answer.shape[1]) if classes is None else classes[target])
-            for k in range(1 if len(labels) == 2 else 0, len(labels)):
-                columns.append(answer[:, k])
-                names.append(f"target {target}: {labels[k]}")
-        return np.stack(columns, axis=1), names
+    def __call__(self, rows: Any, wishes: Wishes) -> list[Output]:
+        count = rows.shape[0]  # before the model can change it
+        return self._reader.read(self._predict(rows), count, wishes)

@@ -4,14 +4,16 @@ import hashlib
 import os
 import socket
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _arrow, _local, _tables
-from ._client import Client
+from ._arrow_cells import Conformer, column_types
+from ._client import CancellableClient, Client
+from ._datasets import Source
 from ._explain import progress_bar, reachable
 from ._requests import Model, Options
 
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 # One to run and one to wait, so that no replica idles between two requests.
 _REQUESTS_PER_REPLICA = 2
+_NO_EFFECT = ("timeout", "headers", "batch_size")
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,19 @@ def _replicas(address: str) -> int:
         return 1
 
 
-def _batches(files: Sequence[Path], rows: int) -> Iterator[Any]:
-    import pyarrow.parquet as pq
-
-    for file in files:
-        yield from pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False).iter_batches(rows)
+def _identity(
+    model: Any, table: Source, job: _arrow.Job, rows_per_file: int, time_zone: str | None
+) -> tuple[Any, ...]:
+    """All that decides the results, but for the background. Older jobs must keep theirs."""
+    settled: dict[str, Any] = {k: v for k, v in job.options.items() if k not in _NO_EFFECT}
+    settled["weights"] = list(settled.get("weights", ()))
+    if time_zone:
+        settled["time_zone"] = time_zone
+    if set(job.columns) & set(table.partition_columns):
+        settled["partitions"] = table.partitions()
+    named = model if isinstance(model, str) else ""
+    name = (model.name, model.version) if isinstance(model, Model) else named
+    return name, table.identity, list(job.keep), rows_per_file, sorted(settled.items())
 
 
 def _claim(folder: Path, job: Sequence[Any], background: Any) -> None:
@@ -66,7 +77,7 @@ def _claim(folder: Path, job: Sequence[Any], background: Any) -> None:
 
 def explain_table(
     model: Any,
-    source: str | os.PathLike[str],
+    source: Any,
     background: Any,
     destination: str | os.PathLike[str],
     *,
@@ -75,66 +86,64 @@ def explain_table(
     rows_per_file: int = 500,
     parallel: int | None = None,
     progress: bool = True,
+    time_zone: str | None = None,
     **options: "Unpack[Options]",
 ) -> TableSummary:
-    """Explains every row of a Parquet file or folder, into a folder of Parquet files.
+    """Explains every row of a Parquet file, a folder or a pyarrow dataset, into Parquet files.
 
     Each result has `row` (its number from 0), the columns in `keep`, and the explanation or the
     failure. Calling it again resumes: only files that are missing, or that hold a passing failure,
     are made. With a `client`, its servers do the work, `parallel` requests at a time.
+    `time_zone` is that of the background's times, if they have none and the table's do.
     """
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    path, folder = Path(source), Path(destination)
-    files = sorted(path.rglob("[!_.]*.parquet")) if path.is_dir() else [path]
-    if not files:
-        raise FileNotFoundError(f"there is no Parquet file in {path}")
-    settled: dict[str, Any] = {k: v for k, v in options.items() if k not in ("timeout", "headers")}
-    settled["weights"] = list(settled.get("weights", ()))
-    name = (
-        model
-        if isinstance(model, str)
-        else (model.name, model.version)
-        if isinstance(model, Model)
-        else ""
-    )
-    shapes = [(file.name, file.stat().st_size) for file in files]
-    _claim(folder, (name, shapes, list(keep), rows_per_file, sorted(settled.items())), background)
-    server = client or _local.engine()
+    table, folder = Source(source, column_types(background)), Path(destination)
+    features = _arrow.feature_columns(table.names, background, keep)
+    if background is None or not _tables.has_names(background):
+        features = [name for name in features if name not in table.partition_columns]
+    conformer = Conformer(background, time_zone, table.zoneless_instants)
+    job = _arrow.Job(background, features, keep, conformer, options)
+    _claim(folder, _identity(model, table, job, rows_per_file, time_zone), background)
+    numbering = "row"
+    while numbering in keep:
+        numbering = f"_{numbering}"
+    server = CancellableClient(client or _local.engine())
     parallel = parallel or _REQUESTS_PER_REPLICA * _replicas(server.address)
 
     def write(target: str | Model, batch: Any, first: int) -> tuple[int, int]:
         file = folder / f"part-{first:012}.parquet"
-        results = pq.read_table(file) if file.exists() else None
+        results = pq.ParquetFile(file).read() if file.exists() else None
         if results is None or _arrow.needs_another_try(results):
-            made = _arrow.explain_batch(server, target, batch, background, keep, options)
+            made = _arrow.explain_batch(server, target, batch, job)
             numbers = pa.array(range(first, first + len(batch)), pa.int64())
-            results = pa.Table.from_batches([made]).add_column(0, "row", numbers)
+            results = pa.Table.from_batches([made]).add_column(0, numbering, numbers)
             # Readers pass over names with a dot, so a file is there whole or not at all.
             pq.write_table(results, unfinished := file.with_name(f".{file.name}"))
             unfinished.replace(file)
         return len(results), results["prediction"].null_count
 
-    total = sum(pq.read_metadata(file).num_rows for file in files)
     running: deque[Future[tuple[int, int]]] = deque()
     first = failed = 0
-    with reachable(model) as target, progress_bar(total, progress) as bar:
-        pool = ThreadPoolExecutor(parallel)
+    # However this ends, the server's calls are cancelled before the pool is waited for.
+    with (
+        reachable(model) as target,
+        progress_bar(table.row_count, progress) as bar,
+        ThreadPoolExecutor(parallel) as pool,
+        server,
+    ):
 
         def finish_one() -> int:
             rows, failures = running.popleft().result()
             bar.update(rows)
             return failures
 
-        try:
-            for batch in _batches(files, rows_per_file):
-                running.append(pool.submit(write, target, batch, first))
-                first += len(batch)
-                if len(running) >= 2 * parallel:
-                    failed += finish_one()
-            while running:
+        for batch in table.batches(job.columns, rows_per_file):
+            running.append(pool.submit(write, target, batch, first))
+            first += len(batch)
+            if len(running) >= 2 * parallel:
                 failed += finish_one()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-    return TableSummary(total - failed, failed)
+        while running:
+            failed += finish_one()
+    return TableSummary(first - failed, failed)

@@ -7,7 +7,8 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from google.protobuf import json_format
 
-from . import _tables
+from . import _frames, _served_values, _tables
+from ._answers import Wishes
 from ._messages import api
 from ._session import SERVED, LocalModel, Session
 
@@ -45,6 +46,7 @@ class Options(TypedDict, total=False):
     columns: Sequence[str]
     timeout: float
     headers: Mapping[str, str]
+    batch_size: int
     seed: int
     method: Literal["paired", "paper"]
     search: Literal["greedy", "exact", "none"]
@@ -65,7 +67,25 @@ class Options(TypedDict, total=False):
     value_sample_count: int
 
 
-_NOT_METHOD_OPTIONS = ("weights", "groups", "columns", "timeout", "headers")
+_NOT_METHOD_OPTIONS = ("weights", "groups", "columns", "timeout", "headers", "batch_size")
+_PARAMETER_FIELDS = {
+    bool: "boolean_parameters",
+    int: "integer_parameters",
+    float: "float_parameters",
+}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _merge(message: Any, field_name: str, value: Any) -> None:
+    try:
+        message.MergeFrom(json_format.ParseDict({field_name: value}, type(message)()))
+    except json_format.ParseError as error:
+        raise ValueError(str(error)) from None
 
 
 def _fill(message: Any, values: Mapping[str, Any]) -> None:
@@ -87,14 +107,12 @@ def _fill(message: Any, values: Mapping[str, Any]) -> None:
             json_format.ParseDict({key: names}, message)
         elif key == "binding":
             _fill(message.binding, value)
+        elif key == "parameters":
+            for name, given in value.items():
+                plain = _plain(given)
+                _merge(message, _PARAMETER_FIELDS.get(type(plain), key), {name: plain})
         else:
-            plain = value.item() if isinstance(value, np.generic) else value
-            try:
-                json_format.ParseDict(
-                    {key: dict(plain) if isinstance(plain, Mapping) else plain}, message
-                )
-            except json_format.ParseError as error:
-                raise ValueError(str(error)) from None
+            _merge(message, key, _plain(value))
 
 
 def _set_target(request: Any, model: str | Model) -> None:
@@ -102,6 +120,22 @@ def _set_target(request: Any, model: str | Model) -> None:
         request.named_model = model
     else:
         _fill(request.model, vars(model))
+
+
+def _set_batch_size(request: Any, size: int | None) -> None:
+    if size is None:
+        return
+    if request.named_model:
+        raise ValueError("a named model's batch size is max_batch_rows in its configuration")
+    if size < 1:
+        raise ValueError(f"batch_size is {size}, but must be at least 1")
+    _merge(request.model.binding, "max_batch_rows", _plain(size))
+
+
+def _wishes(options: Options) -> Wishes:
+    # A class's name may also be one of two labels that `class_names` gives.
+    by_name = options.get("class_name") is not None and options.get("class_names") is None
+    return Wishes(options.get("output") or "", by_name or options.get("class_index") is not None)
 
 
 def needs_model_columns(model: str | Model, rows: Any, background: Any, options: Options) -> bool:
@@ -117,6 +151,7 @@ class Prepared:
     message: Any
     session: Session | None
     labels: Sequence[Any] | None  # of the instances
+    levels: dict[str, list[Any]]  # of the categories that have an order
 
 
 def _names(local: LocalModel | None, instances: Any, background: Any) -> Sequence[str] | None:
@@ -134,6 +169,7 @@ def explain_request(model: str | Model, instances: Any, background: Any, options
 def prepare(model: str | Model, instances: Any, background: Any, options: Options) -> Prepared:
     request = api.ExplainRequest()
     _set_target(request, model)
+    _set_batch_size(request, options.get("batch_size"))
     local = None if isinstance(model, str) else SERVED.get(model.endpoint)
     names, columns = options.get("columns"), {}
     if background is not None:
@@ -142,27 +178,31 @@ def prepare(model: str | Model, instances: Any, background: Any, options: Option
         columns = _tables.columns_of(background, names)
         names = list(columns)
     given = _tables.columns_of(instances, names)
-    output = options.get("output") or ""
-    session = Session.open(local, instances, background, columns, given, output) if local else None
+    wishes, batch_rows = _wishes(options), request.model.binding.max_batch_rows
+    session = None
+    if local:
+        session = Session.open(local, instances, background, columns, given, wishes, batch_rows)
     if session:
         session.fill(request)
     else:
+        columns, given = _served_values.as_sent(columns, _tables.as_background_has(given, columns))
         _tables.fill_table(request.background, columns)
-        _tables.fill_table(request.instances, _tables.as_background_has(given, columns))
+        _tables.fill_table(request.instances, given)
     if options.get("weights") is not None:
         request.background_weights.extend(np.asarray(options["weights"], float).tolist())
     for name, members in options.get("groups", {}).items():
         request.groups.add(name=name, columns=[str(member) for member in members])
     _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
     has_index = hasattr(instances, "iloc") and hasattr(instances, "columns")
-    return Prepared(request, session, instances.index if has_index else None)
+    levels = _frames.ordered_levels(instances) | _frames.ordered_levels(background)
+    return Prepared(request, session, instances.index if has_index else None, levels)
 
 
-def check_request(model: str | Model, sample: Any, output: str) -> Any:
-    request = api.CheckModelRequest(output=output)
+def check_request(model: str | Model, sample: Any, output: str, class_names: Sequence[str]) -> Any:
+    request = api.CheckModelRequest(output=output, class_names=[str(n) for n in class_names])
     _set_target(request, model)
     if sample is not None:
-        _tables.fill_table(request.sample, _tables.columns_of(sample))
+        _tables.fill_table(request.sample, *_served_values.as_sent(_tables.columns_of(sample)))
     return request
 
 

@@ -3,7 +3,7 @@
 import html
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -255,14 +255,18 @@ def _shown(values: Sequence[str]) -> float | str:
 class Explanations(_Drawable, list[Explanation]):
     """The explanations in the order of the instances; those that failed alone are in `failures`."""
 
+    _levels: Mapping[str, Sequence[Any]] | None = None  # which an older pickle lacks
+
     def __init__(
         self,
         results: Iterable[Explanation | Failure] = (),
         labels: Any = None,
         features: Sequence[str] = (),
+        levels: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
-        """`labels` is the instances' index, and `features` the order of the columns."""
-        self._labels, self._features = labels, features
+        """`labels` is the instances' index, `features` the order of the columns, and `levels` that
+        of the categories that have one."""
+        self._labels, self._features, self._levels = labels, features, levels
         ordered = sorted(results, key=lambda result: result.instance_index)
         super().__init__(result for result in ordered if isinstance(result, Explanation))
         self.failures = [result for result in ordered if isinstance(result, Failure)]
@@ -327,21 +331,24 @@ class Explanations(_Drawable, list[Explanation]):
             for e in self
         ]
         data = np.array([[_shown([row[name]]) for name in names] for row in shown], dtype=object)
-        numeric = all(isinstance(value, float) for value in data.flat)
+        levels = [(self._levels or {}).get(name, ()) for name in names]
+        numeric = all(isinstance(value, float) for value in data.flat) and not any(levels)
         rows = [explanation.contributions for explanation in self]
         return shap.Explanation(
             values=np.array([[row[name] for name in names] for row in rows]),
             base_values=np.array([explanation.base_value for explanation in self]),
-            data=data.astype(float)
-            if numeric
-            else np.stack([_plottable(c) for c in data.T], axis=1),
+            data=np.stack(list(map(_plottable, data.T, levels)), axis=1),
             display_data=None if numeric else data,
             feature_names=names,
         )
 
 
-def _plottable(column: Any) -> Any:
-    """Text as the place of each value among the sorted ones, since shap's plots need numbers."""
+def _plottable(column: Any, levels: Sequence[Any]) -> Any:
+    """Text as its place among the levels or the sorted values, since shap's plots need numbers."""
+    if levels:
+        texts = [str(level).lower() if type(level) is bool else str(level) for level in levels]
+        places = {_shown([text]): place for place, text in enumerate(texts)}
+        return np.array([places.get(value, np.nan) for value in column], float)
     if all(isinstance(value, float) for value in column):
         return column.astype(float)
     return np.unique(column.astype(str), return_inverse=True)[1].astype(float)

@@ -8,8 +8,8 @@ import grpc
 import numpy as np
 from numpy.typing import NDArray
 
+from ._answers import Output, Wishes
 from ._messages import inference
-from ._models import Output
 from ._requests import Model
 from ._session import PARAMETER, SERVED, LocalModel
 
@@ -23,6 +23,30 @@ def _decode(tensor: Any, raw: bytes | None) -> NDArray[Any]:
     if tensor.datatype == "BYTES":
         return np.array([text.decode() or np.nan for text in values], dtype=object)
     return np.array(values, _DTYPES[tensor.datatype]).reshape(tuple(tensor.shape))
+
+
+def _encode(output: Output, reply: Any) -> None:
+    if output.is_text:
+        texts = [text.encode(errors="replace") for text in output.values.flat]
+        datatype, raw = "BYTES", b"".join(len(t).to_bytes(4, "little") + t for t in texts)
+    else:
+        datatype = {"float16": "FP16", "float32": "FP32"}.get(output.values.dtype.name, "FP64")
+        raw = output.values.astype(_DTYPES[datatype]).tobytes()
+    reply.raw_outputs.append(raw)
+    tensor = reply.outputs.add(name=output.name, datatype=datatype, shape=output.values.shape)
+    for k, name in enumerate(output.class_names):
+        tensor.parameters[f"class_name_{k}"].text = name
+    if output.holds_fields:
+        tensor.parameters["holds_fields"].boolean = True
+
+
+def _needed(outputs: list[Output], wanted: str) -> list[Output]:
+    """The wanted one first, and any that could be its labels."""
+    first = next((output for output in outputs if output.name == wanted), None)
+    if first is None:
+        return outputs
+    shapes = (first.values.shape, (len(first.values), 1))
+    return [first, *(o for o in outputs if o is not first and o.values.shape in shapes)]
 
 
 class _Servicer:
@@ -39,27 +63,24 @@ class _Servicer:
 
         return pd.DataFrame(arrays).iloc[:, self._model.predictor.order_of(list(arrays))]
 
-    def _predict(self, request: Any) -> Output:
+    def _predict(self, request: Any) -> list[Output]:
+        wanted = request.outputs[-1].name if request.outputs else ""
         if PARAMETER in request.parameters:
-            return self._model.sessions[request.parameters[PARAMETER].text].answer(request)
-        with self._model.lock:
-            return self._model.predictor(
-                self._rows(request), "".join(o.name for o in request.outputs[:1])
-            )
+            outputs = self._model.sessions[request.parameters[PARAMETER].text].answer(request)
+        else:
+            outputs = self._model.predictor(self._rows(request), Wishes(wanted))
+        return _needed(outputs, wanted)
 
     def infer(self, request: Any, context: Any) -> Any:
+        reply = inference.InferReply(model_name=request.model_name)
         try:
-            output = self._predict(request)
+            with self._model.lock:
+                # A call may have been cancelled while it waited for its turn.
+                outputs = self._predict(request) if context.is_active() else []
         except Exception as error:  # noqa: BLE001 - whatever it is, the caller should hear it
             context.abort(grpc.StatusCode.INTERNAL, f"{type(error).__name__}: {error}"[:1000])
-        datatype = {"float16": "FP16", "float32": "FP32"}.get(output.values.dtype.name, "FP64")
-        raw = output.values.astype(_DTYPES[datatype]).tobytes()
-        reply = inference.InferReply(model_name=request.model_name, raw_outputs=[raw])
-        tensor = reply.outputs.add(
-            name=str(output.name), datatype=datatype, shape=output.values.shape
-        )
-        for k, name in enumerate(output.class_names):
-            tensor.parameters[f"class_name_{k}"].text = name
+        for output in outputs:
+            _encode(output, reply)
         return reply
 
 
@@ -91,7 +112,7 @@ def serve(
     `dataframe=True` asks for a DataFrame instead, and False for an array of floats.
     """
     local = LocalModel(model, dataframe)
-    if dataframe is None and local.predictor.feature_names:
+    if local.dataframe or (dataframe is None and local.predictor.feature_names):
         dataframe = True
 
     def handler(function: Any, request: Any) -> Any:

@@ -4,15 +4,17 @@ import threading
 import uuid
 import weakref
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _frames, _tables
+from . import _containers, _frames, _tables, _torch
+from ._answers import Output, Wishes
 from ._cells import Cells, read_codes
 from ._messages import api
-from ._models import Output, Predictor
+from ._models import Predictor
 
 PARAMETER = "ishap_cells"
 # The engine's usual limits protect other callers, of which there are none.
@@ -25,8 +27,9 @@ class LocalModel:
     """A served model, as the clients in its process know it."""
 
     def __init__(self, model: Any, dataframe: bool | None) -> None:
-        self.predictor, self.dataframe = Predictor(model), dataframe
-        self.lock = threading.Lock()  # most models are not safe to call from several threads
+        self.predictor = Predictor(model)
+        self.dataframe = self.predictor.takes_frames or dataframe
+        self.lock = threading.RLock()  # most models are not safe to call from several threads
         self.sessions = weakref.WeakValueDictionary[str, Session]()
 
 
@@ -47,21 +50,22 @@ def _as_table(background: Any, columns: _tables.Columns, model: LocalModel) -> A
     if is_array and not by_name:
         return background
     if model.dataframe is False or (not by_name and all(map(_is_numeric, columns.values()))):
-        return _as_floats(columns)
+        return _containers.as_floats(columns)
     import pandas as pd
 
     return pd.DataFrame({n: v.tolist() if v.dtype == object else v for n, v in columns.items()})
 
 
-def _as_floats(columns: _tables.Columns) -> NDArray[Any]:
-    def floats(values: NDArray[Any]) -> Any:
-        return (
-            [np.nan if _tables.is_missing(v) else v for v in values]
-            if values.dtype == object
-            else values
-        )
-
-    return np.stack([np.asarray(floats(values), float) for values in columns.values()], axis=1)
+def _merged(answers: list[tuple[NDArray[Any], list[Output]]]) -> list[Output]:
+    """From the answers to tables that went apart, each with the places of its rows."""
+    layouts = [[(o.name, o.values.shape[1], o.class_names) for o in each] for _, each in answers]
+    if any(layout != layouts[0] for layout in layouts):
+        raise ValueError("the model's answer must keep one shape, and the same classes")
+    order = np.argsort(np.concatenate([rows for rows, _ in answers]))
+    return [
+        replace(same[0], values=np.concatenate([output.values for output in same])[order])
+        for same in zip(*(outputs for _, outputs in answers), strict=True)
+    ]
 
 
 def _match(names: Sequence[str], given: _tables.Columns) -> list[NDArray[Any]] | None:
@@ -76,9 +80,10 @@ def _match(names: Sequence[str], given: _tables.Columns) -> list[NDArray[Any]] |
 class Session:
     """Sends the engine stand-ins, and gives the model the cells that they stand for."""
 
-    def __init__(self, model: LocalModel, cells: Cells, output: str) -> None:
-        self._model, self._cells, self._output = model, cells, output
-        self._as_array = False
+    def __init__(self, model: LocalModel, cells: Cells, wishes: Wishes) -> None:
+        self._model, self._cells, self._wishes = model, cells, wishes
+        self._convert: _containers.Convert = lambda table: table
+        self._other_failures = ""
         self._own_row: Any = None
         self._token = uuid.uuid4().hex
         self.error: Exception | None = None  # the model's first
@@ -92,7 +97,8 @@ class Session:
         background: Any,
         columns: _tables.Columns,
         given: _tables.Columns,
-        output: str,
+        wishes: Wishes,
+        batch_rows: int,
     ) -> "Session | None":
         """None for tables that do not match, of which the engine will say what is wrong."""
         names = list(columns)
@@ -105,10 +111,16 @@ class Session:
             table, names, [list(v) if v.dtype.kind in "mM" else v.tolist() for v in matched]
         )
         cells.order = model.predictor.order_of(names)
-        session = cls(model, cells, output)
-        session._choose_container(
-            isinstance(table, np.ndarray), all(map(_is_numeric, columns.values()))
+        session = cls(model, cells, wishes)
+        containers = _containers.candidates(
+            model.predictor,
+            background,
+            may_convert=all(map(_is_numeric, columns.values()))
+            and not (model.dataframe or model.predictor.feature_names),
+            is_frame=not isinstance(table, np.ndarray),
+            is_coded=any(column.is_coded for column in cells.columns),
         )
+        session._try_out(containers, 1 if batch_rows == 1 else 2)
         session._own_row = session._first_row(_frames.settled(instances), table)
         return session
 
@@ -123,21 +135,20 @@ class Session:
             return None
         return next(self._cells.tables(sent))[1]
 
-    def _choose_container(self, is_array: bool, numeric: bool) -> None:
-        """A function that is written for arrays gets one, if the frame holds only numbers."""
-        if is_array or not numeric or self._model.dataframe or self._model.predictor.feature_names:
-            return
-        first = [self._stand_ins(column, column.background[:2]) for column in self._cells.columns]
-        prefers_array = self._model.predictor.fitted_on_array and all(
-            not column.is_coded for column in self._cells.columns
-        )
-        for self._as_array in (prefers_array, not prefers_array):
-            try:
-                self._predict(first)
-            except Exception:  # noqa: BLE001 - the request will meet it again, and report it
-                continue
-            return
-        self._as_array = prefers_array
+    def _try_out(self, containers: list[tuple[str, _containers.Convert]], rows: int) -> None:
+        """What the engine cannot see: the container that the model takes, and PyTorch's modes."""
+        columns = self._cells.columns
+        first = [self._stand_ins(c, np.resize(c.background, rows)) for c in columns]
+
+        def call(convert: _containers.Convert) -> None:
+            self._convert = convert
+            self._predict(first)
+
+        def choose() -> None:
+            self._convert, self._other_failures = _containers.choose(containers, call)
+
+        with self._model.lock:
+            _torch.check_not_training(self._model.predictor.modules, choose)
 
     @staticmethod
     def _stand_ins(column: Any, sent: NDArray[Any]) -> NDArray[Any]:
@@ -163,7 +174,7 @@ class Session:
         binding.MergeFrom(request.model.binding)
         request.model.binding.CopyFrom(binding)
 
-    def answer(self, request: Any) -> Output:
+    def answer(self, request: Any) -> list[Output]:
         """For an inference request that the engine made of these stand-ins."""
         columns = {}
         for tensor, raw in zip(request.inputs, request.raw_inputs, strict=True):
@@ -173,22 +184,18 @@ class Session:
         try:
             return self._predict([next(columns[column.is_coded]) for column in self._cells.columns])
         except Exception as error:
+            if self._other_failures and hasattr(error, "add_note"):
+                error.add_note(self._other_failures)
             self.error = self.error or error
             raise
 
-    def _predict(self, sent: list[NDArray[Any]]) -> Output:
+    def _predict(self, sent: list[NDArray[Any]]) -> list[Output]:
         with self._model.lock:
             answers = [(rows, self._call(table)) for rows, table in self._cells.tables(sent)]
-        first = answers[0][1]
-        values = np.empty((len(sent[0]), first.values.shape[1]), first.values.dtype)
-        for rows, answer in answers:
-            values = values.astype(np.result_type(values, answer.values), copy=False)
-            values[rows] = answer.values
-        return Output(first.name, values, first.class_names)
+        return answers[0][1] if len(answers) == 1 else _merged(answers)
 
-    def _call(self, table: Any) -> Output:
-        rows = _as_floats(_tables.columns_of(table)) if self._as_array else table
-        return self._model.predictor(rows, self._output)
+    def _call(self, table: Any) -> list[Output]:
+        return self._model.predictor(self._convert(table), self._wishes)
 
     def restore(self, explanation: Any, request: Any) -> None:
         """Shows the instance's own values for their stand-ins, and checks its prediction."""
@@ -215,11 +222,15 @@ class Session:
         return column.shown(index) if column.shown(index) is not None else column.instances[index]
 
     def _check(self, explanation: Any, clip: float) -> None:
-        index = explanation.instance_index
-        if index != 0 or self._own_row is None:
+        """The preflight has tried rows of our making, but not the user's own with its index."""
+        if explanation.instance_index != 0 or self._own_row is None:
             return
         with self._model.lock:
-            direct = float(self._call(self._own_row).values[0, explanation.output.class_index])
+            output, *others = self._call(_frames.own_copy(self._own_row))
+        # Where the engine has chosen a field or matched labels, the column's number says nothing.
+        if others or output.values.shape[1] != explanation.output.class_count:
+            return
+        direct = float(output.values[0, explanation.output.class_index])
         if explanation.output.link == api.LINK_LOGIT:
             direct = min(max(direct, clip), 1 - clip)
             direct = float(np.log(direct / (1 - direct)))

@@ -11,6 +11,8 @@ from . import _frames
 
 Columns = dict[str, NDArray[Any]]
 
+_MAY_BE_NAN = (float, np.floating, np.datetime64, np.timedelta64)
+
 
 def _as_array(values: Any) -> NDArray[Any]:
     # Left to itself, numpy makes text of mixed values and floats of integers beside a gap.
@@ -86,7 +88,7 @@ def as_background_has(instances: Columns, background: Columns) -> Columns:
 def is_missing(value: Any) -> bool:
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return True
-    return isinstance(value, float | np.floating) and bool(np.isnan(value))
+    return isinstance(value, _MAY_BE_NAN) and bool(np.isnan(value))
 
 
 def _fill_texts(column: Any, texts: Sequence[str]) -> None:
@@ -117,9 +119,14 @@ def _fill_objects(column: Any, values: list[Any]) -> None:
         column.floats.values.extend(filled(float))
     elif all_are(str, numbers.Number):
         _fill_texts(column, filled(str))
+        # The engine would take these for booleans, as in a file.
+        spelled = {text.casefold() for text in column.texts.values}
+        column.is_text = all_are(str) and spelled <= {"true", "false", ""}
     else:
         kinds = sorted({type(value).__name__ for value in present})
-        raise TypeError(f"column {column.name!r} holds {kinds}; make it numbers, booleans or text")
+        raise TypeError(
+            f"column {column.name!r} holds {kinds}; make it numbers, booleans, times or text"
+        )
 
 
 def _fill_packed(message: Any, values: NDArray[Any]) -> None:

@@ -1,10 +1,12 @@
 """Explaining a Spark DataFrame on its executors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import pickle
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from . import _arrow, _local
+from . import _arrow, _local, _spark_ml
+from ._arrow_cells import Conformer
 from ._client import Client
 from ._explain import reachable
 from ._requests import Model, Options
@@ -14,6 +16,44 @@ if TYPE_CHECKING:
 
 _ROWS_PER_REQUEST = 500
 _TRIES = 3
+
+
+def _results(
+    client: Client, model: str | Model, batches: Iterable[Any], job: _arrow.Job
+) -> Iterator[Any]:
+    for batch in batches:
+        for first in range(0, len(batch), _ROWS_PER_REQUEST):
+            rows = batch.slice(first, _ROWS_PER_REQUEST).rename_columns(job.columns)
+            for _ in range(_TRIES):
+                results = _arrow.explain_batch(client, model, rows, job)
+                if not _arrow.needs_another_try(results):
+                    break
+            yield results.rename_columns(_plain_names(results.num_columns))
+
+
+def _plain_names(count: int) -> list[str]:
+    """Spark reads a dot in a column's name as a step into a struct."""
+    return [f"c{k}" for k in range(count)]
+
+
+def _on_the_driver(model: Any, table: Any, job: _arrow.Job, schema: Any) -> Any:
+    """For a Spark ML model, which no executor's Python can call."""
+    import pyarrow as pa
+
+    def pack(batches: Iterator[Any]) -> Iterator[Any]:
+        for batch in batches:
+            yield pa.record_batch({"packed": [pickle.dumps(batch)]})
+
+    def unpack(batches: Iterator[Any]) -> Iterator[Any]:
+        for batch in batches:
+            yield from map(pickle.loads, batch["packed"].to_pylist())
+
+    # As Arrow batches both ways, so that cells and results are the same as on an executor.
+    packed = table.mapInArrow(pack, "packed binary").toLocalIterator()
+    batches = (pickle.loads(row.packed) for row in packed)
+    with reachable(model) as target:
+        made = [(pickle.dumps(each),) for each in _results(_local.engine(), target, batches, job)]
+    return table.sparkSession.createDataFrame(made, "packed binary").mapInArrow(unpack, schema)
 
 
 def explain(
@@ -34,16 +74,27 @@ def explain(
     Each task runs an engine of its own, unless `server` names a pool. For a served model without a
     pool, `max_calls` and `max_rows_per_second` hold for the whole job: there are no more tasks than
     calls, and each gets its share. With a pool, its replicas' own caps hold.
+
+    A Spark ML model is explained at once, on the driver, which holds the results.
     """
     import pyarrow as pa
     from pyspark.sql.pandas.types import from_arrow_schema
-    from pyspark.sql.types import StructType
+    from pyspark.sql.types import StructField, StructType
 
     background = background.toPandas() if hasattr(background, "toPandas") else background
     features = _arrow.feature_columns(table.columns, background, keep)
-    table = table.select([table[f"`{name}`"] for name in dict.fromkeys([*keep, *features])])
+    zone = table.sparkSession.conf.get("spark.sql.session.timeZone")
+    job = _arrow.Job(background, features, keep, Conformer(background, zone), options)
+    made = from_arrow_schema(pa.schema(_arrow.result_fields())).fields
+    fields = [*(table.schema[name] for name in keep), *made]
+    plain = zip(_plain_names(len(fields)), fields, strict=True)
+    schema = StructType([StructField(name, f.dataType, True, f.metadata) for name, f in plain])
+    quoted = [f"`{name.replace('`', '``')}`" for name in job.columns]
+    table = table.select(quoted).toDF(*_plain_names(len(quoted)))
     if server and not isinstance(model, str | Model):
         raise ValueError("a pool cannot reach a model inside the executors; leave out `server`")
+    if _spark_ml.is_model(model):
+        return _on_the_driver(model, table, job, schema).toDF(*(field.name for field in fields))
     flags: list[str] = []
     if isinstance(model, Model) and not server:
         tasks = min(max_calls, max_rows_per_second or max_calls)
@@ -59,18 +110,6 @@ def explain(
                 if server
                 else _local.engine(*flags)
             )
-            for batch in batches:
-                for first in range(0, len(batch), _ROWS_PER_REQUEST):
-                    rows = batch.slice(first, _ROWS_PER_REQUEST)
-                    for _ in range(_TRIES):
-                        results = _arrow.explain_batch(
-                            client, target, rows, background, keep, options
-                        )
-                        if not _arrow.needs_another_try(results):
-                            break
-                    yield results
+            yield from _results(client, target, batches, job)
 
-    made = from_arrow_schema(pa.schema(_arrow.result_fields())).fields
-    return table.mapInArrow(
-        explain_partition, StructType([*(table.schema[name] for name in keep), *made])
-    )
+    return table.mapInArrow(explain_partition, schema).toDF(*(field.name for field in fields))

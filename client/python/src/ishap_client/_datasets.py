@@ -1,0 +1,157 @@
+"""Reading a table from Parquet files, as Spark, Hive and pandas leave them."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+_SUFFIXES = (".parquet", ".parq", ".pq")
+_UNFINISHED = (".tmp", ".inprogress", "._COPYING_", ".crc", "_$folder$")
+# Their folders also hold rows that were deleted or replaced. Only the log knows which.
+_LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/*.metadata.json": "Iceberg"}
+_WAYS_OUT = {"Delta": "pass deltalake.DeltaTable(path).to_pyarrow_dataset() as the source, or "}
+
+
+def _refuse_tables_with_logs(folder: Path, files: Sequence[Path]) -> None:
+    root = folder.resolve()
+    while "=" in root.name or root.name == "data":  # a partition, or Iceberg's files
+        root = root.parent
+    inner = {parent for file in files for parent in file.parents if parent.is_relative_to(folder)}
+    for place in sorted({root, *inner}):
+        for pattern, kind in _LOGS.items():
+            if any(place.glob(pattern)):
+                raise ValueError(
+                    f"{place} is a {kind} table, whose files also hold rows that are no longer in "
+                    f"it; {_WAYS_OUT.get(kind, '')}read it with Spark and call "
+                    "ishap_client.spark.explain"
+                )
+
+
+def _is_hidden(name: str) -> bool:
+    """As for Spark, to which `_year=2020` is a partition."""
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
+def _holds_rows(file: Path) -> bool:
+    """A file that may be a damaged piece of the table is taken, so that it fails by name."""
+    if file.name.endswith(_UNFINISHED):
+        return False
+    if file.name.endswith(_SUFFIXES):
+        return True
+    with file.open("rb") as content:
+        start = content.read(4)
+    return start == b"PAR1" or (bool(start) and file.name.partition("_")[0].isdigit())
+
+
+def _files_in(folder: Path) -> list[Path]:
+    from pyarrow import fs
+
+    listed = fs.LocalFileSystem().get_file_info(fs.FileSelector(str(folder), recursive=True))
+    files = sorted(Path(info.path) for info in listed if info.is_file)
+    shown = (f for f in files if not any(map(_is_hidden, f.relative_to(folder).parts)))
+    return [file for file in shown if _holds_rows(file)]
+
+
+def _partition_types(files: Sequence[Path], folder: Path, known: Mapping[str, Any]) -> Any:
+    """As in `known`. Else integers, if that keeps every folder's name, and else text."""
+    import pyarrow as pa
+
+    values: dict[str, set[str]] = {}
+    for part in {part for file in files for part in file.relative_to(folder).parts[:-1]}:
+        if "=" in part:
+            values.setdefault(part.partition("=")[0], set()).add(part.partition("=")[2])
+
+    def guess(texts: set[str]) -> Any:
+        texts = texts - {"__HIVE_DEFAULT_PARTITION__"}
+        whole = all(t.removeprefix("-").isdecimal() and t == str(int(t)) for t in texts)
+        return pa.int64() if whole and all(len(text) < 19 for text in texts) else pa.string()
+
+    return {key: known.get(key) or guess(texts) for key, texts in sorted(values.items())}
+
+
+class Source:
+    """A Parquet file, a folder of them, or a pyarrow dataset."""
+
+    def __init__(self, source: Any, known_types: Mapping[str, Any]) -> None:
+        """`known_types` are for the columns that only the names of folders hold."""
+        self.partition_columns: list[str] = []
+        self.zoneless_instants: set[str] = set()  # times in UTC that do not say so
+        if isinstance(source, str | os.PathLike):
+            self._open(Path(source).absolute(), known_types)
+        else:
+            self._dataset = source
+            counts = [(getattr(f, "path", ""), f.count_rows()) for f in source.get_fragments()]
+            self.identity: list[Any] = counts
+            self.row_count = sum(count for _, count in counts)
+        self.names: list[str] = self._dataset.schema.names
+
+    def _open(self, path: Path, known_types: Mapping[str, Any]) -> None:
+        import pyarrow as pa
+        import pyarrow.dataset as ds
+
+        folder = path if path.is_dir() else path.parent
+        files = _files_in(path) if path.is_dir() else [path]
+        if path.is_dir():
+            _refuse_tables_with_logs(path, files)
+        if not files or not path.exists():
+            raise FileNotFoundError(f"there is no Parquet file in {path}")
+        self.identity = [(file.name, file.stat().st_size) for file in files]
+        schema = self._read_schemas(files)
+        keys = _partition_types(files, folder, known_types)
+        partitions = pa.schema({key: t for key, t in keys.items() if key not in schema.names})
+        self.partition_columns = partitions.names
+        self._dataset = ds.dataset(
+            [str(file) for file in files],
+            pa.schema([*schema, *partitions]),
+            "parquet",
+            partitioning=ds.partitioning(partitions, flavor="hive"),
+            partition_base_dir=str(folder),
+        )
+
+    def _read_schemas(self, files: Sequence[Path]) -> Any:
+        """One that fits all files, since a table's later files may have more or wider columns."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        self.row_count = 0
+        schema = pa.schema([])
+        for file in files:
+            try:
+                metadata = pq.read_metadata(file)
+                own = metadata.schema.to_arrow_schema()
+                schema = pa.unify_schemas([schema, own], promote_options="permissive")
+            except pa.ArrowException as error:
+                raise ValueError(f"cannot read {file} as a part of the table: {error}") from None
+            self.row_count += metadata.num_rows
+            columns = (metadata.schema.column(k) for k in range(metadata.num_columns))
+            self.zoneless_instants |= {c.path for c in columns if c.physical_type == "INT96"}
+        return schema
+
+    def partitions(self) -> list[str]:
+        return [str(fragment.partition_expression) for fragment in self._dataset.get_fragments()]
+
+    def batches(self, names: Sequence[str], rows: int) -> Iterator[Any]:
+        """Each has `rows` rows, but for a file's last. A resumed job must find the same ones."""
+        import pyarrow as pa
+        import pyarrow.dataset as ds
+
+        # A name alone would be read as a path, if it has a dot.
+        columns = {name: ds.field(name) for name in names}
+        sparing = ds.ParquetFragmentScanOptions(use_buffered_stream=True, pre_buffer=False)
+        for fragment in self._dataset.get_fragments():
+            scanner = ds.Scanner.from_fragment(
+                fragment,
+                schema=self._dataset.schema,
+                columns=columns,
+                batch_size=rows,
+                batch_readahead=0,
+                fragment_scan_options=sparing if hasattr(fragment, "row_groups") else None,
+            )
+            held = scanner.projected_schema.empty_table()
+            for batch in scanner.to_batches():
+                held = pa.concat_tables([held, pa.Table.from_batches([batch])])
+                while len(held) >= rows:
+                    yield held[:rows].combine_chunks().to_batches()[0]
+                    held = held[rows:]
+            if len(held):
+                yield held.combine_chunks().to_batches()[0]
