@@ -54,11 +54,13 @@ def test_over_http_as_bytes_and_as_json(ref, tmp_path, flags):
     )
 
 
-def test_fp16(ref, tmp_path):
+@pytest.mark.parametrize(("http", "flags"), [(False, ()), (True, ("--output", "y"))])
+def test_fp16(ref, tmp_path, http, flags):
     def half(table):
         return triton_server.score(table.to_numpy().astype("f2")).astype("f2")[:, 0]
 
-    assert_true_to(half, explain_by_command(ref("half"), X, tmp_path), X[:1], X, 0.005)
+    found = explain_by_command(ref("half", http=http), X, tmp_path, *flags)
+    assert_true_to(half, found, X[:1], X, 0.005)
 
 
 def test_named_tensors_with_text_and_a_choice_of_outputs(ref, client, tmp_path):

@@ -147,9 +147,10 @@ def test_shaps_plots_work(client, model):
         ({"instance": FRAME}, ValueError, "explain_many"),
         ({"instance": [1, 2]}, ValueError, "2 values"),
         ({"background": FRAME[["a", "a"]]}, ValueError, "distinct"),
-        ({"instance": {"a": pd.Timestamp(0)}}, TypeError, "'a'"),
+        ({"instance": {"a": object()}}, TypeError, "'a'"),
         ({"search": "fast"}, ValueError, "greedy, exact, none"),
         ({"seed": 1.5}, ValueError, "seed"),
+        ({"batch_size": 0}, ValueError, "batch_size"),
         ({"sede": 1}, TypeError, "unknown option 'sede'"),
     ],
 )

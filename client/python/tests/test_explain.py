@@ -2,12 +2,8 @@
 
 import datetime
 import gzip
-import os
-import signal
-import subprocess
 import sys
 import traceback
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,7 +14,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import ishap_client
 from ishap_client import explain
-from support.programs import ishap, wait_for
+from support.programs import ishap
 
 COLUMNS = [
     lambda: pd.Categorical([30, 10, None], categories=[30, 20, 10], ordered=True),
@@ -117,33 +113,55 @@ def test_a_quiet_local_server_starts():
         assert client.list_models() == []
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
-def test_no_process_outlives_python(ending):
-    program = """
-import time, numpy as np, ishap_client
-from ishap_client._local import engine
-def slow(rows):
-    print(engine().process.pid, flush=True)
-    time.sleep(0.2)
-    return rows.prod(1)
-rows = np.random.rand(5000, 8)
-ishap_client.explain(slow, rows, rows[:50])
-"""
-    env = {**os.environ, "PYTHONPATH": str(Path(ishap_client.__file__).parents[1])}
-    with subprocess.Popen(
-        [sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env
-    ) as python:
-        status = Path(f"/proc/{int(python.stdout.readline())}/status")
-        python.send_signal(ending)
-        assert python.wait(60) == -ending
+def test_a_model_that_works_in_place_changes_nothing_of_the_callers():
+    def scale(rows):
+        rows *= 2
+        return rows.sum(axis=1)
 
-    def has_ended():
-        try:
-            return "zombie" in status.read_text()
-        except OSError:
-            return True
+    for table in (FRAME.astype(float), FRAME.to_numpy(float)):
+        before = table.copy()
+        assert explain(scale, table[2:3], table).prediction == 6
+        assert np.array_equal(table, before)
 
-    wait_for(has_ended)
+
+def test_a_model_cannot_change_a_list_in_a_cell():
+    table = pd.DataFrame({"items": [[1], [2, 5], [9]], "n": [0.0, 1, 2]})
+    found = explain(lambda t: t["items"].map(list.pop) + t.n, table[:1], table)
+    assert table["items"].tolist() == [[1], [2, 5], [9]]
+    assert found.contributions == pytest.approx({"items": -4, "n": -1})
+
+
+def test_a_model_may_write_every_answer_into_one_buffer():
+    buffer, rows = np.empty(40_000), np.random.default_rng(0).normal(size=(30, 3))
+    found = explain(lambda x: x.sum(1, out=buffer[: len(x)]), rows[0], rows, batch_size=7)
+    assert found.base_value == pytest.approx(rows.sum(1).mean())
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_no_call_is_larger_than_the_batch_size(size):
+    sizes = []
+
+    def centred(rows):
+        sizes.append(len(rows))
+        return rows.a + rows.b - (rows.b.mean() if size == 1 else 0)
+
+    found = explain(centred, FRAME.iloc[0], FRAME, batch_size=size)
+    assert max(sizes) == size
+    assert found.contributions == pytest.approx({"a": -1.5, "b": 0 if size == 1 else 0.5})
+
+
+def test_a_frame_that_is_refused_for_its_names_is_not_sent_without_them():
+    fitted = LinearRegression().fit(FRAME, 2 * FRAME.a - FRAME.b)
+    swapped = FRAME[["b", "a"]]
+    with pytest.raises(ValueError, match="same order"):
+        explain(lambda rows: fitted.predict(rows), swapped.iloc[0], swapped)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="exceptions have no notes")
+def test_the_error_with_an_array_is_shown_beside_that_with_a_frame():
+    with pytest.raises(pd.errors.InvalidIndexError) as caught:
+        explain(lambda x: x[:, 0] + x[:, 5], FRAME.iloc[0], FRAME)
+    assert "index 5 is out of bounds" in caught.value.__notes__[0]
 
 
 def test_the_command_reads_gzip_and_points_here_for_parquet(fake, tmp_path):

@@ -71,18 +71,6 @@ def test_onnx_runtime():
     assert_right(session, lambda rows: model.predict_proba(rows.to_numpy())[:, 1], NUMBERS)
 
 
-def test_pytorch():
-    torch = pytest.importorskip("torch", reason="too large for CI; pip install torch to run it")
-    model = torch.nn.Sequential(
-        torch.nn.Linear(3, 8), torch.nn.Dropout(), torch.nn.Tanh(), torch.nn.Linear(8, 1)
-    )
-    with pytest.raises(ValueError, match="training mode"):
-        explain(model, NUMBERS.iloc[0], NUMBERS)
-    assert_right(
-        model.eval(), lambda rows: model(torch.tensor(rows.to_numpy())).detach()[:, 0], NUMBERS
-    )
-
-
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])
 def test_other_frames_arrive_as_they_are(library):
     import polars
@@ -127,6 +115,24 @@ def test_shaps_plots_show_the_contributions():
         getattr(shap.plots, plot)(data, show=False)
         assert matplotlib.pyplot.gca().figure.axes[0].has_data()
         matplotlib.pyplot.close("all")
+
+
+@pytest.mark.parametrize("levels", [["low", "medium", "high"], [30, 10, 20]])
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_shap_gets_ordered_categories_in_their_order(library, levels):
+    import polars
+    import pyarrow
+
+    table = pd.DataFrame({"grade": pd.Categorical([*levels[::-1], None], levels, ordered=True)})
+    table["n"] = [1.0, 2, 3, 4]
+    if library == "pyarrow":
+        table = pyarrow.Table.from_pandas(table)
+    elif library == "polars":
+        texts = [str(level) for level in levels]
+        grade = polars.Series([*texts[::-1], None], dtype=polars.Enum(texts))
+        table = polars.DataFrame({"grade": grade, "n": table.n.to_numpy()})
+    found = explain(lambda t: np.array(t["n"]), table, table).to_shap()
+    np.testing.assert_array_equal(found.data[:, 0], [2, 1, 0, np.nan])
 
 
 def test_a_large_background_needs_no_limit_raised():

@@ -1,31 +1,20 @@
-"""Parquet files and Spark."""
+"""Parquet files and folders."""
 
-import os
+import datetime
+import shutil
 import signal
-import sys
 import threading
-import time
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
+from whole_tables import BACKGROUND, TABLE, assert_as_local, product
 
-import ishap_client
-from ishap_client import Client, explain, explain_table
-
-TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)), columns=list("abc"))
-BACKGROUND = TABLE[:10]
-
-
-def product(rows):
-    return rows.a * rows.b + rows.c
-
-
-def assert_as_local(results):
-    wide = pd.DataFrame([dict(pairs) for pairs in results.contributions])[list("abc")]
-    assert wide.to_numpy() == pytest.approx(
-        explain(product, TABLE, BACKGROUND).to_wide().to_numpy()
-    )
+from ishap_client import Client, explain_table
+from support.programs import wait_for
 
 
 def test_parquet_keeps_failures_as_rows_and_resumes(tmp_path):
@@ -74,57 +63,175 @@ def test_every_replica_of_a_pool_works(tmp_path, start, fake):
     assert_as_local(pd.read_parquet(tmp_path / "out"))
 
 
-@pytest.fixture(scope="module")
-def spark():
-    from pyspark.sql import SparkSession
+@pytest.fixture
+def results(tmp_path):
+    """Of the folder `in`, in the order of the rows."""
 
-    package = os.path.dirname(os.path.dirname(ishap_client.__file__))
-    os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-    settings = {
-        "spark.ui.enabled": "false",
-        "spark.executor.memory": "512m",
-        "spark.executorEnv.PYTHONPATH": package,
-    }
-    with (
-        SparkSession.builder.master("local-cluster[2,1,512]")
-        .config(map=settings)
-        .getOrCreate() as session
+    def work(model=product, background=BACKGROUND, source=tmp_path / "in", **options):
+        explain_table(model, source, background, tmp_path / "out", **options)
+        return pd.read_parquet(tmp_path / "out")
+
+    return work
+
+
+@pytest.fixture
+def put(tmp_path):
+    def write_file(name, content, **options):
+        path = tmp_path / "in" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, bytes):
+            path.write_bytes(content)
+        else:
+            pq.write_table(pa.table(content), path, **options)
+
+    return write_file
+
+
+def test_a_folder_gives_its_rows_and_not_its_leavings(put, results):
+    put("000000_0", TABLE[:50], row_group_size=7)
+    put("part-1.c000.snappy", TABLE[50:51])
+    put("part-2.parquet", TABLE[51:][["c", "b", "a"]].assign(added=1))
+    for name in (
+        "_temporary/0/part-0.parquet",
+        ".spark-staging-1/k=1/part-0.parquet",
+        ".hive-staging_1/-ext-10000/000000_0",
+        "part-3.parquet._COPYING_",
+        "_metadata",
     ):
-        yield session
+        put(name, TABLE[:3])
+    for name, content in {"_SUCCESS": b"", "000001_0": b"", "README": b"About"}.items():
+        put(name, content)
+    assert_as_local(results(rows_per_file=20))
 
 
-def test_spark_equals_local_work_though_an_executor_is_killed(spark, tmp_path):
-    from ishap_client import spark as on_spark
+@pytest.mark.parametrize(("name", "content"), [("b.parquet", b"PAR1 cut"), ("000001_0", b"ORC")])
+def test_a_piece_that_cannot_be_read_is_named(put, results, name, content):
+    put("a.parquet", TABLE)
+    put(name, content)
+    with pytest.raises(ValueError, match=name):
+        results()
 
-    mark = str(tmp_path / "killed")
+
+@pytest.mark.parametrize(
+    ("folders", "values"),
+    [
+        (["007", "10", "__HIVE_DEFAULT_PARTITION__"], ["007", "10", None]),
+        (["a%2Fb", "1"], ["a/b", "1"]),
+        (["10", "2"], pd.Categorical(["10", "2"])),
+        (["10", "2"], pd.Categorical([10, 2])),
+        (["10", "2.5"], [10.0, 2.5]),
+        (["false", "true"], [False, True]),
+        (["2024-01-31", "2024-02-01"], [datetime.date(2024, 1, 31), datetime.date(2024, 2, 1)]),
+        (["2024-01-31", "2024-02-01"], pd.to_datetime(["2024-01-31", "2024-02-01"])),
+    ],
+)
+def test_a_partition_column_arrives_as_the_background_has_it(put, results, folders, values):
+    background = pd.DataFrame({"_key": values, "n": 1.0})
+    for k, folder in enumerate(folders):
+        put(f"id={k}/_key={folder}/part.parquet", {"n": [1.0]})
+    known = [repr(value) for value in background["_key"]]
+    found = results(
+        lambda t: [known.index(repr(v)) + 0.5 for v in t["_key"]], background, keep=["id"]
+    )
+    assert (found.prediction - 0.5).tolist() == found.id.tolist() == list(range(len(folders)))
+
+
+@pytest.mark.parametrize(
+    ("log", "source", "kind"),
+    [
+        ("_delta_log/0.json", "in", "Delta"),
+        ("_delta_log/0.json", "in/data", "Delta"),
+        ("_delta_log/0.json", "", "Delta"),
+        (".hoodie/hoodie.properties", "in", "Hudi"),
+        ("metadata/v1.metadata.json", "in/data", "Iceberg"),
+    ],
+)
+def test_a_table_with_a_log_is_refused_by_name(put, results, tmp_path, log, source, kind):
+    put("data/part.parquet", TABLE)
+    put(log, b"{}")
+    with pytest.raises(ValueError, match=kind):
+        results(source=tmp_path / source)
+
+
+def test_a_delta_table_is_read_as_its_refusal_says(results, tmp_path):
+    import deltalake
+
+    deltalake.write_deltalake(tmp_path / "in", TABLE * 0)
+    deltalake.write_deltalake(tmp_path / "in", TABLE, mode="overwrite")
+    with pytest.raises(ValueError, match="to_pyarrow_dataset"):
+        results()
+    assert_as_local(results(source=deltalake.DeltaTable(tmp_path / "in").to_pyarrow_dataset()))
+
+
+def test_a_dataset_keeps_its_filter(put, results, tmp_path):
+    put("part.parquet", pd.concat([TABLE.assign(new=True), TABLE.assign(new=False)]))
+    assert_as_local(results(source=ds.dataset(tmp_path / "in").filter(ds.field("new"))))
+
+
+def test_awkward_names(put, results):
+    table = TABLE.rename(columns={"a": "a.b"})
+    put("part.parquet", table.assign(row=[f"r{k}" for k in range(120)]))
+    found = results(lambda t: t["a.b"], table[:10], keep=["row", "a.b"])
+    assert (found.row[7], found["_row"][7]) == ("r7", 7) and found.prediction.equals(found["a.b"])
+    with pytest.raises(ValueError, match=r"lacks the background's columns \['a'\]"):
+        results()
+
+
+@pytest.mark.parametrize("maps", [None, "strict"])
+def test_maps_lists_and_structs_arrive_as_pandas_reads_them(put, results, maps):
+    table = pa.table(
+        {
+            "map": pa.array([[], [("k", 2)], [("k", 5)]], pa.map_(pa.string(), pa.int64())),
+            "list": [[1.0], [2.0, 3.0], []],
+            "struct": [{"v": [1]}, {"v": [2]}, {"v": [4]}],
+        }
+    )
+    put("part.parquet", table)
+    frame = table.to_pandas(maps_as_pydicts=maps)
 
     def model(rows):
-        try:
-            os.mkdir(mark)
-        except FileExistsError:
-            return rows.a * rows.b + rows.c
-        # The parent is Spark's Python daemon, whose own parent is the executor.
-        with open(f"/proc/{os.getppid()}/stat") as status:
-            os.kill(int(status.read().split()[3]), signal.SIGKILL)
-        os._exit(1)
+        assert {type(cell) for cell in rows["map"]} == {dict if maps else list}
+        return [
+            dict(m).get("k", 0) + items.sum() + record["v"].sum()
+            for m, items, record in rows.itertuples(index=False)
+        ]
 
-    table = spark.createDataFrame(TABLE.assign(id=range(120))).repartition(4)
-    results = on_spark.explain(model, table, BACKGROUND, keep=["id"]).toPandas().sort_values("id")
-    assert os.path.exists(mark) and results.id.tolist() == list(range(120))
-    assert_as_local(results)
+    assert results(model, frame[:2]).prediction.tolist() == [2, 9, 9]
 
 
-def test_a_cap_holds_for_the_whole_spark_job(spark, fake):
-    from ishap_client import spark as on_spark
+@pytest.mark.parametrize("as_spark_writes", [True, False])
+def test_times_are_read_in_the_backgrounds_zone(put, results, tmp_path, as_spark_writes):
+    times = pd.to_datetime(["2024-01-01 03:00", "2024-07-01 03:00"], utc=True)
+    legacy = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    put("part.parquet", {"sold": times, "n": [0, 0]}, **(legacy if as_spark_writes else {}))
+    background = pd.DataFrame({"sold": pd.to_datetime(["2020-01-01 12:00"]), "n": 1})
 
-    lock, overlaps = threading.Lock(), []
+    def hours(table=background, **options):
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
+        return results(lambda t: t.sold.dt.hour, table, **options).prediction.tolist()
 
-    def watch(_):
-        overlaps.append(lock.locked())
-        with lock:
-            time.sleep(0.002)
+    assert hours(time_zone="America/New_York") == [22, 23]
+    assert hours(time_zone="GMT+8") == [11, 11]
+    assert hours(background.assign(sold=background.sold.dt.tz_localize("Europe/Paris"))) == [4, 5]
+    told, kind = (pytest.warns, UserWarning) if as_spark_writes else (pytest.raises, ValueError)
+    with told(kind, match="time_zone"):
+        assert hours() == [3, 3]
 
-    table = spark.createDataFrame(TABLE.assign(id=range(120))).repartition(6)
-    results = on_spark.explain(fake(hook=watch).ref(), table, BACKGROUND, keep=["id"], max_calls=1)
-    assert_as_local(results.toPandas().sort_values("id"))
-    assert overlaps and not any(overlaps)
+
+def test_ctrl_c_cancels_the_calls_that_are_under_way(put, results, fake, start):
+    put("part.parquet", TABLE)
+    server, interrupted = start(), threading.Lock()
+
+    def hold(call):
+        if interrupted.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        wait_for(lambda: not call.context.is_active())
+
+    model = fake(hook=hold)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        results(model.ref(), client=server.client(), rows_per_file=5)
+    signal.signal(signal.SIGINT, before)
+    wait_for(lambda: server.events("request") and not model.in_flight)
+    assert {event["code"] for event in server.events("request")} == {"CANCELLED"}
+    assert len(server.events("request")) <= 2

@@ -39,11 +39,11 @@ bool WinningScore::Overlap() const {
 }
 
 std::string WinningScore::Describe(const Choice& choice, const std::string& name) {
-  return absl::StrCat("the field ", text::Quote(name), " seems to hold the score of whichever ",
-                      text::Quote(choice.labels_name),
-                      " won, and so another class's from row to row. Have the model score every "
-                      "class, or, if there "
-                      "are just two, name them (--class-names)");
+  return absl::StrCat(
+      "the field ", text::Quote(name), " seems to hold the score of whichever ",
+      text::Quote(choice.labels_name),
+      " won, and so another class's from row to row. Have the model score every "
+      "class, or, if there are just two, name them with class_names (--class-names)");
 }
 
 }  // namespace ishap::model

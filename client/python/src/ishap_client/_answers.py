@@ -70,6 +70,21 @@ def _matrix(name: str, answer: Any, count: int) -> NDArray[Any]:
     raise _Unreadable(f"the model's {name} gives {cells[0]!r}, and only numbers can be explained")
 
 
+def _is_several_outputs(answer: Any, count: int) -> bool:
+    """A tuple of arrays, rather than of the rows' numbers."""
+    first = answer[0] if isinstance(answer, tuple) and answer else None
+    return hasattr(first, "ndim") and (np.ndim(first) > 0 or count == 1)
+
+
+def _is_one_per_target(answer: Any, count: int) -> bool:
+    """A list of matrices, as from a classifier of several targets."""
+    first = answer[0] if isinstance(answer, list) and answer else None
+    is_matrix = getattr(first, "ndim", 0) == 2 or (
+        isinstance(first, list) and _starts_with(first, list)
+    )
+    return is_matrix and np.shape(first)[0] == count
+
+
 def _multi_label(name: str, answers: list[Any], classes: Any) -> Output:
     """One column for a target that is yes or no, and one for each class of any other."""
     columns, names = [], []
@@ -90,13 +105,9 @@ class AnswerReader:
 
     def read(self, answer: Any, count: int, wishes: Wishes) -> list[Output]:
         """At least one of them holds numbers."""
-        if isinstance(answer, list) and answer and np.ndim(getattr(answer[0], "T", 0)) == 2:
+        if _is_one_per_target(answer, count):
             return [_multi_label(self._name, answer, self._classes)]
-        if (
-            isinstance(answer, tuple)
-            and answer
-            and np.ndim(getattr(answer[0], "T", 0)) + (count == 1)
-        ):
+        if _is_several_outputs(answer, count):
             # By habit the first is the answer, which its name tells the engine.
             names = ["output", *(f"item {k}" for k in range(1, len(answer)))]
             answer = dict(zip(getattr(answer, "_fields", names), answer, strict=True))

@@ -69,23 +69,11 @@ def _partition_types(files: Sequence[Path], folder: Path, known: Mapping[str, An
     return {key: known.get(key) or guess(texts) for key, texts in sorted(values.items())}
 
 
-class Source:
-    """A Parquet file, a folder of them, or a pyarrow dataset."""
+class Files:
+    """A Parquet file, or a folder of them."""
 
-    def __init__(self, source: Any, known_types: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, known_types: Mapping[str, Any]) -> None:
         """`known_types` are for the columns that only the names of folders hold."""
-        self.partition_columns: list[str] = []
-        self.zoneless_instants: set[str] = set()  # times in UTC that do not say so
-        if isinstance(source, str | os.PathLike):
-            self._open(Path(source).absolute(), known_types)
-        else:
-            self._dataset = source
-            counts = [(getattr(f, "path", ""), f.count_rows()) for f in source.get_fragments()]
-            self.identity: list[Any] = counts
-            self.row_count = sum(count for _, count in counts)
-        self.names: list[str] = self._dataset.schema.names
-
-    def _open(self, path: Path, known_types: Mapping[str, Any]) -> None:
         import pyarrow as pa
         import pyarrow.dataset as ds
 
@@ -95,25 +83,31 @@ class Source:
             _refuse_tables_with_logs(path, files)
         if not files or not path.exists():
             raise FileNotFoundError(f"there is no Parquet file in {path}")
-        self.identity = [(file.name, file.stat().st_size) for file in files]
+        self.identity: list[Any] = [(file.name, file.stat().st_size) for file in files]
+        self.row_count = 0
+        self.zoneless_instants: set[str] = set()  # times in UTC that do not say so
         schema = self._read_schemas(files)
         keys = _partition_types(files, folder, known_types)
         partitions = pa.schema({key: t for key, t in keys.items() if key not in schema.names})
-        self.partition_columns = partitions.names
-        self._dataset = ds.dataset(
+        self.partition_columns: list[str] = partitions.names
+        self.schema = pa.schema([*schema, *partitions])
+        dataset = ds.dataset(
             [str(file) for file in files],
-            pa.schema([*schema, *partitions]),
+            self.schema,
             "parquet",
             partitioning=ds.partitioning(partitions, flavor="hive"),
             partition_base_dir=str(folder),
         )
+        self._files = files
+        self.partitions = [
+            ds.get_partition_keys(piece.partition_expression) for piece in dataset.get_fragments()
+        ]
 
     def _read_schemas(self, files: Sequence[Path]) -> Any:
         """One that fits all files, since a table's later files may have more or wider columns."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        self.row_count = 0
         schema = pa.schema([])
         for file in files:
             try:
@@ -127,31 +121,51 @@ class Source:
             self.zoneless_instants |= {c.path for c in columns if c.physical_type == "INT96"}
         return schema
 
-    def partitions(self) -> list[str]:
-        return [str(fragment.partition_expression) for fragment in self._dataset.get_fragments()]
-
     def batches(self, names: Sequence[str], rows: int) -> Iterator[Any]:
         """Each has `rows` rows, but for a file's last. A resumed job must find the same ones."""
         import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        def column(name: str, batch: Any, keys: Mapping[str, Any]) -> Any:
+            kind = self.schema.field(name).type
+            if name in batch.schema.names:
+                return batch[name].cast(kind)
+            return pa.repeat(pa.scalar(keys.get(name), kind), len(batch))
+
+        # The dataset's own scanner would read whole row groups ahead, which may be gigabytes.
+        for file, keys in zip(self._files, self.partitions, strict=True):
+            with pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False) as reader:
+                for batch in reader.iter_batches(rows, columns=names):
+                    yield pa.record_batch({name: column(name, batch, keys) for name in names})
+
+
+class Dataset:
+    """Any pyarrow dataset, such as a Delta table's or one in an object store."""
+
+    partition_columns: Sequence[str] = ()
+    partitions: Sequence[Any] = ()
+    zoneless_instants: Sequence[str] = ()
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset, self.schema = dataset, dataset.schema
+        self.row_count: int = dataset.count_rows()
+        self.identity = [*getattr(dataset, "files", ()), self.row_count]
+
+    def batches(self, names: Sequence[str], rows: int) -> Iterator[Any]:
         import pyarrow.dataset as ds
 
         # A name alone would be read as a path, if it has a dot.
         columns = {name: ds.field(name) for name in names}
-        sparing = ds.ParquetFragmentScanOptions(use_buffered_stream=True, pre_buffer=False)
-        for fragment in self._dataset.get_fragments():
-            scanner = ds.Scanner.from_fragment(
-                fragment,
-                schema=self._dataset.schema,
-                columns=columns,
-                batch_size=rows,
-                batch_readahead=0,
-                fragment_scan_options=sparing if hasattr(fragment, "row_groups") else None,
-            )
-            held = scanner.projected_schema.empty_table()
-            for batch in scanner.to_batches():
-                held = pa.concat_tables([held, pa.Table.from_batches([batch])])
-                while len(held) >= rows:
-                    yield held[:rows].combine_chunks().to_batches()[0]
-                    held = held[rows:]
-            if len(held):
-                yield held.combine_chunks().to_batches()[0]
+        sparing = {"batch_size": rows, "batch_readahead": 0, "fragment_readahead": 1}
+        return filter(len, self._dataset.to_batches(columns=columns, **sparing))
+
+
+Source = Files | Dataset
+
+
+def open_table(source: Any, known_types: Mapping[str, Any]) -> Source:
+    if isinstance(source, str | os.PathLike):
+        return Files(Path(source).absolute(), known_types)
+    if not hasattr(source, "count_rows"):
+        raise TypeError(f"the source is a {type(source).__name__}, not a path or a pyarrow dataset")
+    return Dataset(source)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from . import _arrow, _local, _tables
 from ._arrow_cells import Conformer, column_types
 from ._client import CancellableClient, Client
-from ._datasets import Source
+from ._datasets import Source, open_table
 from ._explain import progress_bar, reachable
 from ._requests import Model, Options
 
@@ -52,7 +52,7 @@ def _identity(
     if time_zone:
         settled["time_zone"] = time_zone
     if set(job.columns) & set(table.partition_columns):
-        settled["partitions"] = table.partitions()
+        settled["partitions"] = table.partitions
     named = model if isinstance(model, str) else ""
     name = (model.name, model.version) if isinstance(model, Model) else named
     return name, table.identity, list(job.keep), rows_per_file, sorted(settled.items())
@@ -99,8 +99,8 @@ def explain_table(
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    table, folder = Source(source, column_types(background)), Path(destination)
-    features = _arrow.feature_columns(table.names, background, keep)
+    table, folder = open_table(source, column_types(background)), Path(destination)
+    features = _arrow.feature_columns(table.schema.names, background, keep)
     if background is None or not _tables.has_names(background):
         features = [name for name in features if name not in table.partition_columns]
     conformer = Conformer(background, time_zone, table.zoneless_instants)

@@ -127,8 +127,9 @@ def _drops_out(call: Callable[[], object]) -> bool:
 
 
 def check_not_training(modules: list[Any], call: Callable[[], object]) -> None:
-    """Watches a call for batch statistics and dropout. The modules are left as they were."""
+    """Makes the call, and watches it for dropout and batch statistics, which it puts back."""
     if "torch" not in sys.modules:
+        call()
         return
     learning = [layer for module in modules for layer in module.modules() if layer.training]
     statistics = [
