@@ -129,7 +129,10 @@ def test_triton_is_asked_for_each_named_output_as_bytes(http, explain):
 
     documents = {
         "/v2": {"name": "triton", "extensions": ["binary_tensor_data"]},
-        "/v2/models/m": {"inputs": [{"name": "x", "datatype": "FP16", "shape": [-1, 2]}]},
+        "/v2/models/m": {
+            "name": "m",
+            "inputs": [{"name": "x", "datatype": "FP16", "shape": [-1, 2]}],
+        },
     }
     model = http(answer, documents).at("/v2/models/m/infer", "--output", "y")
     assert explain(model, "a,b|0,0", "a,b|1.5,2").parts == {"a": 1.5, "b": 2}

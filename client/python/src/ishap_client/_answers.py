@@ -72,13 +72,13 @@ def _matrix(name: str, answer: Any, count: int) -> NDArray[Any]:
 
 def _is_several_outputs(answer: Any, count: int) -> bool:
     """A tuple of arrays, rather than of the rows' numbers."""
-    first = answer[0] if isinstance(answer, tuple) and answer else None
+    first: Any = answer[0] if isinstance(answer, tuple) and answer else None
     return hasattr(first, "ndim") and (np.ndim(first) > 0 or count == 1)
 
 
 def _is_one_per_target(answer: Any, count: int) -> bool:
     """A list of matrices, as from a classifier of several targets."""
-    first = answer[0] if isinstance(answer, list) and answer else None
+    first: Any = answer[0] if isinstance(answer, list) and answer else None
     is_matrix = getattr(first, "ndim", 0) == 2 or (
         isinstance(first, list) and _starts_with(first, list)
     )
