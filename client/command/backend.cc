@@ -3,9 +3,11 @@
 #include <csignal>
 
 #include "client/command/console.h"
+#include "client/command/resume.h"
 #include "server/config/loader.h"
 #include "server/engine/engine.h"
 #include "server/errors.h"
+#include "server/model/transport/trust_roots.h"
 
 namespace ishap::command {
 namespace {
@@ -84,7 +86,7 @@ class Remote final : public Backend {
 
   absl::Status Explain(const v1::ExplainRequest& request,
                        const Client::EventHandler& on_event) override {
-    return Attribute(client_.Explain(request, on_event, Options()));
+    return Attribute(ExplainResuming(client_, request, on_event, deadline_));
   }
   absl::StatusOr<v1::CheckModelResponse> Check(const v1::CheckModelRequest& request) override {
     return Attribute(client_.CheckModel(request, Options()));
@@ -120,7 +122,9 @@ absl::StatusOr<std::unique_ptr<Backend>> Backend::Open(const Arguments& argument
     return std::unique_ptr<Backend>(std::move(embedded));
   }
   ClientOptions options = arguments.client;
-  options.retry_for = absl::Seconds(3);
+  if (options.tls && options.ca_file.empty() &&
+      model::Variable("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH").empty())
+    options.ca_file = model::Variable("SSL_CERT_FILE");
   ISHAP_RETURN_IF_ERROR(
       config::CheckTlsFiles({options.ca_file, options.cert_file, options.key_file}));
   if (!arguments.token_file.empty()) {

@@ -21,7 +21,7 @@ constexpr size_t kInstancesPerRequest = 1'000;
 class Collector {
  public:
   Collector(const Arguments& arguments, std::vector<int> rows)
-      : rows_(std::move(rows)), printer_(arguments, rows_.size()) {}
+      : rows_(std::move(rows)), printer_(arguments, rows_.size()), has_result_(rows_.size()) {}
 
   // `first` is the place in `rows` of the request's first instance.
   bool OnEvent(size_t first, v1::ExplainResponse event) {
@@ -33,6 +33,7 @@ class Collector {
     if (event.has_explanation()) event.mutable_explanation()->set_instance_index(rows_[place]);
     if (event.has_failure()) event.mutable_failure()->set_instance_index(rows_[place]);
     shares_.erase(place);
+    has_result_[place] = true;
     waiting_[place] = std::move(event);
     while (!waiting_.empty() && waiting_.begin()->first == printed_) PrintNext();
     return status_.ok();
@@ -41,7 +42,7 @@ class Collector {
   absl::Status Finish(const absl::Status& call) {
     while (!waiting_.empty()) PrintNext();
     status_.Update(printer_.Finish());
-    status_.Update(call);
+    status_.Update(WithMissing(call));
     if (printer_.failures() > 0)
       status_.Update(absl::UnknownError(
           absl::StrCat(printer_.failures(), " of ", rows_.size(), " instances failed")));
@@ -49,6 +50,22 @@ class Collector {
   }
 
  private:
+  // Where some results were printed, the others could be overlooked.
+  absl::Status WithMissing(const absl::Status& call) const {
+    if (call.ok() || printed_ == 0 || printed_ == rows_.size()) return call;
+    std::string missing;
+    for (size_t first = 0, last = 0; first < rows_.size(); first = ++last) {
+      if (has_result_[first]) continue;
+      while (last + 1 < rows_.size() && !has_result_[last + 1] &&
+             rows_[last + 1] == rows_[last] + 1)
+        ++last;
+      absl::StrAppend(&missing, missing.empty() ? "" : ", ", rows_[first] + 1,
+                      last > first ? absl::StrCat(" to ", rows_[last] + 1) : "");
+    }
+    return WithContext(call, absl::StrCat(rows_.size() - printed_, " of ", rows_.size(),
+                                          " instances are missing (rows ", missing, ")"));
+  }
+
   void PrintNext() {
     status_.Update(printer_.Add(std::move(waiting_.extract(waiting_.begin()).mapped())));
     ++printed_;
@@ -68,6 +85,7 @@ class Collector {
 
   std::vector<int> rows_;
   Printer printer_;
+  std::vector<bool> has_result_;
   std::map<size_t, v1::ExplainResponse> waiting_;
   std::map<size_t, double> shares_;
   size_t printed_ = 0;

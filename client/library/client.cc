@@ -91,7 +91,12 @@ class Client::Channel {
 
   v1::ExplainService::Stub& stub() { return *stub_; }
 
-  // `attempt` takes a fresh context, and clears its second argument to forbid another try.
+  struct Try {
+    grpc::ClientContext context;
+    bool may_repeat = true;
+    bool gave_results = false;  // so the time for further tries starts anew
+  };
+
   template <typename Attempt>
   absl::Status WithRetries(const CallOptions& call, Attempt attempt) {
     if (stub_ == nullptr)
@@ -105,21 +110,18 @@ class Client::Channel {
     int model_retries = 0;
     for (absl::Duration backoff = kFirstBackoff;;
          backoff = std::min(2 * backoff, kLongestBackoff)) {
-      grpc::ClientContext context;
-      context.set_deadline(absl::ToChronoTime(deadline));
-      for (const auto& [key, value] : headers) context.AddMetadata(key, value);
-      bool may_retry = true;
-      absl::Status status = FromGrpc(attempt(context, may_retry));
+      Try now;
+      now.context.set_deadline(absl::ToChronoTime(deadline));
+      for (const auto& [key, value] : headers) now.context.AddMetadata(key, value);
+      absl::Status status = FromGrpc(attempt(now));
+      if (now.gave_results) give_up = deadline;
       const std::string reason = ErrorReason(status);
       const bool about_model = reason == "MODEL_UNAVAILABLE" || reason == "MODEL_CHANGED";
-      // A server that is going away cancels what it has not begun.
-      const bool passing = about_model ? model_retries++ < kRetriesForModel
-                                       : absl::IsUnavailable(status) || reason == "OVERLOADED" ||
-                                             (absl::IsCancelled(status) && reason.empty());
+      const bool passing = about_model ? model_retries++ < kRetriesForModel : IsPassing(status);
       thread_local std::minstd_rand jitter(std::random_device{}());
       const absl::Duration pause = backoff * std::uniform_real_distribution(0.5, 1.0)(jitter);
       give_up = std::min(give_up, absl::Now() + options_.retry_for);
-      if (!passing || !may_retry || absl::Now() + pause >= give_up) return status;
+      if (!passing || !now.may_repeat || absl::Now() + pause >= give_up) return status;
       absl::SleepFor(pause);
     }
   }
@@ -129,9 +131,8 @@ class Client::Channel {
                                      grpc::ClientContext*, const Request&, Response*),
                                  const Request& request, const CallOptions& call) {
     Response response;
-    absl::Status status = WithRetries(call, [&](grpc::ClientContext& context, bool& /*may_retry*/) {
-      return (stub().*method)(&context, request, &response);
-    });
+    absl::Status status = WithRetries(
+        call, [&](Try& now) { return (stub().*method)(&now.context, request, &response); });
     if (!status.ok()) return status;
     return response;
   }
@@ -149,13 +150,15 @@ absl::Status Client::Explain(const v1::ExplainRequest& request, const EventHandl
   // An instance's events come in the order of their field numbers, so the last one says what is
   // new.
   std::map<int, int> delivered;
-  return channel_->WithRetries(options, [&](grpc::ClientContext& context, bool& may_retry) {
+  return channel_->WithRetries(options, [&](Channel::Try& now) {
+    auto& [context, may_retry, gave_results] = now;
     const auto stream = channel_->stub().Explain(&context, request);
     for (v1::ExplainResponse event; stream->Read(&event);) {
       int& last = delivered[event.instance_index()];
       const bool is_new = event.has_progress() || event.event_case() > last;
       if (!may_retry || last >= v1::ExplainResponse::kExplanation || !is_new) continue;
       last = std::max<int>(last, event.event_case());
+      gave_results |= last >= v1::ExplainResponse::kExplanation;
       may_retry = on_event(event);
       if (!may_retry) context.TryCancel();
     }
@@ -167,6 +170,7 @@ absl::Status Client::Explain(const v1::ExplainRequest& request, const EventHandl
     if (status.error_code() == grpc::ABORTED &&
         std::any_of(delivered.begin(), delivered.end(), has_news))
       may_retry = false;
+    if (gave_results && !options.retry_after_results) may_retry = false;
     return status;
   });
 }
@@ -193,6 +197,12 @@ absl::StatusOr<v1::ListModelsResponse> Client::ListModels(const CallOptions& opt
 absl::StatusOr<v1::CheckModelResponse> Client::CheckModel(const v1::CheckModelRequest& request,
                                                           const CallOptions& options) const {
   return channel_->Unary(&v1::ExplainService::Stub::CheckModel, request, options);
+}
+
+bool IsPassing(const absl::Status& status) {
+  // A server that is going away cancels what it has not begun.
+  return absl::IsUnavailable(status) || ErrorReason(status) == "OVERLOADED" ||
+         (absl::IsCancelled(status) && ErrorReason(status).empty());
 }
 
 std::string ErrorReason(const absl::Status& status) {

@@ -52,6 +52,7 @@ class EntryLoader {
     ISHAP_RETURN_IF_ERROR(LoadFeatures());
     ISHAP_RETURN_IF_ERROR(CheckOptions());
     ISHAP_RETURN_IF_ERROR(LoadCaps());
+    ISHAP_RETURN_IF_ERROR(LoadDrift());
     return std::move(model_);
   }
 
@@ -180,6 +181,23 @@ class EntryLoader {
     if (model_.caps.max_calls < 1) return At("caps.max_calls", "must be at least 1");
     if (model_.caps.max_rows_per_second < 0)
       return At("caps.max_rows_per_second", "must be 0 (no cap) or more");
+    return absl::OkStatus();
+  }
+
+  absl::Status LoadDrift() {
+    constexpr int kUsualSeries = 100;
+    constexpr int kMostSeries = 1'000;
+    if (!entry_.has_drift()) return absl::OkStatus();
+    const int most =
+        entry_.drift().has_max_features() ? entry_.drift().max_features() : kUsualSeries;
+    if (most < 1 || most > kMostSeries)
+      return At("drift.max_features", absl::StrCat("must be from 1 to ", kMostSeries));
+    const std::vector<std::string> columns(model_.listing.columns().begin(),
+                                           model_.listing.columns().end());
+    if (columns.empty()) return At("drift", "needs the model's `features`, or a `background`");
+    ISHAP_ASSIGN(request::Features features, request::MakeFeatures(columns, entry_.groups()));
+    model_.drift_features = std::move(features.names);
+    if (std::ssize(model_.drift_features) > most) model_.drift_features.resize(most);
     return absl::OkStatus();
   }
 

@@ -140,15 +140,6 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   response.mutable_warnings()->Assign(warnings.begin(), warnings.end());
   response.mutable_passed_over()->Assign(findings.chosen.passed_over.begin(),
                                          findings.chosen.passed_over.end());
-  if (session.description().server.may_merge_calls && !model.target.model.binding().plain_calls() &&
-      !model.caps.dedicated) {
-    *response.add_warnings() = MakeWarning(
-        "SHARED_BATCHES",
-        "if this is MLServer with max_batch_size set, it merges our calls with those of other "
-        "callers, which can change or fail their replies. No call can bypass that. "
-        "Give the model a second entry without batching and explain that one, or send what the "
-        "others send with --input and --plain-calls");
-  }
   return response;
 }
 

@@ -76,6 +76,15 @@ std::vector<v1::Warning> DoubtsAbout(const model::Session& session,
         "OTHER_VERSION", absl::StrCat("version ", text::Quote(version), " was asked for, but ",
                                       text::Quote(reply.version), " answered")));
   }
+  if (session.may_share_batches()) {
+    warnings.push_back(MakeWarning(
+        "SHARED_BATCHES",
+        "the server was too busy to tell whether it merges our calls with other callers', as "
+        "MLServer does with max_batch_size (adaptive batching). If it does, ours can change or "
+        "fail "
+        "their replies; serve the same files under a second name without batching, and explain "
+        "that"));
+  }
   AddDoubtsAboutRows(session, warnings);
   return warnings;
 }

@@ -41,6 +41,15 @@ v1::ListModelsResponse Engine::ListModels() const {
   return response;
 }
 
+bool Engine::ServesOneModel() const {
+  const auto current = catalog();
+  const auto key_of = [](const auto& entry) { return model::GateKey(entry.second.target); };
+  return !settings_.trust_requests && settings_.allowed.empty() &&
+         std::ranges::all_of(current->models, [&](const auto& entry) {
+           return key_of(entry) == key_of(*current->models.begin());
+         });
+}
+
 // However a request names a model, the strictest caps that the configuration has for it hold.
 model::Caps Engine::CapsFor(const request::Catalog& catalog, const model::Target& target) const {
   std::optional<model::Caps> caps;
@@ -106,13 +115,14 @@ std::unique_ptr<model::Session> Engine::OpenSession(const Resolved& model,
   return std::make_unique<model::Session>(
       std::move(target), pool_.TransportTo(model.target.route),
       pool_.GateOf(model.target, model.caps), policy,
-      core::Control{context.cancelled, WorkDeadline(context.deadline)}, telemetry_);
+      core::Control{context.cancelled, WorkDeadline(context.deadline)},
+      model.named != nullptr ? telemetry_.ForModel(model.named->listing.name()) : telemetry_);
 }
 
 absl::Status Engine::Explain(const v1::ExplainRequest& request, const CallContext& context,
                              const EventSink& sink) {
   ISHAP_ASSIGN(const Job job, Prepare(request));
-  return RunJob(job, *OpenSession(job.model, context), sink, telemetry_);
+  return RunJob(job, *OpenSession(job.model, context), sink);
 }
 
 absl::StatusOr<v1::CheckModelResponse> Engine::Check(const v1::CheckModelRequest& request,

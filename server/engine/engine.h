@@ -42,6 +42,10 @@ class Engine {
   void SetCatalog(std::shared_ptr<const request::Catalog> catalog);
   std::shared_ptr<const request::Catalog> catalog() const;
   v1::ListModelsResponse ListModels() const;
+  // Whether every request that can be run goes to the same model.
+  bool ServesOneModel() const;
+  // By GateKey, those that have left all calls unanswered for so long.
+  std::set<std::string> SilentModels(absl::Duration least) { return pool_.SilentModels(least); }
 
   // For ExplainRequest and CheckModelRequest.
   template <typename Request>

@@ -52,6 +52,19 @@ std::span<const std::string> Ignored(const request::NamedModel* named) {
   return named->left_out;
 }
 
+// Another number, scale, grouping or background would look like a change of the model.
+bool AsksAsConfigured(const v1::ExplainRequest& request, const request::NamedModel& named) {
+  const auto subject = [](const v1::Options& options) {
+    return std::tuple(options.output(), options.has_class_index(), options.class_index(),
+                      options.class_name(), options.link() == v1::LINK_LOGIT,
+                      options.value_function());
+  };
+  const v1::Options& usual = named.listing.options();
+  return subject(request::Overlay(usual, request.options())) == subject(usual) &&
+         request.groups().empty() &&
+         (request.background().columns().empty() || named.background.columns().empty());
+}
+
 void PlanResources(Job& job, int most_threads) {
   const int features = static_cast<int>(job.features.names.size());
   // The background is counted apart. Too small a budget is refused once its duplicates are known.
@@ -114,6 +127,8 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   if (named != nullptr) job.stated_options = named->listing.options();
   job.stated_options = request::Overlay(job.stated_options, request.options());
   ISHAP_ASSIGN(job.options, request::ToCoreOptions(job.stated_options, limits.max_rows));
+  job.counts_for_drift =
+      named != nullptr && !named->drift_features.empty() && AsksAsConfigured(request, *named);
   PlanResources(job, most_threads);
   return job;
 }

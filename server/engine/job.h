@@ -39,6 +39,9 @@ struct Job {
   v1::Options stated_options;  // the named model's, overlaid with the request's
   core::Options options;
 
+  // Its attributions are watched, and comparable with those of other requests.
+  bool counts_for_drift = false;
+
   int instance_count = 0;
   int instance_threads = 1;
   // The most memory that running it takes, beyond the request itself.

@@ -28,11 +28,11 @@ bool EndsRequest(const absl::Status& status) {
 
 class Run {
  public:
-  Run(const Job& job, model::Session& session, const EventSink& sink, Telemetry& telemetry)
+  Run(const Job& job, model::Session& session, const EventSink& sink)
       : job_(job),
         session_(session),
         sink_(sink),
-        telemetry_(telemetry),
+        telemetry_(session.caller().telemetry()),
         control_(session.control()) {
     control_.cancelled = [this] { return failed_ || session_.control().cancelled(); };
   }
@@ -126,6 +126,7 @@ class Run {
                      session_));
     options.rows_already_spent = session_.trial_rows() + findings.rows;
     if (findings.chosen.column) options.class_index = findings.chosen.column;
+    preflight_calls_ = session_.caller().calls_answered();
     warnings_ = findings.chosen.warnings;
     return absl::OkStatus();
   }
@@ -144,12 +145,8 @@ class Run {
                                               const core::RowSource& rows,
                                               const core::Options& options) {
     Reporter reporter(*this, 0);
-    const int preflight_calls = session_.caller().calls_answered();
-    ISHAP_ASSIGN(core::Baseline baseline, core::MakeBaseline(schema, rows, job_.weights, options,
-                                                             session_.model(), control_, reporter));
-    baseline.usage.calls += preflight_calls;
-    ++baseline.usage.round_trips;
-    return baseline;
+    return core::MakeBaseline(schema, rows, job_.weights, options, session_.model(), control_,
+                              reporter);
   }
 
   absl::Status ExplainAll(const core::Baseline& baseline) {
@@ -208,8 +205,11 @@ class Run {
     core::Control control = control_;
     control.aim = time_shares_.Aim(control, turns_left);
     const absl::Time start = control.now();
-    ISHAP_ASSIGN(const core::Explanation result,
+    ISHAP_ASSIGN(core::Explanation result,
                  core::Explain(baseline, *instances_[instance], model, control, reporter));
+    // Only now, since the method plans by its own round trips.
+    result.usage.calls += preflight_calls_;
+    ++result.usage.round_trips;
     if (result.stop_reason == core::StopReason::kModelUnavailable) model_lost_ = true;
     const auto own_rows = [&](int64_t rows) {
       return static_cast<double>(rows - baseline.usage.rows);
@@ -220,6 +220,7 @@ class Run {
             ? std::min(1.0, own_rows(result.usage.rows) / own_rows(baseline.plan.planned))
             : 1);
     telemetry_.OnExplanation(result);
+    if (job_.counts_for_drift) telemetry_.OnAttributions(result, job_.features.names);
     v1::Explanation& explanation = *reporter.event().mutable_explanation() =
         ToExplanation(result, job_, instance);
     const model::Reading reply = session_.model().first_reply();
@@ -247,15 +248,15 @@ class Run {
   std::atomic<bool> model_lost_ = false;
   TimeShares time_shares_;
   Classes classes_;
+  int preflight_calls_ = 0;
   std::vector<absl::StatusOr<std::vector<core::Cell>>> instances_;
   std::vector<v1::Warning> warnings_;
 };
 
 }  // namespace
 
-absl::Status RunJob(const Job& job, model::Session& session, const EventSink& sink,
-                    Telemetry& telemetry) {
-  absl::Status status = Run(job, session, sink, telemetry).Execute();
+absl::Status RunJob(const Job& job, model::Session& session, const EventSink& sink) {
+  absl::Status status = Run(job, session, sink).Execute();
   const bool may_have_changed =
       model::IsWrongGuess(status) || HasReason(status, reason::kModelChanged);
   if (may_have_changed && job.model.preflights != nullptr) job.model.preflights->Forget();

@@ -21,6 +21,7 @@ constexpr absl::Duration kGraceBeforeCancel = absl::Milliseconds(200);
 
 CallOutcome OutcomeOf(const absl::Status& status, bool stopped) {
   if (status.ok()) return CallOutcome::kOk;
+  if (absl::IsDeadlineExceeded(status)) return CallOutcome::kTimeout;
   if (stopped) return CallOutcome::kCancelled;
   switch (Interpret(status).kind) {
     case kDown:
@@ -49,32 +50,49 @@ Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_
   target_.headers.emplace_back("x-ishap-synthetic", "true");
 }
 
+absl::StatusOr<WireMessage> Caller::Carry(const WireMessage& request, absl::Duration timeout,
+                                          const std::function<bool()>& give_up) {
+  auto reply = CatchExceptions([&] {
+    return transport_->Call(request, HeadersOfNextCall(), absl::Now() + timeout, give_up);
+  });
+  if (!IsUnconnected(reply.status())) reached_ = true;
+  if (OutcomeOf(reply.status(), false) == CallOutcome::kOverloaded)
+    gate_->Hold(std::min(RetryAfterOf(reply.status()), policy_.timeout));
+  return reply;
+}
+
+absl::Status Caller::Sound(const WireMessage& request, absl::Duration patience) {
+  if (stopped()) return absl::CancelledError("the request has ended");
+  if (!target_.MayCall(request.path)) return absl::OkStatus();
+  return Carry(request, patience, [] { return false; }).status();
+}
+
+absl::StatusOr<WireMessage> Caller::Ask(const WireMessage& request) {
+  gate_->OnQuestion();
+  auto reply = Carry(request, policy_.timeout, [&] { return stopped(); });
+  gate_->OnQuestionEnd(OutcomeOf(reply.status(), stopped()));
+  return reply;
+}
+
 absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows, Pace pace) {
   if (!target_.MayCall(request.path))
     return absl::UnimplementedError("this path is not on the allow-list");
+  if (stopped()) return absl::CancelledError("the request has ended");
+  if (rows == 0) return Ask(request);
   const absl::Time arrival = absl::Now();
-  std::optional<uint64_t> turn;
-  if (stopped() || (rows > 0 && !(turn = gate_->Enter(
-                                      flow_, rows, [&] { return stopped(); }, pace))))
-    return absl::CancelledError("the request has ended");
+  const auto turn = gate_->Enter(
+      flow_, rows, [&] { return stopped(); }, pace);
+  if (!turn) return absl::CancelledError("the request has ended");
   const absl::Time start = absl::Now();
   absl::Time cancel_at = absl::InfiniteFuture();
   const auto give_up = [&] {
-    if (rows == 0) return stopped();
     if (cancels_calls_ && stopped())
       cancel_at = std::min(cancel_at, absl::Now() + kGraceBeforeCancel);
     return absl::Now() >= cancel_at;
   };
-  if (rows > 0) telemetry_.OnModelCallsInFlight(1);
-  auto reply = CatchExceptions([&] {
-    return transport_->Call(request, HeadersOfNextCall(), start + policy_.timeout, give_up);
-  });
+  telemetry_.OnModelCallsInFlight(1);
+  auto reply = Carry(request, policy_.timeout, give_up);
   const CallOutcome outcome = OutcomeOf(reply.status(), stopped());
-  if (outcome != CallOutcome::kDown) reached_ = true;
-  if (outcome == CallOutcome::kOverloaded)
-    gate_->Hold(std::min(RetryAfterOf(reply.status()), policy_.timeout));
-  if (rows == 0) return reply;
-
   telemetry_.OnModelPause(gate_->Leave(*turn, outcome));
   telemetry_.OnModelCallsInFlight(-1);
   telemetry_.OnModelWait(start - arrival);

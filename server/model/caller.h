@@ -15,7 +15,7 @@ namespace ishap::model {
 struct CallPolicy {
   absl::Duration timeout = absl::Seconds(30);     // for one call
   absl::Duration retry_for = absl::Seconds(10);   // passing failures of one call
-  absl::Duration connect_for = absl::Seconds(1);  // the same, before the model has answered once
+  absl::Duration connect_for = absl::Seconds(1);  // the same, while nothing has ever connected
 };
 
 // Makes one request's calls to one model: through the gate, with retries, and only while the
@@ -30,6 +30,9 @@ class Caller {
   // the server's own; see Interpret and ToError.
   absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows,
                                    Pace pace = Pace::kPaced);
+
+  // One call without rows, which is neither cancelled nor tried again.
+  absl::Status Sound(const WireMessage& request, absl::Duration patience);
 
   // A failure of Call, as our caller should hear it: with a reason, the cause and the way out.
   absl::Status ToError(const absl::Status& failure) const;
@@ -49,6 +52,9 @@ class Caller {
 
  private:
   absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows, Pace pace);
+  absl::StatusOr<WireMessage> Ask(const WireMessage& request);
+  absl::StatusOr<WireMessage> Carry(const WireMessage& request, absl::Duration timeout,
+                                    const std::function<bool()>& give_up);
   absl::Status Explained(const absl::Status& failure) const;
   Headers HeadersOfNextCall();
   bool Sleep(absl::Duration duration) const;

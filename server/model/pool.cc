@@ -44,4 +44,13 @@ std::shared_ptr<Gate> Pool::GateOf(const Target& target, Caps caps) {
   return gate;
 }
 
+std::set<std::string> Pool::SilentModels(absl::Duration least) {
+  std::set<std::string> keys;
+  const MutexLock lock(mutex_);
+  for (const auto& [key, gate] : gates_) {
+    if (gate->SilentFor() >= least) keys.insert(key);
+  }
+  return keys;
+}
+
 }  // namespace ishap::model

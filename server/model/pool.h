@@ -18,6 +18,8 @@ class Pool {
  public:
   std::shared_ptr<Transport> TransportTo(const Route& route);
   std::shared_ptr<Gate> GateOf(const Target& target, Caps caps);
+  // The keys of the models that have left all calls unanswered for so long.
+  std::set<std::string> SilentModels(absl::Duration least);
 
  private:
   Mutex mutex_;

@@ -12,6 +12,8 @@ constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
 constexpr int64_t kTypedNumberBytes = 10;
 constexpr int64_t kTextNumberBytes = 20;
 constexpr int kMostSenders = 16;
+// Fewer are not worth a call of their own, only to have several in flight.
+constexpr int64_t kWorthwhileRows = 256;
 
 }  // namespace
 
@@ -155,25 +157,25 @@ int64_t RemoteModel::RowBytes(const core::Cell* row) const {
 // a call, and get the size that the pacer has learned by then.
 bool RemoteModel::IsSenderWanted() const {
   return !queue_.empty() && (queue_.front().pending->is_probe ||
-                             std::cmp_less_equal(busy_senders_, caller_.gate().Sizes().calls));
+                             std::cmp_less_equal(busy_senders_, caller_.gate().CallLimit()));
 }
 
 // An even share of the queue for each call that may start now, so that one round takes one round
 // trip where the model allows.
 void RemoteModel::Take(Outgoing& call) {
-  const CallSizes sizes = whole_batches_ || queue_.front().pending->is_probe
-                              ? CallSizes{INT32_MAX, INT32_MAX, 1}
-                              : caller_.gate().Sizes();
-  const int64_t allowed = std::min(sizes.most_rows, limits_.rows);
+  const bool is_whole = whole_batches_ || queue_.front().pending->is_probe;
+  const int call_limit = is_whole ? 1 : caller_.gate().CallLimit();
+  const int64_t allowed =
+      std::min(is_whole ? INT32_MAX : caller_.gate().TakeRowLimit(queued_rows_), limits_.rows);
   const int64_t idle =
-      std::max<int64_t>(1, std::min<int64_t>(sizes.calls, static_cast<int64_t>(most_senders_)) -
+      std::max<int64_t>(1, std::min<int64_t>(call_limit, static_cast<int64_t>(most_senders_)) -
                                static_cast<int64_t>(busy_senders_));
   const int64_t calls =
-      std::clamp<int64_t>(queued_rows_ / std::min(sizes.worthwhile_rows, limits_.rows), 1, idle);
+      std::clamp<int64_t>(queued_rows_ / std::min(kWorthwhileRows, limits_.rows), 1, idle);
   const int64_t most = limits_.fixed_rows > 0
                            ? limits_.fixed_rows
                            : std::min((queued_rows_ + calls - 1) / calls, allowed);
-  caller_.telemetry().OnCallSized(allowed, sizes.calls);
+  caller_.telemetry().OnCallSized(allowed, call_limit);
   call.slices.reserve(queue_.size());
   call.rows.reserve(most);
   int64_t bytes = 0;

@@ -5,6 +5,7 @@
 #include "core/tuning.h"
 #include "server/errors.h"
 #include "server/model/protocol/column_info.h"
+#include "server/model/shared_batches.h"
 
 namespace ishap::model {
 namespace {
@@ -145,6 +146,9 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
     most_fixed_rows_ = 1 + std::max<int64_t>(0, *max_rows - tables::RowCount(*background[0])) /
                                core::Tuning::kMostRoundTrips;
   }
+  const auto batching = CheckForSharedBatches(caller_, *protocol_, description_.server);
+  if (!batching.ok()) return Translate(batching.status());
+  batching_ = *batching;
   TrialLog log;
   absl::Status status = TryPlans(background, instances, output, log);
   while (MayBeWrongProtocol(status) && protocol_->needs_trial() && !untried_.empty() &&

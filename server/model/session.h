@@ -43,6 +43,9 @@ class Session {
   // Whether the model refused rows with names, and takes them without.
   bool dropped_names() const { return dropped_names_; }
 
+  // Whether it stayed open if the server merges our calls with other callers'.
+  bool may_share_batches() const { return batching_ == Batching::kUnknown; }
+
   const Protocol& protocol() const { return *protocol_; }
   const Description& description() const { return description_; }
   const v1::Model& stated() const { return caller_.target().model; }
@@ -69,6 +72,7 @@ class Session {
   int64_t most_fixed_rows_ = BatchLimits().most_fixed_rows;
   bool bare_ = false;  // it answers no question about the model
   Description description_;
+  Batching batching_ = Batching::kNone;
   Dictionary texts_;
   std::vector<ColumnInfo> columns_;
   int trial_rows_ = 0;

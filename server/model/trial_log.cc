@@ -56,8 +56,11 @@ absl::Status TrialLog::Failure() const {
   std::string message;
   const Trial* last = nullptr;
   for (const Trial& trial : trials_) {
-    if (ProgressOf(trial.failure) < furthest || (last != nullptr && trial.failure == last->failure))
+    if (ProgressOf(trial.failure) < furthest) continue;
+    if (last != nullptr && trial.failure == last->failure) {
+      absl::StrAppend(&message, trial.form == last->form ? "" : ". The same " + trial.form);
       continue;
+    }
     absl::StrAppend(&message, last == nullptr ? "" : ". And ",
                     trials_.size() > 1 ? trial.form + ": " : "", trial.failure.message());
     last = &trial;

@@ -19,6 +19,8 @@ struct NamedModel {
   std::vector<std::string> left_out;
   bool states_features = false;  // else their order is the file's
   model::Caps caps;
+  // The features whose attributions have a series of their own; empty if none are watched.
+  std::vector<std::string> drift_features;
 
   struct SecretHeader {
     std::string key;

@@ -23,6 +23,9 @@ class Listener {
  public:
   virtual ~Listener() = default;
   virtual int port() const = 0;
+  // Tells connected callers to reconnect, which leads them to another replica. Calls under way go
+  // on.
+  virtual void SendCallersAway() = 0;
 };
 
 // A listener that serves grpc.health.v1. The name "liveness" is serving until the very end.
@@ -30,9 +33,6 @@ class GrpcListener : public Listener {
  public:
   // The empty name, and the API's own.
   virtual void SetHealth(bool server, bool api) = 0;
-  // Tells connected callers to reconnect, which leads them to another replica. Calls under way go
-  // on, and so does the port.
-  virtual void SendCallersAway() = 0;
 };
 
 // Without a front door it serves health only, in plaintext.

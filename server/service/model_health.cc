@@ -1,5 +1,7 @@
 #include "server/service/model_health.h"
 
+#include <future>
+
 #include "server/errors.h"
 #include "server/model/transport/reachability.h"
 #include "server/service/telemetry/log.h"
@@ -8,53 +10,89 @@ namespace ishap::service {
 namespace {
 
 constexpr absl::Duration kHealthTimeout = absl::Seconds(2);
+// With the pause between two looks, a silent model is reported within ten seconds.
+constexpr absl::Duration kLongestSilence = absl::Seconds(6);
+// So that models that hang do not delay the news of others.
+constexpr size_t kLooksAtOnce = 16;
 
 }  // namespace
 
 absl::Status ModelHealth::Check(const std::string& name, bool ask, const std::stop_token& stop) {
   ISHAP_ASSIGN(const engine::Resolved model, engine_.ResolveNamed(name));
-  if (!ask && model::AcceptsConnections(model.target.route.endpoint, kHealthTimeout))
+  if (!ask && model::IsListening(model.target.route.endpoint, kHealthTimeout / 2))
     return absl::OkStatus();
   const engine::CallContext context{
       absl::Now() + kHealthTimeout, [&] { return stop.stop_requested(); }, {}};
   return engine_.OpenSession(model, context, true)->CheckHealth();
 }
 
+void ModelHealth::LookAt(const std::string& name, bool has_changed, bool is_silent,
+                         const std::stop_token& stop) {
+  std::optional<State> before;
+  {
+    const MutexLock lock(mutex_);
+    if (const auto known = states_.find(name); known != states_.end()) {
+      before = known->second;
+      known->second.doubted = false;
+    }
+  }
+  const bool ask =
+      has_changed || !before || !before->is_ready || before->doubted || before->has_hung;
+  const absl::Status status = Check(name, ask, stop);
+  if (stop.stop_requested()) return;
+  // A server with one thread may be busy for a moment.
+  const bool hangs = absl::IsDeadlineExceeded(status);
+  const bool is_ready = status.ok() || (hangs && before && before->is_ready && !before->has_hung);
+  const bool is_reachable = is_ready && !is_silent;
+  if (!before || before->is_reachable != is_reachable) {
+    Log(is_reachable ? Level::kInfo : Level::kWarning,
+        is_reachable ? "model_reachable" : "model_unreachable",
+        {{"named_model", name},
+         {"reason", is_reachable  ? ""
+                    : status.ok() ? reason::kDeadlineExceeded.name
+                                  : ReasonName(status)}});
+  }
+  const MutexLock lock(mutex_);
+  states_[name] = {is_ready, is_reachable, states_[name].doubted, hangs};
+  changed_.NotifyAll();
+}
+
+void ModelHealth::ReportOthers(std::set<std::string> silent) {
+  for (const auto& [name, named] : checked_->models) silent.erase(model::GateKey(named.target));
+  for (const std::string& key : silent) {
+    // The rest of the key is a request's own text.
+    if (!silent_others_.contains(key))
+      Log(Level::kWarning, "model_silent", {{"endpoint", key.substr(0, key.find('/'))}});
+  }
+  silent_others_ = std::move(silent);
+}
+
 bool ModelHealth::CheckAll(const std::stop_token& stop) {
   const bool changed = std::exchange(checked_, engine_.catalog()) != checked_;
-  int unreachable = 0;
+  const std::set<std::string> silent = engine_.SilentModels(kLongestSilence);
+  ReportOthers(silent);
+  std::deque<std::future<void>> looks;
   for (const auto& [name, named] : checked_->models) {
-    std::optional<State> before;
-    {
-      const MutexLock lock(mutex_);
-      if (const auto known = states_.find(name); known != states_.end())
-        before = std::exchange(known->second, {known->second.reachable});
-    }
-    const absl::Status status =
-        Check(name, changed || !before || !before->reachable || before->doubted, stop);
-    if (stop.stop_requested()) return false;
-    unreachable += static_cast<int>(!status.ok());
-    if (!before || before->reachable != status.ok()) {
-      Log(status.ok() ? Level::kInfo : Level::kWarning,
-          status.ok() ? "model_reachable" : "model_unreachable",
-          {{"named_model", name}, {"reason", ReasonName(status)}});
-    }
-    const MutexLock lock(mutex_);
-    states_[name].reachable = status.ok();
-    changed_.NotifyAll();
+    if (looks.size() == kLooksAtOnce) looks.pop_front();
+    looks.push_back(std::async(std::launch::async, &ModelHealth::LookAt, this, name, changed,
+                               silent.contains(model::GateKey(named.target)), stop));
   }
-  metrics_.OnModelsProbed(static_cast<int>(checked_->models.size()), unreachable);
+  looks.clear();
+  if (stop.stop_requested()) return false;
   const MutexLock lock(mutex_);
   std::erase_if(states_,
                 [&](const auto& entry) { return !checked_->models.contains(entry.first); });
-  return unreachable == 0;
+  std::map<std::string, bool> reachable;
+  for (const auto& [name, state] : states_) reachable[name] = state.is_reachable;
+  metrics_.OnModelsProbed(reachable);
+  return std::ranges::all_of(states_, [](const auto& entry) { return entry.second.is_ready; });
 }
 
-bool ModelHealth::IsReachable(const std::string& name) {
+bool ModelHealth::IsReady(const std::string& name) {
   const absl::Time end = absl::Now() + kHealthTimeout;
   const MutexLock lock(mutex_);
   while (!states_.contains(name) && absl::Now() < end) changed_.WaitFor(mutex_, end - absl::Now());
-  return states_.contains(name) && states_[name].reachable;
+  return states_.contains(name) && states_[name].is_ready;
 }
 
 void ModelHealth::Doubt(const std::string& name) {

@@ -32,11 +32,6 @@ void Tighten(Resources& resources, const std::vector<int64_t>& quota_and_period,
 
 }  // namespace
 
-int64_t ResidentBytes() {
-  const std::vector<int64_t> pages = NumbersIn("/proc/self/statm");
-  return pages.size() < 2 ? 0 : pages[1] * sysconf(_SC_PAGESIZE);
-}
-
 Resources DetectResources(const std::string& root) {
   Resources resources;
   cpu_set_t allowed;

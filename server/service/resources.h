@@ -11,9 +11,6 @@ struct Resources {
   std::optional<int64_t> memory_bytes;
 };
 
-// The memory that this process holds now.
-int64_t ResidentBytes();
-
 // The tightest limits of this process's cgroup (v2 or v1) and those above it, and its CPU affinity.
 // `root` stands for "/".
 Resources DetectResources(const std::string& root = "");

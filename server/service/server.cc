@@ -18,7 +18,7 @@ Server::Server(ServerSettings settings)
     : settings_(std::move(settings)),
       metrics_(Metrics::Make({settings_.admission.max_concurrent, settings_.admission.max_queued,
                               settings_.admission.max_memory_bytes})),
-      engine_(settings_.engine, *metrics_),
+      engine_(settings_.engine, metrics_->telemetry()),
       tokens_(settings_.token_file),
       model_health_(engine_, *metrics_),
       door_(WithStallTimeout(settings_), {engine_, *metrics_, model_health_}, tokens_),
@@ -77,6 +77,7 @@ Server::~Server() {
   door_.StopAdmitting();
   SetHealth(false, false);
   if (grpc_ != nullptr) grpc_->SendCallersAway();
+  if (http_ != nullptr) http_->SendCallersAway();
   door_.Drain(settings_.grace);
 }
 

@@ -71,6 +71,7 @@ absl::Status Watcher::LoadConfig() {
     Log(Level::kWarning, "config_note", {{"note", note}});
   Log(Level::kInfo, "config_loaded", {{"models", std::ssize(catalog->models)}});
   const bool first = engine_.catalog()->files.empty();
+  metrics_.OnCatalog(*catalog);
   engine_.SetCatalog(std::make_shared<request::Catalog>(*std::move(catalog)));
   if (first) loaded_ = Fingerprint();
   last_problem_.clear();

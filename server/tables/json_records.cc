@@ -19,25 +19,6 @@ using Json = nlohmann::json;
 // Absent keys take room too, so a small file could otherwise fill the memory.
 constexpr size_t kMaxCellsPerByte = 4;
 
-// Python writes NaN and Infinity, which JSON lacks.
-std::string ReplaceNonFinite(std::string_view text) {
-  std::string result;
-  while (!text.empty()) {
-    size_t length = text[0] == '"' ? std::min(text.size(), text::EndOfJsonValue(text)) : 1;
-    if (text.starts_with("NaN")) {
-      result += "null";
-      length = 3;
-    } else if (text.starts_with("Infinity") || text.starts_with("-Infinity")) {
-      result += text[0] == '-' ? "\"-inf\"" : "\"inf\"";
-      length = text[0] == '-' ? 9 : 8;
-    } else {
-      result += text.substr(0, length);
-    }
-    text.remove_prefix(length);
-  }
-  return result;
-}
-
 // One column while its kind is not settled.
 class ColumnBuilder {
  public:
@@ -225,7 +206,8 @@ absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
   while (!text.empty()) {
     line += static_cast<int>(std::count(std::exchange(counted, text.data()), text.data(), '\n'));
     const std::string_view record = text.substr(0, text::EndOfJsonValue(text));
-    if (const auto problem = reader.Read(ReplaceNonFinite(record), line)) {
+    if (const auto problem =
+            reader.Read(text::WithoutNonFinite(record, R"("inf")", R"("-inf")").text, line)) {
       return fail(record.data() + std::min(problem->second, record.size()), problem->first);
     }
     text = text::Trim(text.substr(record.size()));

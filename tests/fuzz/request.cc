@@ -68,7 +68,7 @@ void Explain(const v1::ExplainRequest& request) {
     Require(std::abs(sum - explanation.prediction()) < 1e-6 &&
             event.failure().reason() != "INTERNAL");
   };
-  Require(!absl::IsInternal(engine::RunJob(*job, session, check, telemetry)));
+  Require(!absl::IsInternal(engine::RunJob(*job, session, check)));
 }
 
 }  // namespace

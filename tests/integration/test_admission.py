@@ -5,12 +5,12 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import grpc
 import numpy as np
 import pytest
 from grpc import StatusCode
+from test_http import call
 
 from ishap_client import Client, IshapError
 from ishap_client._requests import explain_request
@@ -179,21 +179,17 @@ def test_reflection_lists_the_service_unless_disabled(start):
 
 
 def test_sigterm_refuses_new_work_and_finishes_the_rest(start, held):
-    server = start()
+    server = start("--health-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0")
     running = server.client().stream(held.ref(), ROWS[0], ROWS[1:])
     next(running)
     server.process.send_signal(signal.SIGTERM)
-
-    def draining():
-        with suppress(grpc.RpcError):  # the port changes hands
-            return health(server.started["port"], "") == "NOT_SERVING"
-
-    wait_for(draining)
-    time.sleep(0.2)
-    assert health(server.started["port"], "liveness") == "SERVING"
+    wait_for(lambda: health(server.started["health_port"], "") == "NOT_SERVING")
+    assert health(server.started["health_port"], "liveness") == "SERVING"
     with pytest.raises(IshapError) as caught:
         explain(server.client(), held)
-    assert (caught.value.code, caught.value.reason) == (StatusCode.UNAVAILABLE, "DRAINING")
+    assert caught.value.code == StatusCode.UNAVAILABLE
+    status, error = call(server, "/v1/models")
+    assert (status, error["reason"]) == (503, "DRAINING")
     held.release.set()
     assert list(running)[-1].parts and server.process.wait(30) == 0
 

@@ -1,6 +1,5 @@
 """Being a good neighbour to a model, and following it as its pods come and go."""
 
-import json
 import shutil
 import subprocess
 import threading
@@ -15,7 +14,7 @@ from test_http import call
 from ishap_client import Model
 from ishap_client._messages import inference
 from support.fake_model import network, normal_rows, product
-from support.programs import ishap, wait_for
+from support.programs import wait_for
 from support.relay import Relay
 from support.truth import answer_of
 
@@ -136,14 +135,10 @@ def test_mlserver_behind_a_proxy_is_asked_for_probabilities(explain, fake):
     assert explain(model, "a|0.25", "a|0.75", "--header", "seldon-model=m").parts == {"a": 0.5}
 
 
-def test_a_regressor_is_never_asked_for_probabilities(explain, fake, write):
+def test_a_regressor_is_never_asked_for_probabilities(explain, fake):
     model = fake(lambda x: x[:, 0] + 0.5, server_name="mlserver")
     explain(model, *ABC)
     assert not any(call.request.outputs for call in model.calls)
-    done = ishap("check", *model.flags, "--background", write("b.csv", "a\n1"), "--format", "json")
-    assert "SHARED_BATCHES" in [
-        warning["reason"] for warning in json.loads(done.stdout)["warnings"]
-    ]
 
 
 @pytest.mark.parametrize(

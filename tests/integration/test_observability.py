@@ -37,7 +37,7 @@ def test_metrics_count_what_happened_in_series_that_were_there_from_the_start(st
         "queue_wait_seconds_count": 1,
         "model_rows_total": model.rows,
         "model_batch_rows_sum": usage.row_count,
-        "model_call_duration_seconds_count": usage.call_count,
+        "model_call_duration_seconds_count": usage.call_count + 1,  # with the one that failed
         "model_rows_saved_total": usage.saved_row_count,
         "model_calls_in_flight": 0,
     }.items():

@@ -18,12 +18,13 @@ from xgboost import XGBClassifier
 from common import answers, explain_by_command, loans, numbers, pipeline, running
 from ishap_client import IshapError, Model
 from support.production import Production
-from support.programs import free_port
+from support.programs import free_port, ishap
 from support.truth import assert_true_to
 
 X, Y = numbers()
 LOANS, RISK = loans()
 WIDE = np.random.default_rng(0).normal(size=(2_000, 400))
+BATCH_TIMES = {"batched": 0.01, "batched-slowly": 0.1}
 CREDIT = Path(os.environ.get("ISHAP_DATA", "/nonexistent")) / "credit.csv"
 
 
@@ -38,7 +39,7 @@ def train():
         "wide": LinearRegression().fit(WIDE, WIDE[:, 0]),
         "slow": RandomForestRegressor(1_500, random_state=0).fit(X.to_numpy(), Y),
     }
-    models["batched-explain"] = models["batched"]
+    models["batched-explain"] = models["batched-slowly"] = models["batched"]
     if CREDIT.exists():
         credit = pd.read_csv(CREDIT, index_col=0, keep_default_na=False)
         models["credit"] = pipeline(credit.drop(columns="Risk"), credit.Risk)
@@ -71,8 +72,8 @@ def server(tmp_path_factory, client):
             "implementation": runtime,
             "parameters": {"uri": ".", "version": "v1"},
         }
-        if name == "batched":
-            entry |= {"max_batch_size": 8, "max_batch_time": 0.01}
+        if name in BATCH_TIMES:
+            entry |= {"max_batch_size": 8, "max_batch_time": BATCH_TIMES[name]}
         (folder / name / "model-settings.json").write_text(json.dumps(entry))
 
     def ref(name, http=False, **fields):
@@ -184,8 +185,38 @@ def test_no_reply_of_a_batching_models_other_callers_changes(server, client, nam
     assert set(production.replies) == {production.usual_reply}
 
 
-def test_check_warns_of_shared_batches_and_labels_name_the_classes(server, client):
-    assert client.check(server.ref("batched"), X)["warnings"][-1]["reason"] == "SHARED_BATCHES"
+def explain_once(model, folder, *flags):
+    X[:40].to_csv(folder / "rows.csv", index=False)
+    target = ("--endpoint", model.endpoint, "--model", model.name, *flags)
+    return ishap("explain", *target, "--background", folder / "rows.csv", "--row", 1, check=False)
+
+
+@pytest.mark.parametrize("http", [False, True])
+@pytest.mark.parametrize("name", BATCH_TIMES)
+def test_adaptive_batching_is_refused_on_an_idle_server(server, tmp_path, name, http):
+    for _ in range(3):
+        done = explain_once(server.ref(name, http=http), tmp_path)
+        assert done.returncode == 1 and "second name without batching" in done.stderr
+
+
+@pytest.mark.parametrize("name", BATCH_TIMES)
+def test_adaptive_batching_is_refused_before_production_notices(server, tmp_path, name):
+    model = server.ref(name)
+    with Production(model.endpoint, name, X.to_numpy()[:1]) as production:
+        outcomes = [explain_once(model, tmp_path) for _ in range(2)]
+    assert all(done.returncode == 1 and "max_batch_size" in done.stderr for done in outcomes)
+    assert set(production.replies) == {production.usual_reply}
+    assert explain_once(model, tmp_path, "--model-dedicated").returncode == 0
+
+
+@pytest.mark.parametrize("name", ["regressor", "slow"])
+def test_a_busy_model_without_batching_is_not_refused(server, tmp_path, name):
+    model = server.ref("regressor")
+    with Production(model.endpoint, name, X.to_numpy()[:1]):
+        assert [explain_once(model, tmp_path).returncode for _ in range(4)] == [0] * 4
+
+
+def test_labels_name_the_classes(server, client):
     found = client.explain(server.ref("batched-explain"), X[:1], X[:100], class_name="2")
     assert found.class_index == 1
     assert client.explain(server.ref("pipeline"), LOANS[:1], LOANS[:40]).class_name == "good"

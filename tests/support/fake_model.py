@@ -81,7 +81,7 @@ class FakeModel:
         self.calls, self.answered = [], []
         self.in_flight = self.most_in_flight = 0
         self.lock = threading.Lock()
-        self.port = self.questions = 0
+        self.port = self.questions = self.empty_calls = 0
         self.start()
 
     def start(self):
@@ -135,6 +135,10 @@ class FakeModel:
         return info.SerializeToString()
 
     def _infer(self, request, context):
+        if not request.inputs:
+            self.empty_calls += 1
+            self.options.get("on_empty_call", lambda _: None)(context)
+            context.abort(grpc.StatusCode.INVALID_ARGUMENT, "no inputs")
         raws = list(request.raw_inputs) or [None] * len(request.inputs)
         arrays = [decode(tensor, raw) for tensor, raw in zip(request.inputs, raws, strict=True)]
         headers = dict(context.invocation_metadata())

@@ -31,6 +31,9 @@ struct CallOptions {
   absl::Duration timeout = absl::InfiniteDuration();
   // Such as traceparent or x-request-id.
   std::map<std::string, std::string> headers;
+  // Whether Explain starts over if it fails after some results. Switch it off to send only the
+  // missing instances yourself.
+  bool retry_after_results = true;
 };
 
 // A connection to ishap-server. It spreads calls over all addresses of its target, and tries again
@@ -64,6 +67,9 @@ class Client {
 
 // The stable reason of a failure, such as "BUDGET_TOO_SMALL"; empty if the server gave none.
 std::string ErrorReason(const absl::Status& status);
+
+// Whether the servers were unreachable, draining or full, so that another try may succeed.
+bool IsPassing(const absl::Status& status);
 
 // Each appends a column. Among floats, NaN is a missing value.
 v1::Column& AddFloats(v1::Table& table, const std::string& name, const std::vector<double>& values);

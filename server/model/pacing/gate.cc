@@ -12,7 +12,10 @@ constexpr absl::Duration kMemory = absl::Minutes(5);
 // exceeds it, even if the network bunches them a little.
 constexpr double kPacedShare = 0.9;
 constexpr int kCallsPerSecond = 20;
-constexpr uint64_t kProbeTurn = UINT64_MAX;
+
+bool WasAnswered(CallOutcome outcome) {
+  return outcome != CallOutcome::kTimeout && outcome != CallOutcome::kCancelled;
+}
 
 }  // namespace
 
@@ -27,9 +30,14 @@ void Gate::SetPrivate() {
   pacer_.Configure(caps_.max_calls, private_ = true);
 }
 
-CallSizes Gate::Sizes() const {
+int Gate::CallLimit() const {
   const MutexLock lock(mutex_);
-  return pacer_.Sizes(now_());
+  return pacer_.call_limit();
+}
+
+int64_t Gate::TakeRowLimit(int64_t waiting_rows) {
+  const MutexLock lock(mutex_);
+  return pacer_.TakeRowLimit(waiting_rows);
 }
 
 Caps Gate::caps() const {
@@ -42,8 +50,8 @@ int64_t Gate::MostRowsPerCall() const {
   return rate == 0 ? INT32_MAX : std::max(1, rate / kCallsPerSecond);
 }
 
-std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up,
-                                    Pace pace) {
+std::optional<Pacer::Flight> Gate::Enter(Flow& flow, int64_t rows,
+                                         const std::function<bool()>& give_up, Pace pace) {
   const MutexLock lock(mutex_);
   const std::pair turn(std::max(flow.next_start, now_serving_), arrivals_++);
   flow.next_start = turn.first + rows;
@@ -51,9 +59,8 @@ std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows, const std::functio
   bool entered = false;
   while (!entered && !give_up()) {
     const absl::Time now = now_();
-    const bool is_next = *waiting_.begin() == turn &&
-                         pacer_.in_flight() + probes_ < caps_.max_calls &&
-                         (pace == Pace::kProbe || pacer_.in_flight() < pacer_.Sizes(now).calls);
+    const int limit = pace == Pace::kProbe ? caps_.max_calls : pacer_.call_limit();
+    const bool is_next = *waiting_.begin() == turn && pacer_.in_flight() < limit;
     entered = is_next && now >= next_call_;
     if (!entered)
       changed_.WaitFor(mutex_, is_next ? std::min(next_call_ - now, kGatePoll) : kGatePoll);
@@ -65,27 +72,37 @@ std::optional<uint64_t> Gate::Enter(Flow& flow, int64_t rows, const std::functio
   if (caps_.max_rows_per_second > 0)
     next_call_ = now_() + absl::Seconds(static_cast<double>(rows) /
                                         (kPacedShare * caps_.max_rows_per_second));
-  if (pace == Pace::kPaced) return pacer_.Start(rows, now_());
-  ++probes_;
-  return kProbeTurn;
+  predictions_.OnStart(now_());
+  return pacer_.Start(rows, pace, now_());
 }
 
-absl::Duration Gate::Leave(uint64_t turn, CallOutcome outcome) {
+absl::Duration Gate::Leave(const Pacer::Flight& turn, CallOutcome outcome) {
   const MutexLock lock(mutex_);
   const absl::Time now = now_();
   changed_.NotifyAll();
-  absl::Duration pause;
-  if (turn == kProbeTurn) {
-    --probes_;
-  } else {
-    pause = pacer_.End(turn, outcome == CallOutcome::kOk, now);
-  }
-  if (outcome == CallOutcome::kOverloaded) {
-    pacer_.OnOverload(now);
+  predictions_.OnEnd(WasAnswered(outcome), now);
+  absl::Duration pause = pacer_.End(turn, outcome == CallOutcome::kOk, now);
+  if (outcome == CallOutcome::kOverloaded || outcome == CallOutcome::kTimeout) {
+    pacer_.OnOverload();
     pause = kPauseAfterOverload;
   }
   next_call_ = std::max(next_call_, now + pause);
   return pause;
+}
+
+void Gate::OnQuestion() {
+  const MutexLock lock(mutex_);
+  questions_.OnStart(now_());
+}
+
+void Gate::OnQuestionEnd(CallOutcome outcome) {
+  const MutexLock lock(mutex_);
+  questions_.OnEnd(WasAnswered(outcome), now_());
+}
+
+absl::Duration Gate::SilentFor() const {
+  const MutexLock lock(mutex_);
+  return std::max(predictions_.Length(now_()), questions_.Length(now_()));
 }
 
 void Gate::Hold(absl::Duration duration) {

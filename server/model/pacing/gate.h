@@ -6,7 +6,9 @@
 
 #include "absl/time/time.h"
 #include "core/base/mutex.h"
+#include "server/model/pacing/batching.h"
 #include "server/model/pacing/pacer.h"
+#include "server/model/pacing/silence.h"
 #include "server/telemetry.h"
 
 namespace ishap::model {
@@ -24,12 +26,10 @@ struct BatchLimits {
   int64_t most_fixed_rows = INT32_MAX;  // more would be padded beyond the row budget
 };
 
-// A probe has a handful of rows. It obeys the caps, but neither waits for the pacer nor teaches it.
-enum class Pace { kPaced, kProbe };
-
 // Guards one model against all requests together: it caps calls in flight and rows per second,
-// keeps to what the pacer allows, and gives the next turn to the request that
-// has had the fewest rows (start-time fair queueing). Safe to share between threads.
+// keeps to what the pacer allows, and gives the next turn to the request that has had the fewest
+// rows (start-time fair queueing). It also keeps what they learn of the model. Safe to share
+// between threads.
 class Gate {
  public:
   // One request's account. Only the gate touches it.
@@ -45,13 +45,15 @@ class Gate {
   Caps caps() const;
   // The most rows that one call should take under the cap on rows per second.
   int64_t MostRowsPerCall() const;
-  CallSizes Sizes() const;
+  // What the pacer allows now: calls in flight, and rows in the call that is being made up.
+  int CallLimit() const;
+  int64_t TakeRowLimit(int64_t waiting_rows);
 
-  // Waits for a turn and returns its number; none if `give_up`, which is polled, says so first.
-  std::optional<uint64_t> Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up,
-                                Pace pace = Pace::kPaced);
+  // Waits for a turn; none if `give_up`, which is polled, says so first.
+  std::optional<Pacer::Flight> Enter(Flow& flow, int64_t rows, const std::function<bool()>& give_up,
+                                     Pace pace = Pace::kPaced);
   // Returns how long the next calls are held back for the model's other callers.
-  absl::Duration Leave(uint64_t turn, CallOutcome outcome);
+  absl::Duration Leave(const Pacer::Flight& turn, CallOutcome outcome);
   // Lets no call in for so long, as the model has asked.
   void Hold(absl::Duration duration);
 
@@ -60,15 +62,24 @@ class Gate {
   void Remember(const BatchLimits& limits);
   BatchLimits Recall(BatchLimits otherwise) const;
 
+  // Questions about the model take no turn, but its silence shows in them too.
+  void OnQuestion();
+  void OnQuestionEnd(CallOutcome outcome);
+  absl::Duration SilentFor() const;
+
+  BatchingMemory& batching() { return batching_; }
+
  private:
   const std::function<absl::Time()> now_;
+  BatchingMemory batching_;
 
   mutable Mutex mutex_;
   CondVar changed_;
   Caps caps_ ABSL_GUARDED_BY(mutex_);
   bool private_ ABSL_GUARDED_BY(mutex_) = false;
   Pacer pacer_ ABSL_GUARDED_BY(mutex_);
-  int probes_ ABSL_GUARDED_BY(mutex_) = 0;  // in flight
+  Silence predictions_ ABSL_GUARDED_BY(mutex_);
+  Silence questions_ ABSL_GUARDED_BY(mutex_);
   absl::Time next_call_ ABSL_GUARDED_BY(mutex_);
   std::set<std::pair<int64_t, uint64_t>> waiting_
       ABSL_GUARDED_BY(mutex_);  // by start, then by arrival

@@ -125,6 +125,13 @@ class OpenInferenceProtocol final : public Protocol {
     return description;
   }
 
+  std::optional<WireMessage> EmptyCall(const Target& target) const override {
+    oip::InferRequest request;
+    request.set_model_name(target.model.name());
+    request.set_model_version(target.model.version());
+    return WireMessage{service_ + "ModelInfer", request.SerializeAsString()};
+  }
+
   WireMessage Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
                      const Dictionary& texts) const override {
     oip::InferRequest request;

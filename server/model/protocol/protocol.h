@@ -112,6 +112,11 @@ class Protocol {
   // that objects to the names or their order would take bare rows, and be wrong.
   virtual bool MayDropNames(const std::string& refusal) const;
 
+  // A call to predict that has no input at all, where servers of this protocol may merge calls.
+  virtual std::optional<WireMessage> EmptyCall(const Target& /*target*/) const {
+    return std::nullopt;
+  }
+
   // The ways in which the model may take these columns, likeliest first. By default, PlanCalls.
   virtual absl::StatusOr<std::vector<CallPlan>> Plans(const Target& target,
                                                       const Description& description,

@@ -1,5 +1,6 @@
 #include "server/model/transport/grpc_transport.h"
 
+#include <grpcpp/channel.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/security/credentials.h>
@@ -8,6 +9,8 @@
 
 #include "absl/time/clock.h"
 #include "core/base/mutex.h"
+#include "server/model/transport/trust_roots.h"
+#include "server/tables/file.h"
 
 namespace ishap::model {
 namespace {
@@ -18,8 +21,16 @@ constexpr auto kPollInterval = std::chrono::milliseconds(20);
 std::shared_ptr<grpc::ChannelCredentials> Credentials(const Route& route) {
   namespace tls = grpc::experimental;
   if (!route.tls) return grpc::InsecureChannelCredentials();
-  const auto& [ca_file, cert_file, key_file] = route.files;
-  if (ca_file.empty() && cert_file.empty()) return grpc::SslCredentials({});
+  auto [ca_file, cert_file, key_file] = route.files;
+  // Left to itself, gRPC takes the roots of its own variable, or else finds the system's.
+  const std::string stated = Variable("SSL_CERT_FILE");
+  const std::string own = Variable("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH");
+  if (ca_file.empty() && cert_file.empty()) {
+    if (stated.empty()) return grpc::SslCredentials({});
+    return grpc::SslCredentials({.pem_root_certs = tables::ReadFile(stated).value_or("") + "\n" +
+                                                   tables::ReadFile(own).value_or("")});
+  }
+  if (ca_file.empty() && own.empty()) ca_file = stated;
   tls::TlsChannelCredentialsOptions options;
   options.set_certificate_provider(std::make_shared<tls::FileWatcherCertificateProvider>(
       key_file, cert_file, ca_file, kCertificateRefreshSeconds));
@@ -66,8 +77,9 @@ constexpr absl::Duration kQuestionTimeout = absl::Seconds(1);
 class GrpcChannel {
  public:
   explicit GrpcChannel(const Route& route)
-      : stub_(grpc::CreateCustomChannel(route.endpoint.GrpcTarget(), Credentials(route),
-                                        Arguments(route))) {}
+      : channel_(grpc::CreateCustomChannel(route.endpoint.GrpcTarget(), Credentials(route),
+                                           Arguments(route))),
+        stub_(channel_) {}
 
   absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
                                    absl::Time deadline, const std::function<bool()>& give_up) {
@@ -89,9 +101,11 @@ class GrpcChannel {
       if (dead_ || give_up()) context.TryCancel();
     }
     if (!status.ok() && dead_) return absl::UnavailableError("the connection has gone silent");
-    if (!status.ok())
-      return absl::Status(static_cast<absl::StatusCode>(status.error_code()),
-                          status.error_message());
+    if (!status.ok()) {
+      absl::Status failure(static_cast<absl::StatusCode>(status.error_code()),
+                           status.error_message());
+      return channel_->GetState(false) == GRPC_CHANNEL_READY ? failure : Unconnected(failure);
+    }
     heard_ = absl::GetCurrentTimeNanos();
     grpc::Slice whole;
     if (!reply.DumpToSingleSlice(&whole).ok())
@@ -119,6 +133,7 @@ class GrpcChannel {
   }
 
  private:
+  std::shared_ptr<grpc::Channel> channel_;
   grpc::GenericStub stub_;
   std::atomic<int64_t> heard_ = 0;
   std::atomic<bool> dead_ = false;

@@ -8,6 +8,7 @@
 #include "core/base/mutex.h"
 #include "server/errors.h"
 #include "server/model/transport/http_status.h"
+#include "server/model/transport/trust_roots.h"
 
 namespace ishap::model {
 namespace {
@@ -59,6 +60,8 @@ class HttpConnection {
     Set(CURLOPT_PROXY, "");
     Set(CURLOPT_PATH_AS_IS, 1L);
     Set(CURLOPT_NOSIGNAL, 1L);
+    // Else giving up on a call would wait for the end of its DNS lookup.
+    Set(CURLOPT_QUICK_EXIT, 1L);
     Set(CURLOPT_HTTP_VERSION, CurlNumber{CURL_HTTP_VERSION_1_1});
     Set(CURLOPT_USERAGENT, "ishap");
     Set(CURLOPT_CONNECTTIMEOUT_MS, kConnectMs);
@@ -77,6 +80,10 @@ class HttpConnection {
       Set(CURLOPT_CAINFO, ca_file.c_str());
       Set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
       Set(CURLOPT_CA_CACHE_TIMEOUT, 0L);  // so that a renewed file is read
+    } else if (route.tls) {
+      const TrustRoots roots = SystemRoots();
+      Set(CURLOPT_CAINFO, roots.file.empty() ? nullptr : roots.file.c_str());
+      Set(CURLOPT_CAPATH, roots.folder.empty() ? nullptr : roots.folder.c_str());
     }
     if (!cert_file.empty()) {
       Set(CURLOPT_SSLCERT, cert_file.c_str());
@@ -118,7 +125,8 @@ class HttpConnection {
       return absl::ResourceExhaustedError(
           absl::StrCat("the reply is a message larger than max, ", kMaxReplyBytes, " bytes"));
     if (result == CURLE_PARTIAL_FILE) return absl::UnavailableError("the reply was cut short");
-    return absl::UnavailableError(error_[0] != 0 ? error_.data() : curl_easy_strerror(result));
+    return Unconnected(
+        absl::UnavailableError(error_[0] != 0 ? error_.data() : curl_easy_strerror(result)));
   }
 
  private:

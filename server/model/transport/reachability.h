@@ -5,8 +5,8 @@
 
 namespace ishap::model {
 
-// Whether the endpoint accepts a connection. It sends nothing, so it wakes no model that has been
-// scaled to zero.
-bool AcceptsConnections(const Endpoint& endpoint, absl::Duration within);
+// Whether a process is alive behind the port. It is sent nothing, and only has to notice that we
+// hang up; the kernel would accept the connection for one that is frozen too.
+bool IsListening(const Endpoint& endpoint, absl::Duration within);
 
 }  // namespace ishap::model

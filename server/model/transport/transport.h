@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/strings/cord.h"
 #include "absl/time/time.h"
 #include "server/model/transport/endpoint.h"
 #include "server/tls_files.h"
@@ -39,6 +40,15 @@ struct WireMessage {
     return "";
   }
 };
+
+// Marks a failure as one at which no server has said anything, unlike its own "unavailable".
+inline absl::Status Unconnected(absl::Status failure) {
+  failure.SetPayload("ishap/unconnected", absl::Cord());
+  return failure;
+}
+inline bool IsUnconnected(const absl::Status& failure) {
+  return failure.GetPayload("ishap/unconnected").has_value();
+}
 
 // Carries messages to one route, and knows nothing of what they mean. It connects at the first
 // call. Safe to share between threads.

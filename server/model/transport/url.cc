@@ -1,7 +1,10 @@
 #include "server/model/transport/url.h"
 
+#include <curl/curl.h>
+
 #include <algorithm>
 #include <charconv>
+#include <memory>
 #include <vector>
 
 #include "absl/strings/ascii.h"
@@ -37,6 +40,27 @@ std::optional<std::string> NormalizeSegment(std::string_view written) {
   return segment;
 }
 
+// A URL as libcurl reads it, which is the one that makes the calls.
+class CurlUrl {
+ public:
+  explicit CurlUrl(const std::string& text) {
+    if (url_ == nullptr) throw std::bad_alloc();
+    code_ = curl_url_set(url_.get(), CURLUPART_URL, text.c_str(), CURLU_PATH_AS_IS);
+  }
+
+  CURLUcode code() const { return code_; }
+
+  std::optional<std::string> Part(CURLUPart part) const {
+    char* text = nullptr;
+    if (curl_url_get(url_.get(), part, &text, CURLU_DEFAULT_PORT) != CURLUE_OK) return std::nullopt;
+    return std::unique_ptr<char, decltype(&curl_free)>(text, &curl_free).get();
+  }
+
+ private:
+  std::unique_ptr<CURLU, decltype(&curl_url_cleanup)> url_{curl_url(), &curl_url_cleanup};
+  CURLUcode code_;
+};
+
 }  // namespace
 
 std::optional<std::string> NormalizePath(std::string_view path) {
@@ -65,23 +89,20 @@ absl::StatusOr<Url> Url::Parse(std::string_view text) {
   if (!IsUrl(text) || (scheme != "http" && scheme != "https"))
     return invalid("must start with http:// or https://, and a gRPC server is HOST:PORT");
   if (text.size() > kMaxUrlBytes) return invalid("is too long");
-  text.remove_prefix(scheme.size() + 3);
-  Url url{.tls = scheme == "https"};
-  url.query = text.substr(std::min(text.find('?'), text.size()));
-  text.remove_suffix(url.query.size());
-  if (!std::ranges::all_of(url.query, [](char c) { return absl::ascii_isgraph(c) && c != '#'; }))
-    return invalid("has a space, a # or an unprintable character in its query");
-  const std::string host(text.substr(0, text.find('/')));
-  if (host.find('@') != std::string::npos)
+  if (!std::ranges::all_of(text, [](char c) { return absl::ascii_isgraph(c) && c != '#'; }))
+    return invalid("has a space, a # or an unprintable character");
+  const CurlUrl parts{std::string(text)};
+  if (parts.Part(CURLUPART_USER) || parts.Part(CURLUPART_PASSWORD))
     return invalid("must not hold a user or a password, which belong in a header");
-  auto endpoint = Endpoint::Parse(host);
-  if (!endpoint.ok()) endpoint = Endpoint::Parse(host + (url.tls ? ":443" : ":80"));
-  if (!endpoint.ok()) return invalid("has no valid host and port");
-  url.endpoint = *endpoint;
-  const auto path = NormalizePath(text.substr(host.size()));
+  const auto endpoint = Endpoint::Parse(absl::StrCat(parts.Part(CURLUPART_HOST).value_or(""), ":",
+                                                     parts.Part(CURLUPART_PORT).value_or("")));
+  if (parts.code() != CURLUE_OK || parts.Part(CURLUPART_ZONEID) || !endpoint.ok())
+    return invalid("has no valid host and port");
+  Url url{.tls = scheme == "https", .endpoint = *endpoint};
+  if (const auto query = parts.Part(CURLUPART_QUERY)) url.query = "?" + *query;
+  const auto path = NormalizePath(parts.Part(CURLUPART_PATH).value_or("/"));
   if (!path)
-    return invalid(
-        "has a path with a space, a # ; or \\, or an escape that servers read in different ways");
+    return invalid("has a path with a ; or \\, or an escape that servers read in different ways");
   url.path = *path;
   return url;
 }

@@ -8,6 +8,7 @@
 
 #include "absl/status/status.h"
 #include "absl/time/time.h"
+#include "server/errors.h"
 
 namespace ishap::service {
 
@@ -18,6 +19,17 @@ inline constexpr std::array kRpcNames{"Explain", "ExplainUnary", "ListModels", "
 
 // A caller that takes longer than this to send its request, or to take one message, is dropped.
 inline constexpr absl::Duration kDefaultStallTimeout = absl::Seconds(10);
+
+inline absl::Status RequestTooLarge(int64_t limit) {
+  return Error(reason::kLimitExceeded, "the request is larger than this server's limit of ", limit,
+               " bytes; send fewer rows, put the background in the server's configuration, or "
+               "raise the server's --max-request-mb");
+}
+
+inline absl::Status NoMemoryNow() {
+  return Error(reason::kOverloaded,
+               "the server has no memory for this request now; try again later");
+}
 
 // One inbound call, whatever it came by. Its request is not read until StartReading, so a refused
 // call costs no memory. One thread at a time may use it, but any may ask whether it is cancelled.
@@ -35,13 +47,12 @@ class Call {
   virtual absl::Time deadline() const = 0;
   virtual bool cancelled() const = 0;
 
-  // The most memory that reading may take, which is claimed beforehand; 0 if the call claims its
-  // own.
-  virtual int64_t unknown_bytes() const = 0;
+  // Whether the request's size is known only once all of it is there. Otherwise the call claims
+  // memory as the bytes come.
+  virtual bool arrives_whole() const = 0;
   // Returns at once. `on_end` is called once, on any thread, when the request is there or lost.
+  // The call may be finished before that, which ends the reading.
   virtual void StartReading(std::function<void()> on_end) = 0;
-  // Gives up on a request that is being read.
-  virtual void StopReading() = 0;
   // After `on_end`: parses the request.
   virtual absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) = 0;
   // Waits until the message can be sent; an `optional` one is dropped instead. A caller that

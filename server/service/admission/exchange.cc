@@ -45,10 +45,7 @@ absl::Status Exchange::Receive(MemoryPool& pool) {
     }
     claim_.reset();
     claim_ = pool.TryClaim(bytes);
-    return claim_ != nullptr
-               ? absl::OkStatus()
-               : Error(reason::kOverloaded,
-                       "the server has no memory for this request now; try again later");
+    return claim_ != nullptr ? absl::OkStatus() : NoMemoryNow();
   };
   if (rpc_ == Rpc::kListModels) {
     v1::ListModelsRequest request;
@@ -107,7 +104,7 @@ absl::Status Exchange::Explain(const std::function<bool()>& aborted) {
     if (event.has_explanation()) *all.add_explanations() = std::move(*event.mutable_explanation());
     if (event.has_failure()) *all.add_failures() = event.failure();
   };
-  absl::Status status = engine::RunJob(job_, *session_, sink, metrics_);
+  absl::Status status = engine::RunJob(job_, *session_, sink);
   if (absl::IsCancelled(status) && aborted()) status = Draining();
   // A stream has delivered its explanations already. One message would lose them to the failure.
   if (!status.ok() && all.explanations().empty()) return status;
@@ -117,7 +114,7 @@ absl::Status Exchange::Explain(const std::function<bool()>& aborted) {
   for (int instance = 0; instance < job_.instance_count; ++instance) {
     if (answered[instance]) continue;
     *all.add_failures() = engine::ToFailure(instance, status);
-    metrics_.OnInstanceFailure();
+    session_->caller().telemetry().OnInstanceFailure();
   }
   if (rpc_ == Rpc::kExplainUnary) {
     const auto by_instance = [](const auto* a, const auto* b) {
@@ -144,6 +141,15 @@ void Exchange::Finish(const absl::Status& status) {
   call_->Finish(status, id_);
 }
 
+// Also for a request that was refused before its model was resolved. Never a name of the caller's
+// own.
+std::string Exchange::NamedModel() const {
+  if (job_.model.named != nullptr) return job_.model.named->listing.name();
+  const std::string& name =
+      rpc_ == Rpc::kCheckModel ? check_request_.named_model() : explain_request_.named_model();
+  return engine_.catalog()->models.contains(name) ? name : "";
+}
+
 void Exchange::Record(const absl::Status& status) {
   const absl::Time now = absl::Now();
   std::vector<LogField> fields{{"request_id", id_},
@@ -154,10 +160,9 @@ void Exchange::Record(const absl::Status& status) {
                                {"queue_ms", Milliseconds(start_.value_or(now) - arrival_)}};
   if (!status.ok()) fields.push_back({"reason", ReasonName(status)});
   if (!trace_id_.empty()) fields.push_back({"trace_id", trace_id_});
-  if (job_.model.named != nullptr)
-    fields.push_back({"named_model", job_.model.named->listing.name()});
-  if (job_.model.named != nullptr && (!status.ok() || cut_short_ > 0) && session_ != nullptr)
-    health_.Doubt(job_.model.named->listing.name());
+  const std::string name = NamedModel();
+  if (!name.empty()) fields.push_back({"named_model", name});
+  if (!name.empty() && (!status.ok() || cut_short_ > 0) && session_ != nullptr) health_.Doubt(name);
   if (job_.model.catalog != nullptr)
     fields.push_back({"endpoint", job_.model.target.route.endpoint.ToString()});
   if (session_ != nullptr) {
@@ -169,7 +174,7 @@ void Exchange::Record(const absl::Status& status) {
                                  {"model_calls", session_->caller().calls_made()}});
   }
   Log(absl::IsInternal(status) ? Level::kError : Level::kInfo, "request", fields);
-  metrics_.OnRequest(rpc_, status.code(), now - arrival_);
+  metrics_.OnRequest(name, rpc_, status.code(), now - arrival_);
 }
 
 }  // namespace ishap::service

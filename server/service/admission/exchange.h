@@ -31,6 +31,7 @@ class Exchange {
   bool needs_model() const { return call_->rpc() != Rpc::kListModels; }
   // After Receive.
   int64_t working_bytes() const;
+  std::string model_key() const { return model::GateKey(job_.model.target); }
 
   // Why there is no point in going on, or OK.
   absl::Status CheckAlive() const;
@@ -43,6 +44,7 @@ class Exchange {
   const std::shared_ptr<Call>& call() const { return call_; }
 
  private:
+  std::string NamedModel() const;
   void Record(const absl::Status& status);
   absl::Status Explain(const std::function<bool()>& aborted);
 

@@ -13,6 +13,14 @@ constexpr int kReaders = 2;
 constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
 // After a request this large, freed memory is handed back rather than kept by the allocator.
 constexpr int64_t kWorthTrimming = int64_t{128} << 20;
+// Calls that may wait to be read beyond those that could be admitted, since some may have stalled.
+constexpr int kSpareArrivals = 256;
+
+Inbox::Settings InboxSettings(const AdmissionSettings& settings) {
+  const int64_t reads = settings.max_memory_bytes / 4 / settings.max_request_bytes;
+  return {static_cast<int>(std::clamp<int64_t>(reads, 1, INT32_MAX)),
+          settings.max_concurrent + settings.max_queued + kSpareArrivals, settings.stall_timeout};
+}
 
 }  // namespace
 
@@ -22,14 +30,15 @@ FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facili
       facilities_(facilities),
       tokens_(tokens),
       metrics_(facilities.metrics),
-      reading_memory_(settings.max_memory_bytes / 4),
       request_memory_(settings.max_memory_bytes / 4),
       working_memory_(settings.max_memory_bytes / 2),
-      inbox_(reading_memory_, settings.stall_timeout, [this](Inbox::Arrival arrival) {
-        const MutexLock lock(mutex_);
-        arrived_.push_back(std::move(arrival));
-        to_read_.NotifyOne();
-      }) {
+      inbox_(InboxSettings(settings),
+             [this](Inbox::Arrival arrival) {
+               const MutexLock lock(mutex_);
+               arrived_.push_back(std::move(arrival));
+               to_read_.NotifyOne();
+             }),
+      places_(settings.max_concurrent, settings.max_queued, working_memory_) {
   for (int k = 0; k < kReaders; ++k) threads_.emplace_back([this] { RunReader(); });
   for (int k = 0; k < settings.max_concurrent; ++k) threads_.emplace_back([this] { RunWorker(); });
   threads_.emplace_back([this] { RunSweeper(); });
@@ -37,10 +46,10 @@ FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facili
 
 FrontDoor::~FrontDoor() { Drain(absl::ZeroDuration()); }
 
-absl::Status FrontDoor::CheckRoom() const {
-  if (admitted_ < settings_.max_concurrent + settings_.max_queued) return absl::OkStatus();
-  return Error(reason::kOverloaded, "this server is running ", settings_.max_concurrent,
-               " requests and has ", settings_.max_queued, " waiting; try again later");
+absl::Status FrontDoor::Full() const {
+  return Error(reason::kOverloaded, "this server has no place for the request: it runs up to ",
+               settings_.max_concurrent, ", and ", settings_.max_queued,
+               " are waiting; try again later");
 }
 
 void FrontDoor::Accept(std::shared_ptr<Call> call) {
@@ -48,37 +57,27 @@ void FrontDoor::Accept(std::shared_ptr<Call> call) {
   absl::Status refusal = tokens_.Check(exchange->call()->Header("authorization"));
   if (refusal.ok()) {
     const MutexLock lock(mutex_);
-    refusal = draining_ ? Draining() : CheckRoom();
-    arriving_ += static_cast<int>(refusal.ok());
+    if (exchange->needs_model() && places_.IsFull()) refusal = Full();
+    if (draining_) refusal = Draining();
+    open_calls_ += static_cast<int>(refusal.ok());
     to_sweep_.NotifyOne();
   }
   if (!refusal.ok()) return exchange->Finish(refusal);
   inbox_.Add(std::move(exchange));
 }
 
-absl::Status FrontDoor::Admit() {
-  const MutexLock lock(mutex_);
-  absl::Status room = CheckRoom();
-  --arriving_;
-  ++admitted_;  // until Close, even if there is no room
-  if (room.ok()) ReportLoad();
-  return room;
-}
-
 // Deadlines hold in the queue, and calls that ended while they waited keep no one out.
 void FrontDoor::DropDeadCalls() {
-  Queue dead;
+  std::vector<Request> dead;
   {
     const MutexLock lock(mutex_);
-    for (Inbox::Arrival& waiting : ready_) {
-      if (!waiting.exchange->CheckAlive().ok()) dead.push_back(std::move(waiting));
-    }
-    std::erase_if(ready_,
-                  [](const Inbox::Arrival& waiting) { return waiting.exchange == nullptr; });
+    dead = places_.TakeWaitingIf(
+        [this](const auto& exchange) { return aborted_ || !exchange->CheckAlive().ok(); });
+    if (!dead.empty()) StartRunnable();
   }
-  for (Inbox::Arrival& waiting : dead) {
-    const absl::Status status = waiting.exchange->CheckAlive();
-    Close(std::move(waiting.exchange), status);
+  for (Request& request : dead) {
+    const absl::Status status = aborted_ ? Draining() : request.item->CheckAlive();
+    Close(std::move(request.item), status);
   }
 }
 
@@ -86,7 +85,7 @@ void FrontDoor::RunSweeper() {
   while (true) {
     {
       const MutexLock lock(mutex_);
-      while (!stopping_ && arriving_ + admitted_ == 0) to_sweep_.Wait(mutex_);
+      while (!stopping_ && open_calls_ == 0) to_sweep_.Wait(mutex_);
       if (stopping_) return;
     }
     absl::SleepFor(kPollInterval);
@@ -98,18 +97,9 @@ void FrontDoor::RunSweeper() {
   }
 }
 
-Inbox::Arrival FrontDoor::TakeFrom(Queue FrontDoor::*which, CondVar& filled) {
-  const MutexLock lock(mutex_);
-  Queue& queue = this->*which;
-  while (!stopping_ && queue.empty()) filled.Wait(mutex_);
-  if (queue.empty()) return {};
-  Inbox::Arrival first = std::move(queue.front());
-  queue.pop_front();
-  return first;
-}
-
-absl::Status FrontDoor::Read(Exchange& exchange) {
-  ISHAP_RETURN_IF_ERROR(Admit());
+absl::Status FrontDoor::Read(Inbox::Arrival& arrival) {
+  Exchange& exchange = *arrival.exchange;
+  ISHAP_RETURN_IF_ERROR(arrival.refusal);
   if (aborted_) return Draining();
   ISHAP_RETURN_IF_ERROR(exchange.CheckAlive());
   ISHAP_RETURN_IF_ERROR(exchange.Receive(request_memory_));
@@ -123,73 +113,96 @@ absl::Status FrontDoor::Read(Exchange& exchange) {
 
 void FrontDoor::RunReader() {
   while (true) {
-    Inbox::Arrival arrival = TakeFrom(&FrontDoor::arrived_, to_read_);
-    std::unique_ptr<Exchange>& exchange = arrival.exchange;
-    if (exchange == nullptr) return;
-    const absl::Status status = CatchExceptions([&] { return Read(*exchange); });
-    arrival.claim.reset();
-    inbox_.StartReads();
-    if (!status.ok() || !exchange->needs_model()) {
-      Close(std::move(exchange), status);
-      continue;
+    Inbox::Arrival arrival;
+    {
+      const MutexLock lock(mutex_);
+      while (!stopping_ && arrived_.empty()) to_read_.Wait(mutex_);
+      if (arrived_.empty()) return;
+      arrival = std::move(arrived_.front());
+      arrived_.pop_front();
     }
-    const MutexLock lock(mutex_);
-    ready_.push_back(std::move(arrival));
+    const absl::Status status = CatchExceptions([&] { return Read(arrival); });
+    arrival.turn.reset();
+    inbox_.StartReads();
+    if (!status.ok() || !arrival.exchange->needs_model()) {
+      Close(std::move(arrival.exchange), status);
+    } else if (std::optional<Request> excess = Admit(std::move(arrival.exchange))) {
+      Close(std::move(excess->item), Full());
+    }
+  }
+}
+
+std::optional<FrontDoor::Request> FrontDoor::Admit(std::unique_ptr<Exchange> exchange) {
+  Request request{nullptr, exchange->model_key(), exchange->working_bytes()};
+  request.item = std::move(exchange);
+  const bool is_sole = facilities_.engine.ServesOneModel();
+  const MutexLock lock(mutex_);
+  places_.SetSoleModel(is_sole);
+  places_.Add(std::move(request));
+  StartRunnable();
+  std::optional<Request> excess = places_.TakeExcess();
+  ReportLoad();
+  return excess;
+}
+
+void FrontDoor::StartRunnable() {
+  while (std::optional<Request> request = places_.TakeRunnable()) {
+    starting_.push_back(*std::move(request));
     to_run_.NotifyOne();
   }
 }
 
-absl::Status FrontDoor::Run(Exchange& exchange, MemoryPool::Claim& claim) {
-  absl::Status status;
+void FrontDoor::Run(Request request) {
+  Exchange& exchange = *request.item;
+  absl::Status status = CatchExceptions([&] {
+    ISHAP_RETURN_IF_ERROR(exchange.CheckAlive());
+    return exchange.Run([this] { return aborted_.load(); });
+  });
+  if (aborted_ && absl::IsCancelled(status)) status = Draining();
+  const bool is_large = request.bytes + request_memory_.used() > kWorthTrimming;
   {
-    // In order of arrival, so that small requests cannot keep a large one waiting for ever.
     const MutexLock lock(mutex_);
-    awaiting_memory_.push_back(&exchange);
-    while ((status = aborted_ ? Draining() : exchange.CheckAlive()).ok()) {
-      if (awaiting_memory_.front() == &exchange)
-        claim = working_memory_.TryClaim(exchange.working_bytes());
-      if (claim != nullptr) break;
-      freed_.WaitFor(mutex_, kPollInterval);
-    }
-    std::erase(awaiting_memory_, &exchange);
-    freed_.NotifyAll();
-    ISHAP_RETURN_IF_ERROR(status);
-    ++running_;
+    places_.OnAnswered();
     ReportLoad();
   }
-  status = CatchExceptions([&] { return exchange.Run([this] { return aborted_.load(); }); });
-  return aborted_ && absl::IsCancelled(status) ? Draining() : status;
+  exchange.Finish(status);
+  request.item.reset();
+  if (is_large) malloc_trim(0);
+  const MutexLock lock(mutex_);
+  request.memory.reset();
+  places_.OnEnded(request.model);
+  --open_calls_;
+  StartRunnable();
+  ReportLoad();
+  freed_.NotifyAll();
 }
 
 void FrontDoor::RunWorker() {
-  while (auto exchange = TakeFrom(&FrontDoor::ready_, to_run_).exchange) {
-    MemoryPool::Claim claim;
-    const absl::Status status = Run(*exchange, claim);
-    const bool large = exchange->working_bytes() + request_memory_.used() > kWorthTrimming;
-    Close(std::move(exchange), status, std::move(claim), large);
+  while (true) {
+    Request request;
+    {
+      const MutexLock lock(mutex_);
+      while (!stopping_ && starting_.empty()) to_run_.Wait(mutex_);
+      if (starting_.empty()) return;
+      request = std::move(starting_.front());
+      starting_.pop_front();
+    }
+    Run(std::move(request));
   }
 }
 
-void FrontDoor::Close(std::unique_ptr<Exchange> exchange, const absl::Status& status,
-                      MemoryPool::Claim claim, bool trim) {
-  // The place is freed first, so that a caller who has its answer may send the next request.
-  {
-    const MutexLock lock(mutex_);
-    --admitted_;
-    running_ -= static_cast<int>(claim != nullptr);
-  }
+void FrontDoor::Close(std::unique_ptr<Exchange> exchange, const absl::Status& status) {
   exchange->Finish(status);
   exchange.reset();
-  if (trim) malloc_trim(0);
   const MutexLock lock(mutex_);
-  claim.reset();
-  freed_.NotifyAll();
+  --open_calls_;
   ReportLoad();
+  freed_.NotifyAll();
 }
 
 void FrontDoor::ReportLoad() {
   metrics_.OnLoad(
-      {running_, admitted_ - running_, request_memory_.used() + working_memory_.used()});
+      {places_.running(), places_.waiting(), request_memory_.used() + working_memory_.used()});
 }
 
 void FrontDoor::StopAdmitting() {
@@ -202,7 +215,7 @@ void FrontDoor::Drain(absl::Duration grace) {
     const MutexLock lock(mutex_);
     draining_ = true;
     const absl::Time end = absl::Now() + grace;
-    while (arriving_ + admitted_ > 0) {
+    while (open_calls_ > 0) {
       if (absl::Now() >= end) aborted_ = true;
       freed_.WaitFor(mutex_, kPollInterval);
     }

@@ -8,6 +8,7 @@
 #include "server/service/admission/exchange.h"
 #include "server/service/admission/headers.h"
 #include "server/service/admission/inbox.h"
+#include "server/service/admission/places.h"
 
 namespace ishap::service {
 
@@ -20,12 +21,12 @@ struct AdmissionSettings {
   absl::Duration stall_timeout = kDefaultStallTimeout;
 };
 
-// Every call of either transport comes through here: it is authenticated, refused at once if the
-// queue is full, read, checked, queued, and run.
+// Every call of either transport comes through here: it is authenticated, read, checked, queued or
+// refused, and run.
 //
-// Memory is split so that no mix of requests can exceed it or wait for each other. A quarter
-// covers messages that are being read, see Inbox. A
-// quarter holds parsed requests. Half is for the work, claimed when a request starts to run.
+// Memory is split so that no mix of requests can exceed it or wait for each other. A quarter covers
+// the gRPC messages that are being read, and a quarter HTTP bodies and parsed requests. Half is for
+// the work, claimed when a request starts to run.
 class FrontDoor {
  public:
   FrontDoor(const AdmissionSettings& settings, const Facilities& facilities,
@@ -42,24 +43,22 @@ class FrontDoor {
 
   const AdmissionSettings& settings() const { return settings_; }
   // For calls that claim the memory of their own messages.
-  MemoryPool& reading_memory() { return reading_memory_; }
+  MemoryPool& request_memory() { return request_memory_; }
 
  private:
-  using Queue = std::deque<Inbox::Arrival>;
+  using Request = Places<std::unique_ptr<Exchange>>::Request;
 
   void RunReader();
   void RunWorker();
   void RunSweeper();
-  // Without an exchange when it is time to stop.
-  Inbox::Arrival TakeFrom(Queue FrontDoor::*which, CondVar& filled);
-  absl::Status CheckRoom() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Takes a place in the queue for an exchange that has arrived.
-  absl::Status Admit();
-  absl::Status Read(Exchange& exchange);
-  absl::Status Run(Exchange& exchange, MemoryPool::Claim& claim);
-  // An exchange that ran has a claim. `trim` hands its freed memory back to the system.
-  void Close(std::unique_ptr<Exchange> exchange, const absl::Status& status,
-             MemoryPool::Claim claim = nullptr, bool trim = false);
+  absl::Status Full() const;
+  absl::Status Read(Inbox::Arrival& arrival);
+  // Returns the request that has to leave for it, if any.
+  std::optional<Request> Admit(std::unique_ptr<Exchange> exchange);
+  void StartRunnable() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Run(Request request);
+  // For a call that does not run.
+  void Close(std::unique_ptr<Exchange> exchange, const absl::Status& status);
   void DropDeadCalls();
   void ReportLoad() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
@@ -67,7 +66,6 @@ class FrontDoor {
   const Facilities facilities_;
   const TokenCheck& tokens_;
   Metrics& metrics_;
-  MemoryPool reading_memory_;
   MemoryPool request_memory_;
   MemoryPool working_memory_;
   Inbox inbox_;
@@ -78,12 +76,10 @@ class FrontDoor {
   CondVar to_run_;
   CondVar freed_;
   CondVar to_sweep_;
-  Queue arrived_ ABSL_GUARDED_BY(mutex_);
-  Queue ready_ ABSL_GUARDED_BY(mutex_);
-  std::deque<const Exchange*> awaiting_memory_ ABSL_GUARDED_BY(mutex_);
-  int arriving_ ABSL_GUARDED_BY(mutex_) = 0;  // accepted, and not admitted yet
-  int admitted_ ABSL_GUARDED_BY(mutex_) = 0;
-  int running_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::deque<Inbox::Arrival> arrived_ ABSL_GUARDED_BY(mutex_);
+  Places<std::unique_ptr<Exchange>> places_ ABSL_GUARDED_BY(mutex_);
+  std::deque<Request> starting_ ABSL_GUARDED_BY(mutex_);  // a worker is free for each
+  int open_calls_ ABSL_GUARDED_BY(mutex_) = 0;
   bool draining_ ABSL_GUARDED_BY(mutex_) = false;
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
   std::vector<std::thread> threads_;

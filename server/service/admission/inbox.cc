@@ -1,90 +1,102 @@
 #include "server/service/admission/inbox.h"
 
-#include "server/service/resources.h"
-
 namespace ishap::service {
 namespace {
 
-// Each may hold a flow-control window of data. Beyond this many, the oldest are dropped.
-constexpr int64_t kMostEntries = 256;
-// Reads have stalled if the process grows by less than this between two sweeps, and they are older
-// than this. No claim is given back once the process has half of its memory, beyond its idle size.
-constexpr int64_t kProgressBytes = 256 << 10;
-constexpr absl::Duration kPatience = absl::Milliseconds(20);
-constexpr int64_t kResidentQuarters = 2;
-constexpr int64_t kIdleBytes = 64 << 20;
+// A small message has come with its call, and is read far sooner even by a busy server.
+constexpr absl::Duration kTurn = absl::Milliseconds(250);
+
+absl::Status TooManyArriving() {
+  return Error(reason::kOverloaded, "this server is busy reading other requests; try again later");
+}
 
 }  // namespace
 
 void Inbox::Add(std::unique_ptr<Exchange> exchange) {
+  const std::shared_ptr<Call> call = exchange->call();
+  if (call->arrives_whole()) {
+    {
+      const MutexLock lock(mutex_);
+      waiting_[next_number_++] = {{std::move(exchange)}, absl::Now()};
+    }
+    return StartReads();
+  }
+  const MutexLock starting(starting_);
+  uint64_t number = 0;
   {
     const MutexLock lock(mutex_);
-    entries_.push_back({{std::move(exchange), nullptr}, absl::Now()});
+    reading_[number = next_number_++] = {{std::move(exchange)}, absl::Now()};
   }
-  StartReads();
+  call->StartReading([this, number] { OnReadEnd(number); });
 }
 
 void Inbox::StartReads() {
-  std::vector<std::shared_ptr<Call>> starting;
-  {
-    const MutexLock lock(mutex_);
-    for (Entry& entry : entries_) {
-      if (entry.reading) continue;
-      const std::shared_ptr<Call>& call = entry.arrival.exchange->call();
-      entry.arrival.claim = memory_.TryClaim(call->unknown_bytes());
-      if (entry.arrival.claim == nullptr) continue;
-      starting.push_back(call);
-      entry.reading = true;
-      entry.since = absl::Now();
+  const MutexLock starting(starting_);
+  while (true) {
+    std::shared_ptr<Call> call;
+    uint64_t number = 0;
+    {
+      const MutexLock lock(mutex_);
+      MemoryPool::Claim turn = waiting_.empty() ? nullptr : turns_.TryClaim(1);
+      if (turn == nullptr) return;
+      auto newest = waiting_.extract(std::prev(waiting_.end()));
+      newest.mapped().arrival.turn = std::move(turn);
+      newest.mapped().since = last_turn_ = absl::Now();
+      call = newest.mapped().arrival.exchange->call();
+      number = newest.key() = next_number_++;
+      reading_.insert(std::move(newest));
     }
+    call->StartReading([this, number] { OnReadEnd(number); });
   }
-  for (const auto& call : starting)
-    call->StartReading([this, key = call.get()] { OnReadEnd(key); });
 }
 
-void Inbox::OnReadEnd(const Call* call) {
-  Arrival arrival;
+void Inbox::OnReadEnd(uint64_t number) {
+  Entries::node_type entry;
   {
     const MutexLock lock(mutex_);
-    const auto entry = std::ranges::find(
-        entries_, call, [](const Entry& e) { return e.arrival.exchange->call().get(); });
-    arrival = std::move(entry->arrival);
-    entries_.erase(entry);
+    entry = reading_.extract(number);
   }
-  on_arrival_(std::move(arrival));
+  if (entry) on_arrival_(std::move(entry.mapped().arrival));
 }
 
-// gRPC does not tell how much of a message has come, but the process's memory does.
-bool Inbox::AreReadsStalled() {
-  const int64_t before = std::exchange(resident_, ResidentBytes());
-  return resident_ - before < kProgressBytes &&
-         resident_ < kResidentQuarters * memory_.size() + kIdleBytes;
+absl::Status Inbox::WhyToDrop(const Entry& entry, bool is_reading, absl::Time now) const {
+  ISHAP_RETURN_IF_ERROR(entry.arrival.exchange->CheckAlive());
+  if (!is_reading || now - entry.since < settings_.stall_timeout) return absl::OkStatus();
+  return Error(reason::kCancelled,
+               "the request did not arrive within the server's --stall-timeout");
+}
+
+// Never the only one, so that a slow upload can end.
+Inbox::Entries::iterator Inbox::ReadToCutShort(absl::Time now) {
+  const auto has_turn = [](const auto& entry) { return entry.second.arrival.turn != nullptr; };
+  if (waiting_.empty() || now - last_turn_ < kTurn || std::ranges::count_if(reading_, has_turn) < 2)
+    return reading_.end();
+  return std::prev(std::find_if(reading_.rbegin(), reading_.rend(), has_turn).base());
 }
 
 void Inbox::Sweep(bool all) {
-  std::vector<std::shared_ptr<Call>> stopping;
-  std::vector<Arrival> unread;
+  std::vector<Arrival> dropped;
   {
+    const MutexLock starting(starting_);
     const MutexLock lock(mutex_);
+    const auto drop = [&](Entries& from, Entries::iterator entry, const absl::Status& why) {
+      dropped.push_back({std::move(entry->second.arrival.exchange), why});
+      return from.erase(entry);
+    };
     const absl::Time now = absl::Now();
-    const bool stalled = !std::ranges::all_of(entries_, &Entry::reading) && AreReadsStalled();
-    auto excess = std::ssize(entries_) - kMostEntries;
-    for (auto entry = entries_.begin(); entry != entries_.end(); --excess) {
-      const bool useless = all || excess > 0 || !entry->arrival.exchange->CheckAlive().ok();
-      if (useless && !entry->reading) {
-        unread.push_back(std::move(entry->arrival));
-        entry = entries_.erase(entry);
-        continue;
+    for (Entries* entries : {&waiting_, &reading_}) {
+      for (auto entry = entries->begin(); entry != entries->end();) {
+        const absl::Status why =
+            all ? Draining() : WhyToDrop(entry->second, entries == &reading_, now);
+        entry = why.ok() ? std::next(entry) : drop(*entries, entry, why);
       }
-      if (entry->reading && (useless || now - entry->since > stall_timeout_) &&
-          !std::exchange(entry->stopped, true))
-        stopping.push_back(entry->arrival.exchange->call());
-      if (stalled && now - entry->since > kPatience) entry->arrival.claim.reset();
-      ++entry;
     }
+    while (std::ssize(waiting_) > settings_.most_calls)
+      drop(waiting_, waiting_.begin(), TooManyArriving());
+    if (const auto read = ReadToCutShort(now); read != reading_.end() && dropped.empty())
+      drop(reading_, read, TooManyArriving());
   }
-  for (const auto& call : stopping) call->StopReading();
-  for (Arrival& arrival : unread) on_arrival_(std::move(arrival));
+  for (Arrival& arrival : dropped) on_arrival_(std::move(arrival));
   StartReads();
 }
 

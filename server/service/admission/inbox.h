@@ -1,7 +1,6 @@
 #pragma once
 
-#include <deque>
-#include <list>
+#include <map>
 #include <memory>
 
 #include "core/base/mutex.h"
@@ -10,44 +9,55 @@
 namespace ishap::service {
 
 // The calls whose requests are on their way. No thread waits for a caller, and they hold no place
-// in the queue, so slow callers delay no one.
+// in the queue.
 //
-// A gRPC message's size is not known until it is there, so its read claims the largest size, and
-// few are read at once. A read that makes no progress gives its claim back, but goes on.
+// A gRPC message may be of the largest size until it is there, so only a few are read at once. The
+// newest call is read first. If all reads hang while a call waits, the newest of them is refused as
+// overloaded. So stalled callers, however many, delay a prompt one by one turn.
 class Inbox {
  public:
+  struct Settings {
+    int most_reads = 1;
+    int most_calls = 0;  // beyond which the oldest that waits is refused
+    absl::Duration stall_timeout;
+  };
   struct Arrival {
     std::unique_ptr<Exchange> exchange;
-    MemoryPool::Claim claim;
+    absl::Status refusal;    // if the request was not read
+    MemoryPool::Claim turn;  // until it is parsed
   };
 
-  // `on_arrival` gets every exchange back, once its request is there or it has no more use.
-  Inbox(MemoryPool& memory, absl::Duration stall_timeout, std::function<void(Arrival)> on_arrival)
-      : memory_(memory), stall_timeout_(stall_timeout), on_arrival_(std::move(on_arrival)) {}
+  // `on_arrival` gets every exchange back, on any thread.
+  Inbox(const Settings& settings, std::function<void(Arrival)> on_arrival)
+      : settings_(settings), on_arrival_(std::move(on_arrival)), turns_(settings.most_reads) {}
 
   void Add(std::unique_ptr<Exchange> exchange);
-  // Starts the reads for which there is memory now.
+  // Starts the reads for which there is a turn now.
   void StartReads();
-  // Ends what is overdue, or with `all`, everything. To be called every few milliseconds.
+  // Refuses what is overdue, or with `all`, everything. To be called every few milliseconds.
   void Sweep(bool all);
 
  private:
   struct Entry {
     Arrival arrival;
     absl::Time since;
-    bool reading = false;
-    bool stopped = false;
   };
+  using Entries = std::map<uint64_t, Entry>;  // the oldest first
 
-  void OnReadEnd(const Call* call);
-  bool AreReadsStalled();
+  void OnReadEnd(uint64_t number);
+  absl::Status WhyToDrop(const Entry& entry, bool is_reading, absl::Time now) const;
+  Entries::iterator ReadToCutShort(absl::Time now) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  MemoryPool& memory_;
-  const absl::Duration stall_timeout_;
+  const Settings settings_;
   const std::function<void(Arrival)> on_arrival_;
-  int64_t resident_ = 0;  // at the last sweep
-  Mutex mutex_;
-  std::list<Entry> entries_ ABSL_GUARDED_BY(mutex_);  // the oldest first
+  MemoryPool turns_;
+  // Held while a read starts and while calls are dropped, so that no finished call starts reading.
+  Mutex starting_;
+  Mutex mutex_ ABSL_ACQUIRED_AFTER(starting_);
+  Entries waiting_ ABSL_GUARDED_BY(mutex_);
+  Entries reading_ ABSL_GUARDED_BY(mutex_);
+  uint64_t next_number_ ABSL_GUARDED_BY(mutex_) = 0;
+  absl::Time last_turn_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::service

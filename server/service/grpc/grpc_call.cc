@@ -9,8 +9,8 @@
 #include "core/base/mutex.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
-#include "server/service/admission/gzip.h"
 #include "server/service/grpc/parsed_size.h"
+#include "server/tables/gzip.h"
 #include "wire/rich_status.pb.h"
 
 namespace ishap::service {
@@ -96,17 +96,11 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
     return {value.begin(), value.end()};
   }
 
-  int64_t unknown_bytes() const override { return max_bytes_; }
+  bool arrives_whole() const override { return true; }
 
   void StartReading(std::function<void()> on_end) override {
     Update([&] { on_read_ = std::move(on_end); });
     StartRead(&buffer_);
-  }
-
-  void StopReading() override {
-    const MutexLock lock(finishing_);
-    cancelled_ = true;
-    if (!finished_) context_.TryCancel();
   }
 
   absl::Status Receive(google::protobuf::Message& request, const Reserve& reserve) override {
@@ -146,10 +140,6 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
 
   void Finish(const absl::Status& status, const std::string& request_id) override {
     AwaitIdle();
-    {
-      const MutexLock lock(finishing_);
-      finished_ = true;
-    }
     context_.AddTrailingMetadata("x-request-id", request_id);
     ServerBidiReactor::Finish(ToGrpc(status));
   }
@@ -163,10 +153,10 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
          ++k)
       start.append(slices[k].begin(), slices[k].begin() + std::min<size_t>(2, slices[k].size()));
     grpc::Slice whole;
-    if (!IsGzip(start) || !wire.DumpToSingleSlice(&whole).ok()) return 0;
-    ISHAP_ASSIGN(
-        const std::string bytes,
-        Gunzip({reinterpret_cast<const char*>(whole.begin()), whole.size()}, max_bytes_, reserve));
+    if (!tables::IsGzip(start) || !wire.DumpToSingleSlice(&whole).ok()) return 0;
+    ISHAP_ASSIGN(const std::string bytes,
+                 tables::Gunzip({reinterpret_cast<const char*>(whole.begin()), whole.size()},
+                                max_bytes_, RequestTooLarge(max_bytes_), reserve));
     const grpc::Slice unpacked(bytes);
     wire = grpc::ByteBuffer(&unpacked, 1);
     return std::ssize(bytes);
@@ -224,8 +214,6 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
   const absl::Duration stall_timeout_;
   const int64_t max_bytes_;
   std::function<void()> on_read_;  // set before the read starts, and taken when it ends
-  Mutex finishing_;
-  bool finished_ ABSL_GUARDED_BY(finishing_) = false;
 
   grpc::ByteBuffer buffer_;
   Mutex mutex_;  // also held while the flags change, so that no wake-up is lost

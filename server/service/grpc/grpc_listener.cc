@@ -69,7 +69,6 @@ class WithoutReflection final : public grpc::ServerBuilderOption {
 class Grpc final : public GrpcListener {
  public:
   ~Grpc() override {
-    successor_.reset();
     // The calls have ended; this is for their last bytes, and ends health watchers.
     if (server_ == nullptr) return;
     if (!leaving_.joinable()) {
@@ -84,9 +83,6 @@ class Grpc final : public GrpcListener {
 
   absl::Status Start(const std::string& address, const ListenerSettings& settings,
                      FrontDoor* door) {
-    address_ = address;
-    settings_ = settings;
-    door_ = door;
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
@@ -111,20 +107,12 @@ class Grpc final : public GrpcListener {
 
   int port() const override { return port_; }
 
-  // gRPC says GOAWAY only when it shuts down, which also closes the port. Another takes it over.
+  // This says GOAWAY and closes the port at once, and returns when the last call has ended.
   void SendCallersAway() override {
     leaving_ = std::jthread([this] {
       server_->Shutdown();
       left_ = true;
     });
-    const std::string address = absl::StrCat(address_.substr(0, address_.rfind(':') + 1), port_);
-    settings_.max_connection_age = absl::Seconds(1);
-    for (const absl::Time end = absl::Now() + absl::Seconds(1); absl::Now() < end;) {
-      absl::SleepFor(absl::Milliseconds(5));
-      successor_ = std::make_unique<Grpc>();
-      if (successor_->Start(address, settings_, door_).ok())
-        return successor_->SetHealth(false, false);
-    }
   }
 
   void SetHealth(bool server, bool api) override {
@@ -133,14 +121,10 @@ class Grpc final : public GrpcListener {
   }
 
  private:
-  std::string address_;
-  ListenerSettings settings_;
-  FrontDoor* door_ = nullptr;
   int port_ = 0;
   std::unique_ptr<grpc::CallbackGenericService> service_;
   v1::ExplainService::CallbackService listed_;
   std::unique_ptr<grpc::Server> server_;
-  std::unique_ptr<Grpc> successor_;
   std::atomic<bool> left_ = false;
   std::jthread leaving_;
 };

@@ -1,10 +1,10 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/strip.h"
 #include "server/errors.h"
-#include "server/service/admission/gzip.h"
 #include "server/service/http/json_bodies.h"
 #include "server/service/http/server/http_server.h"
 #include "server/service/listener.h"
+#include "server/tables/gzip.h"
 #include "server/tables/message_json.h"
 
 namespace ishap::service {
@@ -12,7 +12,7 @@ namespace {
 
 constexpr char kJson[] = "application/json";
 
-class HttpCall final : public Call {
+class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall> {
  public:
   using Parse =
       std::function<absl::Status(std::string_view, google::protobuf::Message&, const Reserve&)>;
@@ -33,24 +33,19 @@ class HttpCall final : public Call {
   absl::Time deadline() const override {
     return absl::Now() + Timeout().value_or(absl::InfiniteDuration());
   }
-  int64_t unknown_bytes() const override { return 0; }
+  bool arrives_whole() const override { return false; }
 
   void StartReading(std::function<void()> on_end) override {
     request_->ReadBody(
-        limit(), door_.reading_memory(),
-        [this, on_end = std::move(on_end)](HttpRequest::Body outcome, std::string body) {
-          outcome_ = outcome;
-          body_ = std::move(body);
+        limit(), door_.request_memory(),
+        [weak = weak_from_this(), on_end = std::move(on_end)](HttpRequest::Body body) {
+          if (const auto call = weak.lock()) call->body_ = std::move(body);
           on_end();
         });
   }
 
-  void StopReading() override { request_->Close(); }
-
   absl::Status Receive(google::protobuf::Message& message, const Reserve& reserve) override {
-    absl::Status status = ParseBody(std::exchange(body_, {}), message, reserve);
-    request_->ReleaseBody();
-    return status;
+    return ParseBody(std::exchange(body_, {}), message, reserve);
   }
 
   void Send(const google::protobuf::Message& message, bool /*optional*/) override {
@@ -81,20 +76,19 @@ class HttpCall final : public Call {
                  "the parameter timeout must be a number of seconds above 0");
   }
 
-  absl::Status ParseBody(std::string body, google::protobuf::Message& message,
+  absl::Status ParseBody(const HttpRequest::Body& body, google::protobuf::Message& message,
                          const Reserve& reserve) const {
-    using enum HttpRequest::Body;
+    using enum HttpRequest::Body::Outcome;
     ISHAP_RETURN_IF_ERROR(Timeout().status());
-    if (outcome_ == kTooLarge) return RequestTooLarge(limit());
-    if (outcome_ == kNoMemory)
-      return Error(reason::kOverloaded,
-                   "the server has no memory for this request now; try again later");
-    if (outcome_ == kLost) return Error(reason::kCancelled, "the body did not arrive in full");
+    if (body.outcome == kTooLarge) return RequestTooLarge(limit());
+    if (body.outcome == kNoMemory) return NoMemoryNow();
+    if (body.outcome == kLost) return Error(reason::kCancelled, "the body did not arrive in full");
     if (Header("content-type").starts_with("multipart/"))
       return Error(reason::kInvalidTable, "the body must be JSON, not a form");
-    if (!IsGzip(body)) return parse_(body, message, reserve);
-    ISHAP_ASSIGN(body, Gunzip(body, limit(), reserve));
-    return parse_(body, message, [&](int64_t bytes) { return reserve(bytes + std::ssize(body)); });
+    if (!tables::IsGzip(body.bytes)) return parse_(body.bytes, message, reserve);
+    ISHAP_ASSIGN(const std::string text,
+                 tables::Gunzip(body.bytes, limit(), RequestTooLarge(limit()), reserve));
+    return parse_(text, message, [&](int64_t bytes) { return reserve(bytes + std::ssize(text)); });
   }
 
   Rpc rpc_;
@@ -102,8 +96,7 @@ class HttpCall final : public Call {
   FrontDoor& door_;
   Parse parse_;
   Format format_;
-  HttpRequest::Body outcome_ = HttpRequest::Body::kLost;
-  std::string body_;
+  HttpRequest::Body body_;
   HttpResponse response_;
 };
 
@@ -118,7 +111,7 @@ class Http final : public Listener {
       : door_(door),
         engine_(engine),
         health_(health),
-        server_(settings.tls, settings.stall_timeout) {}
+        server_({settings.tls, settings.stall_timeout, settings.max_connection_age}) {}
 
   absl::Status Start(const std::string& address) {
     ISHAP_ASSIGN(port_, server_.Start(address, [this](const auto& request) { Route(request); }));
@@ -126,6 +119,7 @@ class Http final : public Listener {
   }
 
   int port() const override { return port_; }
+  void SendCallersAway() override { server_.EndKeepAlive(); }
 
  private:
   using Request = std::shared_ptr<HttpRequest>;
@@ -159,7 +153,7 @@ class Http final : public Listener {
     Serve(
         Rpc::kListModels, request, [this, name](auto&&...) { return Listing(name).status(); },
         [this, name](const auto&) {
-          const bool ready = health_.IsReachable(name);
+          const bool ready = health_.IsReady(name);
           return HttpResponse{ready ? 200 : 503, kJson, KServeReadiness(name, ready)};
         });
   }

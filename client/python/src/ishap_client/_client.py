@@ -66,6 +66,8 @@ class _Base:
         self._retry_for = retry_for
         self._credentials = {"authorization": f"Bearer {token}"} if token else {}
         if tls or ca_file or cert_file:
+            if not ca_file and "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH" not in os.environ:
+                ca_file = os.environ.get("SSL_CERT_FILE")
             pems = (Path(f).read_bytes() if f else None for f in (ca_file, key_file, cert_file))
             secure = grpc.ssl_channel_credentials(*pems)
             self._channel = self._library.secure_channel(address, secure, _CHANNEL_OPTIONS)

@@ -18,7 +18,7 @@ class Attempts:
 
     def __init__(self, timeout: float | None, retry_for: float) -> None:
         self._deadline = None if timeout is None else time.monotonic() + timeout
-        self._give_up = float("inf") if self._deadline is None else self._deadline
+        self._failing_since: float | None = None
         self._retry_for = retry_for
         self._backoff = 0.02
         self._model_retries = 0
@@ -31,6 +31,8 @@ class Attempts:
         place = _ORDER.get(response.WhichOneof("event"), 0)
         last = self._delivered.get(response.instance_index, 0)
         self._delivered[response.instance_index] = max(place, last)
+        if place > last and place == _ORDER["explanation"]:
+            self._failing_since = None  # a long call may meet several restarts
         return place > last or (place == 0 and last < _ORDER["explanation"])
 
     def pause_after(self, rpc_error: Any, cause: Any = None) -> float:
@@ -50,7 +52,9 @@ class Attempts:
             passing = unavailable or going_away or error.reason == "OVERLOADED"
         pause = self._backoff * random.uniform(0.5, 1)
         self._backoff = min(2 * self._backoff, 1)
-        self._give_up = min(self._give_up, time.monotonic() + self._retry_for)
-        if not passing or time.monotonic() + pause >= self._give_up:
+        now = time.monotonic()
+        self._failing_since = self._failing_since or now
+        give_up = min(self._failing_since + self._retry_for, self._deadline or float("inf"))
+        if not passing or now + pause >= give_up:
             raise error from (cause if error.reason == "MODEL_REFUSED" else None)
         return pause

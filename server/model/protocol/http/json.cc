@@ -1,6 +1,7 @@
 #include "server/model/protocol/http/json.h"
 
 #include "core/base/text/display.h"
+#include "core/base/text/json_scan.h"
 #include "server/errors.h"
 #include "server/model/transport/http_status.h"
 
@@ -10,37 +11,13 @@ namespace {
 // Whatever reads the parsed value may recurse.
 constexpr int kDeepestJson = 64;
 
-std::optional<std::string> ToStandardJson(std::string_view text) {
-  std::string standard;
-  size_t copied = 0;
-  int depth = 0;
-  bool quoted = false;
-  for (size_t k = 0; k < text.size(); ++k) {
-    const char c = text[k];
-    if (c == '"') quoted = !quoted;
-    if (quoted) {
-      k += static_cast<size_t>(c == '\\');
-      continue;
-    }
-    depth += static_cast<int>(c == '[' || c == '{') - static_cast<int>(c == ']' || c == '}');
-    if (depth > kDeepestJson || c == 0) return std::nullopt;
-    if (c != 'N' && c != 'I' && c != '-') continue;
-    for (const std::string_view word : {"NaN", "Infinity", "-Infinity"}) {
-      if (!text.substr(k).starts_with(word)) continue;
-      standard.append(text.substr(copied, k - copied)).append("null");
-      copied = k + word.size();
-      k = copied - 1;
-      break;
-    }
-  }
-  return standard.append(text.substr(copied));
-}
-
 }  // namespace
 
 absl::StatusOr<Json> ParseReply(const std::string& body) {
-  const std::optional<std::string> standard = ToStandardJson(body);
-  Json parsed = Json::parse(standard.value_or(""), nullptr, false);
+  text::StandardJson standard = text::WithoutNonFinite(body, "null", "null");
+  // The parser would take a zero byte for the end.
+  if (standard.depth > kDeepestJson || body.find('\0') != std::string::npos) standard.text.clear();
+  Json parsed = Json::parse(standard.text, nullptr, false);
   if (!parsed.is_discarded()) return parsed;
   if (IsHtml({.body = body}))
     return Error(reason::kModelOutputInvalid,

@@ -122,6 +122,12 @@ class OpenInferenceRest final : public HttpProtocol {
     return plans;
   }
 
+  std::optional<WireMessage> EmptyCall(const Target& target) const override {
+    return WireMessage{target.PathTo(target.ModelPath("/v2") + "/infer"),
+                       R"({"inputs":[]})",
+                       {{"content-type", "application/json"}}};
+  }
+
   WireMessage Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
                      const Dictionary& texts) const override {
     Json rest{{"parameters", plan.data_frame ? Json{{"content_type", "pd"}} : Json::object()}};

@@ -20,11 +20,14 @@ struct HttpResponse {
   std::vector<std::pair<std::string, std::string>> headers;
 };
 
-// A request whose header has come. It is answered once, and its connection is then closed: an
-// explanation takes far longer than connecting. Any thread may use it.
+// A request whose header has come. It is answered once. Any thread may use it.
 class HttpRequest {
  public:
-  enum class Body { kWhole, kTooLarge, kNoMemory, kLost };
+  struct Body {
+    enum class Outcome { kWhole, kTooLarge, kNoMemory, kLost } outcome = Outcome::kLost;
+    std::string bytes;
+    std::vector<MemoryPool::Claim> memory;
+  };
 
   virtual ~HttpRequest() = default;
 
@@ -34,14 +37,17 @@ class HttpRequest {
   // The value if it was sent exactly once, else empty.
   virtual std::string Header(const std::string& name) const = 0;
 
-  // Reads the body, claiming its memory as it comes, and then watches for the caller to leave.
-  virtual void ReadBody(int64_t limit, MemoryPool& memory,
-                        std::function<void(Body, std::string)> on_end) = 0;
-  // Gives the body's memory back.
-  virtual void ReleaseBody() = 0;
-  virtual void Close() = 0;
+  // Reads the body, claiming its memory as it comes. An answer ends that early.
+  virtual void ReadBody(int64_t limit, MemoryPool& memory, std::function<void(Body)> on_end) = 0;
   virtual bool caller_left() const = 0;
   virtual void Respond(HttpResponse response) = 0;
+};
+
+struct HttpSettings {
+  model::TlsFiles tls;
+  // For a caller to send a header, and to take an answer.
+  absl::Duration stall_timeout = absl::Seconds(10);
+  absl::Duration max_connection_age = absl::InfiniteDuration();
 };
 
 // An HTTP or HTTPS server on one thread that never waits for a caller. It stops when destroyed.
@@ -50,12 +56,13 @@ class HttpServer {
   // Runs on the server's thread, so it must not block.
   using Handler = std::function<void(const std::shared_ptr<HttpRequest>&)>;
 
-  // A caller gets `stall_timeout` to send its header, and again to take the answer.
-  explicit HttpServer(model::TlsFiles tls, absl::Duration stall_timeout = absl::Seconds(10));
+  explicit HttpServer(HttpSettings settings = {});
   ~HttpServer();
 
   // Returns the port. The address 0.0.0.0 takes IPv6 callers too.
   absl::StatusOr<int> Start(const std::string& address, Handler handler);
+  // From now on each answer closes its connection.
+  void EndKeepAlive();
 
  private:
   class Acceptor;

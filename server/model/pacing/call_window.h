@@ -1,0 +1,37 @@
+#pragma once
+
+#include <vector>
+
+namespace ishap::model {
+
+// Finds how many calls the model works on at once, as Envoy's adaptive concurrency does.
+//
+// If four calls are in flight and each takes twice its time, the model has two workers. The window
+// is the mean of three such estimates. Now and then twice as many are tried: soon after any
+// change, and ever more rarely while the trials find nothing.
+class CallWindow {
+ public:
+  void SetMost(int calls);
+
+  // Calls that may be in flight now.
+  int limit() const;
+  // A call started as one of `in_flight`, and ran at this share of its usual speed.
+  void Record(int in_flight, double speed);
+  void Halve();
+  void Restart();
+
+ private:
+  bool is_trying() const { return calls_until_trial_ <= 0 && window_ < most_; }
+  void Settle(int window);
+
+  // A trial starts after this many calls, which is also the factor by which that grows.
+  static constexpr int kTrialBackoff = 4;
+
+  int most_ = 1;
+  int window_ = 1;
+  std::vector<double> estimates_;
+  int trial_interval_ = kTrialBackoff;
+  int calls_until_trial_ = 1;  // the first tells what a call should take
+};
+
+}  // namespace ishap::model
