@@ -1,8 +1,10 @@
 """Callers that leave, stall or send too much cannot hurt the others."""
 
 import gzip
+import http.client
 import json
 import queue
+import re
 import resource
 import signal
 import socket
@@ -21,6 +23,7 @@ from support.programs import SANITIZED, fetch, wait_for
 from support.relay import Relay
 
 HTTP = ("--http-listen", "127.0.0.1:0")
+CLOSE = "Connection: close\r\n"
 
 
 def body_for(model, background=ROWS[1:], **options):
@@ -90,6 +93,47 @@ def test_headers_are_capped_and_bodies_may_come_in_any_way(start, fake):
     ):
         with send(port, data) as connection:
             assert connection.recv(12).split()[1] == status
+
+
+def test_a_connection_takes_one_request_after_the_other(start, fake):
+    server, body = start(*HTTP), body_for(fake())
+    connection = http.client.HTTPConnection("127.0.0.1", server.started["http_port"])
+    connection.connect()
+    first = connection.sock
+    for method, path, content, status in (
+        ("POST", "/v1/explain", body, 200),
+        ("GET", "/nowhere", None, 404),
+        ("POST", "/v1/explain", b"{", 400),
+        ("POST", "/v1/explain", iter([body[:9], body[9:]]), 200),
+        ("GET", "/v1/models", None, 200),
+    ):
+        connection.request(method, path, content)
+        answer = connection.getresponse()
+        assert (answer.status, connection.sock) == (status, first) and json.load(answer)
+    with send(server.started["http_port"], 2 * (head(len(body)) + body) + head(0, CLOSE)) as piped:
+        assert re.findall(rb"HTTP/1.1 (\d+)", piped.makefile("rb").read()) == [
+            b"200",
+            b"200",
+            b"400",
+        ]
+
+
+@pytest.mark.parametrize(
+    ("request_text", "status"),
+    [
+        # A body that is not read must never pass for the next request.
+        (b"POST /nowhere HTTP/1.1\r\nContent-Length: 18\r\n\r\nGET / HTTP/1.1\r\n\r\n", b"404"),
+        (head(2 << 20) + b"GET / HTTP/1.1\r\n\r\n", b"413"),
+        (head(100) + b"{", b"499"),
+        (b"GET / HTTP/1.0\r\n\r\n", b"200"),
+        (b"GET / HT", None),
+    ],
+)
+def test_a_connection_ends_where_it_cannot_go_on(start, request_text, status):
+    server = start(*HTTP, "--max-request-mb", 1, "--stall-timeout", 0.3)
+    with send(server.started["http_port"], request_text) as connection:
+        answers = re.findall(rb"HTTP/1.\d (\d+)", connection.makefile("rb").read())
+    assert answers == ([status] if status else [])
 
 
 def test_gzip_is_taken_within_the_limit_after_unpacking(start, fake):

@@ -74,11 +74,16 @@ def test_a_busy_model_is_not_taken_for_a_vanished_one(client, fake):
     assert len(model.calls) == len(model.answered)
 
 
-def test_a_model_that_changes_its_address_is_found_again(start, fake, write):
+def in_own_mounts(file, place):
+    """The start of a command that sees `file` at `place`."""
     if not shutil.which("unshare") or subprocess.run(["unshare", "-m", "true"]).returncode:
-        pytest.skip("a hosts file of the server's own needs the right to unshare mounts")
+        pytest.skip(f"a {place} of the program's own needs the right to unshare mounts")
+    return ["unshare", "-m", "sh", "-c", f'mount --bind {file} {place} && exec "$@"', "sh"]
+
+
+def test_a_model_that_changes_its_address_is_found_again(start, fake, write):
     hosts = write("hosts", "127.0.0.2 model.test\n")
-    wrapper = ["unshare", "-m", "sh", "-c", f'mount --bind {hosts} /etc/hosts && exec "$@"', "sh"]
+    wrapper = in_own_mounts(hosts, "/etc/hosts")
     server = start("--allow-endpoint", "model.test:*", wrapper=wrapper)
     model = fake(host="127.0.0.2")
     target, client = Model(f"model.test:{model.port}", "m"), server.client(retry_for=20)

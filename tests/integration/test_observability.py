@@ -5,9 +5,11 @@ import re
 import subprocess
 from urllib.error import URLError
 
+import pytest
 import yaml
 from grpc import StatusCode
 
+from ishap_client import IshapError
 from support.fake_model import network, normal_rows
 from support.programs import ROOT, background_process, fetch, free_port, run, wait_for
 
@@ -17,6 +19,42 @@ PARENT = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
 
 def series_in(text):
     return {line.rpartition(" ")[0] for line in text.splitlines() if line.startswith("ishap_")}
+
+
+def dashboard_queries():
+    dashboard = json.loads((ROOT / "deploy/monitoring/dashboard.json").read_text())
+    return [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+
+
+def test_a_named_models_series_say_which_one_fails(start, fake, write):
+    def hang(call):
+        wait_for(lambda: not call.context.is_active())
+
+    models = {"good": fake(name="good"), "hung": fake(name="hung", hook=hang)}
+    entries = {name: {"endpoint": model.endpoint} for name, model in models.items()}
+    config = write("c.yaml", yaml.safe_dump({"models": entries}))
+    server = start("--config", config, "--model-timeout", 0.3, "--model-retry-for", 0)
+    wait_for(lambda: server.metric("models_configured") == 2)
+    before, client = series_in(server.metrics_text()), server.client()
+    client.explain("good", ROWS[0], ROWS[1:])
+    for name, options in (("hung", {}), ("good", {"max_rows": -1}), ("made-up", {})):
+        with pytest.raises(IshapError):
+            client.explain(name, ROWS[0], ROWS[1:], **options)
+    wait_for(lambda: not server.metric('model_calls_in_flight{model="hung"}'))
+    for series in (
+        'requests_total{code="OK",method="Explain",model="good"}',
+        'requests_total{code="INVALID_ARGUMENT",method="Explain",model="good"}',
+        'requests_total{code="UNAVAILABLE",method="Explain",model="hung"}',
+        'requests_total{code="NOT_FOUND",method="Explain"}',
+        'model_reachable{model="good"}',
+    ):
+        assert server.metric(series) == 1, series
+    timeouts = server.metric('model_calls_total{model="hung",outcome="timeout"}')
+    assert server.metric('model_call_duration_seconds_sum{model="hung"}') >= 0.3 * timeouts > 0
+    assert server.metric('model_calls_total{model="hung",outcome="overloaded"}') == 0
+    assert server.metric('request_duration_seconds_sum{method="Explain",model="hung"}') >= 0.3
+    assert series_in(server.metrics_text()) == before
+    run("promtool", "check", "metrics", input=server.metrics_text())
 
 
 def test_metrics_count_what_happened_in_series_that_were_there_from_the_start(start, fake):
@@ -48,8 +86,9 @@ def test_metrics_count_what_happened_in_series_that_were_there_from_the_start(st
 
 
 def test_a_real_prometheus_scrapes_it_and_runs_the_dashboards_queries(start, fake, write, tmp_path):
-    server, port = start(), free_port()
-    server.client().explain(fake().ref(), ROWS[0], ROWS[1:])
+    named = write("c.yaml", f"models: {{m: {{endpoint: '{fake().endpoint}'}}}}")
+    server, port = start("--config", named), free_port()
+    server.client().explain("m", ROWS[0], ROWS[1:])
     target = f"127.0.0.1:{server.started['metrics_port']}"
     config = write(
         "prometheus.yaml",
@@ -73,11 +112,10 @@ def test_a_real_prometheus_scrapes_it_and_runs_the_dashboards_queries(start, fak
     ):
         (result,) = wait_for(lambda: query("ishap_explanations_total"), seconds=60)
         assert result["value"][1] == "1"
-        dashboard = json.loads((ROOT / "deploy/monitoring/dashboard.json").read_text())
-        for panel in dashboard["panels"]:
-            for expression in (target["expr"] for target in panel["targets"]):
-                filled = expression.replace("$__rate_interval", "1m").replace("$job", "ishap")
-                wait_for(lambda filled=filled: query(filled))
+        # Those of drift need a day of history, which test_drift.py makes.
+        for expression in (e for e in dashboard_queries() if "ishap:" not in e):
+            filled = expression.replace("$__rate_interval", "1m").replace("$job", "ishap")
+            wait_for(lambda filled=filled: query(filled))
 
 
 # Per alert: series by name, each with its samples when all is well and when it should fire.
@@ -94,9 +132,10 @@ SCENARIOS = {
     },
     "IshapModelOverloaded": {
         'ishap_model_calls_total{outcome="ok"}': ("0+100x60", "0+100x60"),
-        'ishap_model_calls_total{outcome="overloaded"}': ("0+4x60", "0+6x60"),
+        'ishap_model_calls_total{outcome="overloaded"}': ("0+2x60", "0+3x60"),
+        'ishap_model_calls_total{outcome="timeout"}': ("0+2x60", "0+3x60"),
     },
-    "IshapModelUnreachable": {"ishap_models_unreachable": ("0x50 1x10", "1x60")},
+    "IshapModelUnreachable": {'ishap_model_reachable{model="m"}': ("1x50 0x10", "0x60")},
     "IshapCutShort": {
         "ishap_explanations_total": ("0+100x60", "0+100x60"),
         'ishap_explanations_cut_short_total{cause="deadline"}': ("0+20x60", "0+30x60"),
@@ -105,11 +144,14 @@ SCENARIOS = {
 }
 
 
-def test_alerts_fire_when_they_should_and_use_real_metrics(start, write):
+def test_alerts_fire_when_they_should_and_use_real_metrics(start, fake, write):
     text = (ROOT / "deploy/monitoring/alerts.yaml").read_text()
     rules = yaml.safe_load(text)["spec"]
     assert {rule["alert"] for rule in rules["groups"][0]["rules"]} == set(SCENARIOS)
-    known = {series.partition("{")[0] for series in series_in(start().metrics_text())}
+    watched = f"models: {{m: {{endpoint: '{fake().endpoint}', features: [a], drift: {{}}}}}}"
+    server = start("--config", write("c.yaml", watched))
+    wait_for(lambda: server.metric("models_configured"))
+    known = {series.partition("{")[0] for series in series_in(server.metrics_text())}
     assert set(re.findall(r"ishap_\w+", text)) <= known
 
     def case(alert, fires):

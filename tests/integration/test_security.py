@@ -1,5 +1,6 @@
 """The allow-list, TLS, tokens and what is kept out of logs. Only our own listeners are named."""
 
+import os
 import shutil
 import socket
 
@@ -78,6 +79,20 @@ def test_a_named_models_credentials_never_follow_a_request(start, fake, write, t
     assert outcome(client, "strict") == 7
     assert outcome(client, strict.ref(tls=True)) == "MODEL_UNAVAILABLE"
     assert outcome(client, fake(credentials=authority.server_credentials()).ref(tls=True)) == 7
+
+
+@pytest.mark.parametrize("transport", ["grpc", "https"])
+def test_ssl_cert_file_names_the_roots(fake, http, write, tmp_path, transport):
+    ours = Authority(tmp_path / "ca")
+    if transport == "grpc":
+        flags = [*fake(credentials=ours.server_credentials()).flags, "--model-tls"]
+    else:
+        model = http(lambda call: [sum(row) for row in call.json], authority=ours)
+        flags = model.at("/score", "--request-format", "rows").flags
+        flags += ["--model-cert", ours.cert, "--model-key", ours.key]
+    command = ("check", *flags, "--background", write("b.csv", "a,b\n1,2"))
+    assert ishap(*command, check=False).returncode == 1
+    assert ishap(*command, env={**os.environ, "SSL_CERT_FILE": str(ours.ca)}).stdout
 
 
 def install(authority, folder):

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from ishap_client import Explanation, IshapError
-from support.programs import background_process, ishap, wait_for
+from support.programs import ROOT, background_process, ishap, wait_for
 
 
 def numbers(count=300):
@@ -73,3 +74,13 @@ def explain_by_command(model, table, folder, *flags):
         *("--background", folder / "table.csv", "--row", 1, *flags),
     )
     return Explanation.from_json(done.stdout)
+
+
+def example_container(name):
+    """The model's container in deploy/examples, its variables, and the endpoint that ishap calls."""
+    folder = ROOT / "deploy/examples" / name
+    deployment = next(yaml.safe_load_all((folder / "model.yaml").read_text()))
+    (container,) = deployment["spec"]["template"]["spec"]["containers"]
+    variables = {entry["name"]: entry["value"] for entry in container.get("env", ())}
+    (entry,) = yaml.safe_load((folder / "config.yaml").read_text())["models"].values()
+    return container, variables, entry["endpoint"]

@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 from mlflow.models import infer_signature
 
-from common import explain_by_command, loans, pipeline, running
+from common import example_container, explain_by_command, loans, pipeline, running
 from ishap_client import Model
-from support.programs import free_port
+from support.programs import fetch, free_port
 from support.truth import assert_true_to
 
 LOANS, RISK = loans()
@@ -32,19 +32,19 @@ def assert_explains(url, folder, *flags, rows=40):
 
 
 @contextmanager
-def serving(folder, command, port, is_ready=lambda: True):
+def serving(folder, command, port, is_ready=lambda: True, host="127.0.0.1"):
     joblib.dump(CLASSIFIER, folder / "pipeline.joblib")
     quiet = {"BENTOML_DO_NOT_TRACK": "true", "MLFLOW_DISABLE_TELEMETRY": "true"}
     paths = {"PATH": f"{TOOLS}:{os.environ['PATH']}", "PYTHONPATH": str(Path(__file__).parent)}
 
     def listens():
         with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0 and is_ready()
+            return probe.connect_ex((host, port)) == 0 and is_ready()
 
     with running(
         command, folder, listens, env={**os.environ, **quiet, **paths, "HOME": str(folder)}
     ):
-        yield f"http://127.0.0.1:{port}"
+        yield f"http://{host}:{port}"
 
 
 @pytest.fixture(scope="module")
@@ -90,15 +90,19 @@ def test_through_nginx_with_its_limit_of_one_mebibyte_and_gaps(fastapi, tmp_path
     assert all(abs(p.value - truth[p.features[0]]) <= 5 * p.std_error + 1e-9 for p in found.parts)
 
 
-def test_mlflow(tmp_path):
+def save_for_mlflow(folder):
     mlflow.sklearn.save_model(
         CLASSIFIER,
-        tmp_path / "model",
+        folder / "model",
         signature=infer_signature(LOANS),
         pyfunc_predict_fn="predict_proba",
         pip_requirements=[],
         serialization_format="cloudpickle",
     )
+
+
+def test_mlflow(tmp_path):
+    save_for_mlflow(tmp_path)
     port = free_port()
     command = [
         TOOLS / "mlflow",
@@ -113,6 +117,25 @@ def test_mlflow(tmp_path):
     ]
     with serving(tmp_path, command, port) as url:
         assert_explains(f"{url}/invocations", tmp_path)
+
+
+def test_the_mlflow_example_starts_where_its_manifest_says(tmp_path):
+    """With the entry point of MLflow's own image."""
+    container, variables, endpoint = example_container("mlflow")
+    (port,) = {
+        container["readinessProbe"]["httpGet"]["port"],
+        container["ports"][0]["containerPort"],
+    }
+    assert variables.pop("UVICORN_HOST") == "0.0.0.0"
+    # Any address but the default shows that the variable counts, and this one stays on loopback.
+    host = "127.0.0.77"
+    save_for_mlflow(tmp_path)
+    program = "from mlflow.models import container as c; c.MODEL_PATH = 'model'; c._serve('local')"
+    settings = [f"{key}={value}" for key, value in {**variables, "UVICORN_HOST": host}.items()]
+    command = ["env", *settings, "MLFLOW_DISABLE_ENV_CREATION=true", "MLFLOW_MODELS_WORKERS=1"]
+    with serving(tmp_path, [*command, sys.executable, "-c", program], port, host=host) as url:
+        fetch(url + container["readinessProbe"]["httpGet"]["path"])
+        assert_explains(endpoint.replace("localhost", host), tmp_path)
 
 
 def test_bentoml(tmp_path):

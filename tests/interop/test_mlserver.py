@@ -15,10 +15,10 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from xgboost import XGBClassifier
 
-from common import answers, explain_by_command, loans, numbers, pipeline, running
+from common import answers, example_container, explain_by_command, loans, numbers, pipeline, running
 from ishap_client import IshapError, Model
 from support.production import Production
-from support.programs import free_port, ishap
+from support.programs import ROOT, free_port, ishap
 from support.truth import assert_true_to
 
 X, Y = numbers()
@@ -220,3 +220,19 @@ def test_labels_name_the_classes(server, client):
     found = client.explain(server.ref("batched-explain"), X[:1], X[:100], class_name="2")
     assert found.class_index == 1
     assert client.explain(server.ref("pipeline"), LOANS[:1], LOANS[:40]).class_name == "good"
+
+
+def test_the_example_agrees_with_its_settings(monkeypatch):
+    from mlserver import ModelSettings, Settings
+
+    container, variables, endpoint = example_container("mlserver")
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    settings = Settings()
+    for name in (name for name in variables if name.startswith("MLSERVER_")):
+        assert getattr(settings, name.removeprefix("MLSERVER_").lower()) == variables[name]
+    assert (settings.host, endpoint) == ("0.0.0.0", f"localhost:{settings.grpc_port}")
+    assert container["ports"][0]["containerPort"] == settings.grpc_port
+    assert container["readinessProbe"]["httpGet"]["port"] == settings.http_port
+    second = ModelSettings.parse_file(ROOT / "deploy/examples/mlserver/explain-settings.json")
+    assert second.max_batch_size == 0

@@ -127,6 +127,7 @@ class FakeModel:
 
     def _metadata(self, query, context):
         self.questions += 1
+        self.options.get("on_question", lambda _: None)(context)
         if query.name != self.options.get("name", "m"):
             context.abort(grpc.StatusCode.NOT_FOUND, f"Model {query.name} not found")
         info = inference.ModelInfo(name="m")

@@ -23,10 +23,12 @@ spec:
           image: price-model:1
           env:
             - {name: DISABLE_NGINX, value: "true"}  # it would need root
+            # Without nginx, MLflow listens on port 8000, and only on loopback unless it is told this.
+            - {name: UVICORN_HOST, value: 0.0.0.0}
           ports:
-            - {name: http, containerPort: 8080}
+            - {name: http, containerPort: 8000}
           readinessProbe:
-            httpGet: {path: /ping, port: 8080}
+            httpGet: {path: /ping, port: 8000}
           lifecycle:
             # The model stays up while callers move away and running explanations finish.
             preStop:
@@ -45,7 +47,7 @@ metadata:
 spec:
   selector: {app: price}
   ports:
-    - {name: http, port: 8080}
+    - {name: http, port: 8080, targetPort: http}
 ---
 # Headless, so that a gRPC client sees every pod and spreads its calls.
 apiVersion: v1

@@ -10,7 +10,7 @@ spec:
   ingress:
     - from:
         - podSelector: {}
-      ports: [{port: 8080}]
+      ports: [{port: 8000}]
     - from:
         - podSelector:
             matchLabels: {ishap/caller: "true"}

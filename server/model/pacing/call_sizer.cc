@@ -7,7 +7,7 @@ namespace {
 
 // Shorter calls would spend most of the model's time on the calls themselves.
 constexpr absl::Duration kShortCall = absl::Milliseconds(10);
-constexpr double kRowTimePerOverhead = 0.7;
+constexpr double kRowTimePerOverhead = 0.8;
 // A usual background goes in one call.
 constexpr int64_t kFirstRows = 128;
 // A few rows take too little time to measure, so they say little about very many.

@@ -7,7 +7,7 @@
 
 namespace ishap::model {
 
-// Finds the rows that make a call last about 10 ms, or 1.7 times a single row's call if that is
+// Finds the rows that make a call last about 10 ms, or 1.8 times a single row's call if that is
 // longer. Other callers wait that long behind ours.
 //
 // Each answered call proposes the size that would have met that aim, and the largest of the last

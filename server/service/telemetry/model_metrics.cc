@@ -16,7 +16,8 @@ constexpr char kAttributionsHelp[] =
 ModelMetrics::ModelMetrics(prometheus::Registry& registry, const std::string& name, Finder find)
     : find_(std::move(find)),
       families_(registry,
-                name.empty() ? prometheus::Labels() : prometheus::Labels{{"model", name}}) {
+                name.empty() ? prometheus::Labels() : prometheus::Labels{{"model", name}}),
+      totals_(registry) {
   for (const char* method : kRpcNames) {
     for (int code = 0; code < kCodeCount; ++code) {
       requests_.push_back(&families_.With<Counter>(

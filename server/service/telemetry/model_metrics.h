@@ -59,16 +59,17 @@ class ModelMetrics final : public Telemetry {
  private:
   Finder find_;
   Families families_;
+  Families totals_;  // of all models together
   std::vector<Counter*> requests_;
   std::vector<Histogram*> request_seconds_ = families_.Each<Histogram>(
       "request_duration_seconds", "Time from arrival to the end of calls, failed ones included.",
       "method", {kRpcNames.begin(), kRpcNames.end()}, SecondBuckets());
-  std::vector<Histogram*> stage_seconds_ = families_.Each<Histogram>(
+  std::vector<Histogram*> stage_seconds_ = totals_.Each<Histogram>(
       "stage_duration_seconds", "Time that an explanation spent in each stage.", "stage",
       {"background", "test", "search", "values"}, SecondBuckets());
   Counter& explanations_ =
-      families_.One<Counter>("explanations_total", "Instances that were explained.");
-  std::vector<Counter*> cut_short_ = families_.Each<Counter>(
+      totals_.One<Counter>("explanations_total", "Instances that were explained.");
+  std::vector<Counter*> cut_short_ = totals_.Each<Counter>(
       "explanations_cut_short_total", "Explanations that ended early, by cause.", "cause",
       {"row_budget", "deadline", "model_unavailable"});
   Counter& instance_failures_ = families_.One<Counter>(
@@ -76,29 +77,29 @@ class ModelMetrics final : public Telemetry {
   std::vector<Counter*> model_calls_ = families_.Each<Counter>(
       "model_calls_total", "Prediction calls to models, by outcome.", "outcome",
       {"ok", "down", "overloaded", "too_large", "rejected", "cancelled", "timeout"});
-  Counter& model_rows_ = families_.One<Counter>("model_rows_total", "Rows that models predicted.");
-  Counter& rows_saved_ = families_.One<Counter>("model_rows_saved_total",
-                                                "Times that a row was needed and known already.");
+  Counter& model_rows_ = totals_.One<Counter>("model_rows_total", "Rows that models predicted.");
+  Counter& rows_saved_ = totals_.One<Counter>("model_rows_saved_total",
+                                              "Times that a row was needed and known already.");
   Counter& retries_ = families_.One<Counter>(
       "model_retries_total", "Calls to models that were tried again after a passing failure.");
   Gauge& in_flight_ =
       families_.One<Gauge>("model_calls_in_flight", "Prediction calls that await their answer.");
-  Histogram& batch_rows_ = families_.One<Histogram>(
-      "model_batch_rows", "Rows per successful prediction call.",
-      Histogram::BucketBoundaries{1, 4, 16, 64, 256, 512, 1024, 2048, 8192});
-  Histogram& row_limit_ = families_.One<Histogram>(
+  Histogram& batch_rows_ =
+      totals_.One<Histogram>("model_batch_rows", "Rows per successful prediction call.",
+                             Histogram::BucketBoundaries{1, 4, 16, 64, 256, 512, 1024, 2048, 8192});
+  Histogram& row_limit_ = totals_.One<Histogram>(
       "model_batch_row_limit", "Rows that a call was allowed, by the time that it would take.",
       Histogram::BucketBoundaries{1, 4, 16, 64, 256, 512, 1024, 2048, 8192});
-  Histogram& call_limit_ = families_.One<Histogram>(
+  Histogram& call_limit_ = totals_.One<Histogram>(
       "model_call_limit", "Calls that were allowed in flight, by the model's measured parallelism.",
       Histogram::BucketBoundaries{1, 2, 3, 4, 8, 16});
   Counter& paused_ =
-      families_.One<Counter>("model_paused_seconds_total",
-                             "Time that calls were held back for a busy model's other callers.");
+      totals_.One<Counter>("model_paused_seconds_total",
+                           "Time that calls were held back for a busy model's other callers.");
   Histogram& model_seconds_ = families_.One<Histogram>(
       "model_call_duration_seconds", "Latency of prediction calls, failed ones included.",
       SecondBuckets());
-  Histogram& gate_seconds_ = families_.One<Histogram>(
+  Histogram& gate_seconds_ = totals_.One<Histogram>(
       "model_wait_seconds", "Time that prediction calls waited for the model's caps.",
       SecondBuckets());
 

@@ -88,7 +88,7 @@ TEST_F(RemoteModelTest, SizesCallsByTheirTime) {
   server_->per_call_us = 100'000;
   server_->per_row_us = 200;
   ASSERT_TRUE(Predict(*Open(), 5'000).ok());
-  EXPECT_NEAR(server_->sizes[server_->sizes.size() / 2], 350, 60);
+  EXPECT_NEAR(server_->sizes[server_->sizes.size() / 2], 400, 60);
 }
 
 TEST_F(RemoteModelTest, AnExceptionFailsTheBatchAndNotTheProcess) {

@@ -106,7 +106,7 @@ TEST(Pacer, KeepsCallsShortAndSingleOnOneWorker) {
 TEST(Pacer, FindsTheSizeForRowsThatAreSlowThemselves) {
   Simulation model{.per_call = Milliseconds(10), .per_row = Milliseconds(10)};
   model.Run(1'000);
-  EXPECT_LE(model.Run(500).longest, Milliseconds(34));
+  EXPECT_LE(model.Run(500).longest, Milliseconds(36));
 }
 
 TEST(Pacer, FindsTheWorkersThatThereAre) {
