@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from ishap_client import Explanation, IshapError
 from support.programs import ROOT, background_process, ishap, wait_for
@@ -77,7 +76,9 @@ def explain_by_command(model, table, folder, *flags):
 
 
 def example_container(name):
-    """The model's container in deploy/examples, its variables, and the endpoint that ishap calls."""
+    """The model's container in deploy/examples, its variables, and ishap's endpoint for it."""
+    import yaml
+
     folder = ROOT / "deploy/examples" / name
     deployment = next(yaml.safe_load_all((folder / "model.yaml").read_text()))
     (container,) = deployment["spec"]["template"]["spec"]["containers"]
