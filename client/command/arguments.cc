@@ -2,103 +2,15 @@
 
 #include <unistd.h>
 
-#include <CLI/CLI.hpp>
-
-#include "absl/strings/numbers.h"
-#include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "core/base/text/display.h"
+#include "client/command/section.h"
+#include "client/command/split_flags.h"
 #include "core/base/text/unicode.h"
-#include "server/tables/enum_words.h"
 
 namespace ishap::command {
 namespace {
 
 using Command = Arguments::Command;
-using Words = std::vector<std::string>;
-
-std::pair<std::string, std::string> SplitAssignment(const std::string& flag,
-                                                    const std::string& text) {
-  if (text.find('=') == std::string::npos)
-    throw CLI::ValidationError(flag, "expected NAME=VALUE, not " + text::Quote(text));
-  return absl::StrSplit(text, absl::MaxSplits('=', 1));
-}
-
-// Adds flags to one command, under headings.
-class Section {
- public:
-  Section(CLI::App& app, std::string heading) : app_(app), heading_(std::move(heading)) {}
-
-  template <typename Value>
-  CLI::Option* Add(const std::string& name, Value& value, const std::string& help) {
-    return app_.add_option(name, value, help)->group(heading_)->allow_extra_args(false);
-  }
-  CLI::Option* Text(const std::string& name, std::string& value, const std::string& type,
-                    const std::string& help) {
-    return Add(name, value, help)->type_name(type);
-  }
-  template <typename Value>
-  CLI::Option* Call(const std::string& name, const std::function<void(const Value&)>& set,
-                    const std::string& help) {
-    return app_.add_option_function<Value>(name, set, help)
-        ->group(heading_)
-        ->allow_extra_args(false);
-  }
-  CLI::Option* Switch(const std::string& name, const std::function<void()>& set,
-                      const std::string& help) {
-    return app_.add_flag_callback(name, set, help)->group(heading_);
-  }
-
-  // Whole numbers are read as decimals, where CLI11 would take 010 for 8.
-  template <typename Message, typename Value>
-  CLI::Option* Number(const std::string& name, Message& message, void (Message::*set)(Value),
-                      const std::string& help) {
-    const auto parse = [&message, set, name](const std::string& text) {
-      (message.*set)(Parse<Value>(name, text));
-    };
-    return Call<std::string>(name, parse, help)->type_name(std::is_integral_v<Value> ? "N" : "X");
-  }
-  template <typename Message, typename Enum>
-  CLI::Option* Choice(const std::string& name, Message& message, void (Message::*set)(Enum),
-                      const std::string& help) {
-    const auto& type = *google::protobuf::GetEnumDescriptor<Enum>();
-    const auto parse = [&message, &type, set, name](const std::string& word) {
-      const auto* value = tables::FindEnumValue(type, word);
-      if (value == nullptr)
-        throw CLI::ValidationError(
-            name, text::Quote(word) + " is none of " + text::QuoteAll(tables::EnumWords(type)));
-      (message.*set)(static_cast<Enum>(value->number()));
-    };
-    return Call<std::string>(name, parse, help)
-        ->type_name(CLI::detail::join(tables::EnumWords(type), "|"));
-  }
-  // NAME=VALUE, any number of times.
-  CLI::Option* Pairs(const std::string& name, const std::string& type,
-                     const std::function<void(const std::string&, const std::string&)>& add,
-                     const std::string& help) {
-    const auto parse = [add, name](const Words& all) {
-      for (const std::string& text : all) std::apply(add, SplitAssignment(name, text));
-    };
-    return Call<Words>(name, parse, help)->type_name(type);
-  }
-
-  template <typename Value>
-  static Value Parse(const std::string& name, const std::string& text) {
-    Value value{};
-    if constexpr (std::is_integral_v<Value>) {
-      if (absl::SimpleAtoi(text, &value)) return value;
-    } else if (absl::SimpleAtod(text, &value)) {
-      return value;
-    }
-    throw CLI::ValidationError(
-        name, text::Quote(text) + (std::is_integral_v<Value> ? " is not a whole number in range"
-                                                             : " is not a number"));
-  }
-
- private:
-  CLI::App& app_;
-  std::string heading_;
-};
 
 void AddParameter(v1::Binding& binding, absl::string_view key, const std::string& value) {
   if (absl::ConsumeSuffix(&key, ":int")) {
@@ -257,7 +169,7 @@ void AddServer(CLI::App& app, Arguments& to) {
 }
 
 void AddData(CLI::App& app, Arguments& to, bool explains) {
-  Section flags(app, "Data (CSV, TSV, JSON or JSON Lines, also packed with gzip)");
+  Section flags(app, "Data (CSV, TSV, JSON, JSON Lines or .npy, also packed with gzip)");
   flags.Text("--background", to.background_file, "FILE",
              explains ? "The rows to compare with" : "Rows to try");
   if (explains) {
@@ -282,6 +194,13 @@ void AddData(CLI::App& app, Arguments& to, bool explains) {
         },
         "Columns that move together, as one feature");
   }
+  flags.Pairs(
+      "--tensor", explains ? "NAME=INSTANCES.npy[,BACKGROUND.npy]" : "NAME=ROWS.npy",
+      [&](const std::string& name, const std::string& list) {
+        const Words files = absl::StrSplit(list, absl::MaxSplits(',', 1));
+        to.tensor_files.emplace_back(name, files);
+      },
+      "A further column, of tensors");
   flags.Add("--drop", to.drop, "Columns to leave out, such as the target")->type_name("a,b");
   flags.Add("--text", to.reading.text_columns, "Columns to keep as text")
       ->type_name("a,b")
@@ -379,6 +298,7 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
     AddModel(*command, arguments);
     AddData(*command, arguments, command == &explain);
   }
+  AddSplitFlags(explain, arguments);
   AddMethod(explain, arguments.options);
   render.add_option("file", arguments.saved_file, "Default: standard input");
   for (CLI::App* command : {&explain, &check, &models, &render})

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <string>
 #include <variant>
 #include <vector>
@@ -36,6 +37,12 @@ struct Arguments {
   std::vector<std::string> drop;
   std::string weights_column;
   tables::ReadOptions reading;
+
+  // By column, where the empty name stands for every split one.
+  std::map<std::string, v1::Split> splits;
+  std::map<std::string, std::string> labels_files;
+  // Further columns, each with its file of instances and perhaps that of the background.
+  std::vector<std::pair<std::string, std::vector<std::string>>> tensor_files;
 
   std::string saved_file = "-";
   std::string format = "table";

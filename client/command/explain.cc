@@ -16,6 +16,8 @@ namespace {
 
 // Well within a server's limits on instances and on time.
 constexpr size_t kInstancesPerRequest = 1'000;
+// Within its limit on size, where the instances are images or long texts.
+constexpr size_t kInstanceBytesPerRequest = 8 << 20;
 
 // Puts results back into the order of the instances, and shows how far they are.
 class Collector {
@@ -110,13 +112,17 @@ absl::StatusOr<std::vector<int>> ChooseRows(const Arguments& arguments, const v1
 
 absl::Status RunExplain(const Arguments& arguments) {
   const bool named = arguments.model.endpoint().empty();
-  if (arguments.instances_file.empty() && arguments.rows.empty())
+  const bool has_instances = !arguments.instances_file.empty() || !arguments.tensor_files.empty();
+  if (!has_instances && arguments.rows.empty())
     return Error(reason::kInvalidOption,
                  "say what to explain: --instances FILE, or --row N of the background");
-  if (!named && arguments.background_file.empty())
-    return Error(reason::kInvalidOption, "give the rows to compare with: --background FILE");
   ISHAP_ASSIGN(const auto backend, Backend::Open(arguments));
-  ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments));
+  ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments, *backend));
+  const bool has_splits = !inputs.splits.empty() ||
+                          std::ranges::any_of(inputs.instances.columns(), &v1::Column::has_tensors);
+  if (!named && arguments.background_file.empty() && !has_splits)
+    return Error(reason::kInvalidOption,
+                 "give the rows to compare with: --background FILE; or, for text, --split words");
 
   v1::ExplainRequest request;
   SetTarget(arguments, request);
@@ -124,7 +130,8 @@ absl::Status RunExplain(const Arguments& arguments) {
   request.mutable_background_weights()->Add(inputs.weights.begin(), inputs.weights.end());
   request.mutable_groups()->Add(arguments.groups.begin(), arguments.groups.end());
   *request.mutable_options() = arguments.options;
-  const v1::Table* source = !arguments.instances_file.empty() ? &inputs.instances
+  request.mutable_splits()->Add(inputs.splits.begin(), inputs.splits.end());
+  const v1::Table* source = has_instances ? &inputs.instances
                             : !arguments.background_file.empty()
                                 ? &request.background()
                                 : backend->BackgroundOf(arguments.model.name());
@@ -136,10 +143,12 @@ absl::Status RunExplain(const Arguments& arguments) {
 
   Collector collector(arguments, rows);
   absl::Status status;
+  const size_t most = std::clamp<size_t>(
+      kInstanceBytesPerRequest * tables::RowCount(*source) / source->ByteSizeLong(), 2,
+      kInstancesPerRequest);
   for (size_t first = 0, count = 0; first < rows.size() && status.ok(); first += count) {
     // A last request of one instance would fail as a whole, where the instance should fail alone.
-    count = rows.size() - first <= kInstancesPerRequest + 1 ? rows.size() - first
-                                                            : kInstancesPerRequest;
+    count = rows.size() - first <= most + 1 ? rows.size() - first : most;
     *request.mutable_instances() =
         tables::SelectRows(*source, std::span(rows).subspan(first, count));
     status = backend->Explain(

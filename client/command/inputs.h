@@ -1,6 +1,6 @@
 #pragma once
 
-#include "client/command/arguments.h"
+#include "client/command/backend.h"
 
 namespace ishap::command {
 
@@ -8,10 +8,12 @@ struct Inputs {
   v1::Table background;
   std::vector<double> weights;
   v1::Table instances;
+  std::vector<v1::Split> splits;
 };
 
 // Reads the files that were named, without the dropped columns, and tells the reader's notes.
-absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments);
+// `backend` is asked only what a named model calls a lone tensor.
+absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend);
 
 // Names the model in an ExplainRequest or a CheckModelRequest.
 template <typename Request>

@@ -11,6 +11,7 @@
 #include "server/tables/columns.h"
 #include "server/tables/enum_words.h"
 #include "server/tables/message_json.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::command {
 namespace {
@@ -21,6 +22,11 @@ using text::Quote;
 template <typename Names>
 std::string QuoteAll(const Names& names) {
   return text::QuoteAll(std::vector<std::string>(names.begin(), names.end()));
+}
+
+std::string ContentType(const v1::Binding& binding) {
+  return binding.parameters().contains("content_type") ? binding.parameters().at("content_type")
+                                                       : "";
 }
 
 std::string Report(const v1::CheckModelResponse& found) {
@@ -37,12 +43,16 @@ std::string Report(const v1::CheckModelResponse& found) {
                ? "rows as " +
                      tables::EnumWord(*v1::RequestFormat_descriptor(), binding.request_format())
                : tables::EnumWord(*v1::Encoding_descriptor(), binding.encoding()) + " tensors",
-           binding.parameters().contains("content_type") ? ", as a DataFrame" : ""));
+           ContentType(binding) == "pd"    ? ", as a DataFrame"
+           : ContentType(binding) == "str" ? ", as a list of texts"
+                                           : ""));
   if (!found.model_version().empty()) line("version", found.model_version());
   for (const v1::Input& input : binding.inputs()) {
     line("input", absl::StrCat(Quote(input.name()), " ", input.datatype(),
                                input.flat() ? " [rows]"
-                                            : absl::StrCat(" [rows, ", input.columns_size(), "]"),
+                               : !input.shape().empty()
+                                   ? " [rows, " + tables::SpellShape(input.shape()).substr(1)
+                                   : absl::StrCat(" [rows, ", input.columns_size(), "]"),
                                " from ", QuoteAll(input.columns())));
   }
   line("output", absl::StrCat(Quote(found.output().name()), ", ",
@@ -103,7 +113,9 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
     if (!values.empty())
       line(3, key, nlohmann::json(std::map(values.begin(), values.end())).dump());
   };
-  map("parameters", model.binding().parameters());
+  std::map parameters(model.binding().parameters().begin(), model.binding().parameters().end());
+  if (ContentType(binding) == "str") parameters.emplace("content_type", "str");
+  map("parameters", parameters);
   map("integer_parameters", model.binding().integer_parameters());
   map("boolean_parameters", model.binding().boolean_parameters());
   map("float_parameters", model.binding().float_parameters());
@@ -134,7 +146,7 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
 
 absl::Status RunCheck(const Arguments& arguments) {
   ISHAP_ASSIGN(const auto backend, Backend::Open(arguments));
-  ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments));
+  ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments, *backend));
   v1::CheckModelRequest request;
   SetTarget(arguments, request);
   request.set_output(arguments.options.output());

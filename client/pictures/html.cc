@@ -8,6 +8,7 @@
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/parts.h"
 #include "client/pictures/words/sentences.h"
+#include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
@@ -89,8 +90,15 @@ std::string InstanceView(const v1::ExplainResponse& result, const View& view, in
   if (!result.has_explanation())
     return StrCat("<h1>No explanation</h1><p class=\"warning\">",
                   Escape(result.failure().message()), "</p>\n");
-  const v1::Explanation& explanation = result.explanation();
-  std::string html = StrCat("<h1>", Escape(Headline(explanation)), "</h1>\n<ul>");
+  const v1::Explanation explanation = WithReadableNames(result.explanation());
+  std::string html = StrCat("<h1>", Escape(Headline(explanation)), "</h1>\n");
+  if (!explanation.split_columns().empty()) {
+    Canvas input;
+    DrawSplitColumns(explanation, input);
+    html += input.InlineSvg(
+        "The model's input, red where it raises the prediction and blue where it lowers it");
+  }
+  html += "<ul>";
   for (const std::string& sentence : Findings(explanation))
     StrAppend(&html, "<li>", sentence, "</li>\n");
   html += "</ul>";
@@ -126,7 +134,7 @@ std::vector<size_t> OrderOfInterest(Results results) {
 Cells InstanceLine(const v1::ExplainResponse& result, size_t index, bool drawn) {
   std::string number = StrCat(int64_t{result.instance_index()} + 1);
   if (drawn) number = StrCat("<a href=\"#i", index + 1, "\">", number, "</a>");
-  const v1::Explanation& explanation = result.explanation();
+  const v1::Explanation explanation = WithReadableNames(result.explanation());
   const TopParts top = TopPartsOf(explanation, 1, INT32_MAX);
   if (top.shown.empty()) return {number, "failed", Escape(result.failure().message()), ""};
   const Numbers numbers(explanation);
@@ -181,7 +189,8 @@ std::string ManyView(Results results, const View& view) {
 std::string Html(Results results, const View& view) {
   return StrCat(
       "<!doctype html>\n<html lang=\"en\" class=\"ishap\"><head><meta charset=\"utf-8\">\n"
-      "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src "
+      "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; "
+      "style-src "
       "'unsafe-inline'\">\n"
       "<meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n<title>ishap "
       "explanation</title>\n<style>",

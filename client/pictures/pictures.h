@@ -21,7 +21,7 @@ struct View {
   bool colour = false;
 };
 
-std::string TerminalTable(const v1::Explanation& explanation, const View& view);
+std::string TerminalTable(const v1::Explanation& as_given, const View& view);
 
 // One line per part, under a header.
 std::string CsvHeader();

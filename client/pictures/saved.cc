@@ -26,8 +26,28 @@ absl::Status ToMessage(const Json& json, google::protobuf::Message& message) {
   return status.ok() ? absl::OkStatus() : Invalid(text::Printable(status.message().ToString()));
 }
 
+bool FitsItsFeatures(const v1::SplitColumn& column) {
+  int done = 0;
+  for (const v1::Span& span : column.spans()) {
+    if (span.start() < std::exchange(done, span.end()) || span.end() < span.start()) return false;
+  }
+  const v1::Map& map = column.map();
+  const auto is_inside = [&](const v1::Box& box) {
+    return box.feature() >= 0 && box.feature() < column.features_size() && box.top() >= 0 &&
+           box.left() >= 0 && box.height() > 0 && box.width() > 0 &&
+           box.height() <= map.height() - box.top() && box.width() <= map.width() - box.left();
+  };
+  return std::cmp_less_equal(done, column.text().size()) &&
+         (column.spans().empty() || column.spans_size() == column.features_size()) &&
+         (!column.has_map() ||
+          (map.height() > 0 && map.width() > 0 && map.series_size() % map.height() == 0 &&
+           std::ranges::all_of(map.boxes(), is_inside)));
+}
+
 // A damaged or edited file must not make a convincing picture.
 absl::Status Check(const v1::Explanation& explanation) {
+  if (!std::ranges::all_of(explanation.split_columns(), FitsItsFeatures))
+    return Invalid("the features of a split column do not fit its text or its map");
   double sum = explanation.base_value();
   double size = std::abs(sum);
   double others = 0;

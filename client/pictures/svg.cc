@@ -1,6 +1,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/sentences.h"
+#include "client/pictures/words/splits.h"
 
 namespace ishap::pictures {
 
@@ -10,12 +11,13 @@ std::string Svg(Results results, const View& view) {
     for (const Overview& overview : Summarise(results)) DrawOverview(overview, view, canvas);
     return canvas.Document("The features and the pairs that matter across instances");
   }
-  const v1::Explanation& explanation = results[0].explanation();
+  const v1::Explanation explanation = WithReadableNames(results[0].explanation());
   canvas.Heading(
       Headline(explanation),
       absl::StrCat("Red raises the prediction and blue lowers it",
                    IsProbability(explanation.output()) ? ", in percentage points. " : ". ",
                    Effort(explanation)));
+  DrawSplitColumns(explanation, canvas);
   DrawWaterfall(explanation, view, canvas);
   DrawGraph(explanation, canvas);
   return canvas.Document(Headline(explanation));

@@ -5,8 +5,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "client/pictures/pictures.h"
+#include "client/pictures/terminal_text.h"
 #include "client/pictures/words/parts.h"
 #include "client/pictures/words/sentences.h"
+#include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
@@ -48,7 +50,7 @@ std::string Label(const v1::Part& part, int member, const char* brace) {
   return absl::StrCat(
       brace,
       Shorten(part.features(member), kLabelWidth - DisplayWidth(value) - DisplayWidth(brace) - 3),
-      " = ", value);
+      value.empty() ? "" : " = ", value);
 }
 
 void AddLines(const std::string& label, const v1::Part& part, const Numbers& numbers,
@@ -112,7 +114,8 @@ std::string Align(const std::vector<Line>& lines, const View& view) {
 
 }  // namespace
 
-std::string TerminalTable(const v1::Explanation& explanation, const View& view) {
+std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
+  const v1::Explanation explanation = WithReadableNames(as_given);
   const Numbers numbers(explanation);
   const TopParts top_parts = TopPartsOf(explanation, view.top, INT32_MAX);
   double largest = std::abs(top_parts.rest.value());
@@ -125,7 +128,8 @@ std::string TerminalTable(const v1::Explanation& explanation, const View& view) 
   std::vector<Line> lines;
   if (view.effects)
     lines.push_back({{"Part", "Value", "", "", "Individual", "Interaction", "Shared", "Sure"}});
-  lines.insert(lines.end(), {{{"average", numbers.Level(explanation.base_value())}}, rule});
+  lines.insert(lines.end(),
+               {{{NameOfBase(explanation), numbers.Level(explanation.base_value())}}, rule});
   for (const v1::Part* part : top_parts.shown) {
     AddLines(part->features_size() == 1 ? Label(*part, 0, "")
                                         : absl::StrCat("these ", part->features_size(), " together",
@@ -137,15 +141,21 @@ std::string TerminalTable(const v1::Explanation& explanation, const View& view) 
   lines.insert(lines.end(), {rule, {{"prediction", numbers.Level(explanation.prediction())}}});
   const std::string doubts = Doubts(top_parts.shown);
   const std::string source = Source(explanation);
+  std::string texts;
+  std::string splits;
+  for (const v1::SplitColumn& column : explanation.split_columns()) {
+    if (!column.spans().empty()) texts += TerminalText(explanation, column, kColumns, view) + "\n";
+    splits += Wrapped(HowSplit(column));
+  }
   return absl::StrCat(
       Wrapped(absl::StrCat("Instance ", int64_t{explanation.instance_index()} + 1,
                            source.empty() ? "" : ", ", source)),
-      Wrapped(Headline(explanation)), "\n",
+      Wrapped(Headline(explanation)), "\n", texts,
       Align(lines, view) + "\n" +
           (view.effects
                ? "Value = individual + interaction (inside the part) + shared (with other parts).\n"
                : ""),
-      doubts.empty() ? "" : Wrapped(doubts), Wrapped(Effort(explanation)));
+      doubts.empty() ? "" : Wrapped(doubts), splits, Wrapped(Effort(explanation)));
 }
 
 }  // namespace ishap::pictures

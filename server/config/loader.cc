@@ -11,8 +11,10 @@
 #include "server/errors.h"
 #include "server/request/features.h"
 #include "server/request/options.h"
+#include "server/split/splits.h"
 #include "server/tables/columns.h"
 #include "server/tables/file.h"
+#include "server/tables/npy.h"
 #include "server/tables/reader.h"
 
 namespace ishap::config {
@@ -46,11 +48,13 @@ class EntryLoader {
     model_.listing.set_description(entry_.description());
     *model_.listing.mutable_groups() = entry_.groups();
     *model_.listing.mutable_options() = entry_.options();
+    *model_.listing.mutable_splits() = entry_.splits();
     ISHAP_RETURN_IF_ERROR(LoadTarget());
     ISHAP_RETURN_IF_ERROR(LoadSecrets());
     ISHAP_RETURN_IF_ERROR(LoadBackground());
     ISHAP_RETURN_IF_ERROR(LoadFeatures());
     ISHAP_RETURN_IF_ERROR(CheckOptions());
+    ISHAP_RETURN_IF_ERROR(CheckSplits());
     ISHAP_RETURN_IF_ERROR(LoadCaps());
     ISHAP_RETURN_IF_ERROR(LoadDrift());
     return std::move(model_);
@@ -114,19 +118,27 @@ class EntryLoader {
   absl::Status LoadBackground() {
     if (!entry_.has_background()) return absl::OkStatus();
     const Background& source = entry_.background();
-    if (source.file().empty()) return At("background.file", "missing; name a CSV or JSON file");
-    catalog_.files.push_back(Resolve(source.file()));
-    auto file = tables::ReadTable(catalog_.files.back(),
-                                  {source.delimiter(),
-                                   source.decimal(),
-                                   source.encoding(),
-                                   {source.text().begin(), source.text().end()},
-                                   {source.missing().begin(), source.missing().end()},
-                                   defaults_.hide_values});
+    if (source.file().empty() && source.tensors().empty())
+      return At("background.file", "missing; name a CSV, JSON or .npy file");
+    tables::ReadOptions options{source.delimiter(),
+                                source.decimal(),
+                                source.encoding(),
+                                {source.text().begin(), source.text().end()},
+                                {source.missing().begin(), source.missing().end()},
+                                defaults_.hide_values};
+    options.keeps_series = !entry_.splits().empty();
+    absl::StatusOr<tables::File> file = tables::File();
+    if (!source.file().empty())
+      file = tables::ReadTable(catalog_.files.emplace_back(Resolve(source.file())), options);
     ISHAP_RETURN_IF_ERROR(At("background.file",
                              defaults_.hide_values ? WithoutValues(file.status()) : file.status()));
     catalog_.notes.insert(catalog_.notes.end(), file->notes.begin(), file->notes.end());
     model_.background = std::move(file->table);
+    for (const auto& [name, path] : std::map(source.tensors().begin(), source.tensors().end())) {
+      auto array = tables::ReadNpy(catalog_.files.emplace_back(Resolve(path)));
+      ISHAP_RETURN_IF_ERROR(At("background.tensors." + name, array.status()));
+      *model_.background.add_columns() = tables::AsRows(name, *std::move(array));
+    }
     model_.left_out = tables::ColumnNames(model_.background);
     if (!source.weights().empty()) {
       auto weights = tables::TakeWeights(model_.background, source.weights());
@@ -145,12 +157,24 @@ class EntryLoader {
     std::vector<std::string> names(entry_.features().begin(), entry_.features().end());
     model_.states_features = !names.empty();
     if (names.empty()) names = tables::ColumnNames(model_.background);
+    // A split column needs no background, and comes last unless its place is stated.
+    std::vector<std::string> split_columns;
+    for (const v1::Split& split : entry_.splits()) {
+      split_columns.push_back(split.column().empty() && names.size() == 1 ? names[0]
+                                                                          : split.column());
+      const bool is_new =
+          !split.column().empty() && tables::NameIndex(names).Find(split.column()) < 0;
+      if (is_new && model_.states_features)
+        return At("splits", "features has no column " + text::Quote(split.column()));
+      if (is_new) names.push_back(split.column());
+    }
     if (entry_.has_background()) {
       // Other columns of the file, such as the target, are left out.
       const tables::NameIndex index(tables::ColumnNames(model_.background));
       v1::Table ordered;
       for (const std::string& name : names) {
         const int column = index.Find(name);
+        if (column < 0 && tables::NameIndex(split_columns).Find(name) >= 0) continue;
         if (column < 0) return At("features", "the background has no column " + text::Quote(name));
         *ordered.add_columns() = model_.background.columns(column);
         ordered.mutable_columns()->rbegin()->set_name(name);
@@ -170,6 +194,26 @@ class EntryLoader {
     // The message begins with the option's name.
     const std::string message(status.message());
     return At("options." + message.substr(0, message.find(' ')), status);
+  }
+
+  // Tries each split on the background, if that has its column. Text is only known with a request.
+  absl::Status CheckSplits() {
+    const tables::NameIndex index(tables::ColumnNames(model_.background));
+    for (const v1::Column& column : model_.background.columns()) {
+      split::Stated own;
+      for (const v1::Split& split : entry_.splits()) {
+        if (split.column().empty() || index.Find(split.column()) == index.Find(column.name()))
+          *own.Add() = split;
+      }
+      if (own.empty() && column.has_tensors())
+        model_.listing.add_splits()->set_column(column.name());
+      const std::array columns{&column};
+      ISHAP_RETURN_IF_ERROR(
+          At("splits", split::MakeSplits(own, columns, columns, {}, INT32_MAX).status()));
+    }
+    if (entry_.has_drift() && !model_.listing.splits().empty())
+      return At("drift", "needs the same features in every request, so it is for tables only");
+    return absl::OkStatus();
   }
 
   absl::Status LoadCaps() {

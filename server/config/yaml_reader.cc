@@ -95,7 +95,8 @@ class Reader {
       case FieldDescriptor::CPPTYPE_INT32: {
         int32_t value = 0;
         if (!absl::SimpleAtoi(text, &value)) return expected("a whole number");
-        reflection.SetInt32(&message, &field, value);
+        field.is_repeated() ? reflection.AddInt32(&message, &field, value)
+                            : reflection.SetInt32(&message, &field, value);
         break;
       }
       case FieldDescriptor::CPPTYPE_INT64: {

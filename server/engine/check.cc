@@ -7,20 +7,35 @@
 #include "server/engine/preflight/preflight.h"
 #include "server/engine/warning.h"
 #include "server/errors.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::engine {
 namespace {
 
 constexpr int kSingleCalls = 5;
+constexpr int kMostSampleRows = 100;
+// A language model would take minutes for the usual 2,048.
+constexpr int64_t kMostTextsInBatch = 64;
 
 // One row that fits the metadata.
 absl::StatusOr<v1::Table> MakeUpSample(const model::Description& description,
                                        const Limits& limits) {
   v1::Table table;
+  int64_t cells = 0;
   for (const model::TensorSpec& input : description.inputs) {
     const int64_t width = model::WidthOf(input);
     if (width < 1) table.Clear();
     if (width < 1) break;
+    if (input.shape.size() > 2 && (cells += width) <= model::kMostCellsInCall) {
+      v1::Column& column = *table.add_columns();
+      column.set_name(input.name);
+      v1::TensorValues& zeros = *column.mutable_tensors();
+      for (const int64_t size : std::span(input.shape).subspan(1))
+        zeros.add_shape(static_cast<int32_t>(size));
+      zeros.set_datatype("UINT8");
+      zeros.mutable_raw()->resize(width);
+      continue;
+    }
     ISHAP_RETURN_IF_ERROR(
         CheckLimit(table.columns_size() + width, limits.max_features, "columns", "--max-features"));
     for (int64_t k = 0; k < width; ++k) {
@@ -40,8 +55,9 @@ struct Timed {
   double seconds = 0;
 };
 
-absl::StatusOr<Timed> Predict(model::Session& session, const model::BoundTable& table,
-                              size_t columns, int64_t rows) {
+// `table` has so many cells in a row, with a tensor's one by one.
+absl::StatusOr<Timed> Predict(model::Session& session, const core::RowSource& table, size_t columns,
+                              int64_t rows) {
   std::vector<core::Cell> cells(rows * columns);
   for (int row = 0; row < rows; ++row)
     table.Read(row % table.row_count(), std::span(cells).subspan(row * columns, columns));
@@ -78,7 +94,13 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
     ISHAP_ASSIGN(rows, MakeUpSample(session.description(), limits));
   } else {
     ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*sample, "sample"));
-    std::vector<int> first(std::min(tables::RowCount(*sample), 100));
+    int64_t cells = 0;
+    for (const v1::Column& column : sample->columns()) cells += tables::CellsPerRow(column);
+    if (cells > model::kMostCellsInCall)
+      return Error(reason::kLimitExceeded, "a row of ", cells,
+                   " cells is too large to check; the limit is ", model::kMostCellsInCall);
+    std::vector<int> first(std::min<int64_t>(
+        {tables::RowCount(*sample), kMostSampleRows, model::kMostCellsInCall / cells}));
     std::iota(first.begin(), first.end(), 0);
     rows = tables::SelectRows(*sample, first);
   }
@@ -89,24 +111,35 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   if (!request.class_names().empty()) *options.mutable_class_names() = request.class_names();
   ISHAP_RETURN_IF_ERROR(session.Bind(columns, {}, options.output()));
   const std::vector<model::Datatype> types = model::ColumnTypes(session.model().plan());
-  ISHAP_ASSIGN(const auto table, model::BoundTable::Make(columns, types, session.texts()));
-  const core::Schema schema =
-      model::SchemaOf(types, core::Singletons(static_cast<int>(columns.size())));
+  const std::vector<model::Datatype> cell_types =
+      model::ColumnTypes(model::Flattened(session.model().plan()));
+  const int width = static_cast<int>(cell_types.size());
+  std::vector<core::Cell> cells;
+  for (int row = 0; row < tables::RowCount(rows); ++row) {
+    const auto bound = model::BindRow(columns, row, types, session.texts());
+    if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
+    cells.insert(cells.end(), bound->begin(), bound->end());
+  }
+  const core::RowMatrix table(std::move(cells), width);
+  const core::Schema schema = model::SchemaOf(cell_types, {});
   ISHAP_ASSIGN(const Findings findings, RunPreflight({schema, table, {}, {}, options}, session));
 
   std::vector<Timed> singles(kSingleCalls);
   for (Timed& single : singles) {
-    ISHAP_ASSIGN(single, Predict(session, table, columns.size(), 1));
+    ISHAP_ASSIGN(single, Predict(session, table, width, 1));
   }
   // The first full batch may teach a limit; the second is timed under it.
   const auto batch_rows = [&] {
     const model::BatchLimits batch = session.model().limits();
-    const int64_t most = static_cast<int64_t>(core::kMaxPendingCells / columns.size());
+    const int64_t most =
+        model::IsOneText(session.columns())
+            ? kMostTextsInBatch
+            : std::max<int64_t>(1, static_cast<int64_t>(core::kMaxPendingCells) / width);
     return std::min(batch.fixed_rows > 0 ? batch.fixed_rows : batch.rows, most);
   };
   session.model().SendWholeBatches();
-  ISHAP_RETURN_IF_ERROR(Predict(session, table, columns.size(), batch_rows()).status());
-  ISHAP_ASSIGN(Timed batch, Predict(session, table, columns.size(), batch_rows()));
+  ISHAP_RETURN_IF_ERROR(Predict(session, table, width, batch_rows()).status());
+  ISHAP_ASSIGN(Timed batch, Predict(session, table, width, batch_rows()));
 
   v1::CheckModelResponse response;
   double jitter = 0;

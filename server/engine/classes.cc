@@ -12,7 +12,8 @@ namespace ishap::engine {
 namespace {
 
 // A class that is the likeliest in no background row stays without a name.
-std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline& baseline) {
+std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline& baseline,
+                                         const model::Composer* composer) {
   const int width = baseline.predictions.width;
   std::map<int, std::pair<double, int>> clearest;  // by class: its highest probability, and the row
   for (const int row : baseline.background.distinct_rows()) {
@@ -33,7 +34,7 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
     baseline.background.Read(best.second, cells.emplace_back(baseline.schema.column_count()));
     rows.push_back(cells.back().data());
   }
-  const std::vector<std::string> labels = session.AskLabels(rows);
+  const std::vector<std::string> labels = session.AskLabels(rows, composer);
   if (std::set(labels.begin(), labels.end()).size() != rows.size()) return {};
   std::vector<std::string> names(width);
   auto label = labels.begin();
@@ -44,7 +45,7 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
 }  // namespace
 
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
-                                      core::Baseline& baseline) {
+                                      core::Baseline& baseline, const model::Composer* composer) {
   const int width = baseline.predictions.width;
   Classes classes{{options.class_names().begin(), options.class_names().end()},
                   AreProbabilities(baseline.predictions),
@@ -55,7 +56,7 @@ absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session
   }
   if (classes.names.empty()) classes.names = session.model().first_reply().class_names;
   if (classes.names.empty() && classes.are_probabilities && width > 1 && session.has_labels())
-    classes.names = NamesFromLabels(session, baseline);
+    classes.names = NamesFromLabels(session, baseline, composer);
   classes.names.resize(width);
   for (std::string& name : classes.names) {
     if (!text::IsValidUtf8(name)) name = text::Printable(name);

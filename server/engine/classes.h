@@ -19,6 +19,6 @@ struct Classes {
 // model gives the background's clearest rows. Counts those rows in `baseline`, and sets its class
 // if the options name one.
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
-                                      core::Baseline& baseline);
+                                      core::Baseline& baseline, const model::Composer* composer);
 
 }  // namespace ishap::engine

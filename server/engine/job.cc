@@ -1,51 +1,13 @@
 #include "server/engine/job.h"
 
-#include "core/evaluation/plan.h"
+#include "server/engine/resources.h"
 #include "server/errors.h"
 #include "server/request/options.h"
+#include "server/split/effort.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::engine {
 namespace {
-
-constexpr int64_t kMiB = 1 << 20;
-// Instances run side by side while together they stay below this.
-constexpr int64_t kInstancesBytes = 64 * kMiB;
-
-// Per instance: the rows waiting to be sent (and their copy in the shared cache's hands), what is
-// known of every row, the parts' values row by row, and the tables of the searches.
-int64_t InstanceBytes(const Job& job, int64_t rows) {
-  const int64_t features = std::ssize(job.features.names);
-  const int64_t pending =
-      8 * std::min<int64_t>(rows * std::ssize(job.background), 2 * core::kMaxPendingCells);
-  int64_t bytes = kMiB + (job.instance_count > 1 ? 2 : 1) * pending + 64 * rows +
-                  64 * std::min<int64_t>(rows, 1'000'000);
-  if (job.options.method == core::Method::kPaper) bytes += 12 * features * features;
-  if (job.options.search == core::Search::kExact) bytes += (features + 15) / 16 * 6 * kMiB;
-  return bytes;
-}
-
-int64_t SharedBytes(const Job& job) {
-  const int64_t rows = tables::RowCount(*job.background[0]);
-  const int64_t columns = std::ssize(job.background);
-  const v1::Binding& binding = job.model.target.model.binding();
-  const int64_t batch_rows =
-      std::max({2'048, binding.max_batch_rows(), binding.fixed_batch_rows()});
-  const int64_t batch =
-      std::min(batch_rows * columns * 16, binding.has_max_batch_bytes() ? 16 * kMiB : 3 * kMiB);
-  // Each call in flight holds its request three times over, and a reply.
-  int64_t bytes = std::min(job.model.caps.max_calls + 1, 16) * (3 * batch + kMiB / 4);
-  bytes += 160 * rows + 8 * columns * (job.instance_count + std::min<int64_t>(rows, 2'000));
-  if (job.instance_count > 1) bytes += 32 * kMiB;
-  if (job.options.value_function == core::ValueFunction::kObservational)
-    bytes += 100 * columns * std::min<int64_t>(rows, 10'000);
-  for (const v1::Column* column : job.background) {
-    const bool in_place =
-        (column->has_floats() || column->has_floats32()) && column->missing_rows().empty();
-    if (!in_place) bytes += 8 * rows;
-    if (column->has_texts()) bytes += 2 * static_cast<int64_t>(column->texts().SpaceUsedLong());
-  }
-  return bytes;
-}
 
 std::span<const std::string> Ignored(const request::NamedModel* named) {
   if (named == nullptr) return {};
@@ -65,14 +27,65 @@ bool AsksAsConfigured(const v1::ExplainRequest& request, const request::NamedMod
          (request.background().columns().empty() || named.background.columns().empty());
 }
 
-void PlanResources(Job& job, int most_threads) {
-  const int features = static_cast<int>(job.features.names.size());
-  // The background is counted apart. Too small a budget is refused once its duplicates are known.
-  const auto plan = core::MakePlan(job.options, features, features, 1, 0);
-  const int64_t each = InstanceBytes(job, plan.ok() ? plan->budget : 0);
-  job.instance_threads = static_cast<int>(
-      std::clamp<int64_t>(kInstancesBytes / each, 1, std::min(most_threads, job.instance_count)));
-  job.working_bytes = SharedBytes(job) + job.instance_threads * each;
+int64_t CellsOf(const v1::Table& table) {
+  int64_t cells = 0;
+  for (const v1::Column& column : table.columns()) cells += tables::CellsPerRow(column);
+  return cells * tables::RowCount(table);
+}
+
+// Sets the columns of both tables, with a null for each split column that the background lacks.
+absl::Status MatchTables(const v1::Table& background, const v1::Table& instances,
+                         const split::Stated& splits, Job& job) {
+  const request::NamedModel* named = job.model.named;
+  std::vector<std::string> lacking = split::SplitColumns(instances, splits);
+  const bool needs_none = !lacking.empty() && std::ssize(lacking) == instances.columns_size();
+  if (!needs_none || !background.columns().empty())
+    ISHAP_RETURN_IF_ERROR(tables::ValidateTable(background, "background"));
+  ISHAP_RETURN_IF_ERROR(tables::ValidateTable(instances, "instances"));
+  const tables::NameIndex present(tables::ColumnNames(background));
+  std::erase_if(lacking, [&](const std::string& name) { return present.Find(name) >= 0; });
+
+  const bool is_listed = named != nullptr && !named->listing.columns().empty();
+  std::vector<std::string> names = tables::ColumnNames(lacking.empty() ? background : instances);
+  if (is_listed) names.assign(named->listing.columns().begin(), named->listing.columns().end());
+  const tables::NameIndex absent(lacking);
+  std::vector<std::string> needed;
+  std::ranges::copy_if(names, std::back_inserter(needed),
+                       [&](const std::string& name) { return absent.Find(name) < 0; });
+  ISHAP_ASSIGN(
+      const model::Columns found,
+      request::MatchColumns(background, needed, "background",
+                            is_listed ? "the named model's" : "the instances'", Ignored(named)));
+  for (size_t next = 0; std::string & name : names) {
+    job.background.push_back(absent.Find(name) < 0 ? found[next++] : nullptr);
+    if (job.background.back() != nullptr) name = job.background.back()->name();
+  }
+  ISHAP_ASSIGN(job.instances,
+               request::MatchColumns(instances, names, "instances",
+                                     lacking.empty() ? "the background's" : "the named model's",
+                                     Ignored(named)));
+  return absl::OkStatus();
+}
+
+// A stated budget says what the work may cost, and so lifts the limits that stand in for one.
+absl::Status AddSplits(const split::Stated& stated, const Limits& limits, Job& job) {
+  const int64_t affordable = job.options.max_rows.value_or(0) / split::kRowsPerUnit;
+  job.most_units = static_cast<int>(
+      std::min(limits.max_features, std::max<int64_t>(split::kMostUnits, affordable)));
+  job.most_single_words = static_cast<int>(
+      std::min<int64_t>(job.most_units, std::max<int64_t>(split::kMostSingleWords, affordable)));
+  ISHAP_ASSIGN(job.splits, split::MakeSplits(stated, job.instances, job.background, job.features,
+                                             job.most_units));
+  for (size_t k = 0; k < job.background.size(); ++k) {
+    const bool is_unused =
+        !job.splits.empty() && job.splits[k] && !job.splits[k]->uses_background();
+    if (is_unused) job.background[k] = job.instances[k];
+  }
+  if (!split::UsesBackground(job.splits)) job.weights = {};
+  if (job.splits.empty() || job.options.value_function != core::ValueFunction::kObservational)
+    return absl::OkStatus();
+  return Error(reason::kInvalidOption,
+               "the observational value function is for tables, and cannot fill in a split column");
 }
 
 }  // namespace
@@ -104,18 +117,19 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   ISHAP_RETURN_IF_ERROR(
       CheckLimit(std::max(background.columns_size(), request.instances().columns_size()),
                  limits.max_features, "columns", "--max-features"));
-  ISHAP_RETURN_IF_ERROR(
-      CheckLimit(int64_t{background.columns_size()} * tables::RowCount(background),
-                 limits.max_background_cells, "background cells", "--max-background-cells"));
+  ISHAP_RETURN_IF_ERROR(CheckLimit(CellsOf(background), limits.max_background_cells,
+                                   "background cells", "--max-background-cells"));
   ISHAP_RETURN_IF_ERROR(
       CheckLimit(job.instance_count, limits.max_instances, "instances", "--max-instances"));
+  if (request.splits_size() > request.instances().columns_size())
+    return Error(reason::kInvalidOption, "there are more splits than the instances have columns");
 
-  ISHAP_ASSIGN(job.background, OrderedColumns(background, named, "background"));
+  const split::Stated splits = split::Overlay(
+      named != nullptr ? named->listing.splits() : split::Stated(), request.splits());
+  ISHAP_RETURN_IF_ERROR(MatchTables(background, request.instances(), splits, job));
   std::vector<std::string> names;
-  for (const v1::Column* column : job.background) names.push_back(column->name());
-  ISHAP_RETURN_IF_ERROR(tables::ValidateTable(request.instances(), "instances"));
-  ISHAP_ASSIGN(job.instances, request::MatchColumns(request.instances(), names, "instances",
-                                                    "the background's", Ignored(named)));
+  for (size_t k = 0; k < job.instances.size(); ++k)
+    names.push_back((job.background[k] != nullptr ? job.background : job.instances)[k]->name());
   job.weights = {request.background_weights().data(),
                  static_cast<size_t>(request.background_weights_size())};
   if (!own_background && job.weights.empty()) job.weights = named->weights;
@@ -127,8 +141,9 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   if (named != nullptr) job.stated_options = named->listing.options();
   job.stated_options = request::Overlay(job.stated_options, request.options());
   ISHAP_ASSIGN(job.options, request::ToCoreOptions(job.stated_options, limits.max_rows));
-  job.counts_for_drift =
-      named != nullptr && !named->drift_features.empty() && AsksAsConfigured(request, *named);
+  ISHAP_RETURN_IF_ERROR(AddSplits(splits, limits, job));
+  job.counts_for_drift = job.splits.empty() && named != nullptr && !named->drift_features.empty() &&
+                         AsksAsConfigured(request, *named);
   PlanResources(job, most_threads);
   return job;
 }

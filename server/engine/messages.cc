@@ -46,10 +46,11 @@ std::string DisplayFeature(const Job& job, int feature, int instance) {
   return one_hot && set.size() == 1 ? set[0] : absl::StrJoin(values, ", ");
 }
 
-void FillPart(const core::Part& part, const Job& job, int instance, v1::Part& out) {
+void FillPart(const core::Part& part, const request::Features& features,
+              std::span<const std::string> values, v1::Part& out) {
   for (const int feature : part.features) {
-    out.add_features(job.features.names[feature]);
-    out.add_feature_values(DisplayFeature(job, feature, instance));
+    out.add_features(features.names[feature]);
+    out.add_feature_values(values[feature]);
   }
   out.set_value(part.value);
   out.set_std_error(part.std_error);
@@ -109,13 +110,21 @@ v1::Failure ToFailure(int instance, const absl::Status& status) {
   return failure;
 }
 
-v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job, int instance) {
+std::vector<std::string> DisplayValues(const Job& job, int instance) {
+  std::vector<std::string> values(job.features.names.size());
+  for (int k = 0; k < std::ssize(values); ++k) values[k] = DisplayFeature(job, k, instance);
+  return values;
+}
+
+v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job,
+                              const request::Features& features,
+                              std::span<const std::string> values) {
   v1::Explanation out;
-  out.set_instance_index(instance);
   out.set_prediction(explanation.prediction);
   out.set_base_value(explanation.base_value);
-  for (const core::Part& part : explanation.parts) FillPart(part, job, instance, *out.add_parts());
-  *out.mutable_graph() = ToGraph(explanation.edges, job.features);
+  for (const core::Part& part : explanation.parts)
+    FillPart(part, features, values, *out.add_parts());
+  *out.mutable_graph() = ToGraph(explanation.edges, features);
   out.mutable_output()->set_class_index(explanation.class_index);
   out.mutable_output()->set_link(ToWire(job.options.link));
   out.set_fit_error(explanation.fit_error);

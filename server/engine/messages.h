@@ -11,7 +11,13 @@ v1::Graph ToGraph(const std::vector<core::Edge>& edges, const request::Features&
 v1::Partition ToPartition(const core::Partition& parts, const request::Features& features);
 v1::Failure ToFailure(int instance, const absl::Status& status);
 
-// All but what only the model's session knows: its version, output and warnings.
-v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job, int instance);
+// The instance's value of each of the job's features.
+std::vector<std::string> DisplayValues(const Job& job, int instance);
+
+// All but what only the model's session knows: its version, output and warnings. `values` has one
+// for each of `features`.
+v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job,
+                              const request::Features& features,
+                              std::span<const std::string> values);
 
 }  // namespace ishap::engine

@@ -3,21 +3,21 @@
 #include <atomic>
 #include <thread>
 
-#include "core/base/mutex.h"
 #include "core/evaluation/shared_model.h"
 #include "core/explain.h"
 #include "server/engine/classes.h"
 #include "server/engine/doubts.h"
-#include "server/engine/messages.h"
 #include "server/engine/preflight/memory.h"
+#include "server/engine/reporter.h"
 #include "server/engine/time_shares.h"
+#include "server/engine/warning.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
+#include "server/split/effort.h"
+#include "server/split/long_texts.h"
 
 namespace ishap::engine {
 namespace {
-
-constexpr absl::Duration kProgressInterval = absl::Milliseconds(50);
 
 // Failures that the other instances would meet too.
 bool EndsRequest(const absl::Status& status) {
@@ -26,12 +26,26 @@ bool EndsRequest(const absl::Status& status) {
          HasReason(status, reason::kModelNotFound);
 }
 
+// The rows that the method mixes: a table's own, or one instance's stand-ins.
+struct Game {
+  const core::Schema& schema;
+  const core::RowSource& background;
+  const split::StandIns* stand_ins = nullptr;
+};
+
+// What the model has said of a game's background.
+struct Ground {
+  core::Baseline baseline;
+  Classes classes;
+  std::vector<v1::Warning> warnings;
+};
+
 class Run {
  public:
   Run(const Job& job, model::Session& session, const EventSink& sink)
       : job_(job),
         session_(session),
-        sink_(sink),
+        events_(sink),
         telemetry_(session.caller().telemetry()),
         control_(session.control()) {
     control_.cancelled = [this] { return failed_ || session_.control().cancelled(); };
@@ -41,66 +55,86 @@ class Run {
     ISHAP_RETURN_IF_ERROR(session_.Describe());
     ISHAP_RETURN_IF_ERROR(session_.Bind(job_.background, job_.instances,
                                         job_.stated_options.output(), job_.options.max_rows));
-    const std::vector<model::Datatype> types = model::ColumnTypes(session_.model().plan());
-    ISHAP_ASSIGN(const auto background,
-                 model::BoundTable::Make(job_.background, types, session_.texts()));
-    for (int instance = 0; instance < job_.instance_count; ++instance) {
-      instances_.push_back(model::BindRow(job_.instances, instance, types, session_.texts()));
-    }
-    if (job_.instance_count == 1)
-      ISHAP_RETURN_IF_ERROR(WithContext(instances_[0].status(), "the instance"));
-
-    const core::Schema schema = model::SchemaOf(types, job_.features.columns);
-    core::Options options = job_.options;
-    ISHAP_RETURN_IF_ERROR(Preflight(schema, background, options));
-    ISHAP_ASSIGN(core::Baseline baseline, MakeBaseline(schema, background, options));
-    std::ranges::copy(DoubtsAbout(session_, baseline.predictions), std::back_inserter(warnings_));
-    ISHAP_ASSIGN(classes_, SettleClasses(job_.stated_options, session_, baseline));
-    warnings_.insert(warnings_.end(), classes_.warnings.begin(), classes_.warnings.end());
-    return ExplainAll(baseline);
+    return job_.splits.empty() ? ExplainTable() : ExplainSplit();
   }
 
  private:
-  // Passes one instance's news on, and times its stages.
-  class Reporter final : public core::Observer {
-   public:
-    Reporter(Run& run, int instance) : run_(run), instance_(instance) {}
+  // The instances share one baseline, and the rows that they happen to have in common.
+  absl::Status ExplainTable() {
+    const std::vector<model::Datatype> types = model::ColumnTypes(session_.model().plan());
+    ISHAP_ASSIGN(const auto background,
+                 model::BoundTable::Make(job_.background, types, session_.texts()));
+    std::vector<absl::StatusOr<std::vector<core::Cell>>> instances(job_.instance_count);
+    for (int k = 0; k < job_.instance_count; ++k)
+      instances[k] = model::BindRow(job_.instances, k, types, session_.texts());
+    if (job_.instance_count == 1)
+      ISHAP_RETURN_IF_ERROR(WithContext(instances[0].status(), "the instance"));
 
-    void OnProgress(core::Stage stage, int64_t rows, int64_t planned_rows) override {
-      if (absl::Now() - last_progress_ < kProgressInterval) return;
-      last_progress_ = absl::Now();
-      *event_.mutable_progress() = ToProgress(stage, rows, planned_rows);
-      Send();
-    }
-    void OnStageDone(core::Stage stage, absl::Duration taken) override {
-      run_.telemetry_.OnStage(stage, taken);
-    }
-    void OnGraph(const std::vector<core::Edge>& edges) override {
-      *event_.mutable_graph() = ToGraph(edges, run_.job_.features);
-      Send();
-    }
-    void OnPartition(const core::Grouping& grouping) override {
-      *event_.mutable_partition() = ToPartition(grouping.parts, run_.job_.features);
-      Send();
-    }
+    const core::Schema schema = model::SchemaOf(types, job_.features.columns);
+    const Game game{schema, background};
+    const auto first = std::ranges::find_if(instances, [](const auto& row) { return row.ok(); });
+    ISHAP_RETURN_IF_ERROR(
+        Preflight(game, first == instances.end() ? std::span<const core::Cell>() : **first));
+    ISHAP_ASSIGN(const Ground ground, MakeGround(game, options_, session_.model(), 0));
+    core::SharedModel shared(session_.model(), schema.column_count(),
+                             ground.baseline.predictions.width);
+    core::Model& model =
+        job_.instance_count == 1 ? static_cast<core::Model&>(session_.model()) : shared;
+    return ExplainAll([&](int instance) {
+      ISHAP_RETURN_IF_ERROR(instances[instance].status());
+      return ExplainOne(game, ground, instance, *instances[instance], model);
+    });
+  }
 
-    v1::ExplainResponse& event() { return event_; }
-    void Send() {
-      event_.set_instance_index(instance_);
-      const MutexLock lock(run_.sink_mutex_);
-      run_.sink_(std::exchange(event_, {}));
+  // Each instance has features and a reference of its own.
+  absl::Status ExplainSplit() {
+    ISHAP_ASSIGN(const auto request,
+                 split::SplitRequest::Make({job_.splits, job_.background, job_.instances,
+                                            job_.features, job_.most_single_words, job_.most_units},
+                                           model::ColumnTypes(session_.model().plan())));
+    for (int instance = 0; instance < job_.instance_count; ++instance) {
+      const auto first = request->Split(instance);
+      if (!first.ok()) continue;
+      const split::StandIns& rows = **first;
+      const absl::Status status = Preflight({rows.schema(), rows, &rows}, rows.instance());
+      // A shorter text may still fit the budget.
+      if (HasReason(status, reason::kBudgetTooSmall) && job_.instance_count > 1) continue;
+      ISHAP_RETURN_IF_ERROR(status);
+      break;
     }
+    return ExplainAll([&](int instance) {
+      ISHAP_ASSIGN(const auto stand_ins, request->Split(instance));
+      return ExplainStandIns(*stand_ins, instance);
+    });
+  }
 
-   private:
-    Run& run_;
-    int instance_;
-    absl::Time last_progress_ = absl::InfinitePast();
-    v1::ExplainResponse event_;
-  };
+  absl::Status ExplainStandIns(split::StandIns& stand_ins, int instance) {
+    model::ComposedModel model(session_.model(), stand_ins);
+    core::Options options = options_;
+    ISHAP_ASSIGN(const core::Usage opening,
+                 split::OpenSentences(stand_ins, job_.most_single_words, options, model, control_));
+    options.rows_already_spent += static_cast<int>(opening.rows);
+    const core::Tuning tuning =
+        split::TuningFor(stand_ins.schema().feature_count(), stand_ins.row_count());
+    options.tuning = &tuning;
+    const Game game{stand_ins.schema(), stand_ins, &stand_ins};
+    ISHAP_ASSIGN(Ground ground, MakeGround(game, options, model, instance));
+    ground.baseline.usage.calls += opening.calls;
+    if (std::ranges::max(stand_ins.closed_words()) > 0) {
+      ground.warnings.push_back(MakeWarning(
+          "LONG_TEXT",
+          absl::StrCat("the text is long, so the sentences that matter least were kept whole; for "
+                       "every word, allow ",
+                       split::kRowsPerUnit, " rows a word with max_rows")));
+    }
+    return ExplainOne(game, ground, instance, stand_ins.instance(), model);
+  }
 
-  // Counts its rows in `options`, and sets the column that it finds.
-  absl::Status Preflight(const core::Schema& schema, const core::RowSource& background,
-                         core::Options& options) {
+  // Counts its rows in `options_`, and sets the column that it finds.
+  absl::Status Preflight(const Game& game, std::span<const core::Cell> instance) {
+    core::Options& options = options_;
+    const core::Schema& schema = game.schema;
+    const core::RowSource& background = game.background;
     const auto plan_with = [&](int preflight_rows, int background_rows) {
       options.rows_already_spent = session_.trial_rows() + preflight_rows;
       return core::MakePlan(options, schema.feature_count(), schema.column_count(), background_rows,
@@ -115,15 +149,15 @@ class Run {
       plan = plan_with(Sample::kFewestRows, static_cast<int>(rows.distinct_rows().size()));
       ISHAP_RETURN_IF_ERROR(plan.status());
     }
-    Reporter(*this, 0).OnProgress(core::Stage::kBackground, 0, plan->planned);
-    const auto instance =
-        std::ranges::find_if(instances_, [](const auto& row) { return row.ok(); });
+    // The plan of a split instance comes later, with its own effort.
+    if (game.stand_ins == nullptr)
+      ReporterOf(game, 0).OnProgress(core::Stage::kBackground, 0, plan->planned);
     ISHAP_ASSIGN(
         const Findings findings,
-        RunPreflight({schema, background, job_.weights,
-                      instance == instances_.end() ? std::span<const core::Cell>() : **instance,
-                      job_.stated_options, is_tight, job_.model.preflights.get()},
-                     session_));
+        RunPreflight(
+            {schema, background, job_.weights, instance, job_.stated_options, is_tight,
+             game.stand_ins == nullptr ? job_.model.preflights.get() : nullptr, game.stand_ins},
+            session_));
     options.rows_already_spent = session_.trial_rows() + findings.rows;
     if (findings.chosen.column) options.class_index = findings.chosen.column;
     preflight_calls_ = session_.caller().calls_answered();
@@ -141,18 +175,29 @@ class Run {
                                [](const core::Part& part) { return part.value == 0; });
   }
 
-  absl::StatusOr<core::Baseline> MakeBaseline(const core::Schema& schema,
-                                              const core::RowSource& rows,
-                                              const core::Options& options) {
-    Reporter reporter(*this, 0);
-    return core::MakeBaseline(schema, rows, job_.weights, options, session_.model(), control_,
-                              reporter);
+  const request::Features& FeaturesOf(const Game& game) const {
+    return game.stand_ins != nullptr ? game.stand_ins->features() : job_.features;
+  }
+  Reporter ReporterOf(const Game& game, int instance) {
+    return {events_, telemetry_, instance, FeaturesOf(game)};
   }
 
-  absl::Status ExplainAll(const core::Baseline& baseline) {
-    if (job_.instance_count == 1) return ExplainOne(baseline, 0, session_.model());
-    core::SharedModel shared(session_.model(), baseline.schema.column_count(),
-                             baseline.predictions.width);
+  absl::StatusOr<Ground> MakeGround(const Game& game, const core::Options& options,
+                                    core::Model& model, int instance) {
+    Reporter reporter = ReporterOf(game, instance);
+    Ground ground{.warnings = warnings_};
+    ISHAP_ASSIGN(ground.baseline, core::MakeBaseline(game.schema, game.background, job_.weights,
+                                                     options, model, control_, reporter));
+    const auto more_warnings = std::back_inserter(ground.warnings);
+    std::ranges::copy(DoubtsAbout(session_, ground.baseline.predictions), more_warnings);
+    ISHAP_ASSIGN(ground.classes,
+                 SettleClasses(job_.stated_options, session_, ground.baseline, game.stand_ins));
+    std::ranges::copy(ground.classes.warnings, more_warnings);
+    return ground;
+  }
+
+  absl::Status ExplainAll(const std::function<absl::Status(int instance)>& explain) {
+    if (job_.instance_count == 1) return explain(0);
     std::atomic<int> next = 0;
     std::atomic<bool> ended = false;
     absl::Status first_failure;
@@ -162,7 +207,7 @@ class Run {
         const absl::Status status =
             model_lost_
                 ? Error(reason::kModelUnavailable, "the model stopped answering; try again later")
-                : CatchExceptions([&] { return ExplainOne(baseline, instance, shared); });
+                : CatchExceptions([&] { return explain(instance); });
         if (status.ok()) continue;
         if (EndsRequest(status)) {
           if (!ended.exchange(true)) first_failure = status;
@@ -172,9 +217,9 @@ class Run {
           return;
         }
         telemetry_.OnInstanceFailure();
-        Reporter reporter(*this, instance);
-        *reporter.event().mutable_failure() = ToFailure(instance, status);
-        reporter.Send();
+        v1::ExplainResponse event;
+        *event.mutable_failure() = ToFailure(instance, status);
+        events_.Send(instance, std::move(event));
       }
     };
     const auto guarded_work = [&] {
@@ -197,16 +242,17 @@ class Run {
     return first_failure;
   }
 
-  absl::Status ExplainOne(const core::Baseline& baseline, int instance, core::Model& model) {
-    ISHAP_RETURN_IF_ERROR(instances_[instance].status());
-    Reporter reporter(*this, instance);
+  absl::Status ExplainOne(const Game& game, const Ground& ground, int instance,
+                          std::span<const core::Cell> cells, core::Model& model) {
+    const core::Baseline& baseline = ground.baseline;
+    Reporter reporter = ReporterOf(game, instance);
 
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
     core::Control control = control_;
     control.aim = time_shares_.Aim(control, turns_left);
     const absl::Time start = control.now();
     ISHAP_ASSIGN(core::Explanation result,
-                 core::Explain(baseline, *instances_[instance], model, control, reporter));
+                 core::Explain(baseline, cells, model, control, reporter));
     // Only now, since the method plans by its own round trips.
     result.usage.calls += preflight_calls_;
     ++result.usage.round_trips;
@@ -221,35 +267,47 @@ class Run {
             : 1);
     telemetry_.OnExplanation(result);
     if (job_.counts_for_drift) telemetry_.OnAttributions(result, job_.features.names);
-    v1::Explanation& explanation = *reporter.event().mutable_explanation() =
-        ToExplanation(result, job_, instance);
+    v1::ExplainResponse event;
+    v1::Explanation& explanation = *event.mutable_explanation() =
+        Describe(game, ground, instance, result);
+    if (NeverVaried(baseline, cells, result)) {
+      *explanation.add_warnings() = ConstantOutput(explanation.output().name(),
+                                                   baseline.predictions.values[result.class_index]);
+    }
+    if (const auto doubt = DoubtAboutScore(session_)) *explanation.add_warnings() = *doubt;
+    for (const v1::Warning& warning : ground.warnings) *explanation.add_warnings() = warning;
+    events_.Send(instance, std::move(event));
+    return absl::OkStatus();
+  }
+
+  v1::Explanation Describe(const Game& game, const Ground& ground, int instance,
+                           const core::Explanation& result) const {
+    std::vector<std::string> values = DisplayValues(job_, instance);
+    if (game.stand_ins != nullptr) values = game.stand_ins->DisplayValues(values);
+    v1::Explanation explanation = ToExplanation(result, job_, FeaturesOf(game), values);
+    explanation.set_instance_index(instance);
+    if (game.stand_ins != nullptr) game.stand_ins->Describe(explanation);
     const model::Reading reply = session_.model().first_reply();
     explanation.set_model_version(reply.version);
     explanation.mutable_output()->set_name(reply.name);
     explanation.mutable_output()->set_class_count(reply.predictions.width);
-    explanation.mutable_output()->set_class_name(classes_.names[result.class_index]);
-    explanation.mutable_output()->set_is_probability(classes_.are_probabilities);
-    if (NeverVaried(baseline, *instances_[instance], result))
-      *explanation.add_warnings() =
-          ConstantOutput(reply.name, baseline.predictions.values[result.class_index]);
-    if (const auto doubt = DoubtAboutScore(session_)) *explanation.add_warnings() = *doubt;
-    for (const v1::Warning& warning : warnings_) *explanation.add_warnings() = warning;
-    reporter.Send();
-    return absl::OkStatus();
+    explanation.mutable_output()->set_class_name(ground.classes.names[result.class_index]);
+    explanation.mutable_output()->set_is_probability(ground.classes.are_probabilities);
+    return explanation;
   }
 
   const Job& job_;
   model::Session& session_;
-  Mutex sink_mutex_;
-  const EventSink& sink_ ABSL_GUARDED_BY(sink_mutex_);
+  Events events_;
   Telemetry& telemetry_;
   core::Control control_;
   std::atomic<bool> failed_ = false;
   std::atomic<bool> model_lost_ = false;
   TimeShares time_shares_;
-  Classes classes_;
+
+  // What the preflight has found.
+  core::Options options_ = job_.options;
   int preflight_calls_ = 0;
-  std::vector<absl::StatusOr<std::vector<core::Cell>>> instances_;
   std::vector<v1::Warning> warnings_;
 };
 

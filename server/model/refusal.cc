@@ -46,8 +46,9 @@ std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
   if (words.Has({"exceeds maximum size "}))
     return Refusal{kTooManyBytes, words.NumberAfter("exceeds maximum size ")};          // grpc-java
   if (words.Has({"status: 413", "status code 413"})) return Refusal{kTooManyBytes, 0};  // nginx
+  // Triton, TensorFlow Serving and text-embeddings-inference.
   for (const char* phrase :
-       {"batch-size must be <= ", "maximum input batch size "}) {  // Triton, TensorFlow Serving
+       {"batch-size must be <= ", "maximum input batch size ", "maximum allowed batch size "}) {
     if (const int64_t limit = words.NumberAfter(phrase); limit > 0)
       return Refusal{kTooManyRows, limit};
   }

@@ -3,6 +3,7 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
+#include "server/model/protocol/bound_table.h"
 
 namespace ishap::model {
 namespace {
@@ -22,13 +23,16 @@ RemoteModel::RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan
     : caller_(caller),
       protocol_(protocol),
       plan_(std::move(plan)),
+      flat_plan_(Flattened(plan_)),
       texts_(texts),
       control_(control),
       most_senders_(std::min(caller.gate().caps().max_calls + 1, kMostSenders)),
       limits_(caller.gate().Recall(limits)) {
   limits_.fixed_rows = plan_.fixed_rows;
   limits_.rows = plan_.http.one_row() ? 1 : std::min(limits_.rows, caller.gate().MostRowsPerCall());
-  for (const InputPlan& input : plan_.inputs) {
+  if (flat_plan_.column_count > plan_.column_count)
+    limits_.rows = std::clamp<int64_t>(kMostCellsInCall / flat_plan_.column_count, 1, limits_.rows);
+  for (const InputPlan& input : flat_plan_.inputs) {
     const bool varint = plan_.typed && Info(input.type).kind == core::CellKind::kInteger;
     fixed_row_bytes_ += std::ssize(input.columns) * (plan_.is_text() ? kTextNumberBytes
                                                      : varint        ? kTypedNumberBytes
@@ -72,17 +76,19 @@ std::string RemoteModel::DoubtAboutScore() const {
   return WinningScore::Describe(*plan_.choice, first_reply_->name);
 }
 
-absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch) {
+absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch,
+                                                       const Composer* composer) {
   const MutexLock lock(mutex_);
-  const Pending pending = Submit({&batch, 1}, false)[0];
+  const Pending pending = Submit({&batch, 1}, composer, false)[0];
   ISHAP_RETURN_IF_ERROR(Await(*pending));
   return std::move(pending->result);
 }
 
-std::vector<absl::StatusOr<Readings>> RemoteModel::Probe(std::span<const core::Batch> batches) {
+std::vector<absl::StatusOr<Readings>> RemoteModel::Probe(std::span<const core::Batch> batches,
+                                                         const Composer* composer) {
   std::vector<absl::StatusOr<Readings>> results(batches.size(), Readings());
   const MutexLock lock(mutex_);
-  const std::vector<Pending> all = Submit(batches, true);
+  const std::vector<Pending> all = Submit(batches, composer, true);
   for (size_t k = 0; k < all.size(); ++k) {
     if (absl::Status status = Await(*all[k]); !status.ok()) results[k] = std::move(status);
   }
@@ -100,11 +106,12 @@ std::vector<absl::StatusOr<Readings>> RemoteModel::Probe(std::span<const core::B
 }
 
 std::vector<RemoteModel::Pending> RemoteModel::Submit(std::span<const core::Batch> batches,
-                                                      bool is_probe) {
+                                                      const Composer* composer, bool is_probe) {
   std::vector<Pending> all;
   for (const core::Batch& batch : batches) {
     PendingBatch& pending = *all.emplace_back(std::make_shared<PendingBatch>());
     pending.cells = batch.cells.data();
+    pending.composer = composer;
     pending.rows = pending.unanswered = batch.rows;
     pending.is_probe = is_probe;
   }
@@ -147,7 +154,8 @@ void RemoteModel::End(PendingBatch& pending, absl::Status status) {
   pending.on_end.NotifyOne();
 }
 
-int64_t RemoteModel::RowBytes(const core::Cell* row) const {
+int64_t RemoteModel::RowBytes(const core::Cell* row, const Composer* composer) const {
+  if (composer != nullptr) return fixed_row_bytes_ + composer->MostTextBytes(row);
   int64_t bytes = fixed_row_bytes_;
   for (const int column : text_columns_) bytes += std::ssize(texts_[row[column]]);
   return bytes;
@@ -183,14 +191,16 @@ void RemoteModel::Take(Outgoing& call) {
   while (!full && !queue_.empty() && (call.slices.empty() || !queue_.front().alone)) {
     Slice& next = queue_.front();
     Slice taken{next.pending, next.first, 0, next.alone};
+    const Composer* composer = next.pending->composer;
+    const size_t width = composer != nullptr ? composer->width() : flat_plan_.column_count;
     for (; taken.count < next.count; ++taken.count) {
-      const core::Cell* row =
-          next.pending->cells + static_cast<size_t>(next.first + taken.count) * plan_.column_count;
-      bytes += RowBytes(row);
+      const core::Cell* row = next.pending->cells + (next.first + taken.count) * width;
+      bytes += RowBytes(row, composer);
       full = std::ssize(call.rows) == most ||
              (bytes > limits_.bytes && !call.rows.empty() && limits_.fixed_rows == 0);
       if (full) break;
       call.rows.push_back(row);
+      if (composer != nullptr) call.composers.push_back(composer);
     }
     next.first += taken.count;
     next.count -= taken.count;
@@ -200,6 +210,7 @@ void RemoteModel::Take(Outgoing& call) {
     if (taken.count > 0) call.slices.push_back(std::move(taken));
   }
   while (std::ssize(call.rows) < limits_.fixed_rows) call.rows.push_back(call.rows.back());
+  if (!call.composers.empty()) call.composers.resize(call.rows.size(), call.composers.back());
 }
 
 void RemoteModel::WakeSender() {
@@ -260,7 +271,8 @@ absl::StatusOr<Readings> RemoteModel::Read(const WireMessage& message, int rows)
 }
 
 void RemoteModel::Send(Outgoing& call) {
-  const WireMessage request = protocol_.Encode(caller_.target().model, plan_, call.rows, texts_);
+  const WireMessage request =
+      EncodeRows(protocol_, caller_.target().model, flat_plan_, call.rows, call.composers, texts_);
   call.bytes = request.body.size();
   {
     const MutexLock lock(mutex_);

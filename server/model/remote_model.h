@@ -9,6 +9,7 @@
 
 #include "core/base/mutex.h"
 #include "core/control.h"
+#include "server/model/composer.h"
 #include "server/model/protocol/protocol.h"
 #include "server/model/reading/winning_score.h"
 
@@ -26,9 +27,14 @@ class RemoteModel final : public core::Model {
   ~RemoteModel() override;
 
   // Returns as soon as the request is cancelled or its deadline passes.
-  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override;
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
+    return Predict(batch, nullptr);
+  }
+  // With a composer, the rows are its stand-ins.
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch, const Composer* composer);
   // All readings of a few small batches. They go out together, and no two share a call.
-  std::vector<absl::StatusOr<Readings>> Probe(std::span<const core::Batch> batches);
+  std::vector<absl::StatusOr<Readings>> Probe(std::span<const core::Batch> batches,
+                                              const Composer* composer = nullptr);
 
   int padding() const override {
     return static_cast<int>(std::max<int64_t>(limits().fixed_rows - 1, 0));
@@ -48,6 +54,7 @@ class RemoteModel final : public core::Model {
  private:
   struct PendingBatch {
     const core::Cell* cells = nullptr;
+    const Composer* composer = nullptr;
     int rows = 0;
     int unanswered = 0;
     int readers = 0;  // senders that are reading `cells`
@@ -66,7 +73,8 @@ class RemoteModel final : public core::Model {
   };
   struct Outgoing {
     std::vector<Slice> slices;
-    std::vector<const core::Cell*> rows;  // padding included
+    std::vector<const core::Cell*> rows;     // padding included
+    std::vector<const Composer*> composers;  // one for each row, if they are stand-ins
     size_t bytes = 0;
     bool reading = false;  // it counts among its batches' readers
     bool busy = false;     // it counts among the busy senders
@@ -74,8 +82,8 @@ class RemoteModel final : public core::Model {
 
   using Pending = std::shared_ptr<PendingBatch>;
 
-  std::vector<Pending> Submit(std::span<const core::Batch> batches, bool is_probe)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  std::vector<Pending> Submit(std::span<const core::Batch> batches, const Composer* composer,
+                              bool is_probe) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Await(PendingBatch& pending) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::StatusOr<Readings> Read(const WireMessage& message, int rows) const;
   void WakeSender() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -85,7 +93,7 @@ class RemoteModel final : public core::Model {
   void Send(Outgoing& call);
   bool IsSenderWanted() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Fail(const Outgoing& call, const absl::Status& status);
-  int64_t RowBytes(const core::Cell* row) const;
+  int64_t RowBytes(const core::Cell* row, const Composer* composer) const;
   void Take(Outgoing& call) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Deliver(const Outgoing& call, const absl::StatusOr<Readings>& readings)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -97,6 +105,7 @@ class RemoteModel final : public core::Model {
   Caller& caller_;
   const Protocol& protocol_;
   const CallPlan plan_;
+  const CallPlan flat_plan_;
   const Dictionary& texts_;
   const core::Control& control_;
   const size_t most_senders_;
@@ -116,6 +125,22 @@ class RemoteModel final : public core::Model {
   bool whole_batches_ ABSL_GUARDED_BY(mutex_) = false;
   bool closing_ ABSL_GUARDED_BY(mutex_) = false;
   std::vector<std::thread> senders_ ABSL_GUARDED_BY(mutex_);
+};
+
+// The model as the method sees it through a composer.
+class ComposedModel final : public core::Model {
+ public:
+  ComposedModel(RemoteModel& model, const Composer& composer)
+      : model_(model), composer_(composer) {}
+
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
+    return model_.Predict(batch, &composer_);
+  }
+  int padding() const override { return model_.padding(); }
+
+ private:
+  RemoteModel& model_;
+  const Composer& composer_;
 };
 
 }  // namespace ishap::model

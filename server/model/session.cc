@@ -6,6 +6,7 @@
 #include "server/errors.h"
 #include "server/model/protocol/column_info.h"
 #include "server/model/shared_batches.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::model {
 namespace {
@@ -17,6 +18,13 @@ constexpr int64_t kMostBatchBytes = int64_t{16} << 20;
 std::optional<int> RowWithGap(const Columns& table) {
   for (const v1::Column* column : table) {
     if (!column->missing_rows().empty() && !column->has_texts()) return column->missing_rows(0);
+    if (column->has_tensors()) {
+      const tables::CellReader cells(column->tensors());
+      const size_t width = tables::CellsPerRow(*column);
+      for (size_t cell = 0, end = width * tables::RowCount(*column); cell < end; ++cell) {
+        if (std::holds_alternative<std::monostate>(cells[cell])) return cell / width;
+      }
+    }
     for (int row = 0;
          (column->has_floats() || column->has_floats32()) && row < tables::RowCount(*column);
          ++row) {
@@ -99,7 +107,7 @@ absl::StatusOr<Readings> Session::Try(const Columns& table) {
   const std::vector<Datatype> types = ColumnTypes(model_->plan());
   std::vector<core::Cell> cells;
   for (int k = 0; k < kTrialRows; ++k) {
-    int row = k % tables::RowCount(*table[0]);
+    int row = k;
     if (k == 1 && model_->plan().is_text()) row = RowWithGap(table).value_or(row);
     const auto bound = BindRow(table, row, types, texts_);
     if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
@@ -175,7 +183,8 @@ absl::Status Session::TryPlans(const Columns& background, const Columns& instanc
     Open(plan);
     if (!is_open || binding.plain_calls()) return absl::OkStatus();
     absl::Status status = TryPlan(background, instances);
-    dropped_names_ = plan.http.drops_names() && log.HasRefusedNames(*protocol_);
+    dropped_names_ =
+        plan.http.drops_names() && plan.column_count > 1 && log.HasRefusedNames(*protocol_);
     if (!MayBeWrongProtocol(status)) return status;
     log.Add(*protocol_, plan, status);
     if (!IsWrongGuess(status)) break;
@@ -207,11 +216,14 @@ std::optional<CallPlan> Session::LabelPlan() const {
   return ForLabels(model_->plan(), description_, stated().binding());
 }
 
-std::vector<std::string> Session::AskLabels(std::span<const core::Cell* const> rows) {
+std::vector<std::string> Session::AskLabels(std::span<const core::Cell* const> rows,
+                                            const Composer* composer) {
   const std::optional<CallPlan> plan = LabelPlan();
   if (!plan) return {};
-  const auto reply = caller_.Call(protocol_->Encode(stated(), *plan, rows, texts_),
-                                  std::ssize(rows), Pace::kProbe);
+  const std::vector composers(composer != nullptr ? rows.size() : 0, composer);
+  const auto reply =
+      caller_.Call(EncodeRows(*protocol_, stated(), Flattened(*plan), rows, composers, texts_),
+                   std::ssize(rows), Pace::kProbe);
   std::vector<std::string> labels;
   if (reply.ok()) labels = protocol_->DecodeLabels(*plan, *reply);
   if (labels.size() != rows.size()) labels.clear();

@@ -1,5 +1,6 @@
 #include "server/model/trial_log.h"
 
+#include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/model/transport/http_status.h"
 #include "server/tables/enum_words.h"
@@ -10,6 +11,7 @@ namespace {
 std::string FormOf(const CallPlan& plan) {
   if (plan.http.format != v1::REQUEST_FORMAT_UNSPECIFIED)
     return "as " + tables::EnumWord(*v1::RequestFormat_descriptor(), plan.http.format);
+  if (plan.text_list) return "as texts named " + text::Quote(plan.inputs[0].name);
   return plan.data_frame ? "as one tensor per column" : "as a matrix";
 }
 
@@ -35,7 +37,8 @@ void TrialLog::Add(const Protocol& protocol, const CallPlan& plan, const absl::S
 
 bool TrialLog::Allows(const CallPlan& plan) {
   const bool hides =
-      plan.http.drops_names() && std::ranges::any_of(trials_, [](const Trial& trial) {
+      plan.http.drops_names() && plan.column_count > 1 &&
+      std::ranges::any_of(trials_, [](const Trial& trial) {
         // A reply that cannot be read shows that the names were taken.
         return trial.had_names && (ProgressOf(trial.failure) == 3 ||
                                    !trial.protocol->MayDropNames(WordsOfServer(trial.failure)));

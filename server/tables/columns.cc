@@ -8,6 +8,7 @@
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::tables {
 namespace {
@@ -16,6 +17,11 @@ constexpr size_t kMaxNameBytes = 1024;
 
 absl::Status ValidateColumn(const v1::Column& column, int rows) {
   const auto invalid = [](const auto&... words) { return Error(reason::kInvalidTable, words...); };
+  if (column.has_tensors()) {
+    ISHAP_RETURN_IF_ERROR(ValidateTensors(column.tensors()));
+    if (!column.missing_rows().empty())
+      return invalid("a tensor cannot be missing as a whole; give its cells as NaN");
+  }
   if (RowCount(column) != rows) {
     return invalid("it has ", RowCount(column), " values, but the first column has ", rows,
                    "; give every column one value per row");
@@ -51,6 +57,7 @@ void CopyRows(const Values& from, std::span<const int> rows, Values& to) {
 }  // namespace
 
 int RowCount(const v1::Column& column) {
+  if (column.has_tensors()) return RowCount(column.tensors());
   const v1::TextValues& texts = column.texts();
   return column.floats().values_size() + column.floats32().values_size() +
          column.integers().values_size() + column.booleans().values_size() +
@@ -91,13 +98,20 @@ absl::Status ValidateTable(const v1::Table& table, const std::string& role) {
 }
 
 Value ValueAt(const v1::Column& column, int row) {
-  if (IsListedMissing(column, row)) return {};
+  if (IsListedMissing(column, row) || column.has_tensors()) return {};
   if (column.has_integers()) return column.integers().values(row);
   if (column.has_booleans()) return column.booleans().values(row);
   if (column.has_texts()) return std::string_view(TextAt(column.texts(), row));
   const double number =
       column.has_floats() ? column.floats().values(row) : column.floats32().values(row);
   return std::isnan(number) ? Value() : Value(number);
+}
+
+double NumberOf(const Value& value) {
+  if (const auto* number = std::get_if<double>(&value)) return *number;
+  if (const auto* integer = std::get_if<int64_t>(&value)) return static_cast<double>(*integer);
+  if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? 1 : 0;
+  return std::nan("");
 }
 
 std::string Spell(const Value& value) {
@@ -124,6 +138,7 @@ v1::Table SelectRows(const v1::Table& table, std::span<const int> rows) {
     to.set_name(from.name());
     to.set_spelled_name(from.spelled_name());
     to.set_is_text(from.is_text());
+    if (from.has_tensors()) CopyRows(from.tensors(), rows, *to.mutable_tensors());
     if (from.has_floats()) CopyRows(from.floats(), rows, *to.mutable_floats());
     if (from.has_floats32()) CopyRows(from.floats32(), rows, *to.mutable_floats32());
     if (from.has_integers()) CopyRows(from.integers(), rows, *to.mutable_integers());

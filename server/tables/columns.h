@@ -23,7 +23,10 @@ std::vector<std::string> ColumnNames(const v1::Table& table);
 // Checks all that the other functions rely on. `role` names the table in the error.
 absl::Status ValidateTable(const v1::Table& table, const std::string& role);
 
+// A tensor has no single value; see CellReader.
 Value ValueAt(const v1::Column& column, int row);
+// NaN for text and for a missing value.
+double NumberOf(const Value& value);
 // Empty for a missing value.
 std::string Spell(const Value& value);
 std::string DisplayValue(const v1::Column& column, int row);

@@ -29,6 +29,11 @@ absl::StatusOr<std::string> ReadFile(const std::string& path) {
 
 absl::StatusOr<std::string> UnpackTable(std::string bytes) {
   using std::string_view_literals::operator""sv;
+  if (bytes.starts_with("PK\x03\x04") && bytes.substr(0, 256).find(".npy") != std::string::npos) {
+    return Error(reason::kInvalidTable,
+                 "this is a .npz archive; save each array with numpy.save(), and give several with "
+                 "--tensor");
+  }
   for (const auto& [start, kind] :
        {std::pair("PAR1\x15"sv, "Parquet"), std::pair("ARROW1\0"sv, "Feather"),
         std::pair("PK\x03\x04"sv, "an Excel workbook or another zip file")}) {

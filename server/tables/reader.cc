@@ -9,6 +9,7 @@
 #include "server/tables/delimited.h"
 #include "server/tables/file.h"
 #include "server/tables/json_records.h"
+#include "server/tables/npy.h"
 
 namespace ishap::tables {
 namespace {
@@ -21,9 +22,20 @@ bool LooksLikeJson(std::string_view text) {
   return next.empty() || std::string_view("{[\"]}").find(next[0]) != std::string_view::npos;
 }
 
+absl::StatusOr<File> TableOfNpy(const std::string& bytes, const ReadOptions& options) {
+  ISHAP_ASSIGN(v1::TensorValues array, ParseNpy(bytes));
+  v1::Column column = AsRows(kTensorColumn, std::move(array));
+  if (column.tensors().shape_size() <= 1 && !options.keeps_series)
+    return File{SpreadOverColumns(column.tensors())};
+  File file;
+  *file.table.add_columns() = std::move(column);
+  return file;
+}
+
 }  // namespace
 
 absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
+  if (IsNpy(bytes)) return TableOfNpy(bytes, options);
   ISHAP_ASSIGN(const text::Decoded text, text::Decode(std::move(bytes), options.encoding));
   const std::string_view whole = text::Trim(text.utf8);
   if ((whole.starts_with("```") || whole.starts_with("//") || whole.starts_with('#')) &&

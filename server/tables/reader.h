@@ -6,7 +6,8 @@
 #include "absl/status/statusor.h"
 #include "ishap/v1/explain.pb.h"
 
-// The one reader of users' tables: CSV, TSV, JSON and JSON Lines, told apart by their content.
+// The one reader of users' tables: CSV, TSV, JSON, JSON Lines and .npy, told apart by their
+// content.
 namespace ishap::tables {
 
 // What the user says where a file is ambiguous. Empty means "find out".
@@ -20,7 +21,12 @@ struct ReadOptions {
   bool hide_values = false;  // the notes will be logged, so they must not quote cells
   // The decimal mark of a related file, for a file that shows none itself.
   char likely_decimal = 0;
+  // A .npy matrix is one column of series, and not a column for each of its own.
+  bool keeps_series = false;
 };
+
+// The name of the one column in a .npy file of tensors.
+inline constexpr char kTensorColumn[] = "x";
 
 struct File {
   v1::Table table;

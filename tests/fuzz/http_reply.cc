@@ -21,7 +21,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     RequireWhole(protocol->Decode(plan, message, rows), rows);
     Require(protocol->DecodeLabels(plan, message).size() <= size);
   }
-  const auto shape = ShapeOfBody(message.body, std::vector<ColumnInfo>{{.name = "a"}});
-  Require(!shape || shape->format != ishap::v1::REQUEST_FORMAT_UNSPECIFIED);
+  for (const BodyShape& shape : ShapesOfBody(message.body, std::vector<ColumnInfo>{{.name = "a"}}))
+    Require(shape.format != ishap::v1::REQUEST_FORMAT_UNSPECIFIED);
   return 0;
 }

@@ -1,5 +1,6 @@
 #include "client/pictures/panels/canvas.h"
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/pictures/words/wording.h"
@@ -26,6 +27,9 @@ const char* const kCanvasStyle = R"(
 .ishap .up,.ishap text.up{fill:var(--up)}.ishap .down,.ishap text.down{fill:var(--down)}.ishap .light{opacity:.42}.ishap .plain{fill:var(--faint)}
 .ishap .more{stroke:var(--up)}.ishap .less{stroke:var(--down);stroke-dasharray:9 4}.ishap .mixed{stroke:var(--faint);stroke-dasharray:2 4}
 .ishap .dots{stroke:var(--faint);stroke-width:5;stroke-linecap:round;opacity:.85}.ishap .node{stroke:var(--ink);stroke-width:11;stroke-linecap:round}
+.ishap text.word{font-size:15px}.ishap .grey{filter:grayscale(1);opacity:.55}.ishap .series{stroke:var(--ink);stroke-width:1;fill:none;opacity:.6}
+.ishap .raises{stroke:var(--up);fill:none;stroke-width:2.5}.ishap .lowers{stroke:var(--down);fill:none;stroke-width:2.5}.ishap .link{stroke-width:1;stroke-dasharray:2 2}
+.ishap text.halo{paint-order:stroke;stroke:var(--paper);stroke-width:3.5;stroke-linejoin:round}.ishap .cell{stroke:var(--line);fill:none}
 .ishap .s0{stroke:var(--low)}.ishap .s1{stroke:#9636b4}.ishap .s2{stroke:#d24f83}.ishap .s3{stroke:#f08545}.ishap .s4{stroke:#ecbb12}
 )";
 
@@ -89,6 +93,21 @@ void Canvas::Arrow(const char* classes, double from, double to, double middle, d
        tip);
 }
 
+void Canvas::Tint(double share, const std::string& steps, const std::string& tip) {
+  // Text stays readable on the strongest.
+  constexpr double kStrongest = 0.55;
+  absl::StrAppendFormat(&elements_, R"(<path class="%s" fill-opacity="%.2f" d="%s">%s</path>)",
+                        share > 0 ? "up" : "down", kStrongest * std::abs(share), steps, TipOf(tip));
+}
+
+void Canvas::Jpeg(const char* classes, const std::string& bytes, double x, double y, double width,
+                  double height) {
+  absl::StrAppendFormat(&elements_,
+                        R"(<image class="%s" x="%.1f" y="%.1f" width="%.1f" height="%.1f" )"
+                        R"(preserveAspectRatio="none" href="data:image/jpeg;base64,%s"/>)",
+                        classes, x, y, width, height, absl::Base64Escape(bytes));
+}
+
 void Canvas::Heading(const std::string& title, const std::string& note) {
   Text("title", kMargin, bottom_ += 30, title, kWidth * 9 / 8);
   Text("faint", kMargin, bottom_ += 19, note, kWidth * 9 / 8);
@@ -111,5 +130,9 @@ std::string Canvas::Document(const std::string& description) const {
 }
 
 std::string DotAt(double x, double y) { return absl::StrFormat("M%.0f %.0fh0", x, y); }
+
+std::string RectangleAt(double x, double y, double width, double height) {
+  return absl::StrFormat("M%.1f %.1fH%.1fV%.1fH%.1fz", x, y, x + width, y + height, x);
+}
 
 }  // namespace ishap::pictures

@@ -37,6 +37,10 @@ class Canvas {
   // A bar that points from one place to the other.
   void Arrow(const char* classes, double from, double to, double middle, double height,
              const std::string& tip = "");
+  // Red or blue by the sign of `share`, and the stronger the nearer it is to 1 or -1.
+  void Tint(double share, const std::string& steps, const std::string& tip);
+  void Jpeg(const char* classes, const std::string& bytes, double x, double y, double width,
+            double height);
   // Starts a panel at the bottom.
   void Heading(const std::string& title, const std::string& note);
 
@@ -54,5 +58,7 @@ class Canvas {
 
 // One dot, as steps of a path of the class "dots".
 std::string DotAt(double x, double y);
+// A rectangle, as steps of a path.
+std::string RectangleAt(double x, double y, double width, double height);
 
 }  // namespace ishap::pictures

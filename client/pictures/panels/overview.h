@@ -25,6 +25,11 @@ struct Overview {
     double mean_strength = 0;  // with 0 where the graph lacks it
     int times_grouped = 0;
   };
+  struct Phrase {
+    std::string words;  // of a part, without regard to case
+    double sum = 0;
+    int count = 0;
+  };
 
   std::string subject;
   bool probability = false;
@@ -32,6 +37,7 @@ struct Overview {
   int without_contributions = 0;  // explanations that release 0.1 saved
   std::vector<Feature> features;  // the most important first
   std::vector<Pair> pairs;        // the strongest first
+  std::vector<Phrase> phrases;    // the largest first
 };
 
 // One for each model, output and class that was explained, since their values do not mix.

@@ -215,6 +215,8 @@ void DrawDependences(const Overview& overview, Canvas& canvas) {
 }  // namespace
 
 void DrawOverview(const Overview& overview, const View& view, Canvas& canvas) {
+  if (!overview.phrases.empty()) DrawPhrases(overview, view, canvas);
+  if (!overview.phrases.empty() && overview.features.empty()) return;
   const Numbers numbers(overview.features.empty() ? 1 : overview.features[0].mean_size,
                         overview.probability);
   DrawFeatures(overview, view, numbers, canvas);

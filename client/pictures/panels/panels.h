@@ -5,6 +5,11 @@
 
 namespace ishap::pictures {
 
+// Each split column itself, with its parts laid over it: a text, a window or an image.
+void DrawSplitColumns(const v1::Explanation& explanation, Canvas& canvas);
+void DrawText(const v1::Explanation& explanation, const v1::SplitColumn& column, Canvas& canvas);
+void DrawMap(const v1::Explanation& explanation, const v1::SplitColumn& column, Canvas& canvas);
+
 // One bar for each part from the base value to the prediction, and under a group its features.
 void DrawWaterfall(const v1::Explanation& explanation, const View& view, Canvas& canvas);
 
@@ -13,5 +18,8 @@ void DrawGraph(const v1::Explanation& explanation, Canvas& canvas);
 
 // Across instances: the features by their contributions, the pairs, and how the top pairs interact.
 void DrawOverview(const Overview& overview, const View& view, Canvas& canvas);
+
+// Across texts: the words and phrases that raise and lower the prediction most.
+void DrawPhrases(const Overview& overview, const View& view, Canvas& canvas);
 
 }  // namespace ishap::pictures

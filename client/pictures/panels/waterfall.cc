@@ -41,8 +41,9 @@ class Waterfall {
       canvas_.Text("faint middle", x_(tick), bottom + 18,
                    x_.Label(tick, numbers_.probability()) + (numbers_.probability() ? "%" : ""));
     }
-    canvas_.Text("middle", x_(explanation_.base_value()), top - 10,
-                 "average " + numbers_.Level(explanation_.base_value()));
+    canvas_.Text(
+        "middle", x_(explanation_.base_value()), top - 10,
+        absl::StrCat(NameOfBase(explanation_), " ", numbers_.Level(explanation_.base_value())));
     double y = top;
     double last_bar = top - 5;
     for (const Row& row : rows_) {

@@ -5,6 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "client/pictures/words/parts.h"
+#include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
 #include "core/base/text/display.h"
 
@@ -12,6 +13,7 @@ namespace ishap::pictures {
 namespace {
 
 constexpr int kPartsInWords = 3;
+constexpr int kLongestPhrase = 160;
 constexpr double kWorthASentence = 0.1;
 
 const char* StopWords(v1::StopReason reason) {
@@ -29,11 +31,19 @@ const char* StopWords(v1::StopReason reason) {
   }
 }
 
-std::string Members(const v1::Part& part) {
+std::string Members(const v1::Explanation& explanation, const v1::Part& part) {
+  const bool all_words = std::ranges::all_of(
+      part.features(), [](const std::string& name) { return name.starts_with("\u201c"); });
+  const std::string phrase =
+      all_words && part.features_size() > 1 ? PhraseOf(explanation, part) : "";
+  if (!phrase.empty())
+    return absl::StrCat("<b><bdi>\u201c", Escape(Shorten(phrase, kLongestPhrase)),
+                        "\u201d</bdi></b>");
   std::string html;
   for (int left = part.features_size(); const int member : MembersBySize(part)) {
-    absl::StrAppend(&html, "<b><bdi>", Escape(part.features(member)), "</bdi> = <bdi>",
-                    Escape(ShownValue(part, member)), "</bdi></b>");
+    const std::string value = ShownValue(part, member);
+    absl::StrAppend(&html, "<b><bdi>", Escape(part.features(member)),
+                    value.empty() ? "" : "</bdi> = <bdi>", Escape(value), "</bdi></b>");
     --left;
     html += left > 1 ? ", " : left == 1 ? " and " : "";
   }
@@ -80,8 +90,14 @@ std::string Source(const v1::Explanation& explanation) {
 std::string Headline(const v1::Explanation& explanation) {
   const Numbers numbers(explanation);
   return absl::StrCat("Why is ", Subject(explanation.output()), " ",
-                      numbers.Level(explanation.prediction()), ", against an average of ",
-                      numbers.Level(explanation.base_value()), "?");
+                      numbers.Level(explanation.prediction()),
+                      HasBackground(explanation) ? ", against an average of " : ", against ",
+                      numbers.Level(explanation.base_value()),
+                      HasBackground(explanation) ? "?" : " with all hidden?");
+}
+
+const char* NameOfBase(const v1::Explanation& explanation) {
+  return HasBackground(explanation) ? "average" : "all hidden";
 }
 
 std::string Effort(const v1::Explanation& explanation) {
@@ -107,8 +123,9 @@ std::vector<std::string> Findings(const v1::Explanation& explanation) {
     const bool group = part->features_size() > 1;
     const std::string margin = numbers.Margin(part->std_error());
     std::string sentence = absl::StrCat(
-        Members(*part), group ? " together" : "", part->value() > 0 ? " raise" : " lower",
-        group ? "" : "s", " the prediction by ", numbers.Amount(part->value()),
+        Members(explanation, *part), group ? " together" : "",
+        part->value() > 0 ? " raise" : " lower", group ? "" : "s", " the prediction by ",
+        numbers.Amount(part->value()),
         margin.empty() ? "." : " (" + absl::StrReplaceAll(margin, {{" ", "&nbsp;"}}) + ").");
     if (group) sentence += Together(*part, numbers);
     if (IsDoubtful(*part))

@@ -16,6 +16,7 @@ std::string Subject(const v1::Output& output);
 std::string Source(const v1::Explanation& explanation);
 // "Why is the probability of 'bad' 72%, and not the usual 31%?"
 std::string Headline(const v1::Explanation& explanation);
+const char* NameOfBase(const v1::Explanation& explanation);
 // What the work took, and why it ended.
 std::string Effort(const v1::Explanation& explanation);
 // What the mark on doubtful groups means; empty if none is shown.

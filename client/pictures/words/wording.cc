@@ -72,6 +72,7 @@ std::string Escape(std::string_view text) {
 std::string ShownValue(const v1::Part& part, int member) {
   if (member >= part.feature_values_size()) return "?";
   const std::string& value = part.feature_values(member);
+  if (value == kNoValue) return "";
   if (value.empty()) return "missing";
   const auto number = value.size() > 7 && value.find('.') != std::string::npos
                           ? text::ParseNumber(value)
@@ -84,7 +85,8 @@ std::string ShownValue(const v1::Part& part, int member) {
 }
 
 std::string Assignment(const v1::Part& part, int member) {
-  return part.features(member) + " = " + ShownValue(part, member);
+  const std::string value = ShownValue(part, member);
+  return part.features(member) + (value.empty() ? "" : " = ") + value;
 }
 
 std::string Count(int64_t count, const std::string& noun) {

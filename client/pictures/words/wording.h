@@ -22,7 +22,11 @@ std::string PairName(const std::string& first, const std::string& second, int pi
 // Printable, and safe in HTML or XML text and attributes.
 std::string Escape(std::string_view text);
 
-// The instance's value of a part's feature, with a long fraction rounded.
+// In place of a value that is not worth showing. No message from outside holds it, as it is no
+// UTF-8.
+inline constexpr std::string_view kNoValue = "\xff";
+
+// The instance's value of a part's feature, with a long fraction rounded. Empty for kNoValue.
 std::string ShownValue(const v1::Part& part, int member);
 // "age = 55", not escaped.
 std::string Assignment(const v1::Part& part, int member);

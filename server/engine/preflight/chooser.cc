@@ -38,6 +38,7 @@ class Chooser {
     chosen_.choice.place = only.reading->place;
     chosen_.choice.is_stated = is_stated_;
     ISHAP_RETURN_IF_ERROR(ChooseColumn(only));
+    ISHAP_RETURN_IF_ERROR(CheckRanking(*only.reading));
     InterpretLabels(*only.reading);
     return std::move(chosen_);
   }
@@ -182,6 +183,25 @@ class Chooser {
     return Error(reason::kModelOutputInvalid, "the model's output ", text::Quote(only.Title()),
                  " repeats inputs, and has several other columns: ", text::QuoteAll(names),
                  "; say which to explain with class_name or class_index (--class)");
+  }
+
+  // Scores that are sorted need their labels, and two classes of one name cannot be told apart.
+  static absl::Status CheckRanking(const model::Reading& reading) {
+    const ptrdiff_t width = reading.predictions.width;
+    const auto& labels = reading.labels;
+    if (labels.empty() || std::equal(labels.begin() + width, labels.end(), labels.begin()))
+      return absl::OkStatus();
+    const std::vector<double>& scores = reading.predictions.values;
+    for (auto row = scores.begin(); row != scores.end(); row += width) {
+      if (!std::is_sorted(row, row + width, std::greater())) return absl::OkStatus();
+    }
+    std::vector first(labels.begin(), labels.begin() + width);
+    std::ranges::sort(first);
+    const auto twice = std::ranges::adjacent_find(first);
+    if (twice == first.end()) return absl::OkStatus();
+    return Error(reason::kModelOutputInvalid,
+                 "the model sorts its classes by score, and two are named ", text::Quote(*twice),
+                 "; give each its own name, or serve them in a fixed order");
   }
 
   void InterpretLabels(const model::Reading& reading) {

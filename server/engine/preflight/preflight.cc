@@ -11,12 +11,13 @@ namespace ishap::engine {
 namespace {
 
 // The readings that all the sample's calls have, with the rows of one call after the other.
-absl::StatusOr<model::Readings> SendSample(const Sample& sample, model::Session& session) {
+absl::StatusOr<model::Readings> SendSample(const Sample& sample, const model::Composer* composer,
+                                           model::Session& session) {
   std::vector<std::vector<core::Cell>> cells;
   std::vector<core::Batch> batches;
   for (const Sample::Call& call : sample.calls())
     batches.push_back({cells.emplace_back(sample.CellsOf(call)), static_cast<int>(call.size())});
-  auto replies = session.model().Probe(batches);
+  auto replies = session.model().Probe(batches, composer);
   ISHAP_ASSIGN(model::Readings readings, std::move(replies[0]));
   for (size_t k = 1; k < replies.size(); ++k) {
     const absl::Status& status = replies[k].status();
@@ -55,14 +56,14 @@ Wishes WishesOf(const v1::Options& options, const model::Session& session) {
 absl::StatusOr<Findings> Examine(const Sample& sample, const PreflightRequest& request,
                                  model::Session& session) {
   Findings findings{.rows = sample.rows_sent()};
-  ISHAP_ASSIGN(const model::Readings readings, SendSample(sample, session));
+  ISHAP_ASSIGN(const model::Readings readings, SendSample(sample, request.composer, session));
   ISHAP_ASSIGN(findings.chosen, ChooseReading(readings, {sample, request.schema, session.columns()},
                                               WishesOf(request.options, session)));
   const model::Choice& choice = findings.chosen.choice;
   ISHAP_ASSIGN(const model::Reading reading, Take(choice, readings));
   const auto repeat = [&]() -> absl::StatusOr<model::Reading> {
     findings.rows += sample.rows_sent();
-    ISHAP_ASSIGN(const model::Readings again, SendSample(sample, session));
+    ISHAP_ASSIGN(const model::Readings again, SendSample(sample, request.composer, session));
     return Take(choice, again);
   };
   ISHAP_ASSIGN(const std::optional<v1::Warning> warning,

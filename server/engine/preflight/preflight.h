@@ -21,8 +21,9 @@ struct PreflightRequest {
   std::span<const core::Cell> instance;  // may be empty
   const v1::Options& options;
   bool is_tight = false;  // the row budget has no room for the usual sample
-  // Set for a named model.
+  // Set for a named model, unless the rows are stand-ins, which do not say what they stand for.
   PreflightMemory* memory = nullptr;
+  const model::Composer* composer = nullptr;
 };
 
 // For a session that is bound. Afterwards its model gives the chosen reading.

@@ -6,14 +6,13 @@
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
 #include "server/model/protocol/outputs.h"
+#include "server/model/protocol/tensor_inputs.h"
 
 namespace ishap::model {
 namespace {
 
 using text::Quote;
 using text::QuoteAll;
-
-constexpr int64_t kMaxFixedRows = 65'536;
 
 class Planner {
  public:
@@ -26,10 +25,27 @@ class Planner {
         index_(names_) {}
 
   absl::StatusOr<std::vector<CallPlan>> Layouts() const {
+    ISHAP_ASSIGN(std::vector<CallPlan> plans, UsualLayouts());
+    if (IsOneText(columns_) && binding_.inputs().empty() &&
+        binding_.layout() == v1::LAYOUT_UNSPECIFIED) {
+      const std::vector<CallPlan> lists = TextListPlans(description_, columns_[0]);
+      plans.insert(plans.begin(), lists.begin(), lists.end());
+    }
+    return plans;
+  }
+
+ private:
+  absl::StatusOr<std::vector<CallPlan>> UsualLayouts() const {
     if (!binding_.inputs().empty() ||
         (!description_.inputs.empty() && binding_.layout() == v1::LAYOUT_UNSPECIFIED)) {
       ISHAP_ASSIGN(CallPlan plan, binding_.inputs().empty() ? FromMetadata() : FromBinding());
       ISHAP_RETURN_IF_ERROR(CheckEveryColumnOnce(plan));
+      return std::vector{std::move(plan)};
+    }
+    if (HasTensors(columns_)) {
+      CallPlan plan;
+      for (const int column : AllColumns())
+        plan.inputs.emplace_back(OwnTensorInput(columns_, column)).type = OwnType(column);
       return std::vector{std::move(plan)};
     }
     const bool numeric = std::ranges::all_of(
@@ -60,7 +76,6 @@ class Planner {
     return plans;
   }
 
- private:
   static std::vector<std::string> NamesOf(std::span<const ColumnInfo> columns) {
     std::vector<std::string> names;
     for (const ColumnInfo& column : columns) names.push_back(column.name);
@@ -85,7 +100,7 @@ class Planner {
 
   // Whether Python servers should hand the model a DataFrame: each tensor is one named column.
   bool IsDataFrame(const CallPlan& plan) const {
-    if (!description_.server.makes_data_frames) return false;
+    if (!description_.server.makes_data_frames || HasTensors(columns_)) return false;
     if (plan.inputs.size() == 1 && index_.Find(plan.inputs[0].name) < 0) return false;
     return plan.inputs.size() == columns_.size();
   }
@@ -99,6 +114,13 @@ class Planner {
   absl::Status CheckEveryColumnOnce(const CallPlan& plan) const {
     std::vector<int> uses(columns_.size());
     for (const InputPlan& input : plan.inputs) {
+      const auto tensors =
+          std::ranges::find_if(input.columns, [&](int k) { return columns_[k].shape.has_value(); });
+      if (tensors != input.columns.end() && input.columns.size() > 1) {
+        return Error(reason::kModelMismatch, "the tensors of ", Quote(names_[*tensors]),
+                     " need an input of their own, and cannot share ", Quote(input.name),
+                     "; name the column after its input, or state the inputs in the binding");
+      }
       for (const int column : input.columns) ++uses[column];
     }
     std::vector<std::string> unused;
@@ -120,6 +142,8 @@ class Planner {
                    " has a datatype that cannot be sent");
     input.type = *spec.type;
     const int64_t count = std::ssize(input.columns);
+    if (count == 1 && columns_[input.columns[0]].shape)
+      return FitTensors(spec, columns_[input.columns[0]], input, plan);
     if (spec.shape.empty() || (spec.shape == std::vector{count} && count > 1)) {
       plan.batched = false;
       plan.fixed_rows = 1;
@@ -152,12 +176,28 @@ class Planner {
       InputPlan& input = plan.inputs.emplace_back(InputPlan{spec.name, {}, {}, {}});
       const int column = index_.Find(spec.name);
       const bool single = WidthOf(spec) == 1 || (WidthOf(spec) < 0 && specs.size() > 1);
-      if (column >= 0 && single) {
+      if (column >= 0 && (single || columns_[column].shape)) {
         input.columns = {column};
         taken[column] = true;
       } else {
         unnamed.push_back(plan.inputs.size() - 1);
       }
+    }
+    // Tensors go to the only input that has their shape.
+    for (const int column : AllColumns()) {
+      const auto takes = [&](size_t k) { return TakesTensors(specs[k], columns_[column]); };
+      const auto count = std::ranges::count_if(unnamed, takes);
+      if (!taken[column] && count > 1) {
+        return Error(reason::kModelMismatch, "several of the model's inputs could take ",
+                     Quote(names_[column]), ", such as ",
+                     Quote(specs[*std::ranges::find_if(unnamed, takes)].name),
+                     "; name each column after its input");
+      }
+      if (taken[column] || count == 0) continue;
+      const auto input = std::ranges::find_if(unnamed, takes);
+      plan.inputs[*input].columns = {column};
+      taken[column] = true;
+      unnamed.erase(input);
     }
     // Matrices have no column names, so they take the other columns in order.
     const bool any_matrix =
@@ -203,6 +243,10 @@ class Planner {
       const auto is_text = [&](int column) { return columns_[column].type == Datatype::kBytes; };
       if (input.columns.size() == 1 || std::ranges::all_of(input.columns, is_text))
         input.type = OwnType(input.columns[0]);
+      if (const auto& shape = columns_[input.columns[0]].shape) {
+        input.row_shape = *shape;
+        input.is_tensor = true;
+      }
       const auto spec = std::ranges::find(description_.inputs, stated.name(), &TensorSpec::name);
       if (spec != description_.inputs.end()) {
         // A stated datatype means that the metadata is not to be trusted.
@@ -210,9 +254,11 @@ class Planner {
         if (stated.datatype().empty()) ISHAP_RETURN_IF_ERROR(fits);
       }
       input.type = DatatypeNamed(stated.datatype()).value_or(input.type);
-      if (stated.flat() && input.columns.size() == 1) input.row_shape.clear();
+      if (stated.flat() && input.columns.size() == 1 && !input.is_tensor) input.row_shape.clear();
     }
-    plan.data_frame = IsDataFrame(plan);
+    const auto content_type = binding_.parameters().find("content_type");
+    plan.text_list = content_type != binding_.parameters().end() && content_type->second == "str";
+    plan.data_frame = !plan.text_list && IsDataFrame(plan);
     return plan;
   }
 
@@ -259,9 +305,10 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
     // A server that does not say what it is may be one of those.
     const bool frames_are_typed = description.server.frames_need_typed_contents ||
                                   (!description.server.is_known && description.inputs.empty());
-    plan.typed = binding.encoding() == v1::ENCODING_UNSPECIFIED
-                     ? description.typed_only || (plan.data_frame && frames_are_typed)
-                     : binding.encoding() == v1::ENCODING_TYPED;
+    plan.typed =
+        binding.encoding() == v1::ENCODING_UNSPECIFIED
+            ? description.typed_only || (plan.content_type() != nullptr && frames_are_typed)
+            : binding.encoding() == v1::ENCODING_TYPED;
     plan.output_required = !output.empty();
     plan.output = output;
     plan.response_pointer = binding.response_pointer();
@@ -319,6 +366,8 @@ v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns)
     stated.set_name(input.name);
     stated.set_datatype(Info(input.type).name);
     stated.set_flat(input.row_shape.empty());
+    if (input.is_tensor)
+      stated.mutable_shape()->Add(input.row_shape.begin(), input.row_shape.end());
     for (const int column : input.columns) stated.add_columns(columns[column].name);
   }
   binding.set_request_format(plan.http.format);
@@ -327,7 +376,8 @@ v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns)
   binding.set_labels_pointer(plan.labels_pointer);
   if (plan.http.format == v1::REQUEST_FORMAT_UNSPECIFIED)
     binding.set_encoding(plan.typed ? v1::ENCODING_TYPED : v1::ENCODING_RAW);
-  if (plan.data_frame) (*binding.mutable_parameters())["content_type"] = "pd";
+  if (const char* type = plan.content_type())
+    (*binding.mutable_parameters())["content_type"] = type;
   if (plan.fixed_rows > 0) binding.set_fixed_batch_rows(plan.fixed_rows);
   return binding;
 }

@@ -1,7 +1,10 @@
 #include "server/model/protocol/bound_table.h"
 
+#include <numeric>
+
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::model {
 
@@ -19,14 +22,46 @@ core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features)
   return schema;
 }
 
+CallPlan Flattened(CallPlan plan) {
+  std::vector<int> starts(plan.column_count + 1, 1);
+  starts[0] = 0;
+  for (const InputPlan& input : plan.inputs) {
+    if (!input.is_tensor) continue;
+    for (const int64_t size : input.row_shape)
+      starts[input.columns[0] + 1] *= static_cast<int>(size);
+  }
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (InputPlan& input : plan.inputs) {
+    for (const int column : std::exchange(input.columns, {})) {
+      for (int cell = starts[column]; cell < starts[column + 1]; ++cell)
+        input.columns.push_back(cell);
+    }
+  }
+  plan.column_count = starts.back();
+  return plan;
+}
+
+absl::Status BindCells(const v1::Column& column, int row, Datatype type, Dictionary& texts,
+                       std::vector<core::Cell>& cells) {
+  const tables::CellReader tensors(column.tensors());
+  const size_t count = tables::CellsPerRow(column);
+  for (size_t k = 0; k < count; ++k) {
+    const auto cell =
+        ToCell(column.has_tensors() ? tensors[row * count + k] : tables::ValueAt(column, row), type,
+               texts);
+    if (!cell.ok()) return WithContext(cell.status(), "column " + text::Quote(column.name()));
+    cells.push_back(*cell);
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types,
                                                 Dictionary& texts) {
   std::vector<core::Cell> cells;
-  for (const v1::Column* column : columns) {
-    const auto cell = ToCell(tables::ValueAt(*column, row), types[cells.size()], texts);
-    if (!cell.ok()) return WithContext(cell.status(), "column " + text::Quote(column->name()));
-    cells.push_back(*cell);
+  for (size_t k = 0; k < columns.size(); ++k) {
+    ISHAP_RETURN_IF_ERROR(
+        BindCells(*columns[k], row % tables::RowCount(*columns[k]), types[k], texts, cells));
   }
   return cells;
 }

@@ -14,12 +14,19 @@ std::vector<Datatype> ColumnTypes(const CallPlan& plan);
 
 core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features);
 
-// One row as the model's types hold it. The error names the column.
+// The plan for rows in which each cell of a tensor has a column of its own.
+CallPlan Flattened(CallPlan plan);
+
+// Appends one row of one column as the model's type holds it: one cell, or all of a tensor's.
+absl::Status BindCells(const v1::Column& column, int row, Datatype type, Dictionary& texts,
+                       std::vector<core::Cell>& cells);
+
+// One row of all columns, of which a shorter one wraps around. The error names the column.
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types, Dictionary& texts);
 
-// A valid table as the model's types hold it. Columns that need no conversion, or only rounding,
-// are read in place, so the table must outlive this.
+// A valid table without tensors, as the model's types hold it. Columns that need no conversion, or
+// only rounding, are read in place, so the table must outlive this.
 class BoundTable final : public core::RowSource {
  public:
   // Fails, naming row and column, at the first value that does not fit.

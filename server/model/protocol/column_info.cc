@@ -4,6 +4,7 @@
 #include "core/base/text/spelling.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
+#include "server/tables/tensors.h"
 
 namespace ishap::model {
 namespace {
@@ -38,6 +39,16 @@ ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instan
   ColumnInfo info{.name = background.name(),
                   .spelled_name = background.spelled_name(),
                   .has_gaps = !background.missing_rows().empty() || !other.missing_rows().empty()};
+  if (background.has_tensors()) {
+    const auto type_of = [](const v1::Column& column) {
+      return DatatypeNamed(tables::DatatypeOf(column.tensors())).value_or(Datatype::kFp64);
+    };
+    // A background of zeros may be whole numbers by chance.
+    info.type =
+        type_of(Info(type_of(background)).kind == core::CellKind::kReal ? background : other);
+    info.shape.emplace(background.tensors().shape().begin(), background.tensors().shape().end());
+    return info;
+  }
   // A column without any value says nothing of its type.
   const v1::Column& telling =
       background.missing_rows_size() == tables::RowCount(background) ? other : background;

@@ -48,6 +48,9 @@ class Dictionary {
   core::Cell Intern(std::string_view text);
   // The empty text to tensors, which know no gaps, and null to JSON.
   core::Cell InternGap();
+  core::Cell Copy(core::Cell cell, const Dictionary& from) {
+    return from.IsGap(cell) ? InternGap() : Intern(from[cell]);
+  }
   bool IsGap(core::Cell cell) const { return cell == gap_; }
   const std::string& operator[](core::Cell cell) const { return texts_[cell]; }
 

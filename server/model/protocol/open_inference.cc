@@ -138,7 +138,7 @@ class OpenInferenceProtocol final : public Protocol {
     request.set_model_name(model.name());
     request.set_model_version(model.version());
     auto& parameters = *request.mutable_parameters();
-    if (plan.data_frame) parameters["content_type"].set_text("pd");
+    if (const char* type = plan.content_type()) parameters["content_type"].set_text(type);
     for (const auto& [key, value] : model.binding().parameters()) parameters[key].set_text(value);
     for (const auto& [key, value] : model.binding().integer_parameters())
       parameters[key].set_integer(value);
@@ -156,7 +156,7 @@ class OpenInferenceProtocol final : public Protocol {
       tensor.set_name(input.name);
       tensor.set_datatype(Info(input.type).name);
       for (const int64_t size : ShapeOf(plan, input, rows.size())) tensor.add_shape(size);
-      if (plan.data_frame && input.type == Datatype::kBytes)
+      if (plan.content_type() != nullptr && input.type == Datatype::kBytes)
         (*tensor.mutable_parameters())["content_type"].set_text("str");
       if (!typed) {
         request.add_raw_inputs(RawContents(input, rows, texts));

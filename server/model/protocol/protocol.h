@@ -34,7 +34,7 @@ struct Description {
 // A column as the data has it, which decides its type where the model does not.
 struct ColumnInfo {
   std::string name;
-  Datatype type = Datatype::kFp64;  // BOOL, INT64, FP64 or BYTES
+  Datatype type = Datatype::kFp64;  // BOOL, INT64, FP64 or BYTES, unless it holds tensors
   bool fits_double = true;          // no integer is beyond 2^53
   std::string spelled_name;         // see ishap.v1.Column
   bool has_gaps = false;
@@ -42,13 +42,23 @@ struct ColumnInfo {
   std::string stray_code;
   // A cell such as "$12.50", where all are like it and were not said to be text.
   std::string amount;
+  std::optional<std::vector<int64_t>> shape;  // of each row's tensor
 };
+
+inline bool HasTensors(std::span<const ColumnInfo> columns) {
+  return std::ranges::any_of(columns, [](const ColumnInfo& c) { return c.shape.has_value(); });
+}
+// Such a model most likely takes a plain list of texts.
+inline bool IsOneText(std::span<const ColumnInfo> columns) {
+  return columns.size() == 1 && columns[0].type == Datatype::kBytes && !columns[0].shape;
+}
 
 struct InputPlan {
   std::string name;
   Datatype type = Datatype::kFp64;
   std::vector<int> columns;
   std::vector<int64_t> row_shape;  // the dimensions after the batch's
+  bool is_tensor = false;          // its one column fills the whole shape
 };
 
 // What a call over HTTP needs beside its inputs.
@@ -58,18 +68,21 @@ struct HttpPlan {
   std::string request_pointer;
   v1::Gap gap = v1::GAP_NULL;
   bool null_text = false;  // a gap in text is null, and not empty
+  bool empty_text = true;  // else a space stands for it
 
   bool one_row() const {
     return format == v1::REQUEST_FORMAT_RECORD || format == v1::REQUEST_FORMAT_ROW;
   }
   bool drops_names() const {
     return format == v1::REQUEST_FORMAT_ROW || format == v1::REQUEST_FORMAT_ROWS ||
-           format == v1::REQUEST_FORMAT_CSV;
+           format == v1::REQUEST_FORMAT_CSV || format == v1::REQUEST_FORMAT_VALUES;
   }
   bool names_each_cell() const {
     return format == v1::REQUEST_FORMAT_RECORD || format == v1::REQUEST_FORMAT_RECORDS;
   }
 };
+
+inline constexpr int64_t kMaxFixedRows = 65'536;
 
 // How rows become a call, and where its reply has the answers.
 struct CallPlan {
@@ -79,6 +92,7 @@ struct CallPlan {
   int fixed_rows = 0;
   bool typed = false;
   bool data_frame = false;       // tell Python servers to make the tensors a DataFrame
+  bool text_list = false;        // tell them to make the one tensor a list of texts
   bool by_order = false;         // several tensors were filled by the order of the columns
   bool guesses_types = false;    // the model does not say, so they are the data's
   std::string output;            // the output to ask for, if any
@@ -90,6 +104,8 @@ struct CallPlan {
   std::optional<Choice> choice;  // once the engine has made it
 
   bool is_text() const { return !http.path.empty() && typed; }
+  // The parameter of that name; null if there is none to send.
+  const char* content_type() const { return data_frame ? "pd" : text_list ? "str" : nullptr; }
 };
 
 // One model protocol. Apart from Describe and Ping, pure functions between rows and bytes.
@@ -123,7 +139,7 @@ class Protocol {
                                                       std::span<const ColumnInfo> columns,
                                                       const std::string& output) const;
 
-  // `rows` points to the cells of each row.
+  // `rows` points to the cells of each row, and the plan is one that Flattened has made.
   virtual WireMessage Encode(const v1::Model& model, const CallPlan& plan,
                              std::span<const core::Cell* const> rows,
                              const Dictionary& texts) const = 0;

@@ -21,6 +21,7 @@ struct Server {
   bool may_take_bytes_unasked = false;  // over HTTP, without listing the extension
   v1::Gap number_gap = v1::GAP_NULL;
   bool takes_null_text = true;
+  bool takes_empty_text = true;
 
   // Outputs that it serves without listing them, if any.
   const char* unlisted_labels = nullptr;
@@ -52,6 +53,8 @@ inline constexpr Server kTensorFlowServer{.is_known = true,
 inline constexpr Server kMlflowServer{
     .is_known = true,
     .how_to_get_probabilities = "save it with pyfunc_predict_fn=\"predict_proba\""};
+
+inline constexpr Server kTextEmbeddingsInference{.is_known = true, .takes_empty_text = false};
 
 // By the name that an Open Inference server gives itself.
 Server ServerNamed(const std::string& name);

@@ -8,6 +8,7 @@
 #include "core/base/text/json_scan.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
+#include "server/service/http/json_instances.h"
 #include "server/tables/json_records.h"
 #include "server/tables/message_json.h"
 
@@ -100,8 +101,12 @@ absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& mod
   if (!instances.starts_with('['))
     return Error(reason::kInvalidTable, R"(the body needs "instances": a list of rows)");
   request.set_named_model(model.name());
-  auto table = tables::ParseJsonRecords(
-      instances, std::vector(model.columns().begin(), model.columns().end()), nullptr, reserve);
+  const std::vector columns(model.columns().begin(), model.columns().end());
+  const bool is_split = !model.splits().empty();
+  if (is_split) ISHAP_RETURN_IF_ERROR(reserve(2 * BytesToParse(instances)));
+  auto table = is_split && NeedsSplitReader(instances, columns.size())
+                   ? ParseSplitInstances(instances, columns)
+                   : tables::ParseJsonRecords(instances, columns, nullptr, reserve);
   if (!table.ok()) return WithContext(table.status(), "instances");
   *request.mutable_instances() = *std::move(table);
   ISHAP_RETURN_IF_ERROR(

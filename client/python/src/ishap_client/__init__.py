@@ -19,6 +19,7 @@ from ._results import (
     Progress,
 )
 from ._serve import ServedModel, serve
+from ._splits import Split
 
 __all__ = [
     "AsyncClient",
@@ -37,6 +38,7 @@ __all__ = [
     "Partition",
     "Progress",
     "ServedModel",
+    "Split",
     "TableSummary",
     "explain",
     "explain_table",

@@ -173,17 +173,45 @@ class _Pooled:
         )
 
 
+class SplitText:
+    """A column whose words the engine deletes, and which therefore travels as it is."""
+
+    is_coded = False
+
+    def __init__(self, library: _frames.Library, column: Any, given: list[Any]) -> None:
+        self._library, self._like = library, column
+        self.background = _frames.objects([""] * len(column))
+        self.instances = _frames.objects(["" if is_missing(text) else text for text in given])
+
+    def sources(self, sent: NDArray[Any]) -> NDArray[Any]:
+        return np.zeros(len(sent), np.int8)
+
+    def cells(self, sent: NDArray[Any], source: int) -> Any:
+        is_plain = isinstance(self._like, np.ndarray) or self._library.is_category(self._like)
+        return (self._library.texts if is_plain else self._library.make)(sent.tolist(), self._like)
+
+    def shown(self, instance: int) -> str | None:
+        return None
+
+
 class Cells:
     """The stand-ins of one request's tables, and the way back to rows for the model."""
 
-    def __init__(self, background: Any, names: Sequence[str], given: Sequence[list[Any]]) -> None:
-        """`given` holds the instances' values for each of the background's columns."""
+    def __init__(
+        self,
+        background: Any,
+        names: Sequence[str],
+        given: Sequence[list[Any]],
+        texts: Sequence[str],
+    ) -> None:
+        """`given` holds the instances' values for each column. `texts` are those that are split."""
         library = _frames.library_of(background)
         assert library is not None
         self._library, self._like, self.names = library, background, list(names)
         self._labels, columns = library.split(background)
         self.columns = [
-            self._column(name, *pair) for name, *pair in zip(names, columns, given, strict=True)
+            SplitText(library, *pair) if name in texts else self._column(name, *pair)
+            for name, *pair in zip(names, columns, given, strict=True)
         ]
         self.order = list(range(len(names)))  # in which the model takes the columns
 

@@ -91,8 +91,8 @@ class _Base:
         return call(request, timeout=attempts.time_left(), metadata=metadata)
 
 
-def _columns_of(name: str | Model, models: list[NamedModel]) -> tuple[str, ...]:
-    return next((model.columns for model in models if model.name == name), ())
+def _listing(name: str | Model, models: list[NamedModel]) -> NamedModel | None:
+    return next((model for model in models if model.name == name), None)
 
 
 @contextmanager
@@ -131,7 +131,8 @@ class Client(_Base):
 
     `model` is the name of a configured model, or a Model. Instances and background may be
     DataFrames, arrays, dicts of columns or lists of records; one instance may also be a Series, a
-    flat array or a dict. Failures raise IshapError.
+    flat array or a dict. Texts and arrays of any shape are taken as by `ishap_client.explain`.
+    Failures raise IshapError.
     """
 
     _library = grpc
@@ -146,7 +147,7 @@ class Client(_Base):
         **options: "Unpack[Options]",
     ) -> Explanation:
         """Explains one instance."""
-        request = self._request(model, instance, background, options)
+        request = self._request(model, instance, background, options, many=False)
         _requests.require_one_instance(request.message)
         return self._collect(request, options, on_progress)[0]
 
@@ -199,11 +200,12 @@ class Client(_Base):
         self.close()
 
     def _request(
-        self, model: str | Model, rows: Any, background: Any, options: Options
+        self, model: str | Model, rows: Any, background: Any, options: Options, many: bool = True
     ) -> Prepared:
-        if _requests.needs_model_columns(model, rows, background, options):
-            options["columns"] = _columns_of(model, self.list_models(options.get("timeout")))
-        return _requests.prepare(model, rows, background, options)
+        listing = None
+        if _requests.needs_listing(model, rows, background, options):
+            listing = _listing(model, self.list_models(options.get("timeout")))
+        return _requests.prepare(model, rows, background, options, listing=listing, many=many)
 
     def _collect(
         self, request: Prepared, options: Options, on_progress: OnProgress
@@ -280,7 +282,7 @@ class AsyncClient(_Base):
         **options: "Unpack[Options]",
     ) -> Explanation:
         """Explains one instance."""
-        request = await self._request(model, instance, background, options)
+        request = await self._request(model, instance, background, options, many=False)
         _requests.require_one_instance(request.message)
         return (await self._collect(request, options, on_progress))[0]
 
@@ -337,12 +339,13 @@ class AsyncClient(_Base):
         await self.close()
 
     async def _request(
-        self, model: str | Model, rows: Any, background: Any, options: Options
+        self, model: str | Model, rows: Any, background: Any, options: Options, many: bool = True
     ) -> Prepared:
-        if _requests.needs_model_columns(model, rows, background, options):
-            options["columns"] = _columns_of(model, await self.list_models(options.get("timeout")))
+        listing = None
+        if _requests.needs_listing(model, rows, background, options):
+            listing = _listing(model, await self.list_models(options.get("timeout")))
         # A large background takes a while to convert.
-        return await asyncio.to_thread(_requests.prepare, model, rows, background, options)
+        return await asyncio.to_thread(_requests.prepare, model, rows, background, options, listing=listing, many=many)
 
     async def _collect(
         self, request: Prepared, options: Options, on_progress: OnProgress

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _frames, _local, _tables
+from . import _frames, _inputs, _local, _splits, _tables
 from ._client import Client
 from ._errors import IshapError
 from ._requests import Model, Options
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # Each request predicts the background again, and the engine keeps its results until they are sent.
 _INSTANCES_PER_REQUEST = 2_000
+_BYTES_PER_REQUEST = 256 << 20
 _SECONDS_BEFORE_A_BAR = 2
 
 
@@ -83,7 +84,7 @@ def _moved(result: Explanation | Failure, offset: int) -> Explanation | Failure:
 def explain(
     model: Any,
     instance: Any,
-    background: Any,
+    background: Any = None,
     *,
     progress: bool = True,
     **options: "Unpack[Options]",
@@ -93,14 +94,30 @@ def explain(
     `model` is a fitted model, a function of a batch of rows, or a Model that is served elsewhere.
     It gets rows in the background's own container and types. One row gives an Explanation, and a
     table gives Explanations. If the model raises an exception, so does this.
+
+    The instance may also be a text, an array of any shape, or a dict of arrays; or several of them.
+    `split` and `features` then say what its features are, and it needs no background.
     """
-    instance = _frames.settled(instance)
-    one = _is_one_row(instance)
-    count = 1 if one else _tables.row_count(_tables.columns_of(instance))
+    index = instance.index if hasattr(instance, "iloc") else None
+    inputs = _inputs.recognise(instance, background, options)
+    step = _INSTANCES_PER_REQUEST
+    if inputs is not None:
+        instance, one, count = inputs, inputs.is_one, len(inputs)
+        size = sum(array[:1].nbytes for array in inputs.instances.values())
+        step = min(step, max(2, _BYTES_PER_REQUEST // max(1, size)))
+    elif background is None and not _splits.is_asked_for(options):
+        raise ValueError(
+            "a table needs a background, the rows to compare with; for a time window or a grey "
+            "image, give one or say how to split it, as with split='windows' or 'patches'"
+        )
+    else:
+        instance = _frames.settled(instance)
+        one = _is_one_row(instance)
+        count = 1 if one else _tables.row_count(_tables.columns_of(instance))
     results: list[Explanation | Failure] = []
     with reachable(model) as target, progress_bar(count, progress) as bar:
         # A last request of one row would fail as a whole, where the row should fail alone.
-        starts = [*range(0, max(1, count - 1), _INSTANCES_PER_REQUEST), count]
+        starts = [*range(0, max(1, count - 1), step), count]
         try:
             for start, stop in pairwise(starts):
                 rows = instance if one else _frames.row_range(instance, start, stop)
@@ -123,7 +140,7 @@ def explain(
     )
     found = Explanations(
         results,
-        instance.index if hasattr(instance, "iloc") else None,
+        index,
         names or default_names,
         _frames.ordered_levels(instance) | _frames.ordered_levels(_frames.settled(background)),
     )

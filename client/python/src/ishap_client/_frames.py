@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_LIBRARIES = {
+    *("pandas", "polars", "pyarrow", "scipy", "pyspark", "PIL"),
+    *("torch", "xgboost", "onnxruntime", "transformers"),
+}
+
 
 def library_name(value: Any) -> str:
     """Such as "pandas", for subclasses too."""
-    known = ("pandas", "polars", "pyarrow", "scipy", "torch", "xgboost", "onnxruntime", "pyspark")
     names = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
-    return next((name for name in names if name in known), "")
+    return next((name for name in names if name in _LIBRARIES), "")
 
 
 def objects(values: Sequence[Any]) -> NDArray[Any]:
@@ -48,6 +52,10 @@ class Library(ABC):
 
     @abstractmethod
     def concatenate(self, first: Any, second: Any) -> Any: ...
+
+    def texts(self, values: Sequence[str], like: Any) -> Any:
+        """A column of plain text. `like` is any other column."""
+        return self.widen(values, like)
 
     def from_numbers(self, array: NDArray[Any]) -> Any:
         return array
@@ -100,6 +108,9 @@ class Pandas(Library):
         if self.is_category(like):  # at the end, so that the known ones keep their codes
             return self.make(values, like.add_categories(list(dict.fromkeys(values))))
         return self.split(pd.DataFrame({0: list(values)}))[1][0]
+
+    def texts(self, values: Sequence[str], like: Any) -> Any:
+        return objects(values)
 
     def concatenate(self, first: Any, second: Any) -> Any:
         if isinstance(first, np.ndarray):

@@ -1,12 +1,13 @@
 """How each kind of model is called."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _spark_ml, _tables, _torch
+from . import _hugging_face, _spark_ml, _tables, _torch
 from ._answers import AnswerReader, Output, Wishes
 from ._frames import library_name
 
@@ -19,10 +20,32 @@ def _xgboost(booster: Any) -> Callable[[Any], Any]:
     return lambda rows: booster.predict(xgboost.DMatrix(rows, enable_categorical=True))
 
 
+def _takes_keywords(module: Any, tensors: dict[str, Any]) -> bool:
+    if schema := getattr(module.forward, "schema", None):  # TorchScript's
+        return tensors.keys() <= {argument.name for argument in schema.arguments}
+    try:
+        inspect.signature(module.forward).bind(**tensors)
+    except TypeError:
+        return False
+    return True
+
+
 def _module(module: Any) -> Callable[[Any], Any]:
     _torch.require_eval_mode(module)
     weight = _torch.first_weight([module])
-    return lambda rows: module(rows if _torch.is_tensor(rows) else _torch.to_tensor(rows, weight))
+
+    def tensor(rows: Any) -> Any:
+        return rows if _torch.is_tensor(rows) else _torch.to_tensor(rows, weight)
+
+    def predict(rows: Any) -> Any:
+        if isinstance(rows, list):
+            return module(rows)
+        if not isinstance(rows, dict):
+            return module(tensor(rows))
+        tensors = {name: tensor(array) for name, array in rows.items()}
+        return module(**tensors) if _takes_keywords(module, tensors) else module(tensors)
+
+    return predict
 
 
 def _onnx(session: Any) -> Callable[[Any], Any]:
@@ -34,7 +57,7 @@ def _onnx(session: Any) -> Callable[[Any], Any]:
         return array.reshape(len(array), -1) if len(spec.shape) == 2 else array
 
     def predict(rows: Any) -> Any:
-        if len(inputs) == 1:
+        if len(inputs) == 1 and not isinstance(rows, dict):
             feed = {inputs[0].name: typed(inputs[0], rows)}
         else:
             columns = _tables.columns_of(rows)
@@ -65,10 +88,14 @@ class Predictor:
         library, kind = library_name(model), type(model).__name__
         method = next((m for m in ("predict_proba", "predict") if hasattr(model, m)), None)
         name = method or (model.__name__ if owner is not model else "output")
+        classes = getattr(owner, "classes_", None)
         if (library, kind) == ("xgboost", "Booster"):
             self._predict = _xgboost(model)
         elif library == "onnxruntime":
             self._predict = _onnx(model)
+        elif _hugging_face.is_pipeline(model):
+            self._predict = _hugging_face.predictor(model)
+            name, classes = "score", np.array(_hugging_face.classes_of(model))
         elif _torch.is_module(model) and not method:
             self._predict = _module(model)
         elif _spark_ml.is_model(model):
@@ -80,7 +107,7 @@ class Predictor:
         self.modules = _torch.modules_in(model)
         if self.modules:
             self._predict = _torch.without_gradients(self._predict)
-        self._reader = AnswerReader(name, getattr(owner, "classes_", None))
+        self._reader = AnswerReader(name, classes)
         self.takes_frames = _spark_ml.is_model(model)
         self.feature_names = _feature_names(owner)
         self.is_estimator = hasattr(owner, "n_features_in_")
@@ -97,5 +124,7 @@ class Predictor:
         return list(range(len(names)))
 
     def __call__(self, rows: Any, wishes: Wishes) -> list[Output]:
-        count = rows.shape[0]  # before the model can change it
+        first = next(iter(rows.values())) if isinstance(rows, dict) else rows
+        # Before the model can change it.
+        count = len(first) if isinstance(first, list) else first.shape[0]
         return self._reader.read(self._predict(rows), count, wishes)

@@ -7,10 +7,14 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from google.protobuf import json_format
 
-from . import _frames, _served_values, _tables
+from . import _frames, _inputs, _served_values, _splits, _tables, _tensors
 from ._answers import Wishes
+from ._input_session import InputSession
 from ._messages import api
+from ._results import NamedModel
 from ._session import SERVED, LocalModel, Session
+from ._splits import Reference, Split, Unit
+from ._table_session import TableSession
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,10 @@ class Options(TypedDict, total=False):
     timeout: float
     headers: Mapping[str, str]
     batch_size: int
+    split: Unit | Split | Mapping[str, Unit | Split]
+    features: Any
+    mask: str | Mapping[str, str]
+    reference: Reference | Mapping[str, Reference]
     seed: int
     method: Literal["paired", "paper"]
     search: Literal["greedy", "exact", "none"]
@@ -67,7 +75,10 @@ class Options(TypedDict, total=False):
     value_sample_count: int
 
 
-_NOT_METHOD_OPTIONS = ("weights", "groups", "columns", "timeout", "headers", "batch_size")
+_NOT_METHOD_OPTIONS = {
+    *("weights", "groups", "columns", "timeout", "headers", "batch_size", "split"),
+    *_splits.SHORTHANDS,
+}
 _PARAMETER_FIELDS = {
     bool: "boolean_parameters",
     int: "integer_parameters",
@@ -107,6 +118,10 @@ def _fill(message: Any, values: Mapping[str, Any]) -> None:
             json_format.ParseDict({key: names}, message)
         elif key == "binding":
             _fill(message.binding, value)
+        elif key == "labels":
+            message.labels.MergeFrom(api.Labels(**_splits.labels_message(value)))
+        elif key == "variables":
+            message.variables.extend(str(name) for name in value)
         elif key == "parameters":
             for name, given in value.items():
                 plain = _plain(given)
@@ -138,7 +153,7 @@ def _wishes(options: Options) -> Wishes:
     return Wishes(options.get("output") or "", by_name or options.get("class_index") is not None)
 
 
-def needs_model_columns(model: str | Model, rows: Any, background: Any, options: Options) -> bool:
+def needs_listing(model: str | Model, rows: Any, background: Any, options: Options) -> bool:
     """Whether only the named model can say what the columns are called."""
     unnamed = not _tables.has_names(rows if background is None else background)
     return isinstance(model, str) and unnamed and not options.get("columns")
@@ -166,11 +181,39 @@ def explain_request(model: str | Model, instances: Any, background: Any, options
     return prepare(model, instances, background, options).message
 
 
-def prepare(model: str | Model, instances: Any, background: Any, options: Options) -> Prepared:
-    request = api.ExplainRequest()
-    _set_target(request, model)
-    _set_batch_size(request, options.get("batch_size"))
-    local = None if isinstance(model, str) else SERVED.get(model.endpoint)
+def _add_splits(request: Any, splits: Mapping[str, Split]) -> None:
+    for name, split in splits.items():
+        # Else it would replace a named model's own.
+        if not request.named_model or any(value is not None for value in vars(split).values()):
+            _fill(request.splits.add(column=name), vars(split))
+    for column in request.instances.columns:
+        column.is_text |= column.name in splits and column.HasField("texts")
+
+
+def _fill_inputs(
+    request: Any, local: LocalModel | None, inputs: _inputs.Inputs, options: Options
+) -> Session | None:
+    splits = inputs.splits(options)
+    for table, arrays in (
+        (request.instances, inputs.instances),
+        (request.background, inputs.background),
+    ):
+        for name, rows in arrays.items():
+            if name in inputs.instances and inputs.holds_tensors(name, splits):
+                _tensors.fill_column(table.columns.add(name=name), rows)
+            else:
+                _tables.fill_table(table, {name: rows})
+    _add_splits(request, splits)
+    if not local or not len(inputs):
+        return None
+    session = InputSession(local, inputs, _wishes(options), request.model.binding.max_batch_rows)
+    session.fill(request)
+    return session
+
+
+def _fill_tables(
+    request: Any, local: LocalModel | None, instances: Any, background: Any, options: Options
+) -> Session | None:
     names, columns = options.get("columns"), {}
     if background is not None:
         if not names and not _tables.has_names(background):
@@ -179,21 +222,53 @@ def prepare(model: str | Model, instances: Any, background: Any, options: Option
         names = list(columns)
     given = _tables.columns_of(instances, names)
     wishes, batch_rows = _wishes(options), request.model.binding.max_batch_rows
-    session = None
-    if local:
-        session = Session.open(local, instances, background, columns, given, wishes, batch_rows)
+    splits = _splits.splits_of(options, _splits.text_columns(options, given))
+    session = local and TableSession.open(
+        local, instances, background, columns, given, wishes, batch_rows, list(splits)
+    )
     if session:
         session.fill(request)
     else:
         columns, given = _served_values.as_sent(columns, _tables.as_background_has(given, columns))
         _tables.fill_table(request.background, columns)
         _tables.fill_table(request.instances, given)
+    _add_splits(request, splits)
+    return session or None
+
+
+def prepare(
+    model: str | Model,
+    instances: Any,
+    background: Any,
+    options: Options,
+    *,
+    listing: NamedModel | None = None,
+    many: bool = True,
+) -> Prepared:
+    """`listing` is the named model's, and `many` whether a lone array has an axis for its rows."""
+    request = api.ExplainRequest()
+    _set_target(request, model)
+    _set_batch_size(request, options.get("batch_size"))
+    local = None if isinstance(model, str) else SERVED.get(model.endpoint)
+    column = None
+    if listing and listing.split_columns and len(listing.columns) == 1:
+        column = listing.columns[0]
+    # To a named model, a list of texts is otherwise one row.
+    is_row = isinstance(model, str) and not column and not isinstance(instances, Mapping | str)
+    inputs = None
+    if not is_row or _splits.is_asked_for(options) or isinstance(instances, _inputs.Inputs):
+        inputs = _inputs.recognise(instances, background, options, column=column, many=many)
+    if inputs is not None:
+        session = _fill_inputs(request, local, inputs, options)
+    else:
+        named: Options = {**options, "columns": listing.columns} if listing else options
+        session = _fill_tables(request, local, instances, background, named)
     if options.get("weights") is not None:
         request.background_weights.extend(np.asarray(options["weights"], float).tolist())
     for name, members in options.get("groups", {}).items():
         request.groups.add(name=name, columns=[str(member) for member in members])
     _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
-    has_index = hasattr(instances, "iloc") and hasattr(instances, "columns")
+    has_index = hasattr(instances, "iloc") and (inputs is not None or hasattr(instances, "columns"))
     levels = _frames.ordered_levels(instances) | _frames.ordered_levels(background)
     return Prepared(request, session, instances.index if has_index else None, levels)
 
@@ -201,13 +276,17 @@ def prepare(model: str | Model, instances: Any, background: Any, options: Option
 def check_request(model: str | Model, sample: Any, output: str, class_names: Sequence[str]) -> Any:
     request = api.CheckModelRequest(output=output, class_names=[str(n) for n in class_names])
     _set_target(request, model)
-    if sample is not None:
+    if len(getattr(sample, "shape", ())) > 2:
+        _tensors.fill_column(request.sample.columns.add(name="x"), _frames.settled(sample))
+    elif sample is not None:
         _tables.fill_table(request.sample, *_served_values.as_sent(_tables.columns_of(sample)))
     return request
 
 
 def instance_count(request: Any) -> int:
     for column in request.instances.columns[:1]:
+        if column.HasField("tensors"):
+            return _tensors.row_count(column.tensors)
         values = getattr(column, column.WhichOneof("values") or "floats")
         return len(getattr(values, "codes", values.values))
     return 0

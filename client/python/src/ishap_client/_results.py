@@ -124,6 +124,7 @@ class NamedModel:
     description: str
     columns: tuple[str, ...]
     background_row_count: int
+    split_columns: tuple[str, ...] = ()
 
 
 class _Drawable(ABC):
@@ -284,7 +285,12 @@ class Explanations(_Drawable, list[Explanation]):
                 "explain one with class_index or class_name"
             )
         places = {name: place for place, name in enumerate(self._features)}
-        names = [name for explanation in self[:1] for name in explanation.contributions]
+        for column in (column for each in self for column in each.message.split_columns):
+            for name in column.features:
+                places.setdefault(name, len(places))
+        # Each text has features of its own.
+        every = self if self and self[0].message.split_columns else self[:1]
+        names = {name for explanation in every for name in explanation.contributions}
         return sorted(names, key=lambda name: (places.get(name, len(places)), name))
 
     def to_wide(self) -> "pd.DataFrame":
@@ -322,6 +328,8 @@ class Explanations(_Drawable, list[Explanation]):
         import shap
 
         names = self._names()
+        if any(len(explanation.contributions) < len(names) for explanation in self):
+            raise ValueError("these texts have different features; call to_shap() on each")
         shown = [
             {
                 n: v
@@ -379,4 +387,7 @@ def event_of(response: Any) -> Event | None:
 
 
 def named_models(response: Any) -> list[NamedModel]:
-    return [_copied(NamedModel, model) for model in response.models]
+    return [
+        _copied(NamedModel, model, split_columns=tuple(split.column for split in model.splits))
+        for model in response.models
+    ]

@@ -12,17 +12,16 @@ from ._answers import Output, Wishes
 from ._messages import inference
 from ._requests import Model
 from ._session import PARAMETER, SERVED, LocalModel
-
-_DTYPES = {"FP16": "<f2", "FP32": "<f4", "FP64": "<f8", "INT64": "<i8", "BOOL": "?"}
+from ._tensors import DTYPES, decode
 
 
 def _decode(tensor: Any, raw: bytes | None) -> NDArray[Any]:
     if raw is not None:
-        return np.frombuffer(raw, _DTYPES[tensor.datatype]).reshape(tuple(tensor.shape)).copy()
+        return decode(tensor, raw)
     ((_, values),) = tensor.typed.ListFields()
     if tensor.datatype == "BYTES":
         return np.array([text.decode() or np.nan for text in values], dtype=object)
-    return np.array(values, _DTYPES[tensor.datatype]).reshape(tuple(tensor.shape))
+    return np.array(values, DTYPES[tensor.datatype]).reshape(tuple(tensor.shape))
 
 
 def _encode(output: Output, reply: Any) -> None:
@@ -31,7 +30,7 @@ def _encode(output: Output, reply: Any) -> None:
         datatype, raw = "BYTES", b"".join(len(t).to_bytes(4, "little") + t for t in texts)
     else:
         datatype = {"float16": "FP16", "float32": "FP32"}.get(output.values.dtype.name, "FP64")
-        raw = output.values.astype(_DTYPES[datatype]).tobytes()
+        raw = output.values.astype(DTYPES[datatype]).tobytes()
     reply.raw_outputs.append(raw)
     tensor = reply.outputs.add(name=output.name, datatype=datatype, shape=output.values.shape)
     for k, name in enumerate(output.class_names):
@@ -57,8 +56,11 @@ class _Servicer:
         """For a caller in another process, whose cells are not known here."""
         raws = list(request.raw_inputs) or [None] * len(request.inputs)
         arrays = {t.name: _decode(t, raw) for t, raw in zip(request.inputs, raws, strict=True)}
+        first = next(iter(arrays.values()))
         if "content_type" not in request.parameters:
-            return next(iter(arrays.values()))
+            return first if len(arrays) == 1 else arrays
+        if request.parameters["content_type"].text == "str":
+            return [text if isinstance(text, str) else "" for text in first]
         import pandas as pd
 
         return pd.DataFrame(arrays).iloc[:, self._model.predictor.order_of(list(arrays))]

@@ -1,26 +1,22 @@
-"""One request's dealings with a model in this process."""
+"""What every request to a model in this process needs."""
 
 import threading
 import uuid
 import weakref
-from collections.abc import Sequence
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from . import _containers, _frames, _tables, _torch
+from . import _containers, _torch
 from ._answers import Output, Wishes
-from ._cells import Cells, read_codes
 from ._messages import api
 from ._models import Predictor
 
 PARAMETER = "ishap_cells"
-# The engine's usual limits protect other callers, of which there are none.
-_BATCH_ROWS, _BATCH_BYTES = 32_768, 16 << 20
-# Of the size of the values, for a float's rounding in batches of other sizes.
-_TOLERANCE = 1e-3
+# A language model's memory grows with the batch times the square of its longest text.
+TEXTS_IN_BATCH = 64
+# The engine's usual limit protects other callers, of which there are none.
+_BATCH_BYTES = 16 << 20
 
 
 class LocalModel:
@@ -36,113 +32,45 @@ class LocalModel:
 SERVED = weakref.WeakValueDictionary[str, LocalModel]()  # by endpoint
 
 
-def _is_numeric(values: NDArray[Any]) -> bool:
-    return values.dtype.kind in "biuf" or not any(isinstance(v, str) for v in values.tolist())
+class Session(ABC):
+    """Tells the engine how to send its rows, and hands them to the model."""
 
-
-def _as_table(background: Any, columns: _tables.Columns, model: LocalModel) -> Any:
-    """The background itself, unless it is no table or the model needs another kind."""
-    library = _frames.library_of(background)
-    is_array = isinstance(library, _frames.Arrays)
-    by_name = model.dataframe or (model.dataframe is None and bool(model.predictor.feature_names))
-    if library and model.dataframe is not False and not (is_array and by_name):
-        return background
-    if is_array and not by_name:
-        return background
-    if model.dataframe is False or (not by_name and all(map(_is_numeric, columns.values()))):
-        return _containers.as_floats(columns)
-    import pandas as pd
-
-    return pd.DataFrame({n: v.tolist() if v.dtype == object else v for n, v in columns.items()})
-
-
-def _merged(answers: list[tuple[NDArray[Any], list[Output]]]) -> list[Output]:
-    """From the answers to tables that went apart, each with the places of its rows."""
-    layouts = [[(o.name, o.values.shape[1], o.class_names) for o in each] for _, each in answers]
-    if any(layout != layouts[0] for layout in layouts):
-        raise ValueError("the model's answer must keep one shape, and the same classes")
-    order = np.argsort(np.concatenate([rows for rows, _ in answers]))
-    return [
-        replace(same[0], values=np.concatenate([output.values for output in same])[order])
-        for same in zip(*(outputs for _, outputs in answers), strict=True)
-    ]
-
-
-def _match(names: Sequence[str], given: _tables.Columns) -> list[NDArray[Any]] | None:
-    """The instances' columns in this order, as the engine matches them."""
-    for fold in (str, lambda name: name.strip().casefold()):
-        folded = {fold(name): values for name, values in given.items()}
-        if len(folded) == len(names) and folded.keys() == set(map(fold, names)):
-            return [folded[fold(name)] for name in names]
-    return None
-
-
-class Session:
-    """Sends the engine stand-ins, and gives the model the cells that they stand for."""
-
-    def __init__(self, model: LocalModel, cells: Cells, wishes: Wishes) -> None:
-        self._model, self._cells, self._wishes = model, cells, wishes
-        self._convert: _containers.Convert = lambda table: table
+    def __init__(self, model: LocalModel, wishes: Wishes) -> None:
+        self._model, self._wishes = model, wishes
+        self._convert: _containers.Convert = lambda rows: rows
         self._other_failures = ""
-        self._own_row: Any = None
         self._token = uuid.uuid4().hex
         self.error: Exception | None = None  # the model's first
         model.sessions[self._token] = self
 
-    @classmethod
-    def open(
-        cls,
-        model: LocalModel,
-        instances: Any,
-        background: Any,
-        columns: _tables.Columns,
-        given: _tables.Columns,
-        wishes: Wishes,
-        batch_rows: int,
-    ) -> "Session | None":
-        """None for tables that do not match, of which the engine will say what is wrong."""
-        names = list(columns)
-        matched = _match(names, given)
-        lengths = [{len(values) for values in table.values()} for table in (columns, given)]
-        if matched is None or any(len(each) != 1 or 0 in each for each in lengths):
-            return None
-        table = _as_table(_frames.settled(background), columns, model)
-        cells = Cells(
-            table, names, [list(v) if v.dtype.kind in "mM" else v.tolist() for v in matched]
-        )
-        cells.order = model.predictor.order_of(names)
-        session = cls(model, cells, wishes)
-        containers = _containers.candidates(
-            model.predictor,
-            background,
-            may_convert=all(map(_is_numeric, columns.values()))
-            and not (model.dataframe or model.predictor.feature_names),
-            is_frame=not isinstance(table, np.ndarray),
-            is_coded=any(column.is_coded for column in cells.columns),
-        )
-        session._try_out(containers, 1 if batch_rows == 1 else 2)
-        session._own_row = session._first_row(_frames.settled(instances), table)
-        return session
+    @abstractmethod
+    def fill(self, request: Any) -> None:
+        """Sets the binding, and the tables unless they are sent as they are."""
 
-    def _first_row(self, instances: Any, background: Any) -> Any:
-        """The user's own first row if it is of the background's kind, else as we would build it."""
-        in_order = self._cells.order == sorted(self._cells.order)
-        if in_order and _frames.schema_of(instances) == _frames.schema_of(background):
-            return _frames.row_range(instances, 0, 1)
+    @abstractmethod
+    def _answer(self, request: Any) -> list[Output]: ...
+
+    def answer(self, request: Any) -> list[Output]:
+        """For an inference request of the engine."""
         try:
-            sent = [self._stand_ins(column, column.instances[:1]) for column in self._cells.columns]
-        except (TypeError, ValueError):  # text for a number, which the engine judges
-            return None
-        return next(self._cells.tables(sent))[1]
+            return self._answer(request)
+        except Exception as error:
+            if self._other_failures and hasattr(error, "add_note"):
+                error.add_note(self._other_failures)
+            self.error = self.error or error
+            raise
 
-    def _try_out(self, containers: list[tuple[str, _containers.Convert]], rows: int) -> None:
+    def restore(self, explanation: Any, request: Any) -> None:  # noqa: B027 - most need nothing
+        """Puts into an explanation what only this process knows."""
+
+    def _try_out(
+        self, containers: list[tuple[str, _containers.Convert]], predict: Callable[[], object]
+    ) -> None:
         """What the engine cannot see: the container that the model takes, and PyTorch's modes."""
-        columns = self._cells.columns
-        first = [self._stand_ins(c, np.resize(c.background, rows)) for c in columns]
 
         def call(convert: _containers.Convert) -> None:
             self._convert = convert
-            self._predict(first)
+            predict()
 
         def choose() -> None:
             self._convert, self._other_failures = _containers.choose(containers, call)
@@ -150,94 +78,20 @@ class Session:
         with self._model.lock:
             _torch.check_not_training(self._model.predictor.modules, choose)
 
-    @staticmethod
-    def _stand_ins(column: Any, sent: NDArray[Any]) -> NDArray[Any]:
-        if column.is_coded:
-            return read_codes(b"".join(bytes(4) + code.encode() for code in sent))
-        return np.asarray(sent, float)
+    def _call(self, rows: Any) -> list[Output]:
+        return self._model.predictor(self._convert(rows), self._wishes)
 
-    def fill(self, request: Any) -> None:
-        """The tables, and how the engine is to send their rows."""
-        named = dict(zip(self._cells.names, self._cells.columns, strict=True))
-        _tables.fill_table(request.background, {n: c.background for n, c in named.items()})
-        _tables.fill_table(request.instances, {n: c.instances for n, c in named.items()})
-        binding = api.Binding(
+    def _binding(self, batch_rows: int) -> Any:
+        return api.Binding(
             encoding=api.ENCODING_RAW,
             parameters={PARAMETER: self._token},
-            max_batch_rows=_BATCH_ROWS,
+            max_batch_rows=batch_rows,
             max_batch_bytes=_BATCH_BYTES,
         )
-        for coded, datatype in ((False, "FP64"), (True, "BYTES")):
-            if names := [name for name, column in named.items() if column.is_coded == coded]:
-                binding.inputs.add(name=datatype, datatype=datatype, columns=names)
+
+    @staticmethod
+    def _bind(request: Any, binding: Any) -> None:
+        """What the user has said takes precedence."""
         request.model.binding.ClearField("layout")
         binding.MergeFrom(request.model.binding)
         request.model.binding.CopyFrom(binding)
-
-    def answer(self, request: Any) -> list[Output]:
-        """For an inference request that the engine made of these stand-ins."""
-        columns = {}
-        for tensor, raw in zip(request.inputs, request.raw_inputs, strict=True):
-            coded = tensor.datatype == "BYTES"
-            flat = read_codes(raw) if coded else np.frombuffer(raw, "<f8")
-            columns[coded] = iter(flat.reshape(tuple(tensor.shape)).T)
-        try:
-            return self._predict([next(columns[column.is_coded]) for column in self._cells.columns])
-        except Exception as error:
-            if self._other_failures and hasattr(error, "add_note"):
-                error.add_note(self._other_failures)
-            self.error = self.error or error
-            raise
-
-    def _predict(self, sent: list[NDArray[Any]]) -> list[Output]:
-        with self._model.lock:
-            answers = [(rows, self._call(table)) for rows, table in self._cells.tables(sent)]
-        return answers[0][1] if len(answers) == 1 else _merged(answers)
-
-    def _call(self, table: Any) -> list[Output]:
-        return self._model.predictor(self._convert(table), self._wishes)
-
-    def restore(self, explanation: Any, request: Any) -> None:
-        """Shows the instance's own values for their stand-ins, and checks its prediction."""
-        index = explanation.instance_index
-        shown = {
-            n: c.shown(index) for n, c in zip(self._cells.names, self._cells.columns, strict=True)
-        }
-        coded = {
-            n for n, c in zip(self._cells.names, self._cells.columns, strict=True) if c.is_coded
-        }
-        for group in request.groups:
-            own = coded.intersection(group.columns)
-            shown[group.name] = (
-                ", ".join(f"{n}: {self._shown(n, index)}" for n in group.columns) if own else None
-            )
-        for part in explanation.parts:
-            for k, name in enumerate(part.features):
-                if shown.get(name) is not None:
-                    part.feature_values[k] = str(shown[name]).encode(errors="replace").decode()
-        self._check(explanation, request.options.logit_clip)
-
-    def _shown(self, name: str, index: int) -> Any:
-        column = self._cells.columns[self._cells.names.index(name)]
-        return column.shown(index) if column.shown(index) is not None else column.instances[index]
-
-    def _check(self, explanation: Any, clip: float) -> None:
-        """The preflight has tried rows of our making, but not the user's own with its index."""
-        if explanation.instance_index != 0 or self._own_row is None:
-            return
-        with self._model.lock:
-            output, *others = self._call(_frames.own_copy(self._own_row))
-        # Where the engine has chosen a field or matched labels, the column's number says nothing.
-        if others or output.values.shape[1] != explanation.output.class_count:
-            return
-        direct = float(output.values[0, explanation.output.class_index])
-        if explanation.output.link == api.LINK_LOGIT:
-            direct = min(max(direct, clip), 1 - clip)
-            direct = float(np.log(direct / (1 - direct)))
-        size = abs(explanation.base_value) + sum(abs(part.value) for part in explanation.parts)
-        if not abs(direct - explanation.prediction) <= _TOLERANCE * size + 12 * explanation.jitter:
-            raise ValueError(
-                f"the model gives {direct:.6g} for the instance alone, but "
-                f"{explanation.prediction:.6g} among other rows, so no explanation would be true; "
-                "its answer for a row must not depend on the batch or the index"
-            )

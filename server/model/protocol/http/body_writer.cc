@@ -52,6 +52,7 @@ void BodyWriter::Real(double number) {
 
 void BodyWriter::Value(core::Cell cell, Datatype type) {
   if (type == Datatype::kBytes) {
+    if (!plan_.http.empty_text && texts_[cell].empty()) return Quoted(" ");
     if (!plan_.http.null_text || !texts_.IsGap(cell)) return Quoted(texts_[cell]);
     out_ += csv() ? (plan_.column_count == 1 ? "\"\"" : "") : "null";
   } else if (type == Datatype::kBool && !csv()) {
@@ -78,7 +79,12 @@ void BodyWriter::Nested(const InputPlan& input, const core::Cell* row, std::span
 }
 
 void BodyWriter::Row(const core::Cell* row, const char* brackets) {
+  // A lone tensor is the row itself.
+  if (plan_.inputs.size() == 1 && plan_.inputs[0].is_tensor && !plan_.inputs[0].row_shape.empty() &&
+      plan_.http.format != v1::REQUEST_FORMAT_SPLIT)
+    brackets = "";
   List(brackets, plan_.inputs, [&](const InputPlan& input) {
+    if (input.is_tensor && !csv()) return Nested(input, row, input.columns, 0);
     List("", input.columns, [&](int column) { Value(row[column], input.type); });
   });
 }
@@ -110,6 +116,9 @@ std::string BodyWriter::Write() {
         if (!out_.empty()) out_ += '\n';
         Row(row, "");
       }
+      break;
+    case v1::REQUEST_FORMAT_VALUES:
+      List(batch, rows_, [&](const core::Cell* row) { Row(row, ""); });
       break;
     case v1::REQUEST_FORMAT_SPLIT:
       out_ += R"({"columns":)";

@@ -22,17 +22,18 @@ absl::StatusOr<std::vector<BodyShape>> AsStated(std::vector<BodyShape> shapes,
       shape = {shape.format, binding.request_pointer(), {}};
   }
   if (!shapes.empty()) return shapes;
-  return Error(reason::kInvalidModelReference,
-               "the server does not say how this route takes rows; state it with --request-format "
-               "(record, records, row, rows, split, columns or csv), and with --request-pointer if "
-               "they go under a name");
+  return Error(
+      reason::kInvalidModelReference,
+      "the server does not say how this route takes rows; state it with --request-format "
+      "(record, records, row, rows, split, columns, values or csv), and with --request-pointer if "
+      "they go under a name");
 }
 
 // A single column is a plain field. Where names stand once or not at all, every column is one.
 void ToFields(CallPlan& plan, std::span<const ColumnInfo> columns) {
   const bool nests = plan.http.names_each_cell() || plan.http.format == v1::REQUEST_FORMAT_COLUMNS;
   for (const InputPlan& input : std::exchange(plan.inputs, {})) {
-    if (input.columns.size() > 1 && nests) {
+    if (input.is_tensor || (input.columns.size() > 1 && nests)) {
       plan.inputs.push_back(input);
       continue;
     }
@@ -72,15 +73,21 @@ absl::StatusOr<std::vector<CallPlan>> FormattedProtocol::Plans(const Target& tar
                PlanCalls(description, binding, columns, output));
   std::vector<CallPlan> plans;
   for (const BodyShape& shape : shapes) {
+    if (shape.format == v1::REQUEST_FORMAT_VALUES && columns.size() > 1)
+      return Error(reason::kModelMismatch, "the format 'values' takes one column, not ",
+                   columns.size(), "; use 'rows' or 'records'");
     for (CallPlan plan : layouts) {
       plan.typed = true;
-      plan.data_frame = false;
+      plan.data_frame = plan.text_list = false;
       // TensorFlow Serving leaves out the name of a single output.
       if (description.outputs.size() == 1) plan.output_required = false;
       plan.http = {
-          target.PathTo(Path(target)), shape.format, shape.pointer,
+          target.PathTo(Path(target)),
+          shape.format,
+          shape.pointer,
           binding.gap() == v1::GAP_UNSPECIFIED ? description.server.number_gap : binding.gap(),
-          description.server.takes_null_text};
+          description.server.takes_null_text,
+          description.server.takes_empty_text};
       plan.guesses_types &= shape.fields.empty();
       if (!has_tensors) ToFields(plan, columns);
       if (plan.http.one_row()) plan.fixed_rows = 0;

@@ -116,7 +116,7 @@ class OpenInferenceRest final : public HttpProtocol {
       plan.http.gap =
           binding.gap() != v1::GAP_UNSPECIFIED ? binding.gap() : description.server.number_gap;
     }
-    if (description.server.may_take_bytes_unasked && !plans[0].data_frame &&
+    if (description.server.may_take_bytes_unasked && plans[0].content_type() == nullptr &&
         binding.encoding() == v1::ENCODING_UNSPECIFIED && !binding.plain_calls())
       plans.insert(plans.begin(), CallPlan(plans[0]))->typed = false;
     return plans;
@@ -130,7 +130,8 @@ class OpenInferenceRest final : public HttpProtocol {
 
   WireMessage Encode(const v1::Model& model, const CallPlan& plan, Rows rows,
                      const Dictionary& texts) const override {
-    Json rest{{"parameters", plan.data_frame ? Json{{"content_type", "pd"}} : Json::object()}};
+    Json rest{{"parameters", Json::object()}};
+    if (const char* type = plan.content_type()) rest["parameters"]["content_type"] = type;
     rest["parameters"].update(ParametersOf(model.binding()));
     if (!plan.typed) rest["parameters"]["binary_data_output"] = true;
     for (const std::string& output : {plan.output_before, plan.output}) {
@@ -145,7 +146,7 @@ class OpenInferenceRest final : public HttpProtocol {
       Json tensor{{"name", input.name},
                   {"datatype", Info(input.type).name},
                   {"shape", ShapeOf(plan, input, rows.size())}};
-      if (plan.data_frame && input.type == Datatype::kBytes)
+      if (plan.content_type() != nullptr && input.type == Datatype::kBytes)
         tensor["parameters"]["content_type"] = "str";
       if (!plan.typed) {
         const std::string bytes = RawContents(input, rows, texts);

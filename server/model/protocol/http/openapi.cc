@@ -135,11 +135,24 @@ absl::StatusOr<std::string> AskForBodySchema(Caller& caller) {
   return "";
 }
 
-std::optional<BodyShape> ShapeOfBody(const std::string& schema,
-                                     std::span<const ColumnInfo> columns) {
+std::vector<BodyShape> ShapesOfBody(const std::string& schema,
+                                    std::span<const ColumnInfo> columns) {
   std::vector<std::string> names;
   for (const ColumnInfo& column : columns) names.push_back(column.name);
-  return ShapeAt(ParseReply(schema).value_or(Json()), "", tables::NameIndex(names));
+  std::optional<BodyShape> shape =
+      ShapeAt(ParseReply(schema).value_or(Json()), "", tables::NameIndex(names));
+  if (!shape) return {};
+  const auto as = [&](v1::RequestFormat format) {
+    return BodyShape{format, shape->pointer, shape->fields};
+  };
+  if (shape->format == v1::REQUEST_FORMAT_ROW && IsOneText(columns))
+    return {as(v1::REQUEST_FORMAT_VALUES), *shape};
+  // Nested lists may be a batch, or the axes of a single row.
+  if (shape->format == v1::REQUEST_FORMAT_ROWS && HasTensors(columns))
+    return {*shape, as(v1::REQUEST_FORMAT_ROW)};
+  if (shape->format == v1::REQUEST_FORMAT_COLUMNS && HasTensors(columns))
+    return {*shape, as(v1::REQUEST_FORMAT_RECORD)};
+  return {*shape};
 }
 
 absl::Status FitToFields(const BodyShape& shape, std::span<const ColumnInfo> columns,
@@ -150,7 +163,13 @@ absl::Status FitToFields(const BodyShape& shape, std::span<const ColumnInfo> col
   const tables::NameIndex index(names);
   std::vector<bool> given(names.size());
   for (InputPlan& input : inputs) {
-    const int found = index.Find(input.name);
+    int found = index.Find(input.name);
+    // The only field that is needed takes a lone text or tensor, whatever the two are called.
+    if (found < 0 && columns.size() == 1 && (IsOneText(columns) || HasTensors(columns)) &&
+        std::ranges::count(shape.fields, true, &BodyShape::Field::required) == 1) {
+      found = static_cast<int>(std::ranges::find(shape.fields, true, &BodyShape::Field::required) -
+                               shape.fields.begin());
+    }
     if (found < 0 || given[found]) {
       return Error(
           reason::kModelMismatch, "the route has no field for the column ", text::Quote(input.name),

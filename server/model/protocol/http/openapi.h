@@ -21,9 +21,8 @@ struct BodyShape {
   std::vector<Field> fields;  // empty if any names go
 };
 
-// How a body of this schema holds rows with these columns; none if that is not clear.
-std::optional<BodyShape> ShapeOfBody(const std::string& schema,
-                                     std::span<const ColumnInfo> columns);
+// How a body of this schema may hold rows with these columns; empty if that is not clear.
+std::vector<BodyShape> ShapesOfBody(const std::string& schema, std::span<const ColumnInfo> columns);
 
 // Gives inputs of one column each the fields' spelling and types. Fails unless they match one to
 // one, since a server passes over a field that it does not know.

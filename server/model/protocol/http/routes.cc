@@ -8,6 +8,8 @@
 namespace ishap::model {
 namespace {
 
+constexpr char kTextServerName[] = "text-embeddings-inference";
+
 std::optional<Datatype> DatatypeOfTensorFlowName(const std::string& name) {
   if (name == "DT_FLOAT") return Datatype::kFp32;
   if (name == "DT_DOUBLE") return Datatype::kFp64;
@@ -62,6 +64,11 @@ class KServeV1Protocol final : public FormattedProtocol {
   std::vector<BodyShape> Shapes(const Description& description,
                                 std::span<const ColumnInfo> columns) const override {
     if (!description.inputs.empty()) return {{v1::REQUEST_FORMAT_COLUMNS, "/inputs", {}}};
+    if (HasTensors(columns)) {
+      const auto format =
+          columns.size() == 1 ? v1::REQUEST_FORMAT_VALUES : v1::REQUEST_FORMAT_RECORDS;
+      return {{format, "/instances", {}}};
+    }
     // KServe makes a DataFrame of an instance that maps each column to a list.
     std::vector<BodyShape> shapes{{v1::REQUEST_FORMAT_ROWS, "/instances", {}},
                                   {v1::REQUEST_FORMAT_COLUMNS, "/instances/0", {}},
@@ -71,6 +78,8 @@ class KServeV1Protocol final : public FormattedProtocol {
           return column.type == Datatype::kBytes || !column.fits_double;
         }))
       std::rotate(shapes.begin(), shapes.begin() + 1, shapes.end());
+    if (IsOneText(columns))
+      shapes.insert(shapes.begin(), {v1::REQUEST_FORMAT_VALUES, "/instances", {}});
     return shapes;
   }
 };
@@ -100,9 +109,15 @@ class MlflowProtocol final : public InvocationsProtocol {
 
  private:
   std::vector<BodyShape> Shapes(const Description& /*description*/,
-                                std::span<const ColumnInfo> /*columns*/) const override {
-    return {{v1::REQUEST_FORMAT_SPLIT, "/dataframe_split", {}},
-            {v1::REQUEST_FORMAT_ROWS, "/inputs", {}}};
+                                std::span<const ColumnInfo> columns) const override {
+    const BodyShape frame{v1::REQUEST_FORMAT_SPLIT, "/dataframe_split", {}};
+    const BodyShape values{v1::REQUEST_FORMAT_VALUES, "/inputs", {}};
+    const BodyShape rows{v1::REQUEST_FORMAT_ROWS, "/inputs", {}};
+    const BodyShape named{v1::REQUEST_FORMAT_COLUMNS, "/inputs", {}};
+    if (IsOneText(columns)) return {values, frame, rows};
+    if (!HasTensors(columns)) return {frame, rows};
+    if (columns.size() == 1) return {values, named, frame};
+    return {named, frame};
   }
 };
 
@@ -130,14 +145,29 @@ class JsonRouteProtocol final : public FormattedProtocol {
     if (!settled) {
       ISHAP_ASSIGN(description.body_schema, AskForBodySchema(caller));
     }
+    // text-embeddings-inference tells of itself beside its route.
+    const std::string& path = caller.target().url.path;
+    if (settled || !description.body_schema.empty() || !path.ends_with("/predict"))
+      return description;
+    const auto info = AskForJson(caller, path.substr(0, path.rfind('/')) + "/info");
+    if (!info.ok() && Interpret(info.status()).passing()) return info.status();
+    const Json most_texts = Member(info.value_or(Json()), "max_client_batch_size");
+    if (most_texts.is_number_unsigned()) {
+      description.server = kTextEmbeddingsInference;
+      description.server_name = kTextServerName;
+      description.max_batch_rows =
+          static_cast<int>(std::min<uint64_t>(most_texts.get<uint64_t>(), INT32_MAX));
+    }
     return description;
   }
 
  private:
   std::vector<BodyShape> Shapes(const Description& description,
                                 std::span<const ColumnInfo> columns) const override {
-    const std::optional<BodyShape> shape = ShapeOfBody(description.body_schema, columns);
-    return shape ? std::vector{*shape} : std::vector<BodyShape>();
+    // A flat list of two texts would be one pair to it.
+    if (description.server_name == kTextServerName)
+      return {{v1::REQUEST_FORMAT_ROWS, "/inputs", {}}};
+    return ShapesOfBody(description.body_schema, columns);
   }
 };
 

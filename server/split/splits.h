@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "server/request/features.h"
+#include "server/split/segments.h"
+
+namespace ishap::split {
+
+using Stated = google::protobuf::RepeatedPtrField<v1::Split>;
+
+// How one column is taken apart, as far as that is the same for all instances.
+struct ColumnSplit {
+  v1::Split split;                   // with the defaults filled in
+  std::optional<Segments> segments;  // of tensors
+
+  bool is_text() const { return !segments; }
+  bool uses_background() const { return split.reference() == v1::REFERENCE_BACKGROUND; }
+};
+
+// For each column, in the model's order. Empty if none is split.
+using Splits = std::vector<std::optional<ColumnSplit>>;
+
+// The request's, and the named model's for the other columns.
+Stated Overlay(const Stated& defaults, const Stated& request);
+
+// The names of those that hold tensors, or that a split names.
+std::vector<std::string> SplitColumns(const v1::Table& table, const Stated& stated);
+
+// `background` has a null for each split column that it lacks. No column may have more than
+// `most_units` features.
+absl::StatusOr<Splits> MakeSplits(const Stated& stated,
+                                  std::span<const v1::Column* const> instances,
+                                  std::span<const v1::Column* const> background,
+                                  const request::Features& features, int most_units);
+
+// Whether any column takes its values from the background.
+bool UsesBackground(const Splits& splits);
+
+}  // namespace ishap::split

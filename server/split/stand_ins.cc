@@ -1,0 +1,192 @@
+#include "server/split/stand_ins.h"
+
+#include "core/base/text/display.h"
+#include "server/errors.h"
+#include "server/split/text_content.h"
+
+namespace ishap::split {
+
+absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
+    const SplitTables& tables, std::vector<model::Datatype> types) {
+  std::unique_ptr<SplitRequest> request(new SplitRequest(tables, std::move(types)));
+  model::Columns background;
+  model::Columns instances;
+  std::vector<model::Datatype> plain_types;
+  for (int k = 0; k < std::ssize(tables.splits); ++k) {
+    const std::optional<ColumnSplit>& split = tables.splits[k];
+    const model::Datatype type = request->types_[k];
+    auto& tensors = request->tensors_.emplace_back();
+    if (!split || split->uses_background())
+      request->row_count_ = tables::RowCount(*tables.background[k]);
+    if (!split) {
+      request->plain_columns_.push_back(k);
+      background.push_back(tables.background[k]);
+      instances.push_back(tables.instances[k]);
+      plain_types.push_back(type);
+    } else if (!split->is_text()) {
+      ISHAP_ASSIGN(tensors,
+                   TensorColumn::Make(*split, *tables.instances[k], *tables.background[k], type));
+    } else if (type != model::Datatype::kBytes) {
+      return Error(reason::kModelMismatch, "column ", text::Quote(split->split.column()),
+                   " is split as text, but would reach the model as ", Info(type).name,
+                   "; serve the model with its tokenizer, so that it takes text");
+    }
+  }
+  if (!background.empty()) {
+    ISHAP_ASSIGN(request->plain_background_,
+                 model::BoundTable::Make(background, plain_types, request->texts_));
+  }
+  for (int row = 0; row < tables::RowCount(*tables.instances[0]); ++row)
+    request->plain_instances_.push_back(
+        model::BindRow(instances, row, plain_types, request->texts_));
+  return request;
+}
+
+absl::StatusOr<std::unique_ptr<StandIns>> SplitRequest::Split(int instance) const {
+  ISHAP_RETURN_IF_ERROR(plain_instances_[instance].status());
+  std::unique_ptr<StandIns> stand_ins(new StandIns(*this, *plain_instances_[instance]));
+  for (size_t k = 0; k < types_.size(); ++k) {
+    std::unique_ptr<Content>& content = stand_ins->contents_.emplace_back();
+    const std::optional<ColumnSplit>& split = tables_.splits[k];
+    if (tensors_[k] != nullptr) {
+      ISHAP_ASSIGN(content, tensors_[k]->Split(instance));
+    } else if (split) {
+      auto text = SplitText(split->split, tables::ValueAt(*tables_.instances[k], instance),
+                            tables_.most_single_words, tables_.most_units);
+      if (!text.ok())
+        return WithContext(text.status(), "column " + text::Quote(split->split.column()));
+      content = *std::move(text);
+    }
+  }
+  ISHAP_RETURN_IF_ERROR(stand_ins->Arrange());
+  return stand_ins;
+}
+
+absl::Status StandIns::Arrange() {
+  starts_ = {0};
+  instance_.clear();
+  schema_ = {};
+  for (size_t k = 0, plain = 0; k < contents_.size(); ++k) {
+    if (contents_[k] == nullptr) {
+      instance_.push_back(plain_[plain++]);
+      schema_.columns.push_back(Info(request_.types_[k]).kind);
+    } else {
+      for (const Content::Feature& unit : contents_[k]->features())
+        instance_.push_back(unit.stand_in);
+      schema_.columns.resize(instance_.size(), core::CellKind::kCategory);
+    }
+    starts_.push_back(static_cast<int>(instance_.size()));
+  }
+  if (instance_.empty())
+    return Error(reason::kInvalidTable, "the text is empty, so there is nothing to explain");
+  ISHAP_RETURN_IF_ERROR(AddFeatures());
+  schema_.features = features_.columns;
+  closed_words_.clear();
+  for (const Origin& origin : origins_)
+    closed_words_.push_back(origin.unit != nullptr ? origin.unit->closed_words : 0);
+  return absl::OkStatus();
+}
+
+absl::Status StandIns::AddFeatures() {
+  features_ = {};
+  origins_.clear();
+  // With whether the name is a label, since equal labels are one feature in all columns.
+  absl::flat_hash_map<std::string, std::pair<size_t, bool>> places;
+  const auto add = [&](const std::string& name, bool is_label, Origin origin,
+                       std::span<const int> columns) {
+    const auto [place, is_new] = places.try_emplace(name, origins_.size(), is_label);
+    if (is_new) {
+      features_.names.push_back(name);
+      features_.columns.emplace_back();
+      origins_.push_back(origin);
+    } else if (!is_label || !place->second.second) {
+      return Error(reason::kInvalidOption, "two features are named ", text::Quote(name),
+                   "; rename a column, a variable or a label");
+    }
+    std::ranges::copy(columns, std::back_inserter(features_.columns[place->second.first]));
+    return absl::OkStatus();
+  };
+  const request::Features& whole = request_.tables_.features;
+  for (int feature = 0; feature < std::ssize(whole.names); ++feature) {
+    std::vector<int> columns = whole.columns[feature];
+    const std::optional<ColumnSplit>& split = request_.tables_.splits[columns[0]];
+    const Content* content = contents_[columns[0]].get();
+    for (int& column : columns) column = starts_[column];
+    if (!split) {
+      ISHAP_RETURN_IF_ERROR(add(whole.names[feature], false, {feature, nullptr}, columns));
+      continue;
+    }
+    for (const Content::Feature& unit : content->features()) {
+      ISHAP_RETURN_IF_ERROR(
+          add(unit.name, split->split.by() == v1::UNIT_LABELS, {feature, &unit}, columns));
+      ++columns[0];
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status StandIns::Open(const std::vector<bool>& is_chosen) {
+  std::vector<bool> by_stand_in(width());
+  for (size_t feature = 0; feature < is_chosen.size(); ++feature)
+    by_stand_in[features_.columns[feature][0]] = is_chosen[feature];
+  for (size_t k = 0; k < contents_.size(); ++k) {
+    if (contents_[k] != nullptr)
+      contents_[k]->Open({by_stand_in.begin() + starts_[k], by_stand_in.begin() + starts_[k + 1]});
+  }
+  return Arrange();
+}
+
+std::vector<std::string> StandIns::DisplayValues(std::span<const std::string> of_request) const {
+  std::vector<std::string> values;
+  for (const auto& [feature, unit] : origins_)
+    values.push_back(unit != nullptr ? unit->value : of_request[feature]);
+  return values;
+}
+
+void StandIns::Describe(v1::Explanation& explanation) const {
+  for (size_t k = 0; k < contents_.size(); ++k) {
+    const std::optional<ColumnSplit>& split = request_.tables_.splits[k];
+    if (!split) continue;
+    v1::SplitColumn& column = *explanation.add_split_columns();
+    *column.mutable_split() = split->split;
+    for (const Content::Feature& unit : contents_[k]->features()) column.add_features(unit.name);
+    contents_[k]->Describe(column);
+  }
+}
+
+void StandIns::Read(int row, std::span<core::Cell> cells) const {
+  std::vector<core::Cell> plain(plain_.size());
+  request_.plain_background_.Read(row, plain);
+  for (size_t k = 0; k < plain.size(); ++k) cells[starts_[request_.plain_columns_[k]]] = plain[k];
+  for (size_t k = 0; k < contents_.size(); ++k) {
+    if (contents_[k] != nullptr)
+      contents_[k]->ReadReference(row, cells.subspan(starts_[k], starts_[k + 1] - starts_[k]));
+  }
+}
+
+int64_t StandIns::MostTextBytes(const core::Cell* row) const {
+  int64_t bytes = 0;
+  for (size_t k = 0; k < contents_.size(); ++k) {
+    if (contents_[k] != nullptr) {
+      bytes += contents_[k]->MostTextBytes();
+    } else if (request_.types_[k] == model::Datatype::kBytes) {
+      bytes += std::ssize(request_.texts_[row[starts_[k]]]);
+    }
+  }
+  return bytes;
+}
+
+void StandIns::Compose(const core::Cell* row, model::Dictionary& texts,
+                       std::vector<core::Cell>& cells) const {
+  for (size_t k = 0; k < contents_.size(); ++k) {
+    const core::Cell* own = row + starts_[k];
+    if (contents_[k] != nullptr) {
+      contents_[k]->Compose(own, texts, cells);
+    } else {
+      const bool is_text = request_.types_[k] == model::Datatype::kBytes;
+      cells.push_back(is_text ? texts.Copy(*own, request_.texts_) : *own);
+    }
+  }
+}
+
+}  // namespace ishap::split
