@@ -1,6 +1,7 @@
-"""Trains a small forecaster on made-up power demand, and explains it. Usage: forecast.py > page.html
+"""Trains a small forecaster on made-up power demand, and explains it.
 
 The next hour's load follows the last hours', and rises when it is cold and windy at once.
+Usage: forecast.py > page.html
 """
 
 import sys
@@ -30,7 +31,7 @@ for _ in range(500):
     torch.nn.functional.mse_loss(model(windows), targets).backward()
     optimiser.step()
 
-# The hour with the strongest wind chill, against 20 others. The features are windows of each variable.
+# The hour with the strongest wind chill, against 20 others. A feature is a variable's window.
 hour = int(chill[HOURS:].argmax())
 explanation = explain(model.eval(), windows[hour], windows[::299], columns=VARIABLES)
 print(explanation.render("table"), file=sys.stderr)

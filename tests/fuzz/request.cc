@@ -80,6 +80,15 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   google::protobuf::io::ArrayInputStream wire(data, static_cast<int>(size));
   const bool binary = ishap::service::ParsedSize(wire, *request.GetDescriptor()) &&
                       request.ParseFromArray(data, static_cast<int>(size));
+  if (ishap::v1::ExplainRequest kserve; !binary) {
+    ishap::v1::NamedModel model;
+    model.add_columns("x");
+    model.add_splits();
+    if (ishap::service::ParseKServeRequest(ToString(data, size), model, kserve, [](int64_t) {
+          return absl::OkStatus();
+        }).ok())
+      ishap::Explain(kserve);
+  }
   if (binary || ishap::service::ParseJsonRequest(ToString(data, size), request, [](int64_t) {
                   return absl::OkStatus();
                 }).ok())

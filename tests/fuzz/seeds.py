@@ -1,9 +1,12 @@
 """Writes valid inputs from which the fuzzers start. Usage: seeds.py FOLDER"""
 
 import sys
+from io import BytesIO
 from pathlib import Path
 
-from ishap_client import Model
+import numpy as np
+
+from ishap_client import Model, Split
 from ishap_client._requests import explain_request
 from support.fake_model import normal_rows, reply
 
@@ -17,6 +20,26 @@ OPTIONS = [
 ]
 ROWS, MODEL = normal_rows(6, 5), Model("localhost:1", "m")
 SAVED = Path(__file__).parents[1] / "integration/released/explanations-1.jsonl"
+SPLIT = [
+    (["Dr. No isn't bad. 很好 👍\n\nOK", "a"], None, {"split": by, "mask": "_"})
+    for by in ("words", "sentences", "paragraphs")
+] + [
+    (TYPED, TYPED, {"split": {"b": "words"}}),
+    (ROWS.reshape(2, 5, 3), ROWS.reshape(2, 5, 3), {"split": Split("windows", 2, variables="abc")}),
+    (ROWS.reshape(1, 5, 2, 3).astype("u1"), None, {"split": "patches"}),
+    ({"a": ROWS[None], "b": np.array([["x", "y"]])}, None, {"features": {"a": list("pqqrr")}}),
+]
+SAVED_SPLIT = b"""{"prediction":1,
+"parts":[{"features":["a","b"],"feature_values":["",""],"value":1}],
+"split_columns":[{"features":["a"],"text":"x y","spans":[{"start":0,"end":1}]},
+{"features":["b"],"map":{"height":2,"width":2,"boxes":[{"height":1,"width":2}],"series":[1,2]}}]}"""
+
+
+def npy(array):
+    np.save(file := BytesIO(), array)
+    return file.getvalue()
+
+
 SEEDS = {
     "request": [
         *(
@@ -24,6 +47,9 @@ SEEDS = {
             for options in OPTIONS
         ),
         explain_request(MODEL, TYPED, TYPED, {}).SerializeToString(),
+        *(explain_request(MODEL, *each).SerializeToString() for each in SPLIT),
+        b'{"instances":[{"x":[[1,2],[3,null]],"t":"a b"}]}',
+        b'{"instances":[[[1,2],[3,4]]]}',
         b'{"instances":[{"a":1,"b":2}],"background":[{"a":0,"b":null}],"options":{"seed":1}}',
     ],
     "reply": [
@@ -48,6 +74,9 @@ SEEDS = {
         "\ufeffsep=;\r\na;é\r\n1,5;2\r\n".encode("utf-16-le"),
         b'[{"a":1,"b":"x"},{"a":NaN,"c":true}]',
         SAVED.read_bytes(),
+        SAVED_SPLIT,
+        npy(np.asfortranarray(ROWS).astype(">f4")),
+        npy(np.array([[["é", "b"]]])),
     ],
     "endpoint": [
         b"10.0.0.0/8:80-90\n127.0.0.1:80",

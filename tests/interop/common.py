@@ -8,6 +8,7 @@ import pandas as pd
 
 from ishap_client import Explanation, IshapError
 from support.programs import ROOT, background_process, ishap, wait_for
+from support.truth import assert_true_to
 
 
 def numbers(count=300):
@@ -41,6 +42,54 @@ def pipeline(table, labels):
     encoder = make_column_transformer((OneHotEncoder(), texts), remainder="passthrough")
     classifier = GradientBoostingClassifier(n_estimators=20, random_state=0)
     return make_pipeline(encoder, classifier).fit(table, labels)
+
+
+REVIEW = "Not good, but très cheap"
+WINDOWS = np.random.default_rng(0).normal(size=(200, 4, 3)).astype(np.float32)
+
+
+def text_classifier():
+    """A scikit-learn pipeline that takes a list of texts."""
+    from sklearn.feature_extraction.text import CountVectorizer
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+
+    texts = ["good", "très good", "cheap", "not good", "not cheap", "but no"]
+    steps = CountVectorizer(ngram_range=(1, 2)), LogisticRegression(C=100)
+    return make_pipeline(*steps).fit(texts, ["pos"] * 3 + ["neg"] * 3)
+
+
+def window_regressor():
+    """One that takes windows of steps by variables."""
+    from sklearn.ensemble import RandomForestRegressor
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import FunctionTransformer
+
+    last_step = FunctionTransformer(np.take, kw_args={"indices": 3, "axis": 1})
+    forest = RandomForestRegressor(10, random_state=0)
+    return make_pipeline(last_step, forest).fit(WINDOWS, WINDOWS[:, 3, 0] * WINDOWS[:, 3, 1])
+
+
+def assert_true_of_review(predict, explanation):
+    """Against `predict` called directly, with each word there or not."""
+    words = pd.DataFrame({f"text[{k}]": [1, 0] for k in range(5)})
+
+    def of_words(table):
+        pieces = ["Not ", "good", " but", " très", " cheap"]
+        rows = (np.where(shown, pieces, "").tolist() for shown in table.to_numpy())
+        return predict(["".join(row[:2]).strip() + "," + "".join(row[2:]) for row in rows])
+
+    assert_true_to(of_words, explanation, words[:1], words[1:], 1e-6)
+
+
+def assert_true_of_window(predict, explanation):
+    """For the first of WINDOWS, split by variables, against the next nine."""
+    rows = pd.DataFrame({f"x[:,{k}]": range(10) for k in range(3)})
+
+    def of_rows(table):
+        return predict(np.stack([WINDOWS[table.iloc[:, k], :, k] for k in range(3)], axis=2))
+
+    assert_true_to(of_rows, explanation, rows[:1], rows[1:], 1e-6)
 
 
 @contextmanager

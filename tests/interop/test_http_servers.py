@@ -13,7 +13,19 @@ import pandas as pd
 import pytest
 from mlflow.models import infer_signature
 
-from common import example_container, explain_by_command, loans, pipeline, running
+from common import (
+    REVIEW,
+    WINDOWS,
+    assert_true_of_review,
+    assert_true_of_window,
+    example_container,
+    explain_by_command,
+    loans,
+    pipeline,
+    running,
+    text_classifier,
+    window_regressor,
+)
 from ishap_client import Model
 from support.programs import fetch, free_port
 from support.truth import assert_true_to
@@ -144,3 +156,35 @@ def test_bentoml(tmp_path):
     command = [TOOLS / "bentoml", "serve", "service:Risk", "--host", "127.0.0.1", "--port", port]
     with serving(tmp_path, command, port) as url:
         assert_explains(f"{url}/predict", tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["text", "window"])
+def test_mlflow_with_text_and_windows(web_client, tmp_path, kind):
+    model, port = text_classifier() if kind == "text" else window_regressor(), free_port()
+    mlflow.sklearn.save_model(
+        model,
+        tmp_path / "model",
+        signature=infer_signature(WINDOWS) if kind == "window" else False,
+        pyfunc_predict_fn="predict_proba" if kind == "text" else "predict",
+        serialization_format="pickle",
+        pip_requirements=[],
+    )
+    command = [
+        TOOLS / "mlflow",
+        "models",
+        "serve",
+        "-m",
+        "model",
+        "-p",
+        port,
+        "--env-manager=local",
+    ]
+    with serving(tmp_path, command, port) as url:
+        served = Model(f"{url}/invocations")
+        if kind == "text":
+            assert_true_of_review(
+                lambda t: model.predict_proba(t)[:, 1], web_client.explain(served, REVIEW)
+            )
+        else:
+            found = web_client.explain(served, WINDOWS[0], WINDOWS[1:10], split="variables")
+            assert_true_of_window(model.predict, found)

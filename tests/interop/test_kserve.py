@@ -10,7 +10,20 @@ from sklearn.compose import make_column_transformer
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.pipeline import make_pipeline
 
-from common import answers, explain_by_command, loans, numbers, pipeline, running
+from common import (
+    REVIEW,
+    WINDOWS,
+    answers,
+    assert_true_of_review,
+    assert_true_of_window,
+    explain_by_command,
+    loans,
+    numbers,
+    pipeline,
+    running,
+    text_classifier,
+    window_regressor,
+)
 from ishap_client import IshapError, Model
 from support.programs import free_port
 from support.truth import assert_true_to
@@ -28,6 +41,8 @@ def server(tmp_path_factory, client):
         "matrix": RandomForestRegressor(**forest).fit(X.to_numpy(), Y),
         "named": make_pipeline(by_name, RandomForestRegressor(**forest)).fit(X, Y),
         "pipeline": pipeline(LOANS, RISK),
+        "text": text_classifier(),
+        "window": window_regressor(),
     }
     files = [joblib.dump(model, folder / f"{name}.joblib")[0] for name, model in models.items()]
 
@@ -95,3 +110,12 @@ def test_its_errors_reach_the_caller(server, client):
     with pytest.raises(IshapError) as caught:
         client.explain(server.ref("other"), X[:1], X)
     assert caught.value.reason == "MODEL_NOT_FOUND"
+
+
+@pytest.mark.parametrize(("http", "protocol"), [(False, None), (True, None), (True, "kserve_v1")])
+def test_text_and_windows(web_client, server, http, protocol):
+    found = web_client.explain(server.ref("text", http, protocol=protocol), REVIEW)
+    assert_true_of_review(lambda texts: server.models["text"].predict_proba(texts)[:, 1], found)
+    model = server.ref("window", http, protocol=protocol)
+    found = web_client.explain(model, WINDOWS[0], WINDOWS[1:10], split="variables")
+    assert_true_of_window(server.models["window"].predict, found)

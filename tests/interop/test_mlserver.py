@@ -15,7 +15,21 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from xgboost import XGBClassifier
 
-from common import answers, example_container, explain_by_command, loans, numbers, pipeline, running
+from common import (
+    REVIEW,
+    WINDOWS,
+    answers,
+    assert_true_of_review,
+    assert_true_of_window,
+    example_container,
+    explain_by_command,
+    loans,
+    numbers,
+    pipeline,
+    running,
+    text_classifier,
+    window_regressor,
+)
 from ishap_client import IshapError, Model
 from support.production import Production
 from support.programs import ROOT, free_port, ishap
@@ -36,6 +50,8 @@ def train():
         "pipeline": pipeline(LOANS, RISK),
         "xgboost": XGBClassifier(n_estimators=20).fit(X.to_numpy(), Y > 0),
         "batched": RandomForestClassifier(**forest).fit(X.to_numpy(), np.digitize(Y, [-1, 1]) + 1),
+        "text": text_classifier(),
+        "window": window_regressor(),
         "wide": LinearRegression().fit(WIDE, WIDE[:, 0]),
         "slow": RandomForestRegressor(1_500, random_state=0).fit(X.to_numpy(), Y),
     }
@@ -236,3 +252,13 @@ def test_the_example_agrees_with_its_settings(monkeypatch):
     assert container["readinessProbe"]["httpGet"]["port"] == settings.http_port
     second = ModelSettings.parse_file(ROOT / "deploy/examples/mlserver/explain-settings.json")
     assert second.max_batch_size == 0
+
+
+@pytest.mark.parametrize("http", [False, True])
+def test_text_and_windows(web_client, server, http):
+    found = web_client.explain(server.ref("text", http), REVIEW)
+    assert_true_of_review(lambda texts: server.models["text"].predict_proba(texts)[:, 1], found)
+    found = web_client.explain(
+        server.ref("window", http), WINDOWS[0], WINDOWS[1:10], split="variables"
+    )
+    assert_true_of_window(server.models["window"].predict, found)

@@ -13,7 +13,15 @@ import tensorflow as tf
 from tensorflow.core.protobuf import saved_model_pb2
 from tensorflow_serving.apis import get_model_metadata_pb2, predict_pb2, prediction_service_pb2_grpc
 
-from common import explain_by_command, loans, numbers
+from common import (
+    REVIEW,
+    WINDOWS,
+    assert_true_of_review,
+    assert_true_of_window,
+    explain_by_command,
+    loans,
+    numbers,
+)
 from ishap_client import IshapError, Model
 from support.truth import assert_true_to
 
@@ -35,6 +43,14 @@ def risk(housing, amount, age):
     return {"y": tf.cast(housing == "rent", tf.float64) * amount + tf.cast(age, tf.float64)}
 
 
+def length(text):
+    return {"y": tf.cast(tf.strings.length(text), tf.float64) ** 2}
+
+
+def window(past):
+    return {"y": past[:, -1, 0] * past[:, -2, 1]}
+
+
 def save(folder):
     def signature(function, **specs):
         tensors = [tf.TensorSpec(shape, dtype, name) for name, (shape, dtype) in specs.items()]
@@ -45,6 +61,8 @@ def save(folder):
         "examples": signature(
             lambda examples: {"y": tf.strings.length(examples)}, examples=([None], tf.string)
         ),
+        "text": signature(length, text=([None], tf.string)),
+        "window": signature(window, past=([None, None, 3], tf.float32)),
         "half": signature(half, x=([None, 5], tf.float16)),
         "risk": signature(
             risk, housing=([None], tf.string), amount=([None], tf.float64), age=([None], tf.int64)
@@ -146,3 +164,13 @@ def test_an_unknown_version_or_signature(service, client):
         client.check(Model(service.endpoint, "m", binding={"signature": "other"}))
     with pytest.raises(IshapError, match=r"'examples' takes serialised tf\.Example"):
         client.check(Model(service.endpoint, "m", binding={"signature": "examples"}))
+
+
+@pytest.mark.parametrize("encoding", ["raw", "typed"])
+def test_text_and_windows(service, client, encoding):
+    def model(signature):
+        return Model(service.endpoint, "m", binding={"signature": signature, "encoding": encoding})
+
+    assert_true_of_review(lambda texts: length(texts)["y"], client.explain(model("text"), REVIEW))
+    found = client.explain(model("window"), WINDOWS[0], WINDOWS[1:10], split="variables")
+    assert_true_of_window(lambda past: window(past)["y"], found)

@@ -4,10 +4,21 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import triton_server
-from common import answers, explain_by_command, loans, numbers, running
+from common import (
+    REVIEW,
+    WINDOWS,
+    answers,
+    assert_true_of_review,
+    assert_true_of_window,
+    explain_by_command,
+    loans,
+    numbers,
+    running,
+)
 from ishap_client import IshapError, Model
 from support.programs import free_port
 from support.truth import assert_true_to
@@ -84,3 +95,17 @@ def test_an_unknown_model_or_version(ref, client):
         with pytest.raises(IshapError) as caught:
             client.explain(model, X[:1], X)
         assert caught.value.reason == "MODEL_NOT_FOUND"
+
+
+@pytest.mark.parametrize(("http", "encoding"), [(False, "raw"), (True, "raw"), (True, "typed")])
+def test_text_windows_and_images(web_client, ref, http, encoding):
+    def model(name):
+        return ref(name, http, binding={"encoding": encoding})
+
+    assert_true_of_review(triton_server.praise, web_client.explain(model("text"), REVIEW))
+    found = web_client.explain(model("window"), WINDOWS[0], WINDOWS[1:10], split="variables")
+    assert_true_of_window(triton_server.forecast, found)
+    image = np.zeros((224, 224, 3), np.uint8)
+    image[:45, :45] = image[-9:] = 200
+    part = web_client.explain(model("image"), image, reference="zero").parts[0]
+    assert (part.features, part.value) == (("x[0:45,0:45]", "x[180:224,180:224]"), pytest.approx(1))

@@ -14,6 +14,18 @@ def risk(housing, amount, age):
     return ((housing == "rent") * amount + age / 100).astype(np.float32)
 
 
+def praise(texts):
+    return np.float32([("good" in t) * (2 - 5 * ("Not" in t)) + len(t) / 10 for t in texts])
+
+
+def forecast(windows):
+    return windows[:, -1, 0] * windows[:, -2, 1] + windows[:, :, 2].sum(1)
+
+
+def corners(images):
+    return np.float32((images[:, 0, 0, 0] > 0) & (images[:, -1, -1, 2] > 0))
+
+
 def main(grpc_port, http_port):
     from pytriton.decorators import batch
     from pytriton.model_config import ModelConfig, Tensor
@@ -42,6 +54,18 @@ def main(grpc_port, http_port):
                 inputs=[Tensor(name="x", dtype=dtype, shape=(5,))],
                 outputs=[Tensor(name="y", dtype=dtype, shape=(1,))],
                 config=ModelConfig(max_batch_size=size),
+            )
+        for name, predict, dtype, shape in (
+            ("text", lambda x: praise([text.decode() for (text,) in x]), bytes, (1,)),
+            ("window", forecast, np.float32, (-1, 3)),
+            ("image", corners, np.uint8, (224, 224, 3)),
+        ):
+            triton.bind(
+                name,
+                batch(lambda given, predict=predict: {"y": predict(given)[:, None]}),
+                inputs=[Tensor(name="given", dtype=dtype, shape=shape)],
+                outputs=[Tensor(name="y", dtype=np.float32, shape=(1,))],
+                config=ModelConfig(max_batch_size=16),
             )
         inputs = {"housing": bytes, "amount": np.float32, "age": np.int32}
         outputs = {"label": np.int64, "probability": np.float32}

@@ -41,6 +41,14 @@ def client(tmp_path_factory):
         yield connection
 
 
+@pytest.fixture(scope="session")
+def web_client(tmp_path_factory):
+    """Of a server that may also call HTTP on loopback."""
+    flags = "--allow-endpoint", "127.0.0.1:*,http://127.0.0.1:*/"
+    with Server(tmp_path_factory.mktemp("server"), *flags) as server, server.client() as connection:
+        yield connection
+
+
 @pytest.fixture
 def write(tmp_path):
     def write_file(name, text):

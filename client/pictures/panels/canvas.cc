@@ -27,7 +27,7 @@ const char* const kCanvasStyle = R"(
 .ishap .up,.ishap text.up{fill:var(--up)}.ishap .down,.ishap text.down{fill:var(--down)}.ishap .light{opacity:.42}.ishap .plain{fill:var(--faint)}
 .ishap .more{stroke:var(--up)}.ishap .less{stroke:var(--down);stroke-dasharray:9 4}.ishap .mixed{stroke:var(--faint);stroke-dasharray:2 4}
 .ishap .dots{stroke:var(--faint);stroke-width:5;stroke-linecap:round;opacity:.85}.ishap .node{stroke:var(--ink);stroke-width:11;stroke-linecap:round}
-.ishap text.word{font-size:15px}.ishap .grey{filter:grayscale(1);opacity:.55}.ishap .series{stroke:var(--ink);stroke-width:1;fill:none;opacity:.6}
+.ishap text.word{font-size:15px}.ishap .grey{filter:grayscale(1);opacity:.4}.ishap .series{stroke:var(--ink);stroke-width:1;fill:none;opacity:.6}
 .ishap .raises{stroke:var(--up);fill:none;stroke-width:2.5}.ishap .lowers{stroke:var(--down);fill:none;stroke-width:2.5}.ishap .link{stroke-width:1;stroke-dasharray:2 2}
 .ishap text.halo{paint-order:stroke;stroke:var(--paper);stroke-width:3.5;stroke-linejoin:round}.ishap .cell{stroke:var(--line);fill:none}
 .ishap .s0{stroke:var(--low)}.ishap .s1{stroke:#9636b4}.ishap .s2{stroke:#d24f83}.ishap .s3{stroke:#f08545}.ishap .s4{stroke:#ecbb12}

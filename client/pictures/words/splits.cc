@@ -138,7 +138,9 @@ std::vector<Mark> MarksOf(const v1::Explanation& explanation, const v1::SplitCol
   char letter = 'A';
   for (int rank = 0; const v1::Part* part : parts) {
     Mark mark{part, part->value() == 0 ? 0 : part->value() / std::abs(parts[0]->value())};
-    if (rank++ < kMostLabelled && std::abs(mark.share) >= kWorthALabel) {
+    const bool is_clear =
+        rank == 0 || std::abs(part->value()) > kStandardErrorsShown * part->std_error();
+    if (rank++ < kMostLabelled && is_clear && std::abs(mark.share) >= kWorthALabel) {
       mark.value = numbers.Signed(part->value()) + (IsDoubtful(*part) ? "?" : "");
       if (part->features_size() > 1) mark.letter = letter++;
     }

@@ -26,7 +26,7 @@ std::string PhraseOf(const v1::Explanation& explanation, const v1::Part& part);
 struct Mark {
   const v1::Part* part = nullptr;
   double share = 0;    // its value over the largest absolute one
-  std::string value;   // empty for a part that is too small to be labelled
+  std::string value;   // empty for a part that is small, or whose sign is not sure
   std::string letter;  // of a group that is labelled
 };
 

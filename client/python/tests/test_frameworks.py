@@ -179,3 +179,37 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
         )
     )
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+def test_onnx_runtime_with_windows_and_several_inputs():
+    import onnx
+    import onnxruntime
+
+    model = onnx.parser.parse_model("""
+        <ir_version: 8, opset_import: ["": 11]>
+        total (float[N, 4, 2] past, float[N, 1] size) => (float[N] y) {
+            sums = ReduceSum<axes = [1], keepdims = 0>(past)
+            scaled = Mul(sums, size)
+            y = ReduceSum<axes = [1], keepdims = 0>(scaled)
+        }""")
+    session = onnxruntime.InferenceSession(model.SerializeToString())
+    instance = {"past": np.ones((4, 2)), "size": np.array([3])}
+    found = explain(session, instance, features={"past": "past", "size": "size"}, reference="zero")
+    assert [(part.features, part.value) for part in found.parts] == [(("past", "size"), 24)]
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_text_in_other_frames(library):
+    import polars
+    import pyarrow
+
+    make = polars.DataFrame if library == "polars" else pyarrow.table
+    table = make({"price": [4, 1], "review": ["not good", "x"]})
+
+    def model(rows):
+        assert type(rows) is type(table) and rows.schema == table.schema
+        return np.array([len(str(text)) for text in rows["review"]]) - rows["price"].to_numpy()
+
+    for background in (table[1:], table[1:].select(["price"])):
+        found = explain(model, table[:1], background, split="words")
+        assert found.contributions == {"review[0]": 3.5, "review[1]": 4.5, "price": -3}

@@ -159,3 +159,38 @@ def test_layers_that_mix_rows_are_refused(layer):
     models = {"lstm": lambda x: lstm(x[:, None])[0][:, -1], "norm": lambda x: norm(x).sum(1)}
     with pytest.raises(IshapError, match=r"batch_first.*BatchNorm"):
         explain(models[layer], X[0], X)
+
+
+class Forecaster(nn.Module):
+    def __init__(self):
+        super().__init__()
+        torch.manual_seed(0)
+        self.lstm = nn.LSTM(2, 4, batch_first=True)
+
+    def forward(self, past, size=None):
+        return self.lstm(past)[0][:, -1].sum(1) * (1 if size is None else size[:, 0])
+
+
+@pytest.mark.parametrize("container", [np.asarray, lambda a: torch.tensor(a, dtype=torch.float32)])
+@pytest.mark.parametrize("wrap", [lambda m: m, lambda m: lambda rows: m(rows)])
+def test_windows_reach_a_module_as_its_tensors(container, wrap):
+    module, windows = Forecaster().eval(), np.random.default_rng(0).normal(size=(5, 6, 2))
+    found = explain(wrap(module), container(windows[0]), container(windows[1:]), split="variables")
+    direct = module(torch.tensor(windows, dtype=torch.float32)).tolist()
+    assert (found.prediction, found.base_value) == pytest.approx(
+        (direct[0], np.mean(direct[1:])), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("container", [np.asarray, torch.tensor])
+def test_a_dict_of_tensors_fills_the_arguments_of_forward(container):
+    module, past = Forecaster().eval(), np.ones((6, 2), np.float32)
+    instance = {"past": container(past), "size": container(np.float32([3]))}
+    found = explain(module, instance, reference="zero")
+    assert found.prediction == pytest.approx(3 * module(torch.tensor(past[None])).item(), abs=1e-6)
+
+
+def test_an_lstm_without_batch_first_is_refused_for_windows_too():
+    lstm = nn.LSTM(2, 4).eval()
+    with pytest.raises(IshapError, match="batch_first"):
+        explain(lambda past: lstm(past)[0][:, -1, 0], torch.randn(6, 2), torch.randn(9, 6, 2))

@@ -345,7 +345,9 @@ class AsyncClient(_Base):
         if _requests.needs_listing(model, rows, background, options):
             listing = _listing(model, await self.list_models(options.get("timeout")))
         # A large background takes a while to convert.
-        return await asyncio.to_thread(_requests.prepare, model, rows, background, options, listing=listing, many=many)
+        return await asyncio.to_thread(
+            _requests.prepare, model, rows, background, options, listing=listing, many=many
+        )
 
     async def _collect(
         self, request: Prepared, options: Options, on_progress: OnProgress
