@@ -77,7 +77,8 @@ endfunction()
 
 # For code that runs once per request at most, where optimising costs more time than it saves.
 function(ishap_cold target)
-  target_compile_options(${target} PRIVATE -O0 -ffunction-sections)
+  # With GCC, the least optimisation costs little time and makes the programs far smaller.
+  target_compile_options(${target} PRIVATE $<IF:$<CXX_COMPILER_ID:GNU>,-Og,-O0> -ffunction-sections)
 endfunction()
 
 add_subdirectory(proto)

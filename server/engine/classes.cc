@@ -44,6 +44,14 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
 
 }  // namespace
 
+std::optional<int> NamedColumn(const v1::Options& options, const model::Session& session) {
+  std::vector names(options.class_names().begin(), options.class_names().end());
+  if (names.empty()) names = session.model().first_reply().class_names;
+  const auto found = std::ranges::find(names, options.class_name());
+  if (!options.has_class_name() || found == names.end()) return std::nullopt;
+  return found - names.begin();
+}
+
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
                                       core::Baseline& baseline, const model::Composer* composer) {
   const int width = baseline.predictions.width;

@@ -21,4 +21,7 @@ struct Classes {
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
                                       core::Baseline& baseline, const model::Composer* composer);
 
+// The column of the options' class_name, as far as they and the model's replies so far tell.
+std::optional<int> NamedColumn(const v1::Options& options, const model::Session& session);
+
 }  // namespace ishap::engine

@@ -111,8 +111,10 @@ class Run {
   absl::Status ExplainStandIns(split::StandIns& stand_ins, int instance) {
     model::ComposedModel model(session_.model(), stand_ins);
     core::Options options = options_;
+    const auto named_column = [&] { return NamedColumn(job_.stated_options, session_); };
     ISHAP_ASSIGN(const core::Usage opening,
-                 split::OpenSentences(stand_ins, job_.most_single_words, options, model, control_));
+                 split::OpenSentences(stand_ins, job_.most_single_words, options, named_column,
+                                      model, control_));
     options.rows_already_spent += static_cast<int>(opening.rows);
     const core::Tuning tuning =
         split::TuningFor(stand_ins.schema().feature_count(), stand_ins.row_count());
@@ -123,9 +125,10 @@ class Run {
     if (std::ranges::max(stand_ins.closed_words()) > 0) {
       ground.warnings.push_back(MakeWarning(
           "LONG_TEXT",
-          absl::StrCat("the text is long, so the sentences that matter least were kept whole; for "
-                       "every word, allow ",
-                       split::kRowsPerUnit, " rows a word with max_rows")));
+          absl::StrCat(
+              "the text is long, so the sentences that seemed to matter less were kept whole; for "
+              "every word, allow ",
+              split::kRowsPerUnit, " rows a word with max_rows")));
     }
     return ExplainOne(game, ground, instance, stand_ins.instance(), model);
   }

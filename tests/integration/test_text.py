@@ -117,6 +117,18 @@ def test_a_page_goes_by_sentences_first_and_opens_those_that_matter():
     assert "LONG_TEXT" in [warning.reason for warning in found.message.warnings]
 
 
+def test_sentences_are_ranked_on_the_scale_and_for_the_class_that_is_explained():
+    def model(texts):
+        odds = np.exp(
+            [[0, 9, -9 + 3 * ("good" in text)] for text in texts]
+            + np.outer([text.count("w1") for text in texts], [0.001, 0, 0])
+        )
+        return pd.DataFrame(odds / odds.sum(1, keepdims=True), columns=["a", "b", "rare"])
+
+    found = explain(model, page({400: "good"}), link="logit", class_name="rare")
+    assert (found.parts[0].features, len(found.contributions)) == (("text[400]",), 54)
+
+
 @pytest.mark.parametrize(("max_rows", "features"), [(1_200, 40), (2_000, 68), (16_000, 600)])
 def test_a_budget_decides_how_much_of_a_page_is_opened(max_rows, features):
     found = explain(lambda texts: [len(text) for text in texts], page({}), max_rows=max_rows)

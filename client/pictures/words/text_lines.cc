@@ -1,5 +1,6 @@
 #include "client/pictures/words/text_lines.h"
 
+#include <cmath>
 #include <map>
 
 #include "core/base/text/unicode.h"
@@ -75,18 +76,27 @@ std::vector<TextLine::Bracket> BracketsOf(const TextLine& line) {
     if (!goes_on) own->runs.push_back(token.at);
     own->runs.back().right = token.at.right;
   }
+  // The largest get the places next to the text.
+  std::ranges::stable_sort(brackets, std::greater(),
+                           [](const auto& each) { return std::abs(each.mark.share); });
   return brackets;
 }
 
+// The first lane that has room for it and its label. Each stays in order from left to right.
 void AddToLane(TextLine::Bracket bracket, Unit unit, TextLine& line) {
-  const auto is_free = [&](const std::vector<TextLine::Bracket>& lane) {
-    const TextLine::Bracket& last = lane.back();
-    return bracket.runs[0].left >=
-           std::max(last.runs.back().right,
-                    last.runs[0].left + DisplayWidth(last.label + " ", unit));
+  const auto ends_before = [&](const TextLine::Bracket& a, const TextLine::Bracket& b) {
+    return std::max(a.runs.back().right, a.runs[0].left + DisplayWidth(a.label + " ", unit)) <=
+           b.runs[0].left;
   };
-  const auto lane = std::ranges::find_if(line.lanes, is_free);
-  (lane == line.lanes.end() ? line.lanes.emplace_back() : *lane).push_back(std::move(bracket));
+  const auto is_free = [&](const std::vector<TextLine::Bracket>& lane) {
+    return std::ranges::all_of(lane, [&](const TextLine::Bracket& other) {
+      return ends_before(other, bracket) || ends_before(bracket, other);
+    });
+  };
+  const auto free = std::ranges::find_if(line.lanes, is_free);
+  auto& lane = free == line.lanes.end() ? line.lanes.emplace_back() : *free;
+  const auto next = std::ranges::upper_bound(lane, bracket, ends_before);
+  lane.insert(next, std::move(bracket));
 }
 
 }  // namespace

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from whole_tables import BACKGROUND, TABLE, assert_as_local, product
 
-from ishap_client import Client, explain_table
+from ishap_client import Client, Split, explain_table
 from support.programs import wait_for
 
 
@@ -235,3 +235,18 @@ def test_ctrl_c_cancels_the_calls_that_are_under_way(put, results, fake, start):
     wait_for(lambda: server.events("request") and not model.in_flight)
     assert {event["code"] for event in server.events("request")} == {"CANCELLED"}
     assert len(server.events("request")) <= 2
+
+
+def test_a_table_of_texts(tmp_path):
+    table = pd.DataFrame({"review": ["not good", "so very cheap"], "price": [4.0, 1.0]})
+    table.to_parquet(tmp_path / "rows.parquet")
+    for _ in range(2):  # the second time resumes
+        explain_table(
+            lambda rows: rows.review.str.count("good|cheap") - rows.price,
+            *(tmp_path / "rows.parquet", table, tmp_path / "out"),
+            split={"review": Split(mask="_")},
+        )
+    results = pd.read_parquet(tmp_path / "out")
+    assert results.prediction.tolist() == [-3, 0] and results.base_value.tolist() == [-2.5] * 2
+    assert results.parts[1][0]["feature_values"].tolist() == ["1"]
+    assert results.parts[1][1]["feature_values"].tolist() == ["cheap"]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from . import _tables
+from . import _splits, _tables
 from ._arrow_cells import Conformer
 from ._client import Client
 from ._errors import IshapError
@@ -16,7 +16,7 @@ PASSING = ("MODEL_UNAVAILABLE", "MODEL_CHANGED", "OVERLOADED", "DRAINING", "DEAD
 _OF_ONE_ROW = ("VALUE_DOES_NOT_FIT", "MODEL_REFUSED", "MODEL_OUTPUT_INVALID", "LINK_UNDEFINED")
 
 
-def result_fields() -> list[Any]:
+def result_fields(options: Options) -> list[Any]:
     import pyarrow as pa
 
     number, text = pa.float64(), pa.string()
@@ -26,6 +26,8 @@ def result_fields() -> list[Any]:
         "std_error": number,
         "contributions": pa.list_(number),
     }
+    if _splits.is_asked_for(options):  # the words, which the kept columns could not give
+        part["feature_values"] = pa.list_(text)
     kinds = {
         "prediction": number,
         "base_value": number,
@@ -54,7 +56,7 @@ def _record(result: Explanation | Failure, names: Sequence[str]) -> dict[str, An
 def feature_columns(names: Sequence[str], background: Any, keep: Sequence[str]) -> list[str]:
     """Those of a table's columns that are features. Checks the ones to keep."""
     if clash := [
-        name for name in keep if name not in names or name in {f.name for f in result_fields()}
+        name for name in keep if name not in names or name in {f.name for f in result_fields({})}
     ]:
         raise ValueError(f"cannot keep {clash}: not in the table, or the name of a result")
     if background is None or not _tables.has_names(background):
@@ -93,7 +95,7 @@ def explain_batch(client: Client, model: str | Model, batch: Any, job: Job) -> A
         if error.reason not in PASSING and not (len(batch) == 1 and error.reason in _OF_ONE_ROW):
             raise
         results = [Failure(k, error.code, error.reason, str(error)) for k in range(len(batch))]
-    schema = pa.schema(result_fields())
+    schema = pa.schema(result_fields(job.options))
     made = pa.RecordBatch.from_pylist([_record(result, schema.names) for result in results], schema)
     return pa.RecordBatch.from_arrays(
         [*batch.select(keep).columns, *made.columns], [*keep, *made.schema.names]
