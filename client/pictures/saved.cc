@@ -27,9 +27,13 @@ absl::Status ToMessage(const Json& json, google::protobuf::Message& message) {
 }
 
 bool FitsItsFeatures(const v1::SplitColumn& column) {
+  const std::string_view whole = column.text();
   int done = 0;
   for (const v1::Span& span : column.spans()) {
-    if (span.start() < std::exchange(done, span.end()) || span.end() < span.start()) return false;
+    if (span.start() < std::exchange(done, span.end()) || span.end() < span.start() ||
+        std::cmp_greater(span.end(), whole.size()) ||
+        !text::IsValidUtf8(whole.substr(span.start(), span.end() - span.start())))
+      return false;
   }
   const v1::Map& map = column.map();
   const auto is_inside = [&](const v1::Box& box) {
@@ -37,8 +41,7 @@ bool FitsItsFeatures(const v1::SplitColumn& column) {
            box.left() >= 0 && box.height() > 0 && box.width() > 0 &&
            box.height() <= map.height() - box.top() && box.width() <= map.width() - box.left();
   };
-  return std::cmp_less_equal(done, column.text().size()) &&
-         (column.spans().empty() || column.spans_size() == column.features_size()) &&
+  return (column.spans().empty() || column.spans_size() == column.features_size()) &&
          (!column.has_map() ||
           (map.height() > 0 && map.width() > 0 && map.series_size() % map.height() == 0 &&
            std::ranges::all_of(map.boxes(), is_inside)));

@@ -95,8 +95,9 @@ def test_an_image_is_shown_under_the_outline_of_a_part():
     assert Explanation.from_json(found.to_json()).render("html") == found.render("html")
 
 
-def test_a_saved_file_whose_words_lie_outside_its_text_is_refused(write):
+@pytest.mark.parametrize("text", ["short", "ééééééééééé"])
+def test_a_saved_file_whose_words_do_not_fit_its_text_is_refused(write, text):
     saved = json.loads(explain(sentiment, NEGATION).to_json())
-    saved["split_columns"][0]["spans"][-1]["end"] = 99
+    saved["split_columns"][0]["text"] = text
     done = ishap("render", write("e.json", json.dumps(saved)), check=False)
     assert done.returncode != 0 and "do not fit its text" in done.stderr

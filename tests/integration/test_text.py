@@ -94,6 +94,11 @@ def test_the_model_sees_the_text_as_typed_and_its_words_are_found_in_it():
     assert words == ["Größe", "42", "b", "tre\u0300s", "b", "bien", "👍"]
 
 
+def test_a_background_of_texts_changes_nothing():
+    (found,) = explain(sentiment, [NEGATION], ["good", "cheap"], split="words")
+    assert parts_of(found) == ITS_PARTS
+
+
 def test_a_mask_stands_for_each_hidden_word():
     seen = set()
     explain(lambda texts: seen.update(texts) or sentiment(texts), "not good!", mask="<m>")

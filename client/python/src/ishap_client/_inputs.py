@@ -136,7 +136,10 @@ def recognise(
     is_meant = column is not None or _splits.is_asked_for(options)
     if hasattr(instances, "iloc") and set(named) & set(map(str, instances.index)):
         return None  # one row of a frame
-    is_lone = background is None or isinstance(instances, str)
+    # Beside a background, a list of texts is one row of a table, unless it is to be split.
+    is_lone = (
+        background is None or isinstance(instances, str) or (is_meant and _axes(background) == 1)
+    )
     if is_lone and options.get("features") is None and (texts := _texts(instances)) is not None:
         columns = {name or _TEXT_COLUMN: _frames.objects(texts)}
         return Inputs("texts", columns, {}, isinstance(instances, str), {})

@@ -49,7 +49,7 @@ def text_columns(options: Mapping[str, Any], table: Mapping[str, Any]) -> list[s
     if len(texts) != 1:
         raise ValueError(
             f"say which column to split, as in split={{'review': 'words'}}; {texts} hold text. "
-            "To split a tensor, pass it as an array"
+            "To split a tensor, pass it as an array; to join columns, give groups="
         )
     return texts
 
