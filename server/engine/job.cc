@@ -27,10 +27,10 @@ bool AsksAsConfigured(const v1::ExplainRequest& request, const request::NamedMod
          (request.background().columns().empty() || named.background.columns().empty());
 }
 
-int64_t CellsOf(const v1::Table& table) {
+int64_t CellsPerRow(const v1::Table& table) {
   int64_t cells = 0;
   for (const v1::Column& column : table.columns()) cells += tables::CellsPerRow(column);
-  return cells * tables::RowCount(table);
+  return cells;
 }
 
 // Sets the columns of both tables, with a null for each split column that the background lacks.
@@ -117,10 +117,13 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   ISHAP_RETURN_IF_ERROR(
       CheckLimit(std::max(background.columns_size(), request.instances().columns_size()),
                  limits.max_features, "columns", "--max-features"));
-  ISHAP_RETURN_IF_ERROR(CheckLimit(CellsOf(background), limits.max_background_cells,
-                                   "background cells", "--max-background-cells"));
+  ISHAP_RETURN_IF_ERROR(CheckLimit(CellsPerRow(background) * tables::RowCount(background),
+                                   limits.max_background_cells, "background cells",
+                                   "--max-background-cells"));
   ISHAP_RETURN_IF_ERROR(
       CheckLimit(job.instance_count, limits.max_instances, "instances", "--max-instances"));
+  ISHAP_RETURN_IF_ERROR(CheckLimit(CellsPerRow(request.instances()), limits.max_background_cells,
+                                   "cells in an instance", "--max-background-cells"));
   if (request.splits_size() > request.instances().columns_size())
     return Error(reason::kInvalidOption, "there are more splits than the instances have columns");
 

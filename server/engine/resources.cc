@@ -66,10 +66,19 @@ int64_t MostFeatures(const Job& job) {
 // Per instance: its cells and its reference, as numbers and as cells.
 std::pair<int64_t, int64_t> SplitBytes(const Job& job) {
   int64_t cells = 0;
+  int64_t text_bytes = 0;
   int64_t shared = 0;
   for (size_t k = 0; k < job.splits.size(); ++k) {
     const std::optional<split::ColumnSplit>& split = job.splits[k];
-    if (!split || split->is_text()) continue;
+    if (!split) continue;
+    // A byte of text takes no more than a cell does, in a call or in an instance.
+    if (split->is_text()) {
+      int64_t longest = 0;
+      for (const std::string& text : job.instances[k]->texts().values())
+        longest = std::max(longest, std::ssize(text));
+      text_bytes += longest;
+      continue;
+    }
     const int64_t own = tables::CellsPerRow(*job.instances[k]);
     cells += own;
     shared +=
@@ -78,8 +87,9 @@ std::pair<int64_t, int64_t> SplitBytes(const Job& job) {
         3 * static_cast<int64_t>(job.instances[k]->tensors().texts().SpaceUsedExcludingSelfLong());
   }
   const int64_t in_call = std::max(cells, std::min(model::kMostCellsInCall, 2'048 * cells));
-  const int64_t per_call = job.splits.empty() ? 0 : 8 * in_call + 6 * kMiB;
-  return {shared + std::min(job.model.caps.max_calls + 1, 16) * per_call, 40 * cells};
+  const int64_t per_call = job.splits.empty() ? 0 : 8 * (in_call + text_bytes) + 6 * kMiB;
+  return {shared + std::min(job.model.caps.max_calls + 1, 16) * per_call,
+          40 * (cells + text_bytes)};
 }
 
 }  // namespace

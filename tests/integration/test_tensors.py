@@ -330,6 +330,14 @@ def test_a_named_model_has_its_background_and_labels(fake, start, write, npy):
     assert "models.m.splits" in wrong.stderr and "cannot be broadcast" in wrong.stderr
 
 
+def test_the_cells_of_tensors_count_against_the_servers_limit(fake, start):
+    with start("--max-background-cells", 50).client() as client:
+        with pytest.raises(IshapError, match="72 background cells"):
+            client.explain(fake().ref(), WINDOW, CALM)
+        with pytest.raises(IshapError, match="72 cells in an instance"):
+            client.explain(fake().ref(), CALM)
+
+
 def test_check_makes_up_a_tensor_from_the_metadata(fake):
     model = fake(total, {"image": ("FP32", [-1, 3, 224, 224])})
     assert "'image' FP32 [rows, 3, 224, 224]" in ishap("check", *model.flags).stdout

@@ -1,6 +1,7 @@
 """Pytest fixtures, loaded for every suite."""
 
 import json
+import signal
 import threading
 from contextlib import ExitStack
 
@@ -11,6 +12,9 @@ pytest.register_assert_rewrite("support.truth", "support.programs")
 from .fake_model import FakeModel, network  # noqa: E402
 from .http_model import HttpModel  # noqa: E402
 from .programs import Server, ishap  # noqa: E402
+
+# A shell starts background jobs with Ctrl-C ignored, which the tests' programs would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

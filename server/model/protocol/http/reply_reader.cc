@@ -60,7 +60,7 @@ class ReplyReader {
     const std::string& pointer =
         plan_.choice ? plan_.choice->place.pointer : plan_.response_pointer;
     // The last step is taken apart, for the labels that stand beside it.
-    const size_t last = pointer.empty() ? 0 : pointer.rfind('/');
+    const size_t last = pointer.starts_with('/') ? pointer.rfind('/') : 0;
     ISHAP_ASSIGN(JsonCursor parent, root_.Follow(pointer.substr(0, last)));
     ISHAP_ASSIGN(const JsonCursor start, parent.Follow(pointer.substr(last)));
     const bool has_members = !pointer.empty() &&
@@ -74,7 +74,10 @@ class ReplyReader {
     if (readings_.empty()) return NoNumbers(start);
     if (!plan_.labels_pointer.empty()) {
       ISHAP_ASSIGN(const JsonCursor labels, root_.Follow(plan_.labels_pointer));
-      for (Reading& reading : readings_) reading.problem.Update(AddStatedLabels(labels, reading));
+      for (Reading& reading : readings_) {
+        if (const absl::Status status = AddStatedLabels(labels, reading); !status.ok())
+          reading = {.place = reading.place, .name = reading.name, .problem = status};
+      }
     }
     return std::move(readings_);
   }
