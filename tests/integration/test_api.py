@@ -12,7 +12,7 @@ from ishap_client import Explanation, Graph, IshapError, Model, Partition, Progr
 from ishap_client._messages import api
 from ishap_client._requests import explain_request
 from support.fake_model import CALLS_AT_ONCE, network, normal_rows, product
-from support.programs import free_port, wait_for
+from support.programs import SANITIZED, free_port, wait_for
 from support.truth import answer_of, assert_true_to
 
 BACKGROUND = {"a": [0, 1], "b": [0, 1], "c": [0, 1]}
@@ -188,6 +188,7 @@ def test_a_model_that_stalls_leaves_the_best_answer_so_far(client, fake):
     assert total == pytest.approx(explanation.prediction)
 
 
+@pytest.mark.skipif(SANITIZED, reason="ten million cells take a minute under a sanitizer")
 def test_a_background_of_100_000_by_100(client, fake):
     weights = np.arange(100.0)
     rows = normal_rows(100_000, 100).astype("f4")

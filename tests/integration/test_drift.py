@@ -8,7 +8,7 @@ import pytest
 import yaml
 from test_observability import dashboard_queries
 
-from support.programs import ROOT, ishap, run, wait_for
+from support.programs import ROOT, SANITIZED, ishap, run, wait_for
 
 RNG = np.random.default_rng(0)
 COLUMNS = ["income", "debt", 'say "x"', "age"]
@@ -78,6 +78,7 @@ def test_nothing_is_exported_unless_the_model_opts_in(start, fake, configure, wr
     ],
     ids=["unchanged", "rescaled", "an input is lost", "another weight", "too few to tell"],
 )
+@pytest.mark.skipif(SANITIZED, reason="it tests the rules, and is slow under a sanitizer")
 def test_a_changed_model_fires_the_alert(start, fake, configure, write, later, hourly, fires):
     model = fake(usual, keep=False)
     server = start("--config", configure(model, drift={}))

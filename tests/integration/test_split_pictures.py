@@ -83,13 +83,13 @@ def test_a_window_is_a_map_of_variables_by_time():
 
 
 def test_an_image_is_shown_under_the_outline_of_a_part():
-    labels = np.zeros((300, 600), int)
-    labels[:100, :100] = labels[100:200, :200] = 1
-    image = np.random.default_rng(0).integers(1, 256, (300, 600, 3)).astype(np.uint8)
+    labels = np.zeros((30, 300), int)
+    labels[:10, :100] = labels[10:20, :200] = 1
+    image = np.random.default_rng(0).integers(1, 256, (30, 300, 3)).astype(np.uint8)
     found = explain(lambda b: b[:, 0, 0, 0], image, features=labels[..., None], reference="zero")
     root, _ = drawn(found)
     link = next(root.iter(f"{SVG}image")).get("href")
-    assert base64.b64decode(link.split(",")[1]).startswith(b"\xff\xd8") and len(link) < 40_000
+    assert base64.b64decode(link.split(",")[1]).startswith(b"\xff\xd8") and len(link) < 10_000
     (outline,) = (p.get("d") for p in root.iter(f"{SVG}path") if p.get("class") == "raises")
     assert outline.count("M") == 6  # the sides of an L
     assert Explanation.from_json(found.to_json()).render("html") == found.render("html")

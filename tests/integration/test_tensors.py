@@ -81,7 +81,7 @@ def test_each_named_split_covers_the_cells_that_its_names_say(shape, split, name
         ((48, 4), "f4", "windows of one variable and 8 steps"),
         ((100, 40), "f4", "windows of one variable and 100 steps"),
         ((28, 28), "f4", "patches of 6 × 6 pixels"),
-        ((3, 60, 90), "f4", "patches of 15 × 15 pixels"),
+        ((3, 20, 30), "f4", "patches of 5 × 5 pixels"),
         ((40, 40, 3), "u1", "patches of 8 × 8 pixels"),
         ((4, 3), "i8", "cells"),
     ],
