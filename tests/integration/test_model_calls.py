@@ -168,8 +168,9 @@ def test_garbage_in_mid_explanation_is_an_error(client, fake, garbage, words):
 
 @pytest.mark.parametrize("says_so", [True, False])
 def test_two_versions_are_never_mixed(start, fake, says_so):
-    def replace(call):
-        if call.number == PREFLIGHT_CALLS + 5:
+    # By rows, since calls differ in size. The first rows would take a change for jitter.
+    def replace(_):
+        if model.rows > len(ROWS) + 100:
             model.predict, model.version = network(8, seed=2), "2" if says_so else ""
 
     server, model = start(), fake(network(8), hook=replace)
