@@ -28,6 +28,12 @@ from support.truth import assert_true_to
 X = numbers()[0][:40]
 LOANS = loans()[0][:40].drop(columns="purpose")
 BATCH_LIMIT = 200
+TYPED_FIELDS = {
+    "float32": "float_val",
+    "float64": "double_val",
+    "float16": "half_val",
+    "int64": "int64_val",
+}
 
 
 def classify(x):
@@ -108,9 +114,7 @@ class Service(prediction_service_pb2_grpc.PredictionServiceServicer):
             tensor.CopyFrom(tf.make_tensor_proto(values))
             if self.typed_replies and tensor.tensor_content:
                 tensor.ClearField("tensor_content")
-                field = {"float32": "float_val", "float64": "double_val", "float16": "half_val"}[
-                    values.dtype.name
-                ]
+                field = TYPED_FIELDS[values.dtype.name]
                 getattr(tensor, field).extend(
                     (values.view("u2") if field == "half_val" else values).ravel().tolist()
                 )
