@@ -190,8 +190,7 @@ std::string Html(Results results, const View& view) {
   return StrCat(
       "<!doctype html>\n<html lang=\"en\" class=\"ishap\"><head><meta charset=\"utf-8\">\n"
       "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; "
-      "style-src "
-      "'unsafe-inline'\">\n"
+      "style-src 'unsafe-inline'\">\n"
       "<meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n<title>ishap "
       "explanation</title>\n<style>",
       kCanvasStyle, kPageStyle, "</style></head><body><main>\n",

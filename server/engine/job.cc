@@ -33,6 +33,24 @@ int64_t CellsPerRow(const v1::Table& table) {
   return cells;
 }
 
+// Each column by its own rows, so that the sum is bounded before the table is validated.
+int64_t AllCells(const v1::Table& table) {
+  int64_t cells = 0;
+  for (const v1::Column& column : table.columns())
+    cells += int64_t{tables::CellsPerRow(column)} * tables::RowCount(column);
+  return cells;
+}
+
+bool ListsColumns(const request::NamedModel* named) {
+  return named != nullptr && !named->listing.columns().empty();
+}
+
+// The named model's columns, or else the table's own.
+std::vector<std::string> ModelOrder(const request::NamedModel* named, const v1::Table& table) {
+  if (!ListsColumns(named)) return tables::ColumnNames(table);
+  return {named->listing.columns().begin(), named->listing.columns().end()};
+}
+
 // Sets the columns of both tables, with a null for each split column that the background lacks.
 absl::Status MatchTables(const v1::Table& background, const v1::Table& instances,
                          const split::Stated& splits, Job& job) {
@@ -45,17 +63,15 @@ absl::Status MatchTables(const v1::Table& background, const v1::Table& instances
   const tables::NameIndex present(tables::ColumnNames(background));
   std::erase_if(lacking, [&](const std::string& name) { return present.Find(name) >= 0; });
 
-  const bool is_listed = named != nullptr && !named->listing.columns().empty();
-  std::vector<std::string> names = tables::ColumnNames(lacking.empty() ? background : instances);
-  if (is_listed) names.assign(named->listing.columns().begin(), named->listing.columns().end());
+  std::vector<std::string> names = ModelOrder(named, lacking.empty() ? background : instances);
   const tables::NameIndex absent(lacking);
   std::vector<std::string> needed;
   std::ranges::copy_if(names, std::back_inserter(needed),
                        [&](const std::string& name) { return absent.Find(name) < 0; });
-  ISHAP_ASSIGN(
-      const model::Columns found,
-      request::MatchColumns(background, needed, "background",
-                            is_listed ? "the named model's" : "the instances'", Ignored(named)));
+  ISHAP_ASSIGN(const model::Columns found,
+               request::MatchColumns(background, needed, "background",
+                                     ListsColumns(named) ? "the named model's" : "the instances'",
+                                     Ignored(named)));
   for (size_t next = 0; std::string & name : names) {
     job.background.push_back(absent.Find(name) < 0 ? found[next++] : nullptr);
     if (job.background.back() != nullptr) name = job.background.back()->name();
@@ -100,10 +116,8 @@ absl::Status CheckLimit(int64_t value, int64_t limit, const char* what, const ch
 absl::StatusOr<model::Columns> OrderedColumns(const v1::Table& table,
                                               const request::NamedModel* named, const char* role) {
   ISHAP_RETURN_IF_ERROR(tables::ValidateTable(table, role));
-  std::vector<std::string> names = tables::ColumnNames(table);
-  if (named != nullptr && !named->listing.columns().empty())
-    names.assign(named->listing.columns().begin(), named->listing.columns().end());
-  return request::MatchColumns(table, names, role, "the named model's", Ignored(named));
+  return request::MatchColumns(table, ModelOrder(named, table), role, "the named model's",
+                               Ignored(named));
 }
 
 absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, const Limits& limits,
@@ -117,9 +131,8 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   ISHAP_RETURN_IF_ERROR(
       CheckLimit(std::max(background.columns_size(), request.instances().columns_size()),
                  limits.max_features, "columns", "--max-features"));
-  ISHAP_RETURN_IF_ERROR(CheckLimit(CellsPerRow(background) * tables::RowCount(background),
-                                   limits.max_background_cells, "background cells",
-                                   "--max-background-cells"));
+  ISHAP_RETURN_IF_ERROR(CheckLimit(AllCells(background), limits.max_background_cells,
+                                   "background cells", "--max-background-cells"));
   ISHAP_RETURN_IF_ERROR(
       CheckLimit(job.instance_count, limits.max_instances, "instances", "--max-instances"));
   ISHAP_RETURN_IF_ERROR(CheckLimit(CellsPerRow(request.instances()), limits.max_background_cells,

@@ -54,9 +54,10 @@ int64_t MostFeatures(const Job& job) {
   int64_t features = std::ssize(job.features.names);
   for (size_t k = 0; k < job.splits.size(); ++k) {
     const std::optional<split::ColumnSplit>& split = job.splits[k];
-    size_t units = split && split->segments ? split->segments->names.size() : 0;
+    if (!split) continue;
+    size_t units = split->segments ? split->segments->names.size() : 0;
     for (const std::string& text : job.instances[k]->texts().values())
-      units = split ? std::max(units, std::min<size_t>(text.size(), job.most_units)) : 0;
+      units = std::max(units, std::min<size_t>(text.size(), job.most_units));
     features += static_cast<int64_t>(units);
   }
   return features;

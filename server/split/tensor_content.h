@@ -34,8 +34,8 @@ class TensorColumn {
   std::vector<std::vector<int>> cells_of_segment_;
 
   model::Dictionary texts_;
-  std::vector<core::Cell>
-      instance_texts_;  // of all instances, since `texts_` must not change later
+  // Of all instances, since `texts_` must not change later.
+  std::vector<core::Cell> instance_texts_;
   core::Cell empty_text_ = 0;
   int64_t longest_text_ = 0;
 

@@ -110,6 +110,7 @@ Value ValueAt(const v1::Column& column, int row) {
 double NumberOf(const Value& value) {
   if (const auto* number = std::get_if<double>(&value)) return *number;
   if (const auto* integer = std::get_if<int64_t>(&value)) return static_cast<double>(*integer);
+  if (const auto* large = std::get_if<uint64_t>(&value)) return static_cast<double>(*large);
   if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? 1 : 0;
   return std::nan("");
 }
@@ -117,6 +118,7 @@ double NumberOf(const Value& value) {
 std::string Spell(const Value& value) {
   if (const auto* text = std::get_if<std::string_view>(&value)) return std::string(*text);
   if (const auto* integer = std::get_if<int64_t>(&value)) return std::to_string(*integer);
+  if (const auto* large = std::get_if<uint64_t>(&value)) return std::to_string(*large);
   if (const auto* boolean = std::get_if<bool>(&value)) return *boolean ? "true" : "false";
   const auto* number = std::get_if<double>(&value);
   return number == nullptr ? "" : text::FormatNumber(*number);

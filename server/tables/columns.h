@@ -13,8 +13,8 @@
 // Reading and building ishap.v1.Table.
 namespace ishap::tables {
 
-// The first alternative is a missing value.
-using Value = std::variant<std::monostate, double, int64_t, bool, std::string_view>;
+// The first alternative is a missing value. A uint64_t is a tensor's cell that no int64_t holds.
+using Value = std::variant<std::monostate, double, int64_t, uint64_t, bool, std::string_view>;
 
 int RowCount(const v1::Column& column);
 int RowCount(const v1::Table& table);

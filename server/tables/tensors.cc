@@ -20,7 +20,7 @@ Value ReadCell(const char* raw, size_t cell) {
   } else if constexpr (std::is_integral_v<Stored>) {
     const auto whole = std::bit_cast<Stored>(bytes);
     return std::in_range<int64_t>(whole) ? Value(static_cast<int64_t>(whole))
-                                         : Value(static_cast<double>(whole));
+                                         : Value(static_cast<uint64_t>(whole));
   } else {
     const auto number = static_cast<double>(std::bit_cast<Stored>(bytes));
     return std::isnan(number) ? Value() : Value(number);

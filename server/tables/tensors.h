@@ -21,7 +21,7 @@ int RowCount(const v1::TensorValues& tensors);
 // With the default filled in.
 std::string DatatypeOf(const v1::TensorValues& tensors);
 
-// The cells of all rows, one after the other. A UINT64 that no int64_t holds comes as a double.
+// The cells of all rows, one after the other.
 class CellReader {
  public:
   explicit CellReader(const v1::TensorValues& tensors);

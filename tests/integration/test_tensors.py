@@ -115,6 +115,13 @@ def test_a_segment_that_equals_the_reference_is_exactly_zero_and_costs_nothing()
     assert found.stop_reason == "exact" and found.message.usage.row_count < 50
 
 
+def test_hashes_of_64_bits_arrive_whole():
+    hashes = np.array([2**64 - 1, 2**63 + 2, 5], np.uint64)
+    found = explain(lambda rows: (rows % np.uint64(10)).sum(1), hashes, reference="zero")
+    assert parts_of(found) == {"x[0]": 5, "x[2]": 5}
+    assert ("18446744073709551615",) in [part.feature_values for part in found.parts]
+
+
 def test_the_references_that_are_made_from_the_instance():
     image = np.random.default_rng(0).integers(0, [100, 200, 256], (40, 40, 3)).astype(np.uint8)
     mean, _ = reference_of(image, reference="mean")

@@ -145,15 +145,13 @@ class Planner {
     if (count == 1 && columns_[input.columns[0]].shape)
       return FitTensors(spec, columns_[input.columns[0]], input, plan);
     if (spec.shape.empty() || (spec.shape == std::vector{count} && count > 1)) {
-      plan.batched = false;
-      plan.fixed_rows = 1;
+      plan.DropBatchAxis();
       input.row_shape = spec.shape;
       if (spec.shape.empty() == (count == 1)) return absl::OkStatus();
     } else if (const int64_t width = WidthOf(spec); width == count || width < 0) {
       input.row_shape.assign(spec.shape.begin() + 1, spec.shape.end());
       if (width < 0) input.row_shape = {count};
-      if (spec.shape[0] > 0)
-        plan.fixed_rows = static_cast<int>(std::min(spec.shape[0], kMaxFixedRows));
+      plan.FixRows(spec.shape[0]);
       return absl::OkStatus();
     }
     std::vector<std::string> given;
@@ -298,10 +296,7 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
   std::vector<CallPlan> plans;
   for (CallPlan plan : layouts) {
     plan.column_count = static_cast<int>(columns.size());
-    if (binding.has_fixed_batch_rows() && plan.batched) {
-      plan.fixed_rows =
-          static_cast<int>(std::min<int64_t>(binding.fixed_batch_rows(), kMaxFixedRows));
-    }
+    if (plan.batched) plan.FixRows(binding.fixed_batch_rows());
     // A server that does not say what it is may be one of those.
     const bool frames_are_typed = description.server.frames_need_typed_contents ||
                                   (!description.server.is_known && description.inputs.empty());

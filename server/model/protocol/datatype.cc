@@ -63,6 +63,12 @@ absl::StatusOr<Cell> FromInteger(int64_t value, Datatype type) {
   return Misfit(std::to_string(value), type, "it is out of range");
 }
 
+absl::StatusOr<Cell> FromLarge(uint64_t value, Datatype type) {
+  if (Info(type).kind == CellKind::kReal) return FromReal(static_cast<double>(value), type);
+  if (type == kUint64) return value;
+  return Misfit(std::to_string(value), type, "it is out of range");
+}
+
 absl::StatusOr<Cell> FromDouble(double value, Datatype type) {
   if (Info(type).kind == CellKind::kReal) return FromReal(value, type);
   if (value != std::trunc(value))
@@ -134,6 +140,7 @@ absl::StatusOr<Cell> ToCell(const tables::Value& value, Datatype type, Dictionar
   if (type == kBytes) return ToText(value, texts);
   if (const auto* number = std::get_if<double>(&value)) return FromDouble(*number, type);
   if (const auto* integer = std::get_if<int64_t>(&value)) return FromInteger(*integer, type);
+  if (const auto* large = std::get_if<uint64_t>(&value)) return FromLarge(*large, type);
   if (const auto* boolean = std::get_if<bool>(&value)) return FromInteger(int64_t{*boolean}, type);
   if (const auto* text = std::get_if<std::string_view>(&value)) return FromText(*text, type);
   return FromMissing(type);

@@ -82,8 +82,6 @@ struct HttpPlan {
   }
 };
 
-inline constexpr int64_t kMaxFixedRows = 65'536;
-
 // How rows become a call, and where its reply has the answers.
 struct CallPlan {
   std::vector<InputPlan> inputs;
@@ -102,6 +100,17 @@ struct CallPlan {
   std::string response_pointer;
   std::string labels_pointer;
   std::optional<Choice> choice;  // once the engine has made it
+
+  // For a model that takes batches of just this size. Any other number says nothing.
+  void FixRows(int64_t rows) {
+    constexpr int64_t kMostFixedRows = 65'536;
+    if (rows > 0) fixed_rows = static_cast<int>(std::min(rows, kMostFixedRows));
+  }
+  // For a model whose inputs have no axis for the rows.
+  void DropBatchAxis() {
+    batched = false;
+    fixed_rows = 1;
+  }
 
   bool is_text() const { return !http.path.empty() && typed; }
   // The parameter of that name; null if there is none to send.

@@ -55,12 +55,7 @@ absl::Status FitTensors(const TensorSpec& spec, const ColumnInfo& column, InputP
   const std::optional<Sizes> shape = RowShapeFor(spec, own);
   input.is_tensor = true;
   input.row_shape = shape.value_or(own);
-  if (!shape) {
-    plan.batched = false;
-    plan.fixed_rows = 1;
-  } else if (spec.shape[0] > 0) {
-    plan.fixed_rows = static_cast<int>(std::min(spec.shape[0], kMaxFixedRows));
-  }
+  shape ? plan.FixRows(spec.shape[0]) : plan.DropBatchAxis();
   return absl::OkStatus();
 }
 
