@@ -10,8 +10,8 @@ pkg_check_modules(stb REQUIRED IMPORTED_TARGET stb)
 ishap_library(ishap_tables FOLDERS tables USES ishap_base ishap_proto absl::flat_hash_map absl::flat_hash_set)
 target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB Eigen3::Eigen ${UNISTRING})
 
-ishap_library(ishap_model FOLDERS model model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
-target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl nlohmann_json::nlohmann_json)
+ishap_library(ishap_model FOLDERS model model/auth model/hosted model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
+target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl OpenSSL::Crypto nlohmann_json::nlohmann_json)
 
 ishap_library(ishap_engine FOLDERS request split engine engine/preflight USES ishap_model)
 target_link_libraries(ishap_engine PRIVATE ${UNISTRING} PkgConfig::stb)

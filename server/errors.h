@@ -12,6 +12,8 @@ inline constexpr Reason kModelMismatch{absl::StatusCode::kInvalidArgument, "MODE
 inline constexpr Reason kModelNotFound{absl::StatusCode::kNotFound, "MODEL_NOT_FOUND"};
 inline constexpr Reason kModelUnavailable{absl::StatusCode::kUnavailable, "MODEL_UNAVAILABLE"};
 inline constexpr Reason kModelRefused{absl::StatusCode::kFailedPrecondition, "MODEL_REFUSED"};
+inline constexpr Reason kCredentialsFailed{absl::StatusCode::kFailedPrecondition,
+                                           "CREDENTIALS_FAILED"};
 inline constexpr Reason kSharedBatches{absl::StatusCode::kFailedPrecondition, "SHARED_BATCHES"};
 inline constexpr Reason kEndpointNotAllowed{absl::StatusCode::kPermissionDenied,
                                             "ENDPOINT_NOT_ALLOWED"};

@@ -37,6 +37,12 @@ void AddParameter(v1::Binding& binding, absl::string_view key, const std::string
   }
 }
 
+Words WordsOfCommand(const std::string& line) {
+  Words words = CLI::detail::split_up(line);
+  if (words.empty()) throw CLI::ValidationError("--token-command", "it is empty");
+  return words;
+}
+
 void AddModel(CLI::App& app, Arguments& to) {
   v1::Model& model = to.model;
   Section flags(app, "Model");
@@ -70,6 +76,15 @@ void AddModel(CLI::App& app, Arguments& to) {
             (*model.mutable_headers())[absl::AsciiStrToLower(key)] = value;
           },
           "Sent with every call"),
+      more.Text("--auth", to.identity.cloud, CLI::detail::join(model::kClouds, "|"),
+                "Get and renew that platform's credentials")
+          ->excludes("--server"),
+      more.Call<std::string>(
+              "--token-command",
+              [&](const std::string& line) { to.identity.command = WordsOfCommand(line); },
+              "Prints the credentials; run without a shell")
+          ->type_name("COMMAND")
+          ->excludes("--server"),
       more.Text("--authority", *model.mutable_authority(), "HOST", "For gateways that route by it"),
       more.Switch(
           "--model-tls", [&] { model.set_tls(true); }, "Use TLS"),
@@ -149,7 +164,8 @@ void AddServer(CLI::App& app, Arguments& to) {
   flags.Add("--threads", to.threads, "Instances at once (8)")
       ->check(CLI::Range(1, 64).description(""))
       ->excludes(server);
-  flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4)")
+  flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4; Azure ML 2)")
+      ->each([&](const std::string& /*value*/) { to.caps.states_calls = true; })
       ->check(CLI::Range(1, 1'024).description(""))
       ->excludes(server);
   flags

@@ -7,6 +7,7 @@
 
 #include "client/pictures/pictures.h"
 #include "ishap/client.h"
+#include "server/model/auth/identity.h"
 #include "server/model/pacing/gate.h"
 #include "server/model/transport/transport.h"
 #include "server/tables/reader.h"
@@ -22,6 +23,7 @@ struct Arguments {
   std::string token_file;
   std::string config_file;
   model::TlsFiles model_tls;
+  model::Identity identity;
   model::Caps caps;
   int threads = 8;
   absl::Duration timeout = absl::InfiniteDuration();

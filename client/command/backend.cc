@@ -26,11 +26,11 @@ void CatchInterrupts() {
 
 class Embedded final : public Backend {
  public:
-  explicit Embedded(const Arguments& arguments)
-      : engine_(SettingsOf(arguments), telemetry_), deadline_(absl::Now() + arguments.timeout) {}
+  Embedded(const Arguments& arguments, std::optional<model::Target> target)
+      : engine_(SettingsOf(arguments, std::move(target)), telemetry_),
+        deadline_(absl::Now() + arguments.timeout) {}
 
   absl::Status LoadConfig(const Arguments& arguments) {
-    ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(arguments.model_tls));
     if (arguments.config_file.empty()) return absl::OkStatus();
     ISHAP_ASSIGN(request::Catalog catalog,
                  config::LoadCatalog(arguments.config_file, {arguments.caps, "", {}}));
@@ -57,10 +57,10 @@ class Embedded final : public Backend {
 
  private:
   // It is the user's own machine, so no limit and no allow-list applies.
-  static engine::Settings SettingsOf(const Arguments& arguments) {
+  static engine::Settings SettingsOf(const Arguments& arguments,
+                                     std::optional<model::Target> target) {
     engine::Settings settings;
-    settings.trust_requests = true;
-    settings.tls = arguments.model_tls;
+    settings.own_target = std::move(target);
     settings.limits = {INT32_MAX, INT64_MAX, INT32_MAX, INT32_MAX};
     settings.caps = arguments.caps;
     settings.instance_threads = arguments.threads;
@@ -117,7 +117,13 @@ class Remote final : public Backend {
 
 absl::StatusOr<std::unique_ptr<Backend>> Backend::Open(const Arguments& arguments) {
   if (arguments.server.empty()) {
-    auto embedded = std::make_unique<Embedded>(arguments);
+    std::optional<model::Target> target;
+    if (!arguments.model.endpoint().empty()) {
+      ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(arguments.model_tls));
+      ISHAP_ASSIGN(target, model::TrustedTarget(arguments.model, arguments.model_tls));
+      ISHAP_RETURN_IF_ERROR(model::AddIdentity(arguments.identity, *target));
+    }
+    auto embedded = std::make_unique<Embedded>(arguments, std::move(target));
     ISHAP_RETURN_IF_ERROR(embedded->LoadConfig(arguments));
     return std::unique_ptr<Backend>(std::move(embedded));
   }

@@ -97,6 +97,9 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
   text(2, "version", model.version());
   text(2, "authority", model.authority());
   word(2, "protocol", found.protocol());
+  text(2, "auth", arguments.identity.cloud);
+  if (!arguments.identity.command.empty())
+    yaml += "    # Add the token_command, as a list of its words.\n";
   if (model.tls()) line(2, "tls", "{}  # add the files that it needs");
   for (const auto& [key, secret] : model.headers())
     absl::StrAppend(&yaml, "    # Add the header ", key, " under headers or header_files.\n");

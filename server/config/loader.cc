@@ -9,6 +9,7 @@
 #include "core/base/text/unicode.h"
 #include "server/config/yaml_reader.h"
 #include "server/errors.h"
+#include "server/model/auth/identity.h"
 #include "server/request/features.h"
 #include "server/request/options.h"
 #include "server/split/splits.h"
@@ -51,6 +52,7 @@ class EntryLoader {
     *model_.listing.mutable_splits() = entry_.splits();
     ISHAP_RETURN_IF_ERROR(LoadTarget());
     ISHAP_RETURN_IF_ERROR(LoadSecrets());
+    ISHAP_RETURN_IF_ERROR(LoadIdentity());
     ISHAP_RETURN_IF_ERROR(LoadBackground());
     ISHAP_RETURN_IF_ERROR(LoadFeatures());
     ISHAP_RETURN_IF_ERROR(CheckOptions());
@@ -113,6 +115,19 @@ class EntryLoader {
     if (entry_.token_file().empty()) return absl::OkStatus();
     model_.secret_headers.push_back({"authorization", "Bearer ", Resolve(entry_.token_file())});
     return At("token_file", model_.TargetWithSecrets().status());
+  }
+
+  absl::Status LoadIdentity() {
+    model::Identity identity{entry_.auth(),
+                             {entry_.token_command().begin(), entry_.token_command().end()}};
+    if (identity.empty()) return absl::OkStatus();
+    const char* key = entry_.auth().empty() ? "token_command" : "auth";
+    if (!entry_.token_file().empty() || entry_.header_files().contains("authorization"))
+      return At(key, "a token file would replace these credentials; give only one of them");
+    // As every other path, and a bare name is looked up in PATH.
+    if (!identity.command.empty() && identity.command[0].find('/') != std::string::npos)
+      identity.command[0] = Resolve(identity.command[0]);
+    return At(key, model::AddIdentity(identity, model_.target));
   }
 
   absl::Status LoadBackground() {
@@ -221,7 +236,8 @@ class EntryLoader {
     model_.caps = {caps.has_max_calls() ? caps.max_calls() : defaults_.caps.max_calls,
                    caps.has_max_rows_per_second() ? caps.max_rows_per_second()
                                                   : defaults_.caps.max_rows_per_second,
-                   caps.has_dedicated() ? caps.dedicated() : defaults_.caps.dedicated};
+                   caps.has_dedicated() ? caps.dedicated() : defaults_.caps.dedicated,
+                   caps.has_max_calls() || defaults_.caps.states_calls};
     if (model_.caps.max_calls < 1) return At("caps.max_calls", "must be at least 1");
     if (model_.caps.max_rows_per_second < 0)
       return At("caps.max_rows_per_second", "must be 0 (no cap) or more");

@@ -44,7 +44,7 @@ v1::ListModelsResponse Engine::ListModels() const {
 bool Engine::ServesOneModel() const {
   const auto current = catalog();
   const auto key_of = [](const auto& entry) { return model::GateKey(entry.second.target); };
-  return !settings_.trust_requests && settings_.allowed.empty() &&
+  return !settings_.own_target && settings_.allowed.empty() &&
          std::ranges::all_of(current->models, [&](const auto& entry) {
            return key_of(entry) == key_of(*current->models.begin());
          });
@@ -58,11 +58,15 @@ model::Caps Engine::CapsFor(const request::Catalog& catalog, const model::Target
     if (!caps) caps = named.caps;
     caps->max_calls = std::min(caps->max_calls, named.caps.max_calls);
     caps->dedicated &= named.caps.dedicated;
+    caps->states_calls |= named.caps.states_calls;
     const int rate = named.caps.max_rows_per_second;
     if (rate > 0 && (caps->max_rows_per_second == 0 || rate < caps->max_rows_per_second))
       caps->max_rows_per_second = rate;
   }
-  return caps.value_or(settings_.caps);
+  model::Caps strictest = caps.value_or(settings_.caps);
+  if (!strictest.states_calls)
+    strictest.max_calls = std::min(strictest.max_calls, target.platform.usual_calls);
+  return strictest;
 }
 
 absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
@@ -94,9 +98,9 @@ absl::StatusOr<Resolved> Engine::ResolveNamed(const std::string& name) const {
 absl::StatusOr<Resolved> Engine::ResolveRequested(const v1::Model& model) const {
   Resolved resolved{.catalog = catalog()};
   ISHAP_ASSIGN(resolved.target,
-               settings_.trust_requests
-                   ? model::TrustedTarget(model, settings_.tls)
-                   : model::RequestedTarget(model, settings_.allowed, settings_.tls.ca_file));
+               settings_.own_target
+                   ? *settings_.own_target
+                   : model::RequestedTarget(model, settings_.allowed, settings_.ca_file));
   resolved.caps = CapsFor(*resolved.catalog, resolved.target);
   return resolved;
 }

@@ -13,10 +13,10 @@ namespace ishap::engine {
 
 struct Settings {
   model::AllowList allowed = model::AllowList::Loopback();
-  // For a program that embeds the engine for its own user: requests may name any endpoint and
-  // header, and `tls` holds the user's own certificate.
-  bool trust_requests = false;
-  model::TlsFiles tls;
+  std::string ca_file;  // verifies the models that requests name
+  // For a program that embeds the engine for its own user: the model that its requests describe,
+  // with that user's certificate and credentials. The server never has one.
+  std::optional<model::Target> own_target;
   Limits limits;
   model::Caps caps;
   model::CallPolicy policy;

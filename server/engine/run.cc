@@ -23,7 +23,7 @@ namespace {
 bool EndsRequest(const absl::Status& status) {
   return HasReason(status, reason::kCancelled) || HasReason(status, reason::kModelUnavailable) ||
          HasReason(status, reason::kOverloaded) || HasReason(status, reason::kModelChanged) ||
-         HasReason(status, reason::kModelNotFound);
+         HasReason(status, reason::kModelNotFound) || HasReason(status, reason::kCredentialsFailed);
 }
 
 // The rows that the method mixes: a table's own, or one instance's stand-ins.

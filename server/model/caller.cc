@@ -19,6 +19,16 @@ constexpr absl::Duration kLongestBackoff = absl::Seconds(1);
 // in flight gets this long to finish by itself.
 constexpr absl::Duration kGraceBeforeCancel = absl::Milliseconds(200);
 
+// Once for a refused secret and once for another version, and again if its successor expires too.
+constexpr int kMostRepeats = 4;
+constexpr const char* kRepeatKey = "ishap/repeat";
+
+// Marks a failure whose cause has been dealt with, so that the call can be made again at once.
+absl::Status ToRepeat(absl::Status failure) {
+  failure.SetPayload(kRepeatKey, absl::Cord());
+  return failure;
+}
+
 CallOutcome OutcomeOf(const absl::Status& status, bool stopped) {
   if (status.ok()) return CallOutcome::kOk;
   if (absl::IsDeadlineExceeded(status)) return CallOutcome::kTimeout;
@@ -47,18 +57,53 @@ Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_
       policy_(policy),
       stopped_(std::move(stopped)),
       telemetry_(telemetry) {
-  target_.headers.emplace_back("x-ishap-synthetic", "true");
+  // A mesh may rewrite these, which would spoil the signature, and SageMaker drops them anyway.
+  std::erase_if(target_.headers, [&](const auto& header) {
+    return !target_.route.aws_region.empty() &&
+           (header.first == "x-request-id" || header.first.starts_with("trace"));
+  });
+}
+
+absl::StatusOr<Credentials::Shared> Caller::CurrentSecret() const {
+  if (target_.credentials == nullptr) return nullptr;
+  return target_.credentials->Current(policy_.retry_for, [&] { return stopped(); });
+}
+
+absl::Status Caller::JudgeSecret(const Credentials::Shared& secret, const WireMessage& request,
+                                 const absl::Status& status) const {
+  if (status.ok()) target_.credentials->OnAccepted(secret);
+  // Databricks and AWS answer an expired secret with 403. So does a gateway a path that it hides.
+  const int code = HttpCodeOf(status);
+  if (code != 401 && (code != 403 || request.body.empty())) return status;
+  const char* permission = target_.platform.permission;
+  const absl::Status denial =
+      Error(reason::kCredentialsFailed, target_.Describe(), " refused the credentials from ",
+            secret->source, " (", text::Printable(std::string(status.message()), 1'000),
+            "); check that they are valid there",
+            *permission == 0 ? "" : ", and have the permission ", permission);
+  return target_.credentials->OnRefused(secret) ? ToRepeat(denial) : denial;
 }
 
 absl::StatusOr<WireMessage> Caller::Carry(const WireMessage& request, absl::Duration timeout,
                                           const std::function<bool()>& give_up) {
+  ISHAP_ASSIGN(const Credentials::Shared secret, CurrentSecret());
+  const VersionPin::Steering steering = pin_.Steer();
   auto reply = CatchExceptions([&] {
-    return transport_->Call(request, HeadersOfNextCall(), absl::Now() + timeout, give_up);
+    Envelope envelope = EnvelopeOfNextCall(secret);
+    std::ranges::copy(steering.headers, std::back_inserter(envelope.headers));
+    const absl::Time deadline = absl::Now() + timeout;
+    return steering.path.empty() ? transport_->Call(request, envelope, deadline, give_up)
+                                 : transport_->Call({steering.path, request.body, request.headers},
+                                                    envelope, deadline, give_up);
   });
   if (!IsUnconnected(reply.status())) reached_ = true;
   if (OutcomeOf(reply.status(), false) == CallOutcome::kOverloaded)
     gate_->Hold(std::min(RetryAfterOf(reply.status()), policy_.timeout));
-  return reply;
+  ISHAP_RETURN_IF_ERROR(secret == nullptr ? reply.status()
+                                          : JudgeSecret(secret, request, reply.status()));
+  ISHAP_ASSIGN(const bool is_admitted, pin_.Admits(*reply, !steering.empty()));
+  if (is_admitted) return reply;
+  return ToRepeat(Error(reason::kModelChanged, "another version of the model answered"));
 }
 
 absl::Status Caller::Sound(const WireMessage& request, absl::Duration patience) {
@@ -79,6 +124,12 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
     return absl::UnimplementedError("this path is not on the allow-list");
   if (stopped()) return absl::CancelledError("the request has ended");
   if (rows == 0) return Ask(request);
+  // A platform's limit may be higher than we know, so a single row is still tried.
+  if (rows > 1 && request.body.size() > target_.platform.most_call_bytes)
+    return absl::ResourceExhaustedError(
+        absl::StrCat("the call exceeds maximum size ", target_.platform.most_call_bytes));
+  // Before the turn, or the wait for a token would count as the model's time.
+  ISHAP_RETURN_IF_ERROR(CurrentSecret().status());
   const absl::Time arrival = absl::Now();
   const auto turn = gate_->Enter(
       flow_, rows, [&] { return stopped(); }, pace);
@@ -105,14 +156,15 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
   return reply;
 }
 
-// Some pipelines match replies to calls by this id, so no two calls may share one.
-Headers Caller::HeadersOfNextCall() {
-  Headers headers = target_.headers;
-  for (auto& [key, value] : headers) {
-    if (key == "x-request-id")
-      absl::StrAppend(&value, "-", absl::Hex(core::Mix(id_seed_++), absl::kZeroPad16));
-  }
-  return headers;
+Envelope Caller::EnvelopeOfNextCall(const Credentials::Shared& secret) {
+  Envelope envelope = secret == nullptr ? Envelope() : secret->envelope;
+  // Some pipelines match replies to calls by an id, so no two calls may share one.
+  const std::string id = absl::StrCat(absl::Hex(core::Mix(id_seed_++), absl::kZeroPad16));
+  for (const auto& [key, value] : target_.headers)
+    envelope.headers.emplace_back(key,
+                                  key == "x-request-id" ? absl::StrCat(value, "-", id) : value);
+  MarkSynthetic(target_.platform, id, envelope.headers);
+  return envelope;
 }
 
 bool Caller::Sleep(absl::Duration duration) const {
@@ -122,12 +174,18 @@ bool Caller::Sleep(absl::Duration duration) const {
   return !stopped();
 }
 
-absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace) {
+absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace,
+                                         bool may_shrink) {
   absl::Time first_failure = absl::InfiniteFuture();
   for (absl::Duration backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
     auto reply = Attempt(request, rows, pace);
-    if (reply.ok() || !ReasonName(reply.status()).empty() || !Interpret(reply.status()).passing())
-      return reply;
+    for (int k = 0; k < kMostRepeats && reply.status().GetPayload(kRepeatKey); ++k) {
+      telemetry_.OnModelRetry();
+      reply = Attempt(request, rows, pace);
+    }
+    if (reply.ok() || !ReasonName(reply.status()).empty()) return reply;
+    const Refusal refusal = Interpret(reply.status());
+    if (!refusal.passing() || (refusal.kind == kTooSlow && may_shrink)) return reply;
     first_failure = std::min(first_failure, absl::Now());
     if (absl::Now() - first_failure >= (reached_ ? policy_.retry_for : policy_.connect_for))
       return reply;
@@ -158,6 +216,7 @@ absl::Status Caller::Explained(const absl::Status& failure) const {
                    "; check that it runs, that this is its ", http ? "HTTP" : "gRPC",
                    " port, and whether it needs TLS",
                    http ? "" : "; an HTTP server is named by its URL");
+    case kTooSlow:
     case kOverloaded:
       return Error(reason::kModelUnavailable, model, " is overloaded or does not answer", said,
                    "; try again later");
@@ -170,7 +229,10 @@ absl::Status Caller::Explained(const absl::Status& failure) const {
                    "routes by");
     case kDenied:
       return Error(reason::kModelRefused, model, " denied access", said,
-                   "; give it the header or certificate that it wants");
+                   "; give it the header or certificate that it wants",
+                   target_.platform.kind == Platform::Kind::kNone || target_.platform.is_guess
+                       ? ""
+                       : ", or credentials with --auth");
     case kTooManyBytes:
       return Error(reason::kModelRefused, model,
                    " has a limit on size that even the smallest call or its reply exceeds", said);

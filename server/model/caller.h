@@ -5,6 +5,8 @@
 #include <string>
 
 #include "core/base/random.h"
+#include "server/model/auth/credentials.h"
+#include "server/model/hosted/version_pin.h"
 #include "server/model/pacing/gate.h"
 #include "server/model/refusal.h"
 #include "server/model/target.h"
@@ -27,12 +29,16 @@ class Caller {
          CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry);
 
   // A call that carries `rows` rows, or with 0 a question, which passes the gate by. A failure is
-  // the server's own; see Interpret and ToError.
+  // the server's own; see Interpret and ToError. If the rows `may_shrink`, a call that was too slow
+  // is not made again.
   absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows,
-                                   Pace pace = Pace::kPaced);
+                                   Pace pace = Pace::kPaced, bool may_shrink = false);
 
   // One call without rows, which is neither cancelled nor tried again.
   absl::Status Sound(const WireMessage& request, absl::Duration patience);
+
+  // What the next call would carry, which is null for a model without credentials.
+  absl::StatusOr<Credentials::Shared> CurrentSecret() const;
 
   // A failure of Call, as our caller should hear it: with a reason, the cause and the way out.
   absl::Status ToError(const absl::Status& failure) const;
@@ -44,6 +50,8 @@ class Caller {
   bool stopped() const { return closed_ || stopped_(); }
 
   const Target& target() const { return target_; }
+  // Of a hosted model, as its platform names it.
+  std::string version() const { return pin_.version(); }
   Telemetry& telemetry() const { return telemetry_; }
   Gate& gate() const { return *gate_; }
   int64_t rows_sent() const { return rows_sent_; }
@@ -55,11 +63,14 @@ class Caller {
   absl::StatusOr<WireMessage> Ask(const WireMessage& request);
   absl::StatusOr<WireMessage> Carry(const WireMessage& request, absl::Duration timeout,
                                     const std::function<bool()>& give_up);
+  absl::Status JudgeSecret(const Credentials::Shared& secret, const WireMessage& request,
+                           const absl::Status& status) const;
   absl::Status Explained(const absl::Status& failure) const;
-  Headers HeadersOfNextCall();
+  Envelope EnvelopeOfNextCall(const Credentials::Shared& secret);
   bool Sleep(absl::Duration duration) const;
 
   Target target_;
+  VersionPin pin_{target_};
   std::shared_ptr<Transport> transport_;
   std::shared_ptr<Gate> gate_;
   Gate::Flow flow_;

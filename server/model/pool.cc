@@ -28,7 +28,7 @@ std::shared_ptr<Transport> Pool::TransportTo(const Route& route) {
   const std::string key =
       absl::StrCat(route.endpoint.ToString(), "\n", route.authority, "\n", route.tls ? "tls" : "",
                    route.http ? "http" : "", "\n", route.files.ca_file, "\n", route.files.cert_file,
-                   "\n", route.files.key_file);
+                   "\n", route.files.key_file, "\n", route.aws_region);
   const MutexLock lock(mutex_);
   return FindOrMake(transports_, kMostTransports, key, [&] {
     return route.http ? MakeHttpTransport(route) : MakeGrpcTransport(route);

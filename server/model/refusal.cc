@@ -46,6 +46,8 @@ std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
   if (words.Has({"exceeds maximum size "}))
     return Refusal{kTooManyBytes, words.NumberAfter("exceeds maximum size ")};          // grpc-java
   if (words.Has({"status: 413", "status code 413"})) return Refusal{kTooManyBytes, 0};  // nginx
+  if (words.Has({"response size too large", "request size (", "payload size exceeds"}))
+    return Refusal{kTooManyBytes, 0};  // Vertex AI
   // Triton, TensorFlow Serving and text-embeddings-inference.
   for (const char* phrase :
        {"batch-size must be <= ", "maximum input batch size ", "maximum allowed batch size "}) {
@@ -87,6 +89,7 @@ Refusal Interpret(const absl::Status& status) {
   const absl::StatusCode code = status.code();
   const int http = HttpCodeOf(status);
   if (http == 413) return {kTooManyBytes};
+  if (http == 408) return {kTooSlow};
   if (http == 429 || (http == 503 && RetryAfterOf(status) > absl::ZeroDuration()))
     return {kOverloaded};
   // pydantic's words for a list with a maximum length.

@@ -17,6 +17,7 @@ struct Refusal {
     kOverloaded,    // try again, with less at once
     kTooManyRows,   // `limit` is the most rows, or 0 if it does not say
     kTooManyBytes,  // `limit` is the most bytes
+    kTooSlow,       // it ran out of time: try again, with fewer rows if there are several
     kFixedRows,     // `limit` is the only number of rows that it takes
     kNoSuchModel,
     kNoSuchMethod,
@@ -27,7 +28,9 @@ struct Refusal {
   Kind kind = Kind::kRejected;
   int64_t limit = 0;
 
-  bool passing() const { return kind == Kind::kDown || kind == Kind::kOverloaded; }
+  bool passing() const {
+    return kind == Kind::kDown || kind == Kind::kOverloaded || kind == Kind::kTooSlow;
+  }
 };
 
 Refusal Interpret(const absl::Status& status);

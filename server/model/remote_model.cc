@@ -174,7 +174,8 @@ void RemoteModel::Take(Outgoing& call) {
   const bool is_whole = whole_batches_ || queue_.front().pending->is_probe;
   const int call_limit = is_whole ? 1 : caller_.gate().CallLimit();
   const int64_t allowed =
-      std::min(is_whole ? INT32_MAX : caller_.gate().TakeRowLimit(queued_rows_), limits_.rows);
+      std::min({is_whole ? INT32_MAX : caller_.gate().TakeRowLimit(queued_rows_), limits_.rows,
+                time_limit_.rows()});
   const int64_t idle =
       std::max<int64_t>(1, std::min<int64_t>(call_limit, static_cast<int64_t>(most_senders_)) -
                                static_cast<int64_t>(busy_senders_));
@@ -261,6 +262,9 @@ bool RemoteModel::AwaitCall(Outgoing& call) {
 
 absl::StatusOr<Readings> RemoteModel::Read(const WireMessage& message, int rows) const {
   ISHAP_ASSIGN(Readings readings, protocol_.Decode(plan_, message, rows));
+  for (Reading& reading : readings) {
+    if (reading.version.empty()) reading.version = caller_.version();
+  }
   if (readings.size() == 1) ISHAP_RETURN_IF_ERROR(readings[0].problem);
   if (!plan_.choice) return readings;
   if (readings.size() > 1 || readings[0].place != plan_.choice->place)
@@ -281,14 +285,17 @@ void RemoteModel::Send(Outgoing& call) {
   }
   const int rows = static_cast<int>(call.rows.size());
 
-  const auto message =
-      caller_.Call(request, rows, call.slices[0].pending->is_probe ? Pace::kProbe : Pace::kPaced);
+  const Pace pace = call.slices[0].pending->is_probe ? Pace::kProbe : Pace::kPaced;
+  const absl::Time start = control_.now();
+  const auto message = caller_.Call(request, rows, pace, rows > 1 && padding() == 0);
+  call.taken = control_.now() - start;
   const auto reply = message.ok() ? Read(*message, rows) : caller_.ToError(message.status());
 
   const MutexLock lock(mutex_);
   --busy_senders_;
   call.busy = false;
   const Refusal refusal = Interpret(message.status());
+  if (message.ok()) time_limit_.OnAnswer(rows, call.taken);
   if (refusal.kind == Refusal::Kind::kFixedRows && refusal.limit > limits_.most_fixed_rows) {
     Deliver(call, Error(reason::kBudgetTooSmall, "the model takes batches of exactly ",
                         refusal.limit, " rows, and filling them could exceed max_rows; raise it"));
@@ -304,6 +311,10 @@ void RemoteModel::Send(Outgoing& call) {
 // False if no smaller or other call can help.
 bool RemoteModel::Tighten(const Refusal& refusal, const Outgoing& call) {
   const int64_t rows = std::ssize(call.rows);
+  if (refusal.kind == Refusal::Kind::kTooSlow && rows > 1 && limits_.fixed_rows == 0) {
+    time_limit_.OnTimeout(rows, call.taken);
+    return true;
+  }
   if (refusal.kind == Refusal::Kind::kFixedRows && plan_.fixed_rows == 0) {
     if (refusal.limit == rows || refusal.limit > limits_.bytes / fixed_row_bytes_) return false;
     if (limits_.fixed_rows == 0) limits_.fixed_rows = refusal.limit;

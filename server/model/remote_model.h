@@ -10,6 +10,7 @@
 #include "core/base/mutex.h"
 #include "core/control.h"
 #include "server/model/composer.h"
+#include "server/model/pacing/time_limit.h"
 #include "server/model/protocol/protocol.h"
 #include "server/model/reading/winning_score.h"
 
@@ -76,6 +77,7 @@ class RemoteModel final : public core::Model {
     std::vector<const core::Cell*> rows;     // padding included
     std::vector<const Composer*> composers;  // one for each row, if they are stand-ins
     size_t bytes = 0;
+    absl::Duration taken;
     bool reading = false;  // it counts among its batches' readers
     bool busy = false;     // it counts among the busy senders
   };
@@ -124,6 +126,7 @@ class RemoteModel final : public core::Model {
   std::optional<Reading> first_reply_ ABSL_GUARDED_BY(mutex_);
   bool whole_batches_ ABSL_GUARDED_BY(mutex_) = false;
   bool closing_ ABSL_GUARDED_BY(mutex_) = false;
+  TimeLimit time_limit_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::thread> senders_ ABSL_GUARDED_BY(mutex_);
 };
 

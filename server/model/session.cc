@@ -72,6 +72,8 @@ absl::Status Session::Translate(const absl::Status& failure) const {
 }
 
 absl::Status Session::Describe() {
+  // Else missing credentials would pass for a server that answers no questions.
+  if (const auto secret = caller_.CurrentSecret(); !secret.ok()) return Translate(secret.status());
   const std::vector<const Protocol*> all = untried_;
   absl::StatusOr<Description> described = absl::UnimplementedError("");
   while (absl::IsUnimplemented(described.status()) && !untried_.empty()) {
@@ -165,7 +167,11 @@ absl::Status Session::Bind(const Columns& background, const Columns& instances,
     // What is wrong with a later guess says less than what the model has said.
     if (!status.ok() && !absl::IsUnavailable(status) && !log.empty()) status = log.Failure();
   }
-  return status;
+  if (!IsWrongGuess(status) || description_.usual_bodies != Platform::Kind::kAzureMl) return status;
+  return WithMessage(status,
+                     absl::StrCat(status.message(),
+                                  ". A scoring script that takes another body than input_data "
+                                  "needs --request-format and --request-pointer"));
 }
 
 absl::Status Session::TryPlans(const Columns& background, const Columns& instances,

@@ -124,6 +124,7 @@ absl::Status SetUrl(Target& target) {
                  "TLS is asked for, so the URL must start with https://");
   target.route = {target.url.endpoint, model.authority(), target.url.tls, {}, true};
   RecognizeRoute(target);
+  if (target.IsOneRoute()) target.platform = PlatformAt(target.Host(), target.url.path, false);
   if (target.IsOneRoute()) return absl::OkStatus();
   const std::string path = target.ModelPath("/v2");
   if (model.name().empty() || (NormalizePath(path) == path &&
@@ -174,6 +175,11 @@ std::string Target::ModelPath(const char* root) const {
                       : label         ? "/labels/"
                                       : "/versions/",
                       version);
+}
+
+std::string Target::Host() const {
+  return model.authority().empty() ? url.endpoint.name()
+                                   : AuthorityOf(model, url.endpoint).value_or(Endpoint()).name();
 }
 
 bool Target::MayCall(const std::string& path) const {

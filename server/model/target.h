@@ -5,10 +5,13 @@
 #include <vector>
 
 #include "ishap/v1/explain.pb.h"
+#include "server/model/hosted/platform.h"
 #include "server/model/transport/allow_list.h"
 #include "server/model/transport/transport.h"
 
 namespace ishap::model {
+
+class Credentials;
 
 // A model that may be called: how to reach it, and what to send with every call.
 struct Target {
@@ -19,6 +22,8 @@ struct Target {
   // /v2.
   Url url;
   std::optional<AllowList> allowed;  // if a request named the URL
+  Platform platform;
+  std::shared_ptr<Credentials> credentials;  // only from AddIdentity
 
   // Whether the URL itself is what is called, with no name.
   bool IsOneRoute() const;
@@ -27,6 +32,8 @@ struct Target {
   // Such as PREFIX/v2/models/NAME/versions/3, for the root "/v2".
   std::string ModelPath(const char* root) const;
   std::string Prefix() const { return url.path.substr(0, url.path.find_last_not_of('/') + 1); }
+  // The name under which it is called, which a tunnel or a gateway may not have itself.
+  std::string Host() const;
   bool MayCall(const std::string& path) const;
   // For messages: "the model ... at ...".
   std::string Describe() const;

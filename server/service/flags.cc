@@ -111,7 +111,7 @@ class Flags {
         ->needs("--tls-cert");
     Add("--token-file", settings_.token_file,
         "Bearer tokens, one per line, of which callers must send one");
-    Add("--model-ca", settings_.engine.tls.ca_file,
+    Add("--model-ca", settings_.engine.ca_file,
         "PEM roots for models that use TLS, instead of the system's");
   }
 
@@ -145,7 +145,8 @@ class Flags {
     group_ = "Each model, across all requests";
     engine::Settings& engine = settings_.engine;
     AddNumber("--model-max-calls", engine.caps.max_calls, 1, 1'024,
-              "Calls in flight at most; fewer are sent while more would only queue");
+              "Calls in flight at most; fewer are sent while more would only queue")
+        ->each([&](const std::string& /*value*/) { engine.caps.states_calls = true; });
     Describe(app_.add_flag("--model-dedicated", engine.caps.dedicated,
                            "Models serve no one else, so calls need not be short"));
     AddNumber("--model-max-rows-per-second", engine.caps.max_rows_per_second, 0, INT32_MAX,

@@ -50,7 +50,10 @@ void ModelHealth::LookAt(const std::string& name, bool has_changed, bool is_sile
         {{"named_model", name},
          {"reason", is_reachable  ? ""
                     : status.ok() ? reason::kDeadlineExceeded.name
-                                  : ReasonName(status)}});
+                                  : ReasonName(status)},
+         // Other messages may quote the model's own words.
+         {"detail",
+          HasReason(status, reason::kCredentialsFailed) ? std::string(status.message()) : ""}});
   }
   const MutexLock lock(mutex_);
   states_[name] = {is_ready, is_reachable, states_[name].doubted, hangs};

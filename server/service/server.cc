@@ -24,7 +24,7 @@ Server::Server(ServerSettings settings)
       door_(WithStallTimeout(settings_), {engine_, *metrics_, model_health_}, tokens_),
       watcher_(std::make_unique<Watcher>(
           settings_.config_file,
-          config::Defaults{settings_.engine.caps, settings_.engine.tls.ca_file,
+          config::Defaults{settings_.engine.caps, settings_.engine.ca_file,
                            settings_.default_endpoints, true},
           engine_, tokens_, *metrics_, model_health_)) {
   settings_.listener.max_request_bytes = settings_.admission.max_request_bytes;
@@ -33,7 +33,7 @@ Server::Server(ServerSettings settings)
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(ServerSettings settings) {
   ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(settings.listener.tls));
-  ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles(settings.engine.tls));
+  ISHAP_RETURN_IF_ERROR(config::CheckTlsFiles({.ca_file = settings.engine.ca_file}));
   std::unique_ptr<Server> server(new Server(std::move(settings)));
   ISHAP_RETURN_IF_ERROR(server->watcher_->Load());
   ISHAP_RETURN_IF_ERROR(server->Listen());

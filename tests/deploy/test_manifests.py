@@ -12,9 +12,18 @@ import pytest
 import yaml
 
 from ishap_client import Client
+from support.http_model import Raw
 from support.programs import ROOT, fetch, free_port, run
+from support.token_services import Tokens, variables_for
 
-WITH_SERVER = ["examples/mlserver", "examples/triton", "examples/mlflow", "examples/kserve", "pool"]
+WITH_SERVER = [
+    "examples/mlserver",
+    "examples/triton",
+    "examples/mlflow",
+    "examples/kserve",
+    "examples/hosted",
+    "pool",
+]
 INSTANCE = {"area": 60, "rooms": 2, "age": 9}
 
 
@@ -78,7 +87,11 @@ def launch(start, folder, model, tmp_path, more=()):
     )
     for name, text in files.items():
         (tmp_path / name).write_text(
-            re.sub(r"(endpoint: (http://)?)[^\s/]+", rf"\g<1>{model.endpoint}", text)
+            re.sub(
+                r"(endpoint: (http://)?)[^\s/]+",
+                rf"\g<1>{model.endpoint}",
+                text.replace("https://", "http://"),
+            )
         )
     ports = {int(port) for port in re.findall(r"0\.0\.0\.0:(\d+)", " ".join(container["args"]))}
     probes = [container[key]["grpc"] for key in container if key.endswith("Probe")]
@@ -121,6 +134,22 @@ def test_the_sidecar_beside_mlflow_explains(start, http, tmp_path):
         .prediction
         == 129
     )
+
+
+def test_the_hosted_example_signs_with_its_service_accounts_identity(
+    start, http, environment, tmp_path
+):
+    objects = rendered("examples/hosted")
+    (account,) = (o for o in objects if o["kind"] == "ServiceAccount")
+    assert pod_and_container(objects)[0]["serviceAccountName"] == account["metadata"]["name"]
+    environment(**variables_for("aws", tokens := Tokens(), http))
+
+    def answer(call):
+        rows = call.json["dataframe_split"]["data"]
+        return [a * b + c for a, b, c in rows] if tokens.admits(call) else Raw(403)
+
+    server = launch(start, "examples/hosted", http(answer), tmp_path)
+    assert server.client().explain("price", INSTANCE).prediction == 129
 
 
 def test_the_pool_spreads_one_clients_calls(start, fake, tmp_path):

@@ -1,6 +1,8 @@
 // The input is one byte of settings, a pointer, a line end, and a reply or a body's schema.
 
+#include "server/model/auth/secrets.h"
 #include "server/model/protocol/http/openapi.h"
+#include "server/model/transport/http_status.h"
 #include "tests/fuzz/readings.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
@@ -23,5 +25,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   }
   for (const BodyShape& shape : ShapesOfBody(message.body, std::vector<ColumnInfo>{{.name = "a"}}))
     Require(shape.format != ishap::v1::REQUEST_FORMAT_UNSPECIFIED);
+  Require(!FailureOfHttp(424, message, {}).ok());
+  const Secret secret = ParseSecret(message.body, {}).value_or(Secret());
+  for (const auto& [key, value] : secret.envelope.headers)
+    Require(value.find_first_of("\r\n") == std::string::npos);
   return 0;
 }

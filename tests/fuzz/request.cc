@@ -20,7 +20,7 @@ namespace {
 class LocalModel final : public model::Transport {
  public:
   absl::StatusOr<model::WireMessage> Call(const model::WireMessage& message,
-                                          const model::Headers& /*headers*/,
+                                          const model::Envelope& /*envelope*/,
                                           absl::Time /*deadline*/,
                                           const std::function<bool()>& /*give_up*/) override {
     wire::oip::InferRequest request;

@@ -190,10 +190,9 @@ def test_columns_and_fields_must_match(http, explain):
         "needs the field 'e'"
         in explain(loan_route(http, e={}), BACKGROUND, INSTANCE, check=False).stderr
     )
-    assert (
-        "--request-format"
-        in explain(http(None).at("/score"), BACKGROUND, INSTANCE, check=False).stderr
-    )
+    for path in ("/rate", "/score"):
+        done = explain(http(lambda _: Raw(400)).at(path), BACKGROUND, INSTANCE, check=False)
+        assert "--request-format" in done.stderr
 
 
 def test_check_prints_an_entry_that_works(http, write):

@@ -6,6 +6,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import httpx
 import joblib
 import mlflow.sklearn
 import numpy as np
@@ -27,6 +28,7 @@ from common import (
     window_regressor,
 )
 from ishap_client import Model
+from support.clouds import PATHS
 from support.programs import fetch, free_port
 from support.truth import assert_true_to
 
@@ -113,7 +115,7 @@ def save_for_mlflow(folder):
     )
 
 
-def test_mlflow(tmp_path):
+def test_mlflow_alone_and_behind_a_route_of_databricks(tmp_path, http):
     save_for_mlflow(tmp_path)
     port = free_port()
     command = [
@@ -129,6 +131,12 @@ def test_mlflow(tmp_path):
     ]
     with serving(tmp_path, command, port) as url:
         assert_explains(f"{url}/invocations", tmp_path)
+
+        def databricks(call):
+            assert call.json["client_request_id"] == "ishap-synthetic"
+            return httpx.post(f"{url}/invocations", json=call.json, trust_env=False).json()
+
+        assert_explains(http(databricks).url + PATHS["databricks"], tmp_path)
 
 
 def test_the_mlflow_example_starts_where_its_manifest_says(tmp_path):

@@ -1,6 +1,7 @@
 """Pytest fixtures, loaded for every suite."""
 
 import json
+import os
 import signal
 import threading
 from contextlib import ExitStack
@@ -12,9 +13,16 @@ pytest.register_assert_rewrite("support.truth", "support.programs")
 from .fake_model import FakeModel, network  # noqa: E402
 from .http_model import HttpModel  # noqa: E402
 from .programs import Server, ishap  # noqa: E402
+from .token_services import CLOUD_PREFIXES, DEAD_ENDS  # noqa: E402
 
 # A shell starts background jobs with Ctrl-C ignored, which the tests' programs would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+# No test may use the identity of whoever runs it, or reach a real token service.
+for name in [name for name in os.environ if name.startswith(CLOUD_PREFIXES)]:
+    del os.environ[name]
+os.environ.update(DEAD_ENDS)
 
 
 @pytest.fixture
@@ -51,6 +59,15 @@ def web_client(tmp_path_factory):
     flags = "--allow-endpoint", "127.0.0.1:*,http://127.0.0.1:*/"
     with Server(tmp_path_factory.mktemp("server"), *flags) as server, server.client() as connection:
         yield connection
+
+
+@pytest.fixture
+def environment(monkeypatch):
+    def set_variables(**variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(name, str(value))
+
+    return set_variables
 
 
 @pytest.fixture

@@ -27,9 +27,9 @@ class Raw:
 
 
 class HttpModel:
-    """`answer` maps a POST's Call to JSON or to a Raw. `documents` are served to GET, by path."""
+    """`answer` maps a POST's Call to JSON or to a Raw. `documents` do so for GET, by path."""
 
-    def __init__(self, answer, documents=None, authority=None):
+    def __init__(self, answer, documents=None, authority=None, mutual=True):
         self.calls, self.gets, model = [], [], self
 
         class Handler(BaseHTTPRequestHandler):
@@ -38,13 +38,17 @@ class HttpModel:
 
             def do_GET(self):
                 model.gets.append(self.path)
-                self.reply((documents or {}).get(self.path, Raw(404)))
+                document = (documents or {}).get(self.path, Raw(404))
+                self.reply(document(self.read()) if callable(document) else document)
 
             def do_POST(self):
-                body = self.rfile.read(int(self.headers["content-length"]))
-                headers = {key.lower(): value for key, value in self.headers.items()}
-                model.calls.append(call := Call(self.path, headers, body, self.client_address[1]))
+                model.calls.append(call := self.read())
                 self.reply(answer(call))
+
+            def read(self):
+                body = self.rfile.read(int(self.headers.get("content-length", 0)))
+                headers = {key.lower(): value for key, value in self.headers.items()}
+                return Call(self.path, headers, body, self.client_address[1])
 
             def reply(self, what):
                 raw = what if isinstance(what, Raw) else Raw(200, json.dumps(what).encode())
@@ -61,7 +65,7 @@ class HttpModel:
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         if authority:
             context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=authority.ca)
-            context.verify_mode = ssl.CERT_REQUIRED
+            context.verify_mode = ssl.CERT_REQUIRED if mutual else ssl.CERT_NONE
             context.load_cert_chain(authority.cert, authority.key)
             self.server.socket = context.wrap_socket(self.server.socket, server_side=True)
         self.endpoint = f"127.0.0.1:{self.server.server_port}"

@@ -17,6 +17,7 @@ struct Caps {
   int max_calls = 4;
   int max_rows_per_second = 0;  // 0: no cap
   bool dedicated = false;       // the model serves no one else
+  bool states_calls = false;    // else a platform's lower default holds
 };
 
 struct BatchLimits {

@@ -36,6 +36,8 @@ std::vector<const Protocol*> ProtocolsOf(const Target& target) {
         (!target.url.path.ends_with("/invocations") ||
          target.model.binding().request_format() != v1::REQUEST_FORMAT_UNSPECIFIED))
       stated = v1::PROTOCOL_JSON;
+    if (stated == v1::PROTOCOL_UNSPECIFIED && target.platform.kind == Platform::Kind::kDatabricks)
+      stated = v1::PROTOCOL_MLFLOW;
   }
   if (stated != v1::PROTOCOL_UNSPECIFIED)
     std::erase_if(all, [&](const Protocol* protocol) { return protocol->id() != stated; });

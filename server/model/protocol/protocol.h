@@ -29,6 +29,7 @@ struct Description {
   int max_batch_rows = 0;  // 0 if not told
   bool typed_only = false;
   std::string body_schema;  // of an HTTP route, from its OpenAPI document
+  Platform::Kind usual_bodies = Platform::Kind::kNone;  // whose it takes, if it has no schema
 };
 
 // A column as the data has it, which decides its type where the model does not.
@@ -67,8 +68,11 @@ struct HttpPlan {
   v1::RequestFormat format = v1::REQUEST_FORMAT_UNSPECIFIED;  // none for Open Inference
   std::string request_pointer;
   v1::Gap gap = v1::GAP_NULL;
-  bool null_text = false;  // a gap in text is null, and not empty
-  bool empty_text = true;  // else a space stands for it
+  bool null_text = false;      // a gap in text is null, and not empty
+  bool empty_text = true;      // else a space stands for it
+  bool has_index = false;      // the format `split` numbers its rows
+  std::string parameters_key;  // under which they stand, unless beside the rows
+  std::string mark;            // JSON that is merged into the body
 
   bool one_row() const {
     return format == v1::REQUEST_FORMAT_RECORD || format == v1::REQUEST_FORMAT_ROW;

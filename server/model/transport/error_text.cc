@@ -40,6 +40,13 @@ std::string Unpacked(const std::string& body) {
 
 }  // namespace
 
+std::string ElementOf(const std::string& xml, const std::string& name) {
+  const size_t tag = xml.find("<" + name + ">");
+  if (tag == std::string::npos) return "";
+  const size_t start = tag + name.size() + 2;
+  return xml.substr(start, xml.find('<', start) - start);
+}
+
 std::string GistOfError(const std::string& text) {
   // Tables in a message are mostly padding.
   std::string gist = absl::StrJoin(

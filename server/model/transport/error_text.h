@@ -8,4 +8,7 @@ namespace ishap::model {
 // long text both ends, since some servers put the cause first and others last.
 std::string GistOfError(const std::string& text);
 
+// The text of the first XML element of this name, as it is written. Empty if there is none.
+std::string ElementOf(const std::string& xml, const std::string& name);
+
 }  // namespace ishap::model

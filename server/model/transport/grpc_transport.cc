@@ -81,11 +81,11 @@ class GrpcChannel {
                                            Arguments(route))),
         stub_(channel_) {}
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline, const std::function<bool()>& give_up) {
     grpc::ClientContext context;
     context.set_deadline(absl::ToChronoTime(deadline));
-    for (const auto& [key, value] : headers) context.AddMetadata(key, value);
+    for (const auto& [key, value] : envelope.headers) context.AddMetadata(key, value);
     const grpc::Slice bytes(request.body);
     grpc::CompletionQueue queue;
     grpc::ByteBuffer reply;
@@ -145,13 +145,13 @@ class GrpcTransport final : public Transport {
   explicit GrpcTransport(const Route& route)
       : route_(route), channel_(std::make_shared<GrpcChannel>(route)) {}
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline,
                                    const std::function<bool()>& give_up) override {
     const std::shared_ptr<GrpcChannel> channel = Current();
     const absl::Time start = absl::Now();
 
-    return channel->Call(request, headers, deadline, [&] {
+    return channel->Call(request, envelope, deadline, [&] {
       if (absl::Now() - start > kSuspiciousSilence && channel->StartCheck()) StartChecker(channel);
       return give_up();
     });

@@ -1,5 +1,7 @@
 #include "server/model/transport/http_status.h"
 
+#include <nlohmann/json.hpp>
+
 #include "absl/strings/ascii.h"
 #include "absl/strings/cord.h"
 #include "absl/strings/match.h"
@@ -52,11 +54,61 @@ absl::StatusCode CodeOfHttp(int code) {
 std::string WordsOf(const WireMessage& reply) {
   constexpr size_t kMostBytes = 2'000;
   if (!IsHtml(reply)) return GistOfError(reply.body);
+  // AWS's token service answers in XML.
+  if (const std::string code = ElementOf(reply.body, "Code"); !code.empty())
+    return GistOfError(code + ": " + ElementOf(reply.body, "Message"));
   std::string start = reply.body.substr(0, kMostBytes);
   const size_t title = absl::AsciiStrToLower(start).find("<title>");
   if (title == std::string::npos) return "an HTML page";
   start.erase(0, title + std::string_view("<title>").size());
   return "an HTML page titled " + text::Quote(start.substr(0, start.find('<')));
+}
+
+// A failure as a plain server would have put it.
+struct Meaning {
+  int code;
+  std::string words;
+};
+
+// SageMaker and Azure ML answer 424 for any failure of the model.
+std::optional<Meaning> OfWrappedFailure(const WireMessage& reply) {
+  const auto body = nlohmann::json::parse(reply.body, nullptr, false);
+  const auto original = body.find("OriginalStatusCode");
+  const auto message = body.find("OriginalMessage");
+  int code = 0;
+  if (original != body.end() && original->is_number_integer()) {
+    code = original->get<int>();
+  } else if (!absl::SimpleAtoi(reply.Header("ms-azureml-model-error-statuscode"), &code)) {
+    return std::nullopt;
+  }
+  const bool has_message = message != body.end() && message->is_string();
+  const std::string words =
+      WordsOf(has_message ? WireMessage{.body = message->get<std::string>()} : reply);
+  if (code == 0)
+    return Meaning{absl::StrContains(words, "timed out") ? 408 : 503,
+                   "the model gave no answer: " + words};
+  // The platform has admitted the call and found the model, so those are not what is wrong.
+  const bool misleads = code < 400 || code == 401 || code == 403 || code == 404;
+  return Meaning{misleads ? 424 : code, absl::StrCat("the model answered ", code, ": ", words)};
+}
+
+// AWS names the cause in a header, and gives several causes one status.
+std::optional<Meaning> OfAwsFailure(int code, const WireMessage& reply) {
+  const std::string header = reply.Header("x-amzn-errortype");
+  const std::string type = header.substr(0, header.find(':'));
+  if (type.empty()) return std::nullopt;
+  const std::string words = WordsOf(reply);
+  if (type.starts_with("Throttling")) code = 429;
+  if (type.starts_with("ExpiredToken")) code = 401;
+  if (type == "ValidationError" && absl::StrContains(words, "not found")) code = 404;
+  if (code >= 500 || type == "ModelNotReadyException") code = 503;
+  return Meaning{code, words == "null" ? type : type + ": " + words};
+}
+
+Meaning MeaningOf(int code, const WireMessage& reply) {
+  std::optional<Meaning> meaning = code == 424 ? OfWrappedFailure(reply) : std::nullopt;
+  if (!meaning) meaning = OfAwsFailure(code, reply);
+  return meaning ? *meaning : Meaning{code, WordsOf(reply)};
 }
 
 }  // namespace
@@ -74,8 +126,9 @@ absl::Status FailureOfHttp(int code, const WireMessage& reply, absl::Duration re
         text::Quote(location.substr(0, location.find('?'))),
         ", and none is followed; name the final URL, or give the credentials that it wants");
   }
-  absl::Status failure(CodeOfHttp(code), absl::StrCat("HTTP ", code, ": ", WordsOf(reply)));
-  failure.SetPayload(kCodeKey, absl::Cord(absl::StrCat(code)));
+  const Meaning meaning = MeaningOf(code, reply);
+  absl::Status failure(CodeOfHttp(meaning.code), absl::StrCat("HTTP ", code, ": ", meaning.words));
+  failure.SetPayload(kCodeKey, absl::Cord(absl::StrCat(meaning.code)));
   failure.SetPayload(kRetryAfterKey, absl::Cord(absl::StrCat(absl::ToInt64Seconds(retry_after))));
   return failure;
 }

@@ -4,11 +4,14 @@
 #include <array>
 
 #include "absl/cleanup/cleanup.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "core/base/mutex.h"
 #include "server/errors.h"
 #include "server/model/transport/http_status.h"
 #include "server/model/transport/trust_roots.h"
+#include "server/model/transport/url.h"
 
 namespace ishap::model {
 namespace {
@@ -45,10 +48,22 @@ size_t AppendToBody(char* data, size_t /*one*/, size_t size, void* to) noexcept 
   }
 }
 
+// Before anything shortens the text, which could leave half of a secret.
+void BlotOut(const std::vector<std::string>& secrets, std::string& text) {
+  // No real one is shorter, and such a word could be part of any reply.
+  constexpr size_t kShortestSecret = 6;
+  for (const std::string& secret : secrets) {
+    if (secret.size() < kShortestSecret) continue;
+    const std::string in_json = absl::StrReplaceAll(secret, {{"/", "\\/"}});
+    for (const std::string& spelling : {secret, in_json, PercentEncode(secret)})
+      absl::StrReplaceAll({{spelling, "[hidden]"}}, &text);
+  }
+}
+
 // One call at a time, over a connection that it keeps.
 class HttpConnection {
  public:
-  explicit HttpConnection(const Route& route) {
+  explicit HttpConnection(const Route& route) : signs_(!route.aws_region.empty()) {
     if (easy_ == nullptr || multi_ == nullptr) throw std::bad_alloc();
     // The URL's host is what is sent and verified; where the call goes is the endpoint alone.
     std::string dialled = route.endpoint.ToString();
@@ -75,6 +90,7 @@ class HttpConnection {
     Set(CURLOPT_EXPECT_100_TIMEOUT_MS, 50L);
     Set(CURLOPT_ERRORBUFFER, error_.data());
     Set(CURLOPT_WRITEFUNCTION, &AppendToBody);
+    if (signs_) Set(CURLOPT_AWS_SIGV4, ("aws:amz:" + route.aws_region + ":sagemaker").c_str());
     const auto& [ca_file, cert_file, key_file] = route.files;
     if (!ca_file.empty()) {
       Set(CURLOPT_CAINFO, ca_file.c_str());
@@ -91,12 +107,16 @@ class HttpConnection {
     }
   }
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline, const std::function<bool()>& give_up) {
     CurlList lines;
-    for (const Headers* some : {&request.headers, &headers}) {
+    for (const Headers* some : {&request.headers, &envelope.headers}) {
       for (const auto& [key, value] : *some)
         lines.Add(value.empty() ? key + ";" : absl::StrCat(key, ": ", value));
+    }
+    if (signs_) {
+      Set(CURLOPT_USERNAME, envelope.aws_key_id.c_str());
+      Set(CURLOPT_PASSWORD, envelope.aws_secret_key.c_str());
     }
     WireMessage reply;
     Set(CURLOPT_URL, (origin_ + request.path).c_str());
@@ -111,11 +131,12 @@ class HttpConnection {
     curl_off_t retry_after = 0;
     curl_easy_getinfo(easy_.get(), CURLINFO_RESPONSE_CODE, &code);
     curl_easy_getinfo(easy_.get(), CURLINFO_RETRY_AFTER, &retry_after);
-    for (const char* key : {"content-type", "inference-header-content-length", "location"}) {
-      curl_header* header = nullptr;
-      if (curl_easy_header(easy_.get(), key, 0, CURLH_HEADER, -1, &header) == CURLHE_OK)
-        reply.headers.emplace_back(key, header->value);
+    for (curl_header* header = nullptr;
+         (header = curl_easy_nextheader(easy_.get(), CURLH_HEADER, -1, header)) != nullptr;) {
+      reply.headers.emplace_back(absl::AsciiStrToLower(header->name), header->value);
+      BlotOut(envelope.secrets, reply.headers.back().second);
     }
+    if (code >= 300 || envelope.blots_success) BlotOut(envelope.secrets, reply.body);
     // A server may refuse a body and hang up before all of it is sent.
     if (code >= 300)
       return FailureOfHttp(static_cast<int>(code), reply,
@@ -149,6 +170,7 @@ class HttpConnection {
     return absl::UnavailableError("the connection failed");
   }
 
+  bool signs_;
   std::string origin_;
   CurlList connect_to_;
   std::array<char, CURL_ERROR_SIZE> error_{};
@@ -161,12 +183,12 @@ class HttpTransport final : public Transport {
  public:
   explicit HttpTransport(Route route) : route_(std::move(route)) {}
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline,
                                    const std::function<bool()>& give_up) override {
     std::unique_ptr<HttpConnection> connection = TakeIdle();
     if (connection == nullptr) connection = std::make_unique<HttpConnection>(route_);
-    auto reply = connection->Call(request, headers, deadline, give_up);
+    auto reply = connection->Call(request, envelope, deadline, give_up);
     const MutexLock lock(mutex_);
     if (idle_.size() < kMostIdleConnections) idle_.push_back(std::move(connection));
     return reply;

@@ -23,6 +23,7 @@ struct Route {
   bool tls = false;
   TlsFiles files;
   bool http = false;
+  std::string aws_region;  // set if calls are signed for SageMaker
 };
 
 inline constexpr size_t kMaxReplyBytes = size_t{8} << 20;
@@ -31,7 +32,7 @@ inline constexpr size_t kMaxReplyBytes = size_t{8} << 20;
 struct WireMessage {
   std::string path;  // of a request: the gRPC method, or the HTTP path and query
   std::string body;  // over HTTP, a request without one is a GET
-  Headers headers;   // over HTTP, those that describe the body
+  Headers headers;   // over HTTP: a request's that describe the body, and all of a reply's
 
   std::string Header(std::string_view key) const {
     for (const auto& [name, value] : headers) {
@@ -39,6 +40,17 @@ struct WireMessage {
     }
     return "";
   }
+};
+
+// What goes with one call beside its message.
+struct Envelope {
+  Headers headers;
+  // For a route that signs.
+  std::string aws_key_id;
+  std::string aws_secret_key;
+  // Over HTTP, these are blotted out of the reply, since some servers quote what they were sent.
+  std::vector<std::string> secrets;
+  bool blots_success = true;  // false for a reply that is itself a secret, and never shown
 };
 
 // Marks a failure as one at which no server has said anything, unlike its own "unavailable".
@@ -58,7 +70,7 @@ class Transport {
 
   // One call. A failure has the server's own code and words, and no ishap reason. The call is
   // cancelled once `give_up`, which is polled, returns true.
-  virtual absl::StatusOr<WireMessage> Call(const WireMessage& request, const Headers& headers,
+  virtual absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                            absl::Time deadline,
                                            const std::function<bool()>& give_up) = 0;
 };

@@ -19,9 +19,9 @@ std::string StatedOrFound(const char* variable, const std::string& root,
 
 }  // namespace
 
-std::string Variable(const char* name) {
+std::string Variable(const char* name, const std::string& otherwise) {
   const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing here sets one
-  return value == nullptr ? "" : value;
+  return value == nullptr || *value == 0 ? otherwise : value;
 }
 
 TrustRoots SystemRoots(const std::string& root) {

@@ -4,8 +4,8 @@
 
 namespace ishap::model {
 
-// The environment's value, or empty.
-std::string Variable(const char* name);
+// The environment's value, unless that is absent or empty.
+std::string Variable(const char* name, const std::string& otherwise = "");
 
 // Where the certificates are that this machine trusts. Either may be empty.
 struct TrustRoots {

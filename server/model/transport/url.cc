@@ -79,6 +79,14 @@ std::optional<std::string> NormalizePath(std::string_view path) {
                       ends_with_slash && !segments.empty() ? "/" : "");
 }
 
+std::string PercentEncode(std::string_view text) {
+  const std::unique_ptr<char, decltype(&curl_free)> encoded(
+      curl_easy_escape(nullptr, std::string(text).c_str(), static_cast<int>(text.size())),
+      &curl_free);
+  if (encoded == nullptr) throw std::bad_alloc();
+  return encoded.get();
+}
+
 absl::StatusOr<Url> Url::Parse(std::string_view text) {
   // The text is not quoted, since it may hold a password or a key.
   const auto invalid = [](const char* problem) {

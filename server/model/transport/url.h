@@ -15,6 +15,9 @@ inline bool IsUrl(std::string_view text) { return text.find("://") != std::strin
 // for a path that servers read in different ways, such as one with an escaped slash.
 std::optional<std::string> NormalizePath(std::string_view path);
 
+// For a form or a query.
+std::string PercentEncode(std::string_view text);
+
 // An http or https URL. What is called is built from the parsed parts, never from the text.
 struct Url {
   bool tls = false;

@@ -2,19 +2,19 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _frames, _inputs, _local, _splits, _tables
+from . import _frames, _inputs, _splits, _tables
 from ._client import Client
 from ._errors import IshapError
+from ._reach import reach
 from ._requests import Model, Options
 from ._results import Explanation, Explanations, Failure, Progress
-from ._serve import serve
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -23,16 +23,6 @@ if TYPE_CHECKING:
 _INSTANCES_PER_REQUEST = 2_000
 _BYTES_PER_REQUEST = 256 << 20
 _SECONDS_BEFORE_A_BAR = 2
-
-
-@contextmanager
-def reachable(model: Any) -> Iterator[str | Model]:
-    """A served model as it is, and any other served for as long as the context lasts."""
-    if isinstance(model, str | Model):
-        yield model
-    else:
-        with serve(model) as served:
-            yield served
 
 
 def progress_bar(total: int | None, shown: bool) -> Any:
@@ -115,13 +105,13 @@ def explain(
         one = _is_one_row(instance)
         count = 1 if one else _tables.row_count(_tables.columns_of(instance))
     results: list[Explanation | Failure] = []
-    with reachable(model) as target, progress_bar(count, progress) as bar:
+    with reach(model, options) as (client, target), progress_bar(count, progress) as bar:
         # A last request of one row would fail as a whole, where the row should fail alone.
         starts = [*range(0, max(1, count - 1), step), count]
         try:
             for start, stop in pairwise(starts):
                 rows = instance if one else _frames.row_range(instance, start, stop)
-                for result in _events(_local.engine(), target, rows, background, options, bar):
+                for result in _events(client, target, rows, background, options, bar):
                     results.append(_moved(result, start))
         except IshapError as error:
             if not results:

@@ -76,6 +76,8 @@ class InputSession(Session):
     def _predict(self, arrays: dict[str, NDArray[Any]]) -> list[Output]:
         for name, dtype in self._dtypes.items():
             # A mask may be longer than the texts of an array of fixed width.
-            arrays[name] = arrays[name].astype(dtype.kind if dtype.kind in "US" else dtype, copy=False)
+            arrays[name] = arrays[name].astype(
+                dtype.kind if dtype.kind in "US" else dtype, copy=False
+            )
         with self._model.lock:
             return self._call(arrays if self._kind == "dict" else next(iter(arrays.values())))

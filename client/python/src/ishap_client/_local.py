@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import signal
 import subprocess
@@ -93,21 +94,41 @@ _UNLIMITED = {
     "--log-level": "warning",
     "--allow-endpoint": "*:*,http://*:*/,https://*:*/",
 }
-_engines: dict[tuple[Any, ...], tuple[_LocalClient, IO[str]]] = {}
+_engines: dict[tuple[Any, ...], _LocalClient] = {}
 _engines_lock = threading.Lock()
 
 
+class _PrivateClient(_LocalClient):
+    """Only we have its server's token."""
+
+    def __init__(self, flags: tuple[str, ...]) -> None:
+        token, self._token_file = secrets.token_hex(), tempfile.NamedTemporaryFile("w")  # noqa: SIM115
+        self._token_file.write(token)
+        self._token_file.flush()
+        settings = [str(word) for flag in _UNLIMITED.items() for word in flag]
+        super().__init__((*settings, "--token-file", self._token_file.name, *flags), token)
+
+    def close(self) -> None:
+        super().close()
+        self._token_file.close()
+
+
 def engine(*flags: str) -> Client:
-    """The server that this process keeps for these flags. Only we have its token."""
+    """The server that this process keeps for these flags."""
     key = (os.getpid(), *flags)
     with _engines_lock:
-        if key not in _engines or _engines[key][0].process.poll() is not None:
-            token, file = secrets.token_hex(), tempfile.NamedTemporaryFile("w")  # noqa: SIM115
-            file.write(token)
-            file.flush()
-            settings = [str(word) for flag in _UNLIMITED.items() for word in flag]
-            _engines[key] = (
-                _LocalClient((*settings, "--token-file", file.name, *flags), token),
-                file,
-            )
-        return _engines[key][0]
+        if key not in _engines or _engines[key].process.poll() is not None:
+            _engines[key] = _PrivateClient(flags)
+        return _engines[key]
+
+
+def configured_engine(file: os.PathLike[str], *flags: str) -> Client:
+    """A server for the models of this configuration, which closing the client stops."""
+    try:
+        return _PrivateClient(("--config", os.fspath(file), *flags))
+    except RuntimeError as error:
+        # The file is ours, so only the fault in it says anything to the user.
+        fault = re.search(r"models\.\w+\.(.*)", str(error))
+        if not fault:
+            raise
+        raise ValueError(fault[1]) from None

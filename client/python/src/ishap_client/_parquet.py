@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import _arrow, _local, _tables
+from . import _arrow, _tables
 from ._arrow_cells import Conformer, column_types
 from ._client import CancellableClient, Client
 from ._datasets import Source, open_table
-from ._explain import progress_bar, reachable
+from ._explain import progress_bar
+from ._reach import reach
 from ._requests import Model, Options
 
 if TYPE_CHECKING:
@@ -109,10 +110,8 @@ def explain_table(
     numbering = "row"
     while numbering in keep:
         numbering = f"_{numbering}"
-    server = CancellableClient(client or _local.engine())
-    parallel = parallel or _REQUESTS_PER_REPLICA * _replicas(server.address)
 
-    def write(target: str | Model, batch: Any, first: int) -> tuple[int, int]:
+    def write(server: Client, target: str | Model, batch: Any, first: int) -> tuple[int, int]:
         file = folder / f"part-{first:012}.parquet"
         results = pq.ParquetFile(file).read() if file.exists() else None
         if results is None or _arrow.needs_another_try(results):
@@ -128,10 +127,12 @@ def explain_table(
     first = failed = 0
     # However this ends, the server's calls are cancelled before the pool is waited for.
     with (
-        reachable(model) as target,
+        reach(model, options, client) as (engine, target),
         progress_bar(table.row_count, progress) as bar,
-        ThreadPoolExecutor(parallel) as pool,
-        server,
+        ThreadPoolExecutor(
+            parallel := parallel or _REQUESTS_PER_REPLICA * _replicas(engine.address)
+        ) as pool,
+        CancellableClient(engine) as server,
     ):
 
         def finish_one() -> int:
@@ -140,7 +141,7 @@ def explain_table(
             return failures
 
         for batch in table.batches(job.columns, rows_per_file):
-            running.append(pool.submit(write, target, batch, first))
+            running.append(pool.submit(write, server, target, batch, first))
             first += len(batch)
             if len(running) >= 2 * parallel:
                 failed += finish_one()

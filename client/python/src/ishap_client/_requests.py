@@ -1,6 +1,6 @@
 """What callers say, as ishap.v1 requests."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
@@ -19,7 +19,11 @@ from ._table_session import TableSession
 
 @dataclass(frozen=True)
 class Model:
-    """A model at HOST:PORT or at a URL. The fields are those of ishap.v1.Model."""
+    """A model at HOST:PORT or at a URL. Up to `tls`, the fields are those of ishap.v1.Model.
+
+    `auth` is the platform whose credentials to get and renew, or a function that returns them.
+    `token_command` prints them instead. Both work only where this process runs the engine.
+    """
 
     endpoint: str
     name: str = ""
@@ -40,6 +44,20 @@ class Model:
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     authority: str = ""
     tls: bool = False
+    auth: Literal["aws", "google", "azure", "databricks"] | Callable[[], Any] | None = field(
+        default=None, repr=False
+    )
+    token_command: str | Sequence[str] = field(default=(), repr=False)
+
+    @property
+    def has_identity(self) -> bool:
+        return bool(self.auth or self.token_command)
+
+
+class ConfiguredModel(Model):
+    """A Model that the engine's configuration holds too, under this name."""
+
+    NAME = "model"
 
 
 class Options(TypedDict, total=False):
@@ -133,8 +151,15 @@ def _fill(message: Any, values: Mapping[str, Any]) -> None:
 def _set_target(request: Any, model: str | Model) -> None:
     if isinstance(model, str):
         request.named_model = model
-    else:
-        _fill(request.model, vars(model))
+        return
+    if model.has_identity:
+        raise ValueError(
+            "a request cannot make a server use credentials; call ishap_client.explain(), which "
+            "runs an engine of its own, or set `auth` of a named model in the configuration"
+        )
+    _fill(
+        request.model, {k: v for k, v in vars(model).items() if k not in ("auth", "token_command")}
+    )
 
 
 def _set_batch_size(request: Any, size: int | None) -> None:
@@ -145,6 +170,13 @@ def _set_batch_size(request: Any, size: int | None) -> None:
     if size < 1:
         raise ValueError(f"batch_size is {size}, but must be at least 1")
     _merge(request.model.binding, "max_batch_rows", _plain(size))
+
+
+def model_message(model: Model, options: Options) -> Any:
+    request = api.ExplainRequest()
+    _set_target(request, model)
+    _set_batch_size(request, options.get("batch_size"))
+    return request.model
 
 
 def _wishes(options: Options) -> Wishes:
@@ -268,6 +300,8 @@ def prepare(
     for name, members in options.get("groups", {}).items():
         request.groups.add(name=name, columns=[str(member) for member in members])
     _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
+    if isinstance(model, ConfiguredModel):
+        request.named_model = model.NAME
     has_index = hasattr(instances, "iloc") and (inputs is not None or hasattr(instances, "columns"))
     levels = _frames.ordered_levels(instances) | _frames.ordered_levels(background)
     return Prepared(request, session, instances.index if has_index else None, levels)

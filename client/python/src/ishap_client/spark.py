@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from . import _arrow, _local, _spark_ml
+from . import _arrow, _spark_ml
 from ._arrow_cells import Conformer
 from ._client import Client
-from ._explain import reachable
+from ._reach import reach
 from ._requests import Model, Options
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ def _on_the_driver(model: Any, table: Any, job: _arrow.Job, schema: Any) -> Any:
     # As Arrow batches both ways, so that cells and results are the same as on an executor.
     packed = table.mapInArrow(pack, "packed binary").toLocalIterator()
     batches = (pickle.loads(row.packed) for row in packed)
-    with reachable(model) as target:
-        made = [(pickle.dumps(each),) for each in _results(_local.engine(), target, batches, job)]
+    with reach(model, job.options) as (client, target):
+        made = [(pickle.dumps(each),) for each in _results(client, target, batches, job)]
     return table.sparkSession.createDataFrame(made, "packed binary").mapInArrow(unpack, schema)
 
 
@@ -104,12 +104,8 @@ def explain(
 
     def explain_partition(batches: Iterator[Any]) -> Iterator[Any]:
         with ExitStack() as stack:
-            target = stack.enter_context(reachable(model))
-            client = (
-                stack.enter_context(Client(server, **(client_options or {})))
-                if server
-                else _local.engine(*flags)
-            )
+            pool = stack.enter_context(Client(server, **(client_options or {}))) if server else None
+            client, target = stack.enter_context(reach(model, options, pool, flags))
             yield from _results(client, target, batches, job)
 
     return table.mapInArrow(explain_partition, schema).toDF(*(field.name for field in fields))

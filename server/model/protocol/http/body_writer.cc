@@ -123,6 +123,10 @@ std::string BodyWriter::Write() {
     case v1::REQUEST_FORMAT_SPLIT:
       out_ += R"({"columns":)";
       List("[]", plan_.inputs, [&](const InputPlan& input) { Quoted(input.name); });
+      if (size_t number = 0; plan_.http.has_index) {
+        out_ += R"(,"index":)";
+        List("[]", rows_, [&](const core::Cell* /*row*/) { out_ += std::to_string(number++); });
+      }
       out_ += R"(,"data":)";
       List("[]", rows_, [&](const core::Cell* row) { Row(row, "[]"); });
       out_ += '}';

@@ -45,6 +45,21 @@ void ToFields(CallPlan& plan, std::span<const ColumnInfo> columns) {
   }
 }
 
+// A container may refuse a field that it does not know, so a marked body is followed by a plain
+// one.
+void AddForPlatform(CallPlan plan, const Platform& platform, v1::Protocol protocol,
+                    std::vector<CallPlan>& plans) {
+  HttpPlan& http = plan.http;
+  http.has_index =
+      platform.kind == Platform::Kind::kAzureMl && http.request_pointer == "/input_data";
+  if (protocol == v1::PROTOCOL_MLFLOW || http.has_index) http.parameters_key = "params";
+  if (platform.kind == Platform::Kind::kVertexAi && *platform.body_mark != 0)
+    http.parameters_key = "parameters";
+  if (*platform.body_mark != 0 && !http.request_pointer.empty())
+    plans.emplace_back(plan).http.mark = platform.body_mark;
+  plans.push_back(std::move(plan));
+}
+
 // Puts the value at the pointer, where "0" makes a list, and `beside` into the outermost object.
 std::string Wrap(std::string value, const std::string& pointer, const Json& beside) {
   Tokens tokens = ParsePointer(pointer).value_or(Tokens());
@@ -92,7 +107,7 @@ absl::StatusOr<std::vector<CallPlan>> FormattedProtocol::Plans(const Target& tar
       if (!has_tensors) ToFields(plan, columns);
       if (plan.http.one_row()) plan.fixed_rows = 0;
       ISHAP_RETURN_IF_ERROR(FitToFields(shape, columns, plan.inputs));
-      plans.push_back(std::move(plan));
+      AddForPlatform(std::move(plan), target.platform, id(), plans);
       // The layouts differ only in how they spell names.
       if (plans.back().http.drops_names() || !shape.fields.empty()) break;
     }
@@ -113,7 +128,9 @@ WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& pl
   const bool csv = plan.http.format == v1::REQUEST_FORMAT_CSV;
   if (!csv) {
     Json beside = ParametersOf(model.binding());
-    if (id() == v1::PROTOCOL_MLFLOW && !beside.empty()) beside = {{"params", beside}};
+    if (!plan.http.parameters_key.empty() && !beside.empty())
+      beside = {{plan.http.parameters_key, beside}};
+    if (!plan.http.mark.empty()) beside.merge_patch(Json::parse(plan.http.mark));
     if (!model.binding().signature().empty())
       beside["signature_name"] = model.binding().signature();
     body = Wrap(std::move(body), plan.http.request_pointer, beside);

@@ -34,6 +34,40 @@ std::vector<TensorSpec> SpecsOfSignature(const Json& tensors) {
   return specs;
 }
 
+// The bodies of KServe and Vertex AI.
+std::vector<BodyShape> InstancesShapes(std::span<const ColumnInfo> columns) {
+  if (HasTensors(columns)) {
+    const auto format =
+        columns.size() == 1 ? v1::REQUEST_FORMAT_VALUES : v1::REQUEST_FORMAT_RECORDS;
+    return {{format, "/instances", {}}};
+  }
+  // KServe makes a DataFrame of an instance that maps each column to a list.
+  std::vector<BodyShape> shapes{{v1::REQUEST_FORMAT_ROWS, "/instances", {}},
+                                {v1::REQUEST_FORMAT_COLUMNS, "/instances/0", {}},
+                                {v1::REQUEST_FORMAT_RECORDS, "/instances", {}}};
+  // In one array with text, NumPy would make text of the numbers.
+  if (std::ranges::any_of(columns, [](const ColumnInfo& column) {
+        return column.type == Datatype::kBytes || !column.fits_double;
+      }))
+    std::rotate(shapes.begin(), shapes.begin() + 1, shapes.end());
+  if (IsOneText(columns))
+    shapes.insert(shapes.begin(), {v1::REQUEST_FORMAT_VALUES, "/instances", {}});
+  return shapes;
+}
+
+// The bodies of MLflow, which Azure ML has under another name.
+std::vector<BodyShape> MlflowShapes(std::span<const ColumnInfo> columns, const char* frames,
+                                    const char* arrays) {
+  const BodyShape frame{v1::REQUEST_FORMAT_SPLIT, frames, {}};
+  const BodyShape values{v1::REQUEST_FORMAT_VALUES, arrays, {}};
+  const BodyShape rows{v1::REQUEST_FORMAT_ROWS, arrays, {}};
+  const BodyShape named{v1::REQUEST_FORMAT_COLUMNS, arrays, {}};
+  if (IsOneText(columns)) return {values, frame, rows};
+  if (!HasTensors(columns)) return {frame, rows};
+  if (columns.size() == 1) return {values, named, frame};
+  return {named, frame};
+}
+
 class KServeV1Protocol final : public FormattedProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_KSERVE_V1; }
@@ -64,23 +98,7 @@ class KServeV1Protocol final : public FormattedProtocol {
   std::vector<BodyShape> Shapes(const Description& description,
                                 std::span<const ColumnInfo> columns) const override {
     if (!description.inputs.empty()) return {{v1::REQUEST_FORMAT_COLUMNS, "/inputs", {}}};
-    if (HasTensors(columns)) {
-      const auto format =
-          columns.size() == 1 ? v1::REQUEST_FORMAT_VALUES : v1::REQUEST_FORMAT_RECORDS;
-      return {{format, "/instances", {}}};
-    }
-    // KServe makes a DataFrame of an instance that maps each column to a list.
-    std::vector<BodyShape> shapes{{v1::REQUEST_FORMAT_ROWS, "/instances", {}},
-                                  {v1::REQUEST_FORMAT_COLUMNS, "/instances/0", {}},
-                                  {v1::REQUEST_FORMAT_RECORDS, "/instances", {}}};
-    // In one array with text, NumPy would make text of the numbers.
-    if (std::ranges::any_of(columns, [](const ColumnInfo& column) {
-          return column.type == Datatype::kBytes || !column.fits_double;
-        }))
-      std::rotate(shapes.begin(), shapes.begin() + 1, shapes.end());
-    if (IsOneText(columns))
-      shapes.insert(shapes.begin(), {v1::REQUEST_FORMAT_VALUES, "/instances", {}});
-    return shapes;
+    return InstancesShapes(columns);
   }
 };
 
@@ -110,14 +128,7 @@ class MlflowProtocol final : public InvocationsProtocol {
  private:
   std::vector<BodyShape> Shapes(const Description& /*description*/,
                                 std::span<const ColumnInfo> columns) const override {
-    const BodyShape frame{v1::REQUEST_FORMAT_SPLIT, "/dataframe_split", {}};
-    const BodyShape values{v1::REQUEST_FORMAT_VALUES, "/inputs", {}};
-    const BodyShape rows{v1::REQUEST_FORMAT_ROWS, "/inputs", {}};
-    const BodyShape named{v1::REQUEST_FORMAT_COLUMNS, "/inputs", {}};
-    if (IsOneText(columns)) return {values, frame, rows};
-    if (!HasTensors(columns)) return {frame, rows};
-    if (columns.size() == 1) return {values, named, frame};
-    return {named, frame};
+    return MlflowShapes(columns, "/dataframe_split", "/inputs");
   }
 };
 
@@ -140,6 +151,11 @@ class JsonRouteProtocol final : public FormattedProtocol {
   absl::StatusOr<Description> Describe(Caller& caller) const override {
     Description description;
     const v1::Binding& binding = caller.target().model.binding();
+    const Platform& platform = caller.target().platform;
+    if (!platform.is_guess || binding.request_format() == v1::REQUEST_FORMAT_UNSPECIFIED)
+      description.usual_bodies = platform.kind;
+    // A platform passes on nothing but predictions.
+    if (platform.kind != Platform::Kind::kNone && !platform.is_guess) return description;
     const bool settled =
         binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED && !binding.inputs().empty();
     if (!settled) {
@@ -167,6 +183,9 @@ class JsonRouteProtocol final : public FormattedProtocol {
     // A flat list of two texts would be one pair to it.
     if (description.server_name == kTextServerName)
       return {{v1::REQUEST_FORMAT_ROWS, "/inputs", {}}};
+    if (description.usual_bodies == Platform::Kind::kVertexAi) return InstancesShapes(columns);
+    if (description.usual_bodies == Platform::Kind::kAzureMl && description.body_schema.empty())
+      return MlflowShapes(columns, "/input_data", "/input_data");
     return ShapesOfBody(description.body_schema, columns);
   }
 };

@@ -13,7 +13,7 @@ namespace {
 // Doubles each row's one number, on a clock that its calls move ahead without waiting.
 class FakeServer final : public Transport {
  public:
-  absl::StatusOr<WireMessage> Call(const WireMessage& message, const Headers& /*headers*/,
+  absl::StatusOr<WireMessage> Call(const WireMessage& message, const Envelope& /*envelope*/,
                                    absl::Time /*deadline*/,
                                    const std::function<bool()>& /*give_up*/) override {
     wire::oip::InferRequest request;

@@ -1,0 +1,42 @@
+#include "server/errors.h"
+#include "server/model/auth/exchange.h"
+#include "server/model/auth/secrets.h"
+#include "server/model/transport/trust_roots.h"
+
+namespace ishap::model {
+namespace {
+
+absl::StatusOr<Secret> FromEntra(const std::string& client_secret, const GiveUp& give_up) {
+  ISHAP_RETURN_IF_ERROR(RequireVariables({"AZURE_TENANT_ID", "AZURE_CLIENT_ID"}));
+  Exchange exchange{absl::StrCat(Variable("AZURE_AUTHORITY_HOST", "login.microsoftonline.com"), "/",
+                                 PercentEncode(Variable("AZURE_TENANT_ID")), "/oauth2/v2.0/token"),
+                    {{"grant_type", "client_credentials"},
+                     {"scope", "https://ml.azure.com/.default"},
+                     {"client_id", Variable("AZURE_CLIENT_ID")}}};
+  if (client_secret.empty()) {
+    ISHAP_ASSIGN(const std::string assertion, ReadFileOf("AZURE_FEDERATED_TOKEN_FILE"));
+    exchange.AddSecret("client_assertion", assertion);
+    exchange.form.emplace_back("client_assertion_type",
+                               "urn:ietf:params:oauth:client-assertion-type:jwt-bearer");
+  } else {
+    exchange.AddSecret("client_secret", client_secret);
+  }
+  return exchange.Make(give_up);
+}
+
+}  // namespace
+
+absl::StatusOr<Secret> FromAzure(const GiveUp& give_up) {
+  const std::string client_secret = Variable("AZURE_CLIENT_SECRET");
+  if (client_secret.empty() && Variable("AZURE_FEDERATED_TOKEN_FILE").empty()) {
+    return Error(reason::kCredentialsFailed,
+                 "no credentials for Azure: neither AZURE_CLIENT_SECRET nor "
+                 "AZURE_FEDERATED_TOKEN_FILE is set; for a "
+                 "login or a managed identity, add --token-command 'az account get-access-token "
+                 "--resource https://ml.azure.com'");
+  }
+  return Attribute(FromEntra(client_secret, give_up),
+                   client_secret.empty() ? "Azure's workload identity" : "AZURE_CLIENT_SECRET");
+}
+
+}  // namespace ishap::model

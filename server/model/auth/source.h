@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "server/model/transport/transport.h"
+#include "server/model/transport/url.h"
+
+// Where credentials come from. Each source reads the variables that its platform's own SDK does.
+namespace ishap::model {
+
+// What proves an identity for a while.
+struct Secret {
+  Envelope envelope;
+  absl::Time expiry = absl::InfiniteFuture();
+  std::string source;  // for messages, such as "DATABRICKS_TOKEN"
+};
+
+using GiveUp = std::function<bool()>;
+
+// Gets a new secret, and polls its argument while it waits. A failure names the source and what is
+// missing, and is UNAVAILABLE if it may pass.
+using Source = std::function<absl::StatusOr<Secret>(const GiveUp&)>;
+
+// Limit: for one answer of a token service or a command. Cloud CLIs take seconds to start.
+inline constexpr absl::Duration kSourceTimeout = absl::Seconds(30);
+
+absl::StatusOr<Secret> FromAws(const std::string& region, const GiveUp& give_up);
+absl::StatusOr<Secret> FromGoogle(const GiveUp& give_up);
+absl::StatusOr<Secret> FromAzure(const GiveUp& give_up);
+// The workspace is DATABRICKS_HOST, or else the endpoint's host.
+absl::StatusOr<Secret> FromDatabricks(const Url& endpoint, const GiveUp& give_up);
+// Runs it without a shell.
+absl::StatusOr<Secret> FromCommand(const std::vector<std::string>& command, const GiveUp& give_up);
+
+}  // namespace ishap::model
