@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(ishap VERSION 0.2.0 DESCRIPTION "Explains predictions by groups of interacting features" LANGUAGES C CXX)
+project(ishap VERSION 0.3.0 DESCRIPTION "Explains predictions by groups of interacting features" LANGUAGES C CXX)
 
 option(ISHAP_BUILD_EXAMPLES "Build the demo model server, which needs XGBoost" ON)
 option(ISHAP_BUILD_TESTS "Build the tests and benchmarks" ON)
@@ -48,7 +48,6 @@ find_package(Eigen3 CONFIG REQUIRED)
 find_package(Boost CONFIG REQUIRED)
 find_package(CLI11 CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
-pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(utf8proc REQUIRED IMPORTED_TARGET libutf8proc)
 
 # Compiles each folder of a target as one unit. Most of a compile goes into the headers of gRPC,

@@ -3,7 +3,9 @@ target_link_libraries(ishap_base PRIVATE PkgConfig::utf8proc)
 
 ishap_library(ishap_core FOLDERS . background evaluation interactions numerics partition shapley
               USES ishap_base absl::flat_hash_map)
-target_link_libraries(ishap_core PRIVATE Eigen3::Eigen Boost::headers PkgConfig::xxhash)
+target_link_libraries(ishap_core PRIVATE Eigen3::Eigen Boost::headers)
+# Else position-independent code may not inline one function into another, even in the same file.
+target_compile_options(ishap_core PUBLIC -fno-semantic-interposition)
 if(ISHAP_SANITIZE)
   # The rest is left unoptimised, which compiles sooner.
   target_compile_options(ishap_core PRIVATE -O1)

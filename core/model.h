@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "core/table.h"
+#include "core/background/row_key.h"
 
 namespace ishap::core {
 
@@ -16,6 +16,8 @@ struct Batch {
   int rows = 0;
   // So many rows at the end are sent again on purpose, and must not be answered from a cache.
   int repeats = 0;
+  // Those of the rows before the repeats, if the sender has them.
+  std::span<const RowKey> keys;
 };
 
 // Only the numbers reach the method, so the transport that carried them cannot change an answer.

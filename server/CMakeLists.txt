@@ -12,6 +12,7 @@ target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZL
 
 ishap_library(ishap_model FOLDERS model model/auth model/hosted model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
 target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl OpenSSL::Crypto nlohmann_json::nlohmann_json)
+target_compile_options(ishap_model PRIVATE -fopenmp-simd)
 
 ishap_library(ishap_engine FOLDERS request split engine engine/preflight USES ishap_model)
 target_link_libraries(ishap_engine PRIVATE ${UNISTRING} PkgConfig::stb)

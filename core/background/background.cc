@@ -71,7 +71,7 @@ void Background::Index(const Schema& schema, std::span<const double> weights, in
     if (first.empty()) first = cells;
     if (added) {
       distinct_rows_.push_back(size());
-      rows_.push_back({row, 0, size()});
+      rows_.push_back({row, 0, size(), entry->first});
       copies.push_back(0);
     }
     rows_[entry->second].weight += weights[row] / total;

@@ -36,6 +36,7 @@ class Background {
 
   int size() const { return static_cast<int>(rows_.size()); }
   void Read(int row, std::span<Cell> cells) const { source_->Read(rows_[row].source_row, cells); }
+  const RowKey& KeyAt(int row) const { return rows_[row].key; }
   double weight(int row) const { return rows_[row].weight; }  // add up to 1
   // A row is drawn with a chance in proportion to this: its weight times its importance.
   double appeal(int row) const { return rows_[row].weight * rows_[row].importance; }
@@ -63,6 +64,7 @@ class Background {
     int source_row;
     double weight;
     int first_copy = 0;
+    RowKey key;
     double importance = 1;
     double priority = 0;
   };

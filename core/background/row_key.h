@@ -4,19 +4,36 @@
 #include <span>
 
 #include "absl/container/flat_hash_map.h"
+#include "core/base/random.h"
 #include "core/table.h"
 
 namespace ishap::core {
 
 // Stands for a row's exact cells. With 128 bits, two different rows never meet in practice.
+//
+// It is the sum of its cells' keys (Zobrist hashing), so a row that differs in a few cells gets its
+// key from those alone.
 struct RowKey {
-  uint64_t low;
-  uint64_t high;
+  uint64_t low = 0;
+  uint64_t high = 0;
 
+  friend RowKey operator+(RowKey a, RowKey b) { return {a.low + b.low, a.high + b.high}; }
+  friend RowKey operator-(RowKey a, RowKey b) { return {a.low - b.low, a.high - b.high}; }
   friend bool operator==(const RowKey&, const RowKey&) = default;
 };
 
-RowKey KeyOf(std::span<const Cell> row);
+inline RowKey KeyOfCell(size_t column, Cell cell) {
+  // SplitMix64's step, which keeps the columns' small integers far apart.
+  constexpr uint64_t kStep = 0x9e3779b97f4a7c15;
+  const uint64_t mixed = Mix(cell + kStep * (column + 1));
+  return {mixed, Mix(mixed + column)};
+}
+
+inline RowKey KeyOf(std::span<const Cell> row) {
+  RowKey key;
+  for (size_t column = 0; column < row.size(); ++column) key = key + KeyOfCell(column, row[column]);
+  return key;
+}
 
 struct RowKeyHash {
   size_t operator()(const RowKey& key) const { return key.low; }

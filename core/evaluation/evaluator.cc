@@ -22,7 +22,11 @@ Evaluator::Evaluator(const Baseline& baseline, std::span<const Cell> instance, M
       budget_(baseline, control),
       stages_(control, observer, baseline.time_taken),
       cache_(baseline.plan.default_effort),
-      usage_(baseline.usage) {}
+      usage_(baseline.usage) {
+  // The largest round has about half of the rows, and growing to that would copy them all.
+  pending_cells_.reserve(
+      std::min(kMaxPendingCells, static_cast<size_t>(baseline.plan.planned / 2) * instance.size()));
+}
 
 absl::Status Evaluator::Start() {
   // The instance, then repeats: background rows while there are any, and the instance again.
@@ -105,27 +109,25 @@ absl::Status Evaluator::ReadBackground() {
   return absl::OkStatus();
 }
 
-Ticket Evaluator::Ask(std::span<const Cell> row) {
+std::pair<Ticket, bool> Evaluator::Register(const RowKey& key) {
   // Conditioned rows are slow enough to make for a deadline to pass within one round.
   if (!failed() && baseline_.conditioner != nullptr) status_ = control_.CheckAlive();
-  if (failed()) return Ticket{0};
-  const RowKey key = KeyOf(row);
+  if (failed()) return {Ticket{0}, false};
   const auto [ticket, added] = cache_.FindOrAdd(key);
   const int known = added ? baseline_.background.Find(key) : -1;
   if (known >= 0) cache_[ticket] = background_values_[known];
   if (!added || known >= 0) {
     ++usage_.rows_saved;
-    return ticket;
+    return {ticket, false};
   }
   ISHAP_INVARIANT(pending_repeats_ == 0);
   if (budget_.Room() <= 0) {
     status_ = Error(reason::kInternal, "a stage asked for more rows than its budget");
-    return ticket;
+    return {ticket, false};
   }
   pending_.push_back(ticket);
-  Enqueue(row);
-  if (pending_cells_.size() >= kMaxPendingCells) status_ = Flush();
-  return ticket;
+  pending_keys_.push_back(key);
+  return {ticket, true};
 }
 
 void Evaluator::Enqueue(std::span<const Cell> row) {
@@ -142,10 +144,11 @@ absl::StatusOr<Predictions> Evaluator::SendPending() {
   ISHAP_RETURN_IF_ERROR(control_.CheckAlive());
   ISHAP_INVARIANT(budget_.spent() <= baseline_.plan.budget);
   const int rows = static_cast<int>(pending_.size()) + pending_repeats_;
-  const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0)};
+  const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0), pending_keys_};
   ISHAP_ASSIGN(Predictions answer,
                PredictChecked(model_, batch, baseline_.predictions.width, control_));
   pending_cells_.clear();
+  pending_keys_.clear();
   usage_.calls += answer.calls;
   ++usage_.round_trips;
   budget_.RecordRound(rows);
@@ -195,6 +198,7 @@ absl::Status Evaluator::SettleAndVerify() {
 double Evaluator::Contrast(Ticket plus_a, Ticket plus_b, Ticket minus_a, Ticket minus_b) const {
   const RowCache& f = cache_;
   const double contrast = (f[plus_a] - f[minus_a]) + (f[plus_b] - f[minus_b]);
+  if (contrast == 0) return 0;
   const double floor =
       noise_.At(f[plus_a]) + noise_.At(f[plus_b]) + noise_.At(f[minus_a]) + noise_.At(f[minus_b]);
   return std::abs(contrast) > floor ? contrast : 0;

@@ -28,7 +28,19 @@ class Evaluator {
   // they lie on a fine grid.
   void JudgeNoise(bool rounded);
 
-  Ticket Ask(std::span<const Cell> row);
+  Ticket Ask(std::span<const Cell> row) {
+    return Ask(KeyOf(row), row, [](Cell* /*cells*/) {});
+  }
+  // For the row with this key, which `change` makes of a copy of `near`, if it is new.
+  template <typename Change>
+  Ticket Ask(const RowKey& key, std::span<const Cell> near, Change change) {
+    const auto [ticket, is_new] = Register(key);
+    if (!is_new) return ticket;
+    Enqueue(near);
+    change(&pending_cells_[pending_cells_.size() - near.size()]);
+    if (pending_cells_.size() >= kMaxPendingCells) status_ = Flush();
+    return ticket;
+  }
   bool Knows(const RowKey& key) const {
     return cache_.Has(key) || baseline_.background.Find(key) >= 0;
   }
@@ -65,6 +77,8 @@ class Evaluator {
   Usage usage() const;
 
  private:
+  // The ticket, and whether its row must be sent.
+  std::pair<Ticket, bool> Register(const RowKey& key);
   void Enqueue(std::span<const Cell> row);
   void Repeat(std::span<const Cell> row);
   absl::StatusOr<Predictions> SendPending();
@@ -89,6 +103,7 @@ class Evaluator {
 
   std::vector<Cell> pending_cells_;
   std::vector<Ticket> pending_;
+  std::vector<RowKey> pending_keys_;
   int pending_repeats_ = 0;
   absl::Status status_;
   Usage usage_;  // but for its rows, which the budget counts

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "core/evaluation/evaluator.h"
 
 namespace ishap::core {
@@ -25,20 +26,32 @@ class MixedRow {
   bool Matters(std::span<const int> features) const;
 
   // Without conditioning, which changes the cells as they are asked for.
-  RowKey Key() const { return KeyOf(cells_); }
+  RowKey Key() const { return key_; }
 
   Ticket Ask();
   Ticket AskFlipped(int feature) { return AskFlipped({&feature, 1}); }
+  // No feature may be listed twice.
   Ticket AskFlipped(std::span<const int> features);
 
  private:
+  // Usual tables need no allocation.
+  template <typename Item>
+  using Short = absl::InlinedVector<Item, 32>;
+
+  const Cell* SourceOfFlip(int feature) const {
+    return IsOn(feature) ? original_.data() : instance_.data();
+  }
+  RowKey ChangeOfFlip(int feature) const;
+  Ticket AskPlain(std::span<const int> flipped);
+
   Evaluator& evaluator_;
   const Baseline& baseline_;
   std::span<const Cell> instance_;
   int row_;
-  Mask mask_;
-  std::vector<Cell> original_;
-  std::vector<Cell> cells_;
+  Short<uint8_t> mask_;
+  Short<Cell> original_;
+  Short<Cell> cells_;
+  RowKey key_;
 };
 
 }  // namespace ishap::core

@@ -9,19 +9,31 @@ namespace {
 
 constexpr size_t kMaxValues = 450'000;  // about 20 MB
 constexpr int kLookAhead = 8;
+// Instances of continuous features have next to no rows in common, and looking for them would take
+// a sixth of our time. So sharing ends if it has saved less than 1% of this many rows.
+constexpr int64_t kRowsOnTrial = 25'000;
+constexpr int64_t kRowsPerSaving = 100;
 
 }  // namespace
 
-SharedModel::SharedModel(Model& model, int columns, int width)
-    : model_(model), columns_(columns), width_(width) {}
+SharedModel::SharedModel(Model& model, int columns, int width, int64_t expected_rows)
+    : model_(model),
+      columns_(columns),
+      width_(width),
+      slots_(std::min<size_t>(expected_rows, kMaxValues / width)) {}
+
+bool SharedModel::IsWorthwhile() {
+  const MutexLock lock(mutex_);
+  const auto known = static_cast<int64_t>(slots_.size());
+  return known < kRowsOnTrial || saved_ * kRowsPerSaving >= known;
+}
 
 absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
-  std::vector<RowKey> keys(batch.rows - batch.repeats);
-  for (size_t row = 0; row < keys.size(); ++row) {
-    keys[row] = KeyOf(batch.cells.subspan(row * columns_, columns_));
-  }
+  if (!IsWorthwhile()) return model_.Predict(batch);
+  const std::span<const RowKey> keys = batch.keys;
   std::vector<int> slots(batch.rows, kNoSlot);
   std::vector<int> own;
+  own.reserve(batch.rows);
   std::vector<int> borrowed;
   // However this ends, no other instance may be left waiting for the rows that it took on.
   const absl::Cleanup abandon = [&] {
@@ -34,21 +46,22 @@ absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
   };
   {
     const MutexLock lock(mutex_);
+    // Slots beyond the index's end wait for the rows that will get them.
+    states_.resize(std::min(slots_.size() + keys.size(), kMaxValues / width_), State::kInFlight);
+    values_.resize(states_.size() * width_);
     for (int row = 0; row < std::ssize(keys); ++row) {
-      if (row + kLookAhead < std::ssize(keys)) slots_.prefetch(keys[row + kLookAhead]);
-      if (const auto entry = slots_.find(keys[row]); entry != slots_.end()) {
-        slots[row] = entry->second;
-        borrowed.push_back(row);
+      if (row + kLookAhead < std::ssize(keys)) slots_.Prefetch(keys[row + kLookAhead]);
+      if (slots_.size() == states_.size() && !slots_.Has(keys[row])) {
+        own.push_back(row);
         continue;
       }
-      own.push_back(row);
-      if (states_.size() * width_ >= kMaxValues) continue;
-      values_.resize((states_.size() + 1) * width_);
-      states_.push_back(State::kInFlight);
-      slots[row] = slots_[keys[row]] = static_cast<int>(states_.size()) - 1;
+      const auto [slot, is_new] = slots_.FindOrAdd(keys[row]);
+      slots[row] = static_cast<int>(slot);
+      (is_new ? own : borrowed).push_back(row);
     }
+    saved_ += std::ssize(borrowed);
   }
-  for (int row = batch.rows - batch.repeats; row < batch.rows; ++row) own.push_back(row);
+  for (int row = static_cast<int>(keys.size()); row < batch.rows; ++row) own.push_back(row);
 
   Predictions result{std::vector<double>(batch.rows * width_), static_cast<int>(width_)};
   ISHAP_RETURN_IF_ERROR(Fetch(batch, own, batch.repeats, slots, result));

@@ -2,18 +2,19 @@
 
 #include <vector>
 
-#include "core/background/row_key.h"
 #include "core/base/mutex.h"
+#include "core/evaluation/row_index.h"
 #include "core/model.h"
 
 namespace ishap::core {
 
 // Lets the instances of one request share answers, so that a row that two of them need is sent
-// once. It remembers a bounded number of rows. Safe to call from several threads if `model` is.
+// once. It remembers a bounded number of rows, and only while that saves some. Safe to call from
+// several threads if `model` is.
 class SharedModel final : public Model {
  public:
-  // The model answers each row with `width` numbers.
-  SharedModel(Model& model, int columns, int width);
+  // The model answers each row with `width` numbers. Rows that come without keys are not shared.
+  SharedModel(Model& model, int columns, int width, int64_t expected_rows);
 
   absl::StatusOr<Predictions> Predict(const Batch& batch) override;
 
@@ -21,6 +22,7 @@ class SharedModel final : public Model {
   enum class State : uint8_t { kInFlight, kKnown, kFailed };
   static constexpr int kNoSlot = -1;
 
+  bool IsWorthwhile();
   // Sends the given rows of `batch`, writes their answers into `result`, and fills their slots.
   absl::Status Fetch(const Batch& batch, const std::vector<int>& rows, int repeats,
                      const std::vector<int>& slots, Predictions& result);
@@ -31,7 +33,8 @@ class SharedModel final : public Model {
 
   Mutex mutex_;
   CondVar answered_;
-  RowMap<int> slots_ ABSL_GUARDED_BY(mutex_);
+  RowIndex slots_ ABSL_GUARDED_BY(mutex_);
+  int64_t saved_ ABSL_GUARDED_BY(mutex_) = 0;
   std::vector<State> states_ ABSL_GUARDED_BY(mutex_);
   std::vector<double> values_ ABSL_GUARDED_BY(mutex_);
 };

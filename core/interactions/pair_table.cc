@@ -41,8 +41,11 @@ void PairRecord::Add(double difference, double its_weight) {
   weight += its_weight;
   sum += its_weight * difference;
   sum_absolute += its_weight * std::abs(difference);
-  const std::array terms{1.0, difference, std::abs(difference), difference * difference};
-  for (size_t k = 0; k < terms.size(); ++k) squared[k] += its_weight * its_weight * terms[k];
+  const double square = its_weight * its_weight;
+  squared[0] += square;
+  squared[1] += square * difference;
+  squared[2] += square * std::abs(difference);
+  squared[3] += square * (difference * difference);
 }
 
 // A detection was found because it is not 0, so it counts only where nothing else shows the pair.

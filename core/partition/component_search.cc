@@ -97,14 +97,16 @@ std::vector<ComponentSearch::Term> ComponentSearch::Strongest(int per_feature) c
     // Contexts pass evenly through the background, so once they have met every row, about half of
     // the scatter that the errors assume is gone.
     const double open = std::sqrt(1 - std::min(1.0, count / evaluator_.row_count()) / 2);
+    const int a = Local(record.pair.first);
+    const int b = Local(record.pair.second);
     if (evaluator_.budget().all_known()) {
-      terms.push_back({index, record.Mean(), 0, record.Strength(), 0});
+      terms.push_back({index, a, b, record.Mean(), 0, record.Strength(), 0});
       continue;
     }
     const double strength = std::lerp(expected, record.Strength(), trust);
     // A rare large D may not have shown yet.
     const double unseen = tuning_.rare_context * strength / (count + tuning_.prior_contexts);
-    terms.push_back({index, trust * record.Mean(),
+    terms.push_back({index, a, b, trust * record.Mean(),
                      std::hypot(unseen, open * trust * record.MeanError()), strength,
                      std::hypot(unseen, open * trust * record.StrengthError())});
   }
@@ -116,28 +118,31 @@ std::vector<ComponentSearch::Term> ComponentSearch::Strongest(int per_feature) c
   return terms;
 }
 
+PairRecord ComponentSearch::TotalEffect() const {
+  PairRecord total{.count = static_cast<int>(splits_.size())};
+  // A random split separates each pair half of the time, hence the 2.
+  for (const auto& [weight, all, none, some, others] : splits_)
+    total.Add(2 * evaluator_.Contrast(all, none, some, others), weight);
+  return total;
+}
+
 template <typename Shift>
-PairObjective ComponentSearch::Objective(std::span<const Term> terms, Shift shift) const {
+PairObjective ComponentSearch::Objective(std::span<const Term> terms, const PairRecord& total,
+                                         Shift shift) const {
   // An effect moves with its own sign, so that negating the model changes no draw.
   const auto moved = [&](double effect, double error) {
     return effect + std::copysign(error, effect) * shift();
   };
   PairObjective objective{.size = size(), .max_part_size = evaluator_.options().max_part_size};
+  objective.pairs.reserve(terms.size());
   for (const Term& term : terms) {
-    const auto [a, b] = table_.records()[term.record].pair;
     const double effect = moved(term.effect, term.effect_error);
     const double strength = std::max(0.0, moved(term.strength, term.strength_error));
-    objective.pairs.push_back({Local(a), Local(b), effect,
-                               effect * effect + tuning_.strength_weight * strength * strength});
+    objective.pairs.push_back(
+        {term.a, term.b, effect, effect * effect + tuning_.strength_weight * strength * strength});
     objective.total_effect += effect;
   }
-  if (!splits_.empty()) {
-    PairRecord total{.count = static_cast<int>(splits_.size())};
-    // A random split separates each pair half of the time, hence the 2.
-    for (const auto& [weight, all, none, some, others] : splits_)
-      total.Add(2 * evaluator_.Contrast(all, none, some, others), weight);
-    objective.total_effect = moved(total.Mean(), total.MeanError());
-  }
+  if (total.count > 0) objective.total_effect = moved(total.Mean(), total.MeanError());
   SetPrices(objective);
   return objective;
 }
@@ -165,9 +170,10 @@ void ComponentSearch::SetPrices(PairObjective& objective) const {
 
 std::vector<std::vector<int>> ComponentSearch::Redraw(double errors, Random& random) const {
   const std::vector<Term> terms = Strongest(kRedrawnPairsPerFeature);
+  const PairRecord total = TotalEffect();
   std::vector<std::vector<int>> draws(tuning_.redraws);
   for (auto& labels : draws)
-    labels = Objective(terms, [&] { return errors * random.Bell(); }).SearchGreedy();
+    labels = Objective(terms, total, [&] { return errors * random.Bell(); }).SearchGreedy();
   return draws;
 }
 
@@ -193,7 +199,7 @@ std::vector<int> ComponentSearch::CloseCalls(Random& random) const {
 }
 
 absl::Status ComponentSearch::Decide(Random& random, Grouping& grouping) const {
-  const PairObjective objective = Objective(Strongest(size()), [] { return 0.0; });
+  const PairObjective objective = Objective(Strongest(size()), TotalEffect(), [] { return 0.0; });
   const bool known = evaluator_.budget().all_known();
   // Another seed's estimates differ from these by its own error and ours.
   const auto draws = known ? SearchWholeGame(evaluator_, features_, objective)
@@ -235,7 +241,7 @@ void ComponentSearch::ReportEdges(std::span<const int> labels, std::vector<Edge>
     const PairRecord& record = table_.records()[term.record];
     if (!record.interacts()) continue;
     const auto [a, b] = record.pair;
-    if (rank++ >= 2 * size() && labels[Local(a)] != labels[Local(b)]) continue;
+    if (rank++ >= 2 * size() && labels[term.a] != labels[term.b]) continue;
     edges.push_back(
         {a, b, record.Mean(), record.Strength(), record.MeanError(), std::max(record.count, 1)});
   }

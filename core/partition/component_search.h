@@ -41,6 +41,7 @@ class ComponentSearch {
 
   struct Term {  // what is believed of one pair
     int record;
+    int a, b;  // within the component
     double effect, effect_error, strength, strength_error;
   };
 
@@ -48,9 +49,11 @@ class ComponentSearch {
   std::vector<Term> Strongest(int per_feature) const;
   int Local(int feature) const;
   void TrackLikelyPairs();
+  // Of all its interactions together; with a count of 0 if that was not asked for.
+  PairRecord TotalEffect() const;
   // The objective for these terms, with each moved by `shift()` of its standard errors.
   template <typename Shift>
-  PairObjective Objective(std::span<const Term> terms, Shift shift) const;
+  PairObjective Objective(std::span<const Term> terms, const PairRecord& total, Shift shift) const;
   void SetPrices(PairObjective& objective) const;
   std::vector<std::vector<int>> Redraw(double errors, Random& random) const;
   void ReportEdges(std::span<const int> labels, std::vector<Edge>& edges) const;

@@ -17,6 +17,7 @@ std::vector<bool> PairsInIslands(const PairObjective& objective,
   std::vector<int> cluster(objective.size);
   std::iota(cluster.begin(), cluster.end(), 0);
   std::vector<bool> inside(pairs.size());
+  std::vector<double> ties(objective.size);
   for (const int joined : order) {
     const int label = cluster[pairs[joined].a];
     if (label == cluster[pairs[joined].b]) continue;
@@ -27,13 +28,14 @@ std::vector<bool> PairsInIslands(const PairObjective& objective,
       return int{cluster[pair.a] == label} + int{cluster[pair.b] == label};
     };
     std::array<double, 3> weights{};
-    std::vector<double> ties(objective.size);
+    std::ranges::fill(ties, 0);
     bool apart = true;
     for (const PairObjective::Pair& pair : pairs) {
       weights[members(pair)] += pair.weight;
       const int outsider = cluster[pair.a] == label ? pair.b : pair.a;
-      if (members(pair) == 1)
-        apart &= (ties[outsider] += pair.weight) <= share * mean_squares[outsider];
+      apart =
+          members(pair) != 1 || (ties[outsider] += pair.weight) <= share * mean_squares[outsider];
+      if (!apart) break;
     }
     if (!apart || weights[1] > share * weights[2]) continue;
     for (size_t k = 0; k < pairs.size(); ++k) inside[k] = inside[k] || members(pairs[k]) == 2;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "absl/container/inlined_vector.h"
 #include "core/tuning.h"
 
 namespace ishap::core {
@@ -19,24 +20,34 @@ class GreedySearch {
  public:
   explicit GreedySearch(const PairObjective& objective)
       : objective_(objective),
-        neighbours_(objective.size),
-        parts_(Singletons(objective.size)),
+        starts_(objective.size + 1),
+        parts_(objective.size),
         labels_(objective.size),
         bonds_(objective.size),
         residual_(objective.total_effect) {
-    std::iota(labels_.begin(), labels_.end(), 0);
-    const size_t usual_degree = 2 * objective.pairs.size() / objective.size;
-    for (auto& list : neighbours_) list.reserve(usual_degree);
+    for (int feature = 0; feature < objective.size; ++feature)
+      parts_[labels_[feature] = feature].push_back(feature);
     for (const auto& [a, b, effect, weight] : objective.pairs) {
-      if (weight == 0) continue;
-      neighbours_[a].push_back({b, {effect, weight}});
-      neighbours_[b].push_back({a, {effect, weight}});
+      starts_[a] += int{weight != 0};
+      starts_[b] += int{weight != 0};
     }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    neighbours_.resize(starts_.back());
+    for (size_t k = objective.pairs.size(); k-- > 0;) {
+      const auto& [a, b, effect, weight] = objective.pairs[k];
+      if (weight == 0) continue;
+      neighbours_[--starts_[a]] = {b, {effect, weight}};
+      neighbours_[--starts_[b]] = {a, {effect, weight}};
+    }
+    touched_.reserve(objective.size);
+    links_.reserve(objective.pairs.size());
   }
 
   std::vector<int> Run() {
     // Every step lowers the score, so this ends, and usually after two sweeps.
     for (int sweep = 0; sweep < objective_.size; ++sweep) {
+      links_.clear();
+      for (int part = 0; part < objective_.size; ++part) AddLinks(part, part);
       while (MergeBest()) {
       }
       bool moved = false;
@@ -52,6 +63,18 @@ class GreedySearch {
     Bond bond;
   };
 
+  // Two parts that could merge.
+  struct Link {
+    int low;
+    int high;
+    int pairs;
+    Bond bond;
+  };
+  using Members = absl::InlinedVector<int, 8>;
+
+  std::span<const Neighbour> NeighboursOf(int feature) const {
+    return {neighbours_.data() + starts_[feature], neighbours_.data() + starts_[feature + 1]};
+  }
   int SizeOf(int part) const { return static_cast<int>(parts_[part].size()); }
 
   // What the score falls by if `bond` and `pairs` more pairs come to lie inside parts.
@@ -68,7 +91,7 @@ class GreedySearch {
     for (const int part : touched_) bonds_[part] = {};
     touched_.clear();
     for (const int feature : features) {
-      for (const auto& [other, bond] : neighbours_[feature]) {
+      for (const auto& [other, bond] : NeighboursOf(feature)) {
         Bond& sum = bonds_[labels_[other]];
         if (sum.weight == 0) touched_.push_back(labels_[other]);
         sum.effect += bond.effect;
@@ -78,37 +101,48 @@ class GreedySearch {
   }
 
   void Place(int feature, int part) {
-    std::erase(parts_[labels_[feature]], feature);
+    Members& former = parts_[labels_[feature]];
+    former.erase(std::ranges::find(former, feature));
     parts_[part].push_back(feature);
     labels_[feature] = part;
   }
 
+  // Those from this part to the others with a label above `beyond`.
+  void AddLinks(int part, int beyond) {
+    Gather(parts_[part]);
+    for (const int other : touched_) {
+      if (other > beyond && other != part &&
+          SizeOf(part) + SizeOf(other) <= objective_.max_part_size)
+        links_.push_back({std::min(part, other), std::max(part, other),
+                          SizeOf(part) * SizeOf(other), bonds_[other]});
+    }
+  }
+
   bool MergeBest() {
     double best = 0;
-    double effect = 0;
-    std::pair merge(-1, -1);
-    for (int part = 0; part < objective_.size; ++part) {
-      if (SizeOf(part) >= objective_.max_part_size) continue;
-      Gather(parts_[part]);
-      for (const int other : touched_) {
-        if (other <= part || SizeOf(part) + SizeOf(other) > objective_.max_part_size) continue;
-        const double gain = Gain(bonds_[other], SizeOf(part) * SizeOf(other));
-        if (!Beats(gain, best)) continue;
-        best = gain;
-        effect = bonds_[other].effect;
-        merge = {part, other};
-      }
+    const Link* chosen = nullptr;
+    for (const Link& link : links_) {
+      const double gain = Gain(link.bond, link.pairs);
+      if (!Beats(gain, best)) continue;
+      best = gain;
+      chosen = &link;
     }
-    if (merge.first < 0) return false;
-    while (SizeOf(merge.second) > 0) Place(parts_[merge.second].back(), merge.first);
-    residual_ -= effect;
+    if (chosen == nullptr) return false;
+    const Link merged = *chosen;
+    while (SizeOf(merged.high) > 0) Place(parts_[merged.high].back(), merged.low);
+    residual_ -= merged.bond.effect;
+    std::erase_if(links_, [&](const Link& link) {
+      return link.low == merged.low || link.low == merged.high || link.high == merged.low ||
+             link.high == merged.high;
+    });
+    AddLinks(merged.low, -1);
     return true;
   }
 
   // What `guest` brings to `home` in the place of `leaver`, less what it has in its own part.
   Bond SwapBond(int guest, int leaver, int home) const {
     Bond change;
-    for (const auto& [other, bond] : neighbours_[guest]) {
+    for (const auto& [other, bond] : NeighboursOf(guest)) {
       // The pair of the two was counted in the leaver's bond to the guest's part.
       const int sign = other == leaver                    ? -1
                        : labels_[other] == home           ? 1
@@ -138,7 +172,7 @@ class GreedySearch {
       guest = swapped;
     };
     if (SizeOf(home) > 1) {
-      const auto empty = std::ranges::find_if(parts_, &FeatureSet::empty);
+      const auto empty = std::ranges::find_if(parts_, &Members::empty);
       consider({}, 1 - SizeOf(home), static_cast<int>(empty - parts_.begin()), -1);
     }
     for (const int part : touched_) {
@@ -164,8 +198,10 @@ class GreedySearch {
   }
 
   const PairObjective& objective_;
-  std::vector<std::vector<Neighbour>> neighbours_;
-  Partition parts_;  // by label; some are empty
+  std::vector<int> starts_;  // of each feature in `neighbours_`, and the end
+  std::vector<Neighbour> neighbours_;
+  std::vector<Members> parts_;  // by label; some are empty
+  std::vector<Link> links_;
   std::vector<int> labels_;
   std::vector<Bond> bonds_;
   std::vector<int> touched_;

@@ -76,8 +76,9 @@ class Run {
     ISHAP_RETURN_IF_ERROR(
         Preflight(game, first == instances.end() ? std::span<const core::Cell>() : **first));
     ISHAP_ASSIGN(const Ground ground, MakeGround(game, options_, session_.model(), 0));
-    core::SharedModel shared(session_.model(), schema.column_count(),
-                             ground.baseline.predictions.width);
+    core::SharedModel shared(
+        session_.model(), schema.column_count(), ground.baseline.predictions.width,
+        job_.instance_count == 1 ? 0 : job_.instance_count * ground.baseline.plan.planned);
     core::Model& model =
         job_.instance_count == 1 ? static_cast<core::Model&>(session_.model()) : shared;
     return ExplainAll([&](int instance) {

@@ -13,7 +13,7 @@ from sklearn.preprocessing import scale
 import datasets
 import ishap_client
 import support.programs  # noqa: F401 - finds the built programs
-from report import print_table
+from report import print_table, progress
 
 BACKGROUND, INSTANCES, MOST_FEATURES = 100, 6, 13
 
@@ -130,9 +130,11 @@ def main():
                 ("boosting", GradientBoostingRegressor(max_depth=5, random_state=0)),
                 ("MLP", MLPRegressor(hidden_layer_sizes=(64, 32), random_state=0)),
             ):
+                progress(name, kind)
                 model.fit(data, scale(target))
                 row = compare(client, model.predict, data)
                 results.append({"Data": f"{name} ({data.shape[1]})", "Model": kind, **row})
+        progress("cancer, all 30 features")
         ((name, features, target),) = datasets.available("cancer")
         data = scale(features.to_numpy())
         model = MLPRegressor(hidden_layer_sizes=(64, 32), random_state=0).fit(data, scale(target))

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import ishap_client
-from report import print_table, timed
+from report import print_table, progress, timed
 
 INSTANCES = 10
 
@@ -54,6 +54,7 @@ def compare(name, model, table):
 def main():
     rows = []
     for load in (load_diabetes, load_breast_cancer):
+        progress(load.__name__)
         table, target = load(return_X_y=True, as_frame=True)
         table.columns = table.columns.str.replace(" ", "_")
         pipeline = make_pipeline(StandardScaler(), GradientBoostingRegressor(random_state=0))

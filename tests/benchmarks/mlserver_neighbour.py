@@ -12,7 +12,7 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 from common import answers, running
 from ishap_client import Model
-from report import print_table, timed
+from report import print_table, progress, timed
 from support.fake_model import normal_rows
 from support.production import Production
 from support.programs import Server, free_port
@@ -79,7 +79,9 @@ def main():
         model, client = Model(f"127.0.0.1:{ports['grpc_port']}", "m"), server.client()
         command = [Path(sys.executable).with_name("mlserver"), "start", "."]
         with running(command, folder, lambda: answers(client, model, ROWS)):
+            progress("production calls beside explanations")
             neighbour(folder, model)
+            progress("HTTP beside gRPC")
             transports(folder, model, Model(f"http://127.0.0.1:{ports['http_port']}", "m"))
 
 

@@ -22,7 +22,7 @@ from sklearn.preprocessing import scale
 import datasets
 import ishap_client
 from accuracy import Counted, kernel
-from report import print_table, timed
+from report import print_table, progress, timed
 
 COALITIONS = 1024
 MODELS = {
@@ -106,6 +106,7 @@ def additive_model(width, trial):
 
 
 def recover(method, width, trials):
+    progress("recovery at", width, "features")
     results = []
     for trial in range(trials):
         f, x, background, truth = additive_model(width, trial)
@@ -197,6 +198,7 @@ def surrogate(client):
     for name, features, target in datasets.available(*names):
         data = scale(features.to_numpy()[:500])
         for kind, make in MODELS.items():
+            progress("surrogate of", name, kind)
             f = make().fit(data[58:], scale(target[:500])[58:]).predict
             for mixing, r2 in surrogate_scores(client, f, data).items():
                 scores[mixing, name, kind] = r2
@@ -213,6 +215,7 @@ def run_time(client):
     }
     seconds = {name: {} for name in methods}
     for width in (5, 10, 20, 40, 80):
+        progress("run time at", width, "features")
         for name, method in methods.items():
             if name != "n-SHAP" or width <= 40:
                 times = [timed(method, *additive_model(width, trial)[:3])[1] for trial in range(3)]

@@ -1,6 +1,14 @@
 """Results as Markdown, ready for docs/benchmarks.md."""
 
+import sys
 import time
+
+_START = time.monotonic()
+
+
+def progress(*words):
+    """Says what is being measured now, beside the results."""
+    print(f"[{time.monotonic() - _START:4.0f} s]", *words, file=sys.stderr, flush=True)
 
 
 def print_table(title, rows):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from report import print_table, timed
+from report import print_table, progress, timed
 from support.fake_model import FakeModel, normal_rows
 from support.programs import Server
 
@@ -22,6 +22,7 @@ def cpu_seconds(server):
 
 
 def measure(folder, count, width, repeats):
+    progress(count, "rows by", width, "features")
     rows = normal_rows(count, width)
     with FakeModel(pairs, keep=False) as model, Server(folder) as server:
         before = cpu_seconds(server)
@@ -78,6 +79,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         sizes = [(10_000, 100, 5), (100_000, 100, 1), (1_000, 100, 5), (1_000, 1_000, 1)]
         print_table("Scaling", [measure(folder, *size) for size in sizes])
+        progress("many large requests at once")
         print_table("Crowded", [crowded(folder)])
         print_table("Idle", [idle(folder)])
 

@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ishap_client import IshapError
-from report import print_table
+from report import print_table, progress
 from support.fake_model import FakeModel, network, normal_rows
 from support.programs import Server, wait_for
 from support.truth import answer_of
@@ -83,6 +83,8 @@ class Soak:
             while time.monotonic() < end:
                 self.switch_to(FAULTS[len(memory) // 3 % len(FAULTS)] if faults else "none")
                 memory.append(self.server.status("VmRSS") * 1024 / 1e6)
+                if len(memory) % 15 == 0:
+                    progress("faults" if faults else "load", f"{len(memory)} of {seconds:.0f} s")
                 time.sleep(1)
             self.switch_to("none")
             list(callers)

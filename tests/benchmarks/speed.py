@@ -12,11 +12,11 @@ from ishap import IShapExplainer
 import datasets
 from ishap_client import Model
 from ishap_client._messages import inference
-from report import print_table, timed
+from report import print_table, progress, timed
 from support.fake_model import FakeModel, network, normal_rows
 from support.programs import BIN, Server, demo_model, run
 
-INSTANCES = 11
+INSTANCES = 7
 
 
 class RemoteModel:
@@ -42,37 +42,43 @@ class RemoteModel:
         return np.concatenate(answers).astype(float)
 
 
-def against_authors(client, endpoint, features):
+def against_authors(clients, endpoint, features):
     background, instances = features[:100], features[100 : 100 + INSTANCES]
     remote = RemoteModel(endpoint)
     authors = IShapExplainer(remote, background.to_numpy())
-    theirs, ours, rows = [], [], 0
+    theirs, ours, rows = [], {mode: [] for mode in clients}, 0
     for _, instance in instances.iterrows():
         theirs.append(
             timed(authors.explain, instance.to_numpy(), alpha_additivity=0.01, lambd=0.005)[1]
         )
-        explanation, seconds = timed(client.explain, Model(endpoint, "demo"), instance, background)
-        ours.append(seconds)
+        for mode, client in clients.items():
+            explanation, seconds = timed(
+                client.explain, Model(endpoint, "demo"), instance, background
+            )
+            ours[mode].append(seconds)
         rows += explanation.message.usage.row_count
     return {
         "Authors' rows": remote.rows // INSTANCES,
         "Our rows": rows // INSTANCES,
         "Authors' ms": 1000 * float(np.median(theirs)),
-        "Our ms": 1000 * float(np.median(ours)),
-        "Times faster": float(np.median(theirs) / np.median(ours)),
+        **{
+            f"Times faster, {mode}": float(np.median(theirs) / np.median(ours[mode]))
+            for mode in ours
+        },
     }
 
 
-def against_bare(server, endpoint, table, instances):
+def against_bare(servers, endpoint, table, instances):
+    addresses = [server.address for server in servers.values()]
     result = json.loads(
-        run(BIN / "overhead-benchmark", server.address, endpoint, table, instances).stdout
+        run(BIN / "overhead-benchmark", endpoint, table, instances, *addresses).stdout
     )
+    ratios = np.divide(result["ishap_seconds"], result["bare_seconds"]).tolist()
     return {
         "Instances": instances,
         "Rows": result["rows"],
         "Bare ms": 1000 * result["bare_seconds"],
-        "Our ms": 1000 * result["ishap_seconds"],
-        "Ratio": result["ishap_seconds"] / result["bare_seconds"],
+        **{f"Ratio, {mode}": ratio for mode, ratio in zip(servers, ratios, strict=True)},
     }
 
 
@@ -89,7 +95,13 @@ def distant_model(client):
 
 def main():
     authors, bare = [], []
-    with tempfile.TemporaryDirectory() as folder, Server(folder) as server:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(folder, "--model-dedicated") as dedicated,
+        Server(folder) as server,
+    ):
+        servers = {"dedicated": dedicated, "default": server}
+        clients = {mode: each.client() for mode, each in servers.items()}
         training, table = Path(folder, "training.csv"), Path(folder, "features.csv")
         for name, features, target in datasets.available("bike", "cancer"):
             features.assign(target=target).to_csv(training, index=False)
@@ -97,8 +109,13 @@ def main():
             for trees in (100, 1000):
                 case = {"Data": name, "Trees": trees}
                 with demo_model(training, "target", "--trees", trees) as endpoint:
-                    bare += [case | against_bare(server, endpoint, table, n) for n in (1, 16)]
-                    authors.append(case | against_authors(server.client(), endpoint, features))
+                    for instances in (1, 16):
+                        progress(
+                            name, trees, "trees:", instances, "instance(s) beside a bare client"
+                        )
+                        bare.append(case | against_bare(servers, endpoint, table, instances))
+                    progress(name, trees, "trees: beside the authors' package")
+                    authors.append(case | against_authors(clients, endpoint, features))
         print_table("Against the authors' package", authors)
         print_table("Against a bare client", bare)
         print_table("30 features, a model 20 ms away", [distant_model(server.client())])

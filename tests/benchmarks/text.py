@@ -14,7 +14,7 @@ import numpy as np
 import shap
 
 from ishap_client import explain
-from report import print_table
+from report import print_table, progress
 from support.programs import ROOT
 
 MODEL = "distilbert/distilbert-base-uncased-finetuned-sst-2-english"
@@ -146,6 +146,8 @@ def measure(sentences):
     """For each explainer, a line for each sentence and seed. shap may take as many rows as we."""
     known, lines = load_answers(sentences), defaultdict(list)
     for sentence, seed in product(sentences, SEEDS):
+        if seed == SEEDS[0]:
+            progress(sentence)
         lines["ishap"].append(ours := score(known, sentence, by_ishap, seed))
         lines['ishap, search="none"'].append(score(known, sentence, by_ishap, seed, search="none"))
         for algorithm in ("partition", "permutation"):

@@ -19,7 +19,7 @@ import pandas as pd
 from sklearn import datasets, ensemble, neural_network, preprocessing
 
 import core_library
-from report import print_table
+from report import print_table, progress
 
 ROWS, INSTANCES, SEEDS = 100, 10, (11, 12)
 SWEPT = ["strength_weight", "prior_contexts", "pair_penalty", "features_in_price"]
@@ -117,6 +117,7 @@ def make_cases():
     for name, (data, model) in trials.items():
         if data is None:
             continue
+        progress("training on", name)
         rows = preprocessing.scale(data[0])
         model = pickle.loads(pickle.dumps(model))
         model.fit(rows, data[1] if data[1].dtype == bool else preprocessing.scale(data[1]))
@@ -196,6 +197,7 @@ def measure(constants, background, instances, models, groups):
 
 
 def trial(words):
+    progress("trying", words or "the defaults")
     constants = core_library.tuning(
         {k: float(v) for k, v in (word.split("=") for word in words.split())}
     )

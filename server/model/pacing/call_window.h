@@ -17,6 +17,7 @@ class CallWindow {
   int limit() const;
   // A call started as one of `in_flight`, and ran at this share of its usual speed.
   void Record(int in_flight, double speed);
+  void Open() { window_ = most_; }
   void Halve();
   void Restart();
 

@@ -10,6 +10,7 @@ constexpr absl::Duration kTimingNoise = absl::Milliseconds(1);
 
 void Pacer::Configure(int max_calls, bool dedicated) {
   window_.SetMost(max_calls);
+  if (dedicated && !dedicated_) window_.Open();
   dedicated_ = dedicated;
 }
 
@@ -31,6 +32,11 @@ absl::Duration Pacer::End(const Flight& flight, bool answered, absl::Time now) {
   const int64_t size_before = sizer_.rows();
   sizer_.Record({flight.rows, taken, flight.in_flight == 1, is_probe});
   if (is_probe) return absl::ZeroDuration();
+  if (dedicated_) {
+    // A call that waits there delays no one, and keeps the model busy between two others.
+    window_.Record(flight.in_flight, 1);
+    return absl::ZeroDuration();
+  }
   // While the size leaps, a call's usual time is not known, and waiting would be taken for work.
   if (2 * flight.rows > size_before && sizer_.rows() > 2 * size_before) {
     window_.Restart();
@@ -38,7 +44,7 @@ absl::Duration Pacer::End(const Flight& flight, bool answered, absl::Time now) {
     window_.Record(flight.in_flight,
                    absl::FDivDuration(sizer_.Expected(flight.rows) + kTimingNoise, taken));
   }
-  return dedicated_ || flight.in_flight > 1 ? absl::ZeroDuration() : sizer_.Pause();
+  return flight.in_flight > 1 ? absl::ZeroDuration() : sizer_.Pause();
 }
 
 }  // namespace ishap::model

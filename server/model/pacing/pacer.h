@@ -22,7 +22,8 @@ class Pacer {
     Pace pace = Pace::kPaced;
   };
 
-  // For a `dedicated` model, which serves no one else, only the calls in flight are adapted.
+  // For a `dedicated` model, which serves no one else, only its own refusals lower the calls in
+  // flight.
   void Configure(int max_calls, bool dedicated);
 
   int call_limit() const { return window_.limit(); }

@@ -148,6 +148,7 @@ absl::StatusOr<Cell> ToCell(const tables::Value& value, Datatype type, Dictionar
 
 Cell RealCell(double value, Datatype type) {
   if (std::isnan(value)) return std::bit_cast<Cell>(std::numeric_limits<double>::quiet_NaN());
+  if (type == kFp32) return std::bit_cast<Cell>(double{static_cast<float>(value)});
   const Cell cell = std::bit_cast<Cell>(value);
   return type == kFp64 ? cell : std::bit_cast<Cell>(NumberFromWireBits(WireBits(cell, type), type));
 }

@@ -13,11 +13,24 @@ template <typename Word, typename Convert>
 std::string Pack(const InputPlan& input, Rows rows, Convert convert) {
   std::string raw(rows.size() * input.columns.size() * sizeof(Word), '\0');
   char* out = raw.data();
-  ForEachCell(input, rows, [&](core::Cell cell) {
+  const auto put = [convert](char* to, core::Cell cell) {
     const auto word = static_cast<Word>(convert(cell));
-    std::memcpy(out, &word, sizeof word);
-    out += sizeof word;
-  });
+    std::memcpy(to, &word, sizeof word);
+  };
+  const std::span<const int> columns = input.columns;
+  // The usual matrix takes its columns as they stand, in a loop that the compiler can vectorise.
+  const bool in_order =
+      std::ranges::adjacent_find(columns, [](int a, int b) { return b != a + 1; }) == columns.end();
+  for (const core::Cell* row : rows) {
+    if (in_order && !columns.empty()) {
+      const core::Cell* first = row + columns[0];
+#pragma omp simd
+      for (size_t k = 0; k < columns.size(); ++k) put(out + k * sizeof(Word), first[k]);
+    } else {
+      for (size_t k = 0; k < columns.size(); ++k) put(out + k * sizeof(Word), row[columns[k]]);
+    }
+    out += columns.size() * sizeof(Word);
+  }
   return raw;
 }
 

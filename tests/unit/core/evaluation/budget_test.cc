@@ -221,11 +221,13 @@ TEST(Failures, BadNumbersAreRefusedByName) {
 
 TEST(SharedModel, SendsARowOnceAndRepeatsWhenAsked) {
   ToyModel inner([](const Row& x) { return 2 * x[0]; });
-  SharedModel shared(inner, 1, 1);
+  SharedModel shared(inner, 1, 1, 0);
   const auto ask = [&](const Row& values, int repeats) {
     std::vector<Cell> cells;
     for (const double value : values) cells.push_back(std::bit_cast<Cell>(value));
-    return shared.Predict({cells, static_cast<int>(cells.size()), repeats})->values;
+    std::vector<RowKey> keys(cells.size() - repeats);
+    for (size_t k = 0; k < keys.size(); ++k) keys[k] = KeyOf({&cells[k], 1});
+    return shared.Predict({cells, static_cast<int>(cells.size()), repeats, keys})->values;
   };
   EXPECT_EQ(ask({1, 2}, 0), (Row{2, 4}));
   EXPECT_EQ(ask({2, 3, 1}, 1), (Row{4, 6, 2}));

@@ -88,14 +88,15 @@ TEST_F(CredentialsTest, ARefusalRenewsOnceUntilTheNewSecretHasWorked) {
 }
 
 TEST(ParseSecret, ReadsEverySpellingOfTheExpiry) {
+  constexpr const char* kFromSts =
+      "<R><AccessKeyId>k</AccessKeyId><SecretAccessKey>s</SecretAccessKey>"
+      "<Expiration>1970-01-01T00:17:40.000Z</Expiration></R>";
   const absl::Time asked = absl::FromUnixSeconds(1'000);
   for (const char* answer :
        {R"({"access_token":"t","expires_in":60})", R"({"access_token":"t","expires_in":"60"})",
         R"({"accessToken":"t","expires_on":1060})",
         R"({"access_token":"t","expiry":"1970-01-01T01:17:40+01:00","expires_in":3600})",
-        R"({"status":{"token":"t","expirationTimestamp":"1970-01-01T00:17:40Z"}})",
-        "<R><AccessKeyId>k</AccessKeyId><SecretAccessKey>s</SecretAccessKey>"
-        "<Expiration>1970-01-01T00:17:40.000Z</Expiration></R>"})
+        R"({"status":{"token":"t","expirationTimestamp":"1970-01-01T00:17:40Z"}})", kFromSts})
     EXPECT_EQ(ParseSecret(answer, asked)->expiry, asked + absl::Minutes(1)) << answer;
   EXPECT_EQ(ParseSecret("token\n", asked)->expiry, absl::InfiniteFuture());
 }
