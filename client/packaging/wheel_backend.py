@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import licences
+
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAMS = ("ishap", "ishap-server")
 
@@ -54,6 +56,13 @@ def build_wheel(
         (inside := source / "src/ishap_client/_bin").mkdir()
         for program in PROGRAMS:
             _run("strip", "-o", inside / program, programs / program)
+        licences.collect([programs / program for program in PROGRAMS], source / "bundled")
+        settings = (source / "pyproject.toml").read_text()
+        settings = settings.replace(
+            "[project]\n", '[project]\nlicense-files = ["LICENSE", "bundled/**/*"]\n'
+        )
+        commands = "".join(f'{name} = "ishap_client._programs:run_bundled"\n' for name in PROGRAMS)
+        (source / "pyproject.toml").write_text(f"{settings}\n[project.scripts]\n{commands}")
         # A package with programs belongs among the platform's, where auditwheel looks for them.
         (source / "setup.py").write_text(
             "import setuptools\nsetuptools.setup(has_ext_modules=lambda: True)\n"

@@ -1,4 +1,5 @@
 #include <cmath>
+#include <functional>
 #include <numeric>
 
 #include "absl/strings/str_cat.h"
@@ -20,7 +21,7 @@ using Cells = std::vector<std::string>;
 
 // These keep a page of many instances small. Each further one takes a line of a table.
 constexpr size_t kMostDrawn = 100;
-constexpr size_t kMostDrawnBytes = 1'500'000;
+constexpr size_t kMostDrawnBytes = 2'000'000;
 constexpr size_t kOpenLines = 20;
 constexpr int kMostListedParts = 100;
 
@@ -30,13 +31,26 @@ html{color-scheme:light dark;background:var(--paper);color:var(--ink);font:15px/
 body{max-width:900px;margin:0 auto;padding:16px;overflow-wrap:anywhere}
 h1{font-size:22px;margin:8px 0}h2{font-size:17px;margin:28px 0 4px}a{color:inherit}p,ul{margin:8px 0}
 .note{color:var(--faint);font-size:13px}.warning{border-left:4px solid #f0a818;background:var(--box);padding:6px 10px}
-.wide{overflow-x:auto}svg{display:block;width:100%;min-width:720px}summary{cursor:pointer;margin:8px 0}
+.scrolls{overflow-x:auto}svg{display:block;width:100%}svg.narrow{display:none;max-width:480px}summary{cursor:pointer;margin:8px 0}
 table{border-collapse:collapse;width:100%;font-size:14px}th{color:var(--faint);font-weight:500;white-space:nowrap}
 th,td{padding:4px 8px;border-bottom:1px solid var(--line);text-align:right;vertical-align:top;font-variant-numeric:tabular-nums}
 td{white-space:nowrap}td.words{white-space:normal;min-width:160px}.words{text-align:left}
 .one-of-many{display:none;scroll-margin-top:100px}.one-of-many:target{display:block}.one-of-many:target~#overview{display:none}
+@media (max-width:700px){svg.wide{display:none}svg.narrow{display:block}h1{font-size:19px}ul{padding-left:20px}table{font-size:13px}th,td{padding:4px}td.words{min-width:90px}}
 @media print{.one-of-many{display:block;break-after:page}}
 )";
+
+// In both sizes, of which the page's style shows one.
+std::string Picture(const std::string& description, const std::vector<std::string>& names,
+                    const std::function<void(Canvas&)>& draw) {
+  std::string html;
+  for (const Canvas::Size size : {Canvas::Size::kWide, Canvas::Size::kNarrow}) {
+    Canvas canvas(size, names);
+    draw(canvas);
+    html += canvas.InlineSvg(description);
+  }
+  return html;
+}
 
 std::string Isolated(const std::string& text) { return StrCat("<bdi>", Escape(text), "</bdi>"); }
 
@@ -51,7 +65,7 @@ std::string Table(const Cells& headings, std::span<const Cells> rows) {
   const auto align = [&](size_t column) {
     return headings[column].starts_with('<') ? " class=\"words\">" : ">";
   };
-  std::string html = "<div class=\"wide\"><table><tr>";
+  std::string html = "<div class=\"scrolls\"><table><tr>";
   for (size_t k = 0; k < headings.size(); ++k)
     StrAppend(&html, "<th", align(k), absl::StripPrefix(headings[k], "<"), "</th>");
   for (const Cells& row : rows) {
@@ -92,11 +106,11 @@ std::string InstanceView(const v1::ExplainResponse& result, const View& view, in
                   Escape(result.failure().message()), "</p>\n");
   const v1::Explanation explanation = WithReadableNames(result.explanation());
   std::string html = StrCat("<h1>", Escape(Headline(explanation)), "</h1>\n");
+  const std::vector<std::string> names = FeatureNames(explanation);
   if (!explanation.split_columns().empty()) {
-    Canvas input;
-    DrawSplitColumns(explanation, input);
-    html += input.InlineSvg(
-        "The model's input, red where it raises the prediction and blue where it lowers it");
+    html +=
+        Picture("The model's input, red where it raises the prediction and blue where it lowers it",
+                names, [&](Canvas& canvas) { DrawSplitColumns(explanation, canvas); });
   }
   html += "<ul>";
   for (const std::string& sentence : Findings(explanation))
@@ -104,17 +118,14 @@ std::string InstanceView(const v1::ExplainResponse& result, const View& view, in
   html += "</ul>";
   for (const v1::Warning& warning : explanation.warnings())
     StrAppend(&html, "<p class=\"warning\">", Escape(warning.message()), "</p>\n");
-  Canvas canvas;
-  DrawWaterfall(explanation, view, canvas);
-  DrawGraph(explanation, canvas);
-  const std::string source = Source(explanation);
-  return StrCat(
-      html,
-      canvas.InlineSvg(
-          "The parts from the average to the prediction; the table below has the numbers"),
-      EffectsTable(explanation, most_parts), "<p class=\"note\">Instance ",
-      int64_t{explanation.instance_index()} + 1, source.empty() ? "" : ", ", Escape(source), ". ",
-      Effort(explanation), "</p>\n");
+  html += Picture("The parts from the average to the prediction; the table below has the numbers",
+                  names, [&](Canvas& canvas) {
+                    DrawWaterfall(explanation, view, canvas);
+                    DrawGraph(explanation, canvas);
+                  });
+  const std::string origin = Origin(explanation);
+  return StrCat(html, EffectsTable(explanation, most_parts), "<p class=\"note\">", Escape(origin),
+                origin.empty() ? "" : ". ", Effort(explanation), "</p>\n");
 }
 
 // Places in the results: all of a few, and of many the highest and the lowest predictions in turn.
@@ -131,13 +142,15 @@ std::vector<size_t> OrderOfInterest(Results results) {
   return order;
 }
 
-Cells InstanceLine(const v1::ExplainResponse& result, size_t index, bool drawn) {
-  std::string number = StrCat(int64_t{result.instance_index()} + 1);
+// `largest` is the largest value of all lines, so that a column has the same decimals throughout.
+Cells InstanceLine(const v1::ExplainResponse& result, size_t index, bool drawn, double largest) {
+  std::string number = Escape(InstanceName(result));
+  if (number.empty()) number = StrCat(index + 1);
   if (drawn) number = StrCat("<a href=\"#i", index + 1, "\">", number, "</a>");
   const v1::Explanation explanation = WithReadableNames(result.explanation());
   const TopParts top = TopPartsOf(explanation, 1, INT32_MAX);
   if (top.shown.empty()) return {number, "failed", Escape(result.failure().message()), ""};
-  const Numbers numbers(explanation);
+  const Numbers numbers(largest, IsProbability(explanation.output()));
   return {number,
           numbers.Level(explanation.prediction()) + (explanation.cut_short() ? " (cut short)" : ""),
           JoinNames(top.shown[0]->features()), numbers.Signed(top.shown[0]->value())};
@@ -147,17 +160,20 @@ std::string ManyView(Results results, const View& view) {
   std::string html;
   std::vector<bool> drawn(results.size());
   std::vector<Cells> lines;
+  double largest = 0;
+  for (const v1::ExplainResponse& result : results)
+    largest = std::max(largest, LargestValue(result.explanation()));
   for (const size_t index : OrderOfInterest(results)) {
     if (html.size() > kMostDrawnBytes) break;
     StrAppend(&html, "<section class=\"one-of-many\" id=\"i", index + 1,
               "\"><nav><a href=\"#overview\">All instances</a></nav>\n",
               InstanceView(results[index], view, view.top), "</section>\n");
     drawn[index] = true;
-    lines.push_back(InstanceLine(results[index], index, true));
+    lines.push_back(InstanceLine(results[index], index, true, largest));
   }
   const size_t count = lines.size();
   for (size_t index = 0; index < results.size(); ++index) {
-    if (!drawn[index]) lines.push_back(InstanceLine(results[index], index, false));
+    if (!drawn[index]) lines.push_back(InstanceLine(results[index], index, false, largest));
   }
   const int64_t explained = std::ranges::count_if(results, &v1::ExplainResponse::has_explanation);
   StrAppend(&html, "<section id=\"overview\"><h1>", Count(explained, "prediction"),
@@ -166,9 +182,8 @@ std::string ManyView(Results results, const View& view) {
     StrAppend(&html, "<p class=\"warning\">", Count(std::ssize(results) - explained, "instance"),
               " failed; the table below says why.</p>\n");
   for (const Overview& overview : Summarise(results)) {
-    Canvas canvas;
-    DrawOverview(overview, view, canvas);
-    html += canvas.InlineSvg("What drives " + overview.subject);
+    html += Picture("What drives " + overview.subject, FeatureNames({&overview, 1}),
+                    [&](Canvas& canvas) { DrawOverview(overview, view, canvas); });
   }
   html += "<h2>Each instance</h2>\n";
   if (count < results.size())

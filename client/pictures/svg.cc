@@ -2,16 +2,19 @@
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/sentences.h"
 #include "client/pictures/words/splits.h"
+#include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
 
 std::string Svg(Results results, const View& view) {
-  Canvas canvas;
   if (results.size() != 1 || !results[0].has_explanation()) {
-    for (const Overview& overview : Summarise(results)) DrawOverview(overview, view, canvas);
+    const std::vector<Overview> overviews = Summarise(results);
+    Canvas canvas(Canvas::Size::kWide, FeatureNames(overviews));
+    for (const Overview& overview : overviews) DrawOverview(overview, view, canvas);
     return canvas.Document("The features and the pairs that matter across instances");
   }
   const v1::Explanation explanation = WithReadableNames(results[0].explanation());
+  Canvas canvas(Canvas::Size::kWide, FeatureNames(explanation));
   canvas.Heading(
       Headline(explanation),
       absl::StrCat("Red raises the prediction and blue lowers it",

@@ -3,7 +3,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_split.h"
+#include "absl/strings/str_join.h"
 #include "client/pictures/pictures.h"
 #include "client/pictures/terminal_text.h"
 #include "client/pictures/words/parts.h"
@@ -45,16 +45,19 @@ std::string Bar(double value, double largest, bool light) {
                    : empty + "\u2502" + body + Repeat("\u258c", half) + gap;
 }
 
-std::string Label(const v1::Part& part, int member, const char* brace) {
+using Names = std::span<const std::string>;
+
+std::string Label(const v1::Part& part, int member, const char* brace, Names names) {
   const std::string value = Shorten(ShownValue(part, member), kValueWidth);
   return absl::StrCat(
       brace,
-      Shorten(part.features(member), kLabelWidth - DisplayWidth(value) - DisplayWidth(brace) - 3),
+      Shorten(part.features(member), kLabelWidth - DisplayWidth(value) - DisplayWidth(brace) - 3,
+              Unit::kColumns, names),
       value.empty() ? "" : " = ", value);
 }
 
 void AddLines(const std::string& label, const v1::Part& part, const Numbers& numbers,
-              double largest, std::vector<Line>& lines) {
+              double largest, Names names, std::vector<Line>& lines) {
   lines.push_back({{label, numbers.Signed(part.value()), numbers.Margin(part.std_error()),
                     Bar(part.value(), largest, false), numbers.Signed(part.individual_effect()),
                     part.features_size() == 1 ? "" : numbers.Signed(part.interaction_effect()),
@@ -62,8 +65,9 @@ void AddLines(const std::string& label, const v1::Part& part, const Numbers& num
                     part.has_confidence() ? Percent(part.confidence()) : ""}});
   if (part.features_size() < 2) return;
   for (int left = part.features_size(); const int member : MembersBySize(part)) {
-    Line& line = lines.emplace_back(
-        Line{{Label(part, member, --left > 0 ? " \u251c " : " \u2514 "), "", "", Bar(0, 1, true)}});
+    Line& line =
+        lines.emplace_back(Line{{Label(part, member, --left > 0 ? " \u251c " : " \u2514 ", names),
+                                 "", "", Bar(0, 1, true)}});
     if (!HasContributions(part)) continue;
     line.cells[kValue] = numbers.Signed(part.contributions(member).value());
     line.cells[kError] = numbers.Margin(part.contributions(member).std_error());
@@ -71,15 +75,14 @@ void AddLines(const std::string& label, const v1::Part& part, const Numbers& num
   }
 }
 
+std::string GroupLabel(const v1::Part& part, const Numbers& numbers) {
+  const std::string note = IsDoubtful(part) ? "doubtful" : OneByOne(part, numbers);
+  return absl::StrCat("these ", part.features_size(), " together",
+                      note.empty() ? "" : " (" + note + ")");
+}
+
 std::string Wrapped(const std::string& sentence) {
-  std::string text;
-  int used = 0;
-  for (const std::string& word : std::vector<std::string>(absl::StrSplit(sentence, ' '))) {
-    const bool fits = used + 1 + DisplayWidth(word) <= kColumns;
-    absl::StrAppend(&text, text.empty() ? "" : fits ? " " : "\n", Shorten(word, kColumns));
-    used = (fits && used > 0 ? used + 1 : 0) + DisplayWidth(word);
-  }
-  return text + "\n";
+  return sentence.empty() ? "" : absl::StrJoin(Wrap(sentence, kColumns), "\n") + "\n";
 }
 
 std::string Align(const std::vector<Line>& lines, const View& view) {
@@ -124,6 +127,7 @@ std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
     for (const v1::Contribution& own : part->contributions())
       largest = std::max(largest, std::abs(own.value()));
   }
+  const std::vector<std::string> names = FeatureNames(explanation);
   const Line rule{{}, true};
   std::vector<Line> lines;
   if (view.effects)
@@ -131,16 +135,13 @@ std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
   lines.insert(lines.end(),
                {{{NameOfBase(explanation), numbers.Level(explanation.base_value())}}, rule});
   for (const v1::Part* part : top_parts.shown) {
-    AddLines(part->features_size() == 1 ? Label(*part, 0, "")
-                                        : absl::StrCat("these ", part->features_size(), " together",
-                                                       IsDoubtful(*part) ? " (doubtful)" : ""),
-             *part, numbers, largest, lines);
+    AddLines(part->features_size() == 1 ? Label(*part, 0, "", names) : GroupLabel(*part, numbers),
+             *part, numbers, largest, names, lines);
   }
   if (top_parts.rest_count > 0)
-    AddLines(Count(top_parts.rest_count, "smaller part"), top_parts.rest, numbers, largest, lines);
+    AddLines(Count(top_parts.rest_count, "smaller part"), top_parts.rest, numbers, largest, names,
+             lines);
   lines.insert(lines.end(), {rule, {{"prediction", numbers.Level(explanation.prediction())}}});
-  const std::string doubts = Doubts(top_parts.shown);
-  const std::string source = Source(explanation);
   std::string texts;
   std::string splits;
   for (const v1::SplitColumn& column : explanation.split_columns()) {
@@ -148,14 +149,12 @@ std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
     splits += Wrapped(HowSplit(column));
   }
   return absl::StrCat(
-      Wrapped(absl::StrCat("Instance ", int64_t{explanation.instance_index()} + 1,
-                           source.empty() ? "" : ", ", source)),
-      Wrapped(Headline(explanation)), "\n", texts,
+      Wrapped(Origin(explanation)), Wrapped(Headline(explanation)), "\n", texts,
       Align(lines, view) + "\n" +
           (view.effects
                ? "Value = individual + interaction (inside the part) + shared (with other parts).\n"
                : ""),
-      doubts.empty() ? "" : Wrapped(doubts), splits, Wrapped(Effort(explanation)));
+      Wrapped(Doubts(top_parts.shown)), splits, Wrapped(Effort(explanation)));
 }
 
 }  // namespace ishap::pictures

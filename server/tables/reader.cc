@@ -36,7 +36,9 @@ absl::StatusOr<File> TableOfNpy(const std::string& bytes, const ReadOptions& opt
 
 absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
   if (IsNpy(bytes)) return TableOfNpy(bytes, options);
-  ISHAP_ASSIGN(const text::Decoded text, text::Decode(std::move(bytes), options.encoding));
+  ISHAP_ASSIGN(const text::Decoded text,
+               text::Decode(std::move(bytes), options.encoding,
+                            ", or name its encoding with --encoding, such as GBK or SHIFT_JIS"));
   const std::string_view whole = text::Trim(text.utf8);
   if ((whole.starts_with("```") || whole.starts_with("//") || whole.starts_with('#')) &&
       LooksLikeJson(whole.substr(whole.find('\n') + 1))) {

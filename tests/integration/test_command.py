@@ -37,7 +37,7 @@ def test_the_table_runs_from_base_to_prediction(explain, fake):
     assert lines[1] == "Why is the output 'y' 7.00, against an average of 1.00?"
     assert [line.split() for line in lines[3:11] if "──" not in line] == [
         ["average", "1.00"],
-        ["these", "2", "together", "+5.50", "│██████████"],
+        ["these", "2", "together", "(one", "by", "one", "+1.50)", "+5.50", "│██████████"],
         ["├", "b", "=", "3", "+3.00", "│░░░░░░"],
         ["└", "a", "=", "2", "+2.50", "│░░░░░"],
         ["c", "=", "1", "+0.50", "│█"],
@@ -161,3 +161,12 @@ def test_the_demo_model_learns_an_interaction_with_text(write, labels):
             *("--background", data, "--drop", "y", "--instances", row),
         )
     assert done.stdout.splitlines()[1].startswith('0,"smoker & bmi"')
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("GBK", "年龄丂"), ("SHIFT_JIS", "年齢　数")])
+def test_an_east_asian_file_is_pointed_to_its_flag(fake, tmp_path, encoding, name):
+    path = tmp_path / "rows.csv"
+    path.write_bytes(f"{name},b,c\n0,0,0\n1,1,1\n".encode(encoding))
+    command = ("explain", *fake().flags, "--background", path, "--row", 1)
+    assert "--encoding" in ishap(*command, check=False).stderr
+    assert name[:2] in ishap(*command, "--encoding", encoding).stdout

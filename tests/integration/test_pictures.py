@@ -7,6 +7,7 @@ import json
 import re
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 
 import ishap_client
@@ -102,7 +103,8 @@ def test_a_doubtful_group_is_marked_and_a_sure_one_is_not(explain, fake, form):
     for confidence, marked in ((0.3, True), (0.9, False)):
         for part in explanation["parts"]:
             part["confidence"] = confidence
-        assert render(json.dumps(explanation), form).stdout.count("(doubtful)") == marked
+        marks = render(json.dumps(explanation), form).stdout.count("(doubtful)")
+        assert marks == marked * (2 if form == "html" else 1)  # a page holds two widths
 
 
 @pytest.mark.skipif(SANITIZED, reason="reading 4,000 explanations is too slow under a sanitizer")
@@ -115,27 +117,85 @@ def test_many_instances_make_a_small_page_and_one_overview(client):
     assert int(svg.get("height")) < 1_500 and "feature 0 & feature 1" in words
 
 
+def words_of(text):
+    svg = ElementTree.fromstring(render(text, "svg").stdout)
+    return [e.text or e[0].tail for e in svg.iter("{http://www.w3.org/2000/svg}text")]
+
+
+def test_the_overview_gives_each_categorys_mean():
+    rows = pd.DataFrame({"home": ["own", "rent", "rent", "free"], "age": [1.0, 2, 3, 4]})
+    found = ishap_client.explain(
+        lambda x: x.home.map({"own": -4, "rent": 2, "free": 0}) + x.age, rows, rows
+    )
+    words = words_of(found.to_json())
+    start = words.index("rent")
+    assert words[start : start + 6] == ["rent", "+2.00", "free", "0", "own", "-4.00"]
+
+
+def test_no_feature_has_two_dependence_plots(client):
+    rows = normal_rows(30, 5)
+    with ishap_client.serve(lambda x: x[:, 0] * x[:, 1:].sum(1)) as model:
+        words = words_of(client.explain_many(model, rows, rows).to_json())
+    titles = [word for word in words if word.startswith("Contribution of")]
+    assert len(set(titles)) == len(titles) == 4
+
+
+def test_long_names_stay_apart_when_shortened(client):
+    names = [
+        f"customer_average_{kind}_amount_in_the_last_twelve_calendar_months_eur"
+        for kind in ("deposit", "withdrawal", "transfer")
+    ]
+    text = saved(client, names)
+    for shown in (render(text, "table").stdout, " ".join(words_of(text))):
+        assert names[0] not in shown and all(kind in shown for kind in ("dep", "wit", "tra"))
+
+
+def test_pairs_are_sorted_by_the_number_shown(hostile):
+    explanation = json.loads(hostile)
+    explanation["graph"]["edges"] = [
+        {"first": HOSTILE[0], "second": HOSTILE[1], "effect": 4, "strength": 9},
+        {"first": HOSTILE[1], "second": HOSTILE[2], "effect": -6, "strength": 6},
+    ]
+    shown = " ".join(words_of(json.dumps(explanation)))
+    assert re.findall(r"the prediction by (\d)", shown) == ["6", "4"]
+
+
+def test_a_column_has_one_number_of_decimals(explain, fake):
+    page = explain(fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|1,1,1.2|20,30,1", "--format", "html").stdout
+    cells = re.findall(
+        r"<td[^>]*>[-+]?\d+\.?(\d*)<", page.split("Each instance")[1].split("</table>")[0]
+    )
+    assert len(cells) == 4 and len(set(map(len, cells))) == 1, cells
+
+
 # Runs beside the page, whose own policy allows no script.
-INSPECTOR = """<iframe width=1050 height=900 src="page.html"></iframe><pre></pre><script>
+INSPECTOR = """<iframe width=WIDTH height=900 src="page.html"></iframe><pre></pre><script>
 onload = () => {
   const view = frames[0], page = view.document, shown = e => e.getClientRects().length > 0;
   const headings = () => [...page.querySelectorAll("h1")].filter(shown).map(e => e.textContent);
   const report = {first: headings()};
+  const box = e => e.getBoundingClientRect(), faults = [];
+  const meet = (a, b) =>
+    a.left < b.right && b.left < a.right && a.top < b.bottom - 3 && b.top < a.bottom - 3;
+  const inspect = () => {
+    const svg = [...page.querySelectorAll("svg")].find(shown), frame = box(svg);
+    const texts = [...svg.querySelectorAll("text")], root = page.documentElement;
+    if (Math.max(frame.right, root.scrollWidth) > root.clientWidth) faults.push("scrolls");
+    if (frame.width < 0.9 * svg.viewBox.baseVal.width) faults.push("shrunk");
+    for (const a of texts) {
+      if (box(a).left < frame.left || box(a).right > frame.right) faults.push("cut " + a.innerHTML);
+      if (texts.some(b => a != b && meet(box(a), box(b)))) faults.push("covered " + a.innerHTML);
+    }
+    return frame.height;
+  };
+  inspect();
   page.querySelector('#overview a[href="#i2"]').click();
   setTimeout(() => {
-    const svg = [...page.querySelectorAll("svg")].find(shown), frame = svg.getBoundingClientRect();
-    const texts = [...svg.querySelectorAll("text")], box = e => e.getBoundingClientRect();
-    const meet = (a, b) =>
-      a.left < b.right && b.left < a.right && a.top < b.bottom - 3 && b.top < a.bottom - 3;
     Object.assign(report, {
-      second: headings(), height: frame.height, scripts: page.scripts.length,
+      second: headings(), height: inspect(), faults, scripts: page.scripts.length,
       fetched: view.performance.getEntriesByType("resource").length,
       text: [...page.querySelectorAll("section")].find(shown).innerText,
       background: view.getComputedStyle(page.documentElement).backgroundColor,
-      clipped: texts.filter(e => box(e).left < frame.left || box(e).right > frame.right)
-        .map(e => e.innerHTML),
-      overlapping: texts.filter(a => texts.some(b => a != b && meet(box(a), box(b))))
-        .map(e => e.innerHTML),
     });
     document.querySelector("pre").textContent = JSON.stringify(report);
   }, 200);
@@ -144,7 +204,8 @@ onload = () => {
 
 
 @pytest.mark.parametrize(("width", "dark"), [(3, False), (300, True)])
-def test_the_page_in_a_browser(client, write, tmp_path, width, dark):
+@pytest.mark.parametrize("pixels", [1050, 390])
+def test_the_page_in_a_browser(client, write, tmp_path, width, dark, pixels):
     names = [*LONG, *HOSTILE, *(f"feature {k}" for k in range(width))][:width] if dark else HOSTILE
     write("page.html", render(saved(client, names, count=3), "html").stdout)
     dom = run(
@@ -160,19 +221,15 @@ def test_the_page_in_a_browser(client, write, tmp_path, width, dark):
             "--host-resolver-rules=MAP * ~NOTFOUND",
             "--no-proxy-server",
         ),
+        "--hide-scrollbars",  # as on a phone
         *("--allow-file-access-from-files", "--virtual-time-budget=5000", "--dump-dom"),
         f"--blink-settings=preferredColorScheme={0 if dark else 1}",
-        write("inspector.html", INSPECTOR).as_uri(),
+        write("inspector.html", INSPECTOR.replace("WIDTH", str(pixels))).as_uri(),
     ).stdout
     report = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
     assert report["first"] == ["3 predictions explained"]
     assert len(report["second"]) == 1 and report["second"][0].startswith("Why ")
-    assert (report["scripts"], report["fetched"], report["clipped"], report["overlapping"]) == (
-        0,
-        0,
-        [],
-        [],
-    )
+    assert (report["scripts"], report["fetched"], report["faults"]) == (0, 0, [])
     assert names[0] in report["text"] and "together raise the prediction by" in report["text"]
     assert report["height"] < 1_500  # the small parts are summed
     assert report["background"] == ("rgb(18, 22, 28)" if dark else "rgb(255, 255, 255)")

@@ -48,7 +48,11 @@ def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
     assert re.search(r"^explanations: [1-9]", said, re.M)
 
 
-def test_links_lead_to_files():
+def test_links_lead_to_files_and_headings():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for name, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if heading:
+                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+                assert heading in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]

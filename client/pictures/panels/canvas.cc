@@ -26,7 +26,7 @@ const char* const kCanvasStyle = R"(
 .ishap .grid{stroke:var(--line)}.ishap .step{stroke:var(--faint)}.ishap .mark{stroke:var(--ink);stroke-width:1.2;fill:none}
 .ishap .up,.ishap text.up{fill:var(--up)}.ishap .down,.ishap text.down{fill:var(--down)}.ishap .light{opacity:.42}.ishap .plain{fill:var(--faint)}
 .ishap .more{stroke:var(--up)}.ishap .less{stroke:var(--down);stroke-dasharray:9 4}.ishap .mixed{stroke:var(--faint);stroke-dasharray:2 4}
-.ishap .dots{stroke:var(--faint);stroke-width:5;stroke-linecap:round;opacity:.85}.ishap .node{stroke:var(--ink);stroke-width:11;stroke-linecap:round}
+.ishap .dots{stroke:var(--faint);stroke-width:5;stroke-linecap:round;opacity:.85}.ishap .pale{stroke-width:3.5;opacity:.4}.ishap .node{stroke:var(--ink);stroke-width:11;stroke-linecap:round}
 .ishap text.word{font-size:15px}.ishap .grey{filter:grayscale(1);opacity:.4}.ishap .series{stroke:var(--ink);stroke-width:1;fill:none;opacity:.6}
 .ishap .raises{stroke:var(--up);fill:none;stroke-width:2.5}.ishap .lowers{stroke:var(--down);fill:none;stroke-width:2.5}.ishap .link{stroke-width:1;stroke-dasharray:2 2}
 .ishap text.halo{paint-order:stroke;stroke:var(--paper);stroke-width:3.5;stroke-linejoin:round}.ishap .cell{stroke:var(--line);fill:none}
@@ -61,14 +61,35 @@ std::string Axis::Label(double tick, bool percent) const {
                          percent ? 100 * tick : tick);
 }
 
+std::string Canvas::Fit(const std::string& name, int room) const {
+  return Shorten(name, room, Unit::kPixels, names_);
+}
+
+std::string Canvas::FitPair(const std::string& first, const std::string& second, int room) const {
+  const int both = room - DisplayWidth(" & ", Unit::kPixels);
+  const std::string head =
+      Fit(first, std::max(both / 2, both - DisplayWidth(second, Unit::kPixels)));
+  return head + " & " + Fit(second, both - DisplayWidth(head, Unit::kPixels));
+}
+
 void Canvas::Text(const char* classes, double x, double y, const std::string& text, int room) {
-  // Bold and large letters are broader than those that the widths are for.
-  const std::string_view kind = classes;
-  if (kind.find("title") != std::string_view::npos) room = room * 3 / 4;
-  if (kind.find("strong") != std::string_view::npos) room = room * 9 / 10;
+  if (text.empty()) return;
+  // Bold letters are broader than those that the widths are for.
+  if (std::string_view(classes).find("strong") != std::string_view::npos) room = room * 9 / 10;
   const bool fits = DisplayWidth(text, Unit::kPixels) <= room;
   absl::StrAppendFormat(&elements_, R"(<text class="%s" x="%.0f" y="%.0f">%s%s</text>)", classes, x,
-                        y, TipOf(fits ? "" : text), Escape(Shorten(text, room, Unit::kPixels)));
+                        y, TipOf(fits ? "" : text), Escape(Fit(text, room)));
+}
+
+void Canvas::TextAround(const char* classes, double x, double y, const std::string& text) {
+  const double half = std::min(0.55 * DisplayWidth(text, Unit::kPixels), room() / 2.0);
+  Text(absl::StrCat(classes, " middle").c_str(), std::clamp(x, left() + half, right() - half), y,
+       text, room());
+}
+
+void Canvas::Note(const std::string& text) {
+  for (const std::string& line : Wrap(text, room() * 13 / 12, Unit::kPixels))
+    Text("faint", left(), bottom_ += 17, line);
 }
 
 void Canvas::Line(const char* classes, double x1, double y1, double x2, double y2, double width) {
@@ -109,24 +130,27 @@ void Canvas::Jpeg(const char* classes, const std::string& bytes, double x, doubl
 }
 
 void Canvas::Heading(const std::string& title, const std::string& note) {
-  Text("title", kMargin, bottom_ += 30, title, kWidth * 9 / 8);
-  Text("faint", kMargin, bottom_ += 19, note, kWidth * 9 / 8);
+  bottom_ += 10;
+  for (const std::string& line : Wrap(title, room() * 3 / 4, Unit::kPixels))
+    Text("title", left(), bottom_ += 20, line);
+  bottom_ += 2;
+  Note(note);
   bottom_ += 14;
 }
 
 std::string Canvas::InlineSvg(const std::string& description) const {
   return absl::StrFormat(
-      R"(<div class="wide"><svg role="img" aria-label="%s" viewBox="0 0 %d %.0f">%s</svg></div>)",
-      Escape(description), kWidth, bottom_ + kMargin, elements_);
+      R"(<svg class="%s" role="img" aria-label="%s" viewBox="0 0 %d %.0f">%s</svg>)",
+      is_narrow() ? "narrow" : "wide", Escape(description), width(), bottom_ + left(), elements_);
 }
 
 std::string Canvas::Document(const std::string& description) const {
   return absl::StrFormat(
       "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"ishap\" role=\"img\" width=\"%1$d\" "
-      "height=\"%2$.0f\" viewBox=\"0 0 %1$d %2$.0f\">\n"
+      "height=\"%2$.0f\" viewBox=\"0 0 %1$d %2$.0f\" style=\"max-width:100%%;height:auto\">\n"
       "<title>%3$s</title>\n<style>%4$s</style>\n<rect class=\"paper\" width=\"%1$d\" "
       "height=\"%2$.0f\"/>\n%5$s\n</svg>\n",
-      kWidth, bottom_ + kMargin, Escape(description), kCanvasStyle, elements_);
+      width(), bottom_ + left(), Escape(description), kCanvasStyle, elements_);
 }
 
 std::string DotAt(double x, double y) { return absl::StrFormat("M%.0f %.0fh0", x, y); }

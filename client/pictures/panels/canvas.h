@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -26,12 +27,29 @@ struct Axis {
 // SVG elements, in panels below each other. It escapes all text.
 class Canvas {
  public:
-  static constexpr int kWidth = 860;
-  static constexpr int kMargin = 16;
+  // For a desktop, and for a phone, on which panels stack what otherwise stands side by side.
+  enum class Size { kWide, kNarrow };
+
+  // Where `names` are shortened, they can still be told apart.
+  Canvas(Size size, std::vector<std::string> names) : size_(size), names_(std::move(names)) {}
+
+  bool is_narrow() const { return size_ == Size::kNarrow; }
+  int width() const { return is_narrow() ? 360 : 860; }
+  // The edges of what panels draw.
+  int left() const { return is_narrow() ? 4 : 16; }
+  int right() const { return width() - left(); }
+  int room() const { return right() - left(); }
+
+  std::string Fit(const std::string& name, int room) const;
+  // "a & b", with both names shortened as needed.
+  std::string FitPair(const std::string& first, const std::string& second, int room) const;
 
   // Text that is cut to `room` pixels keeps its whole as a tooltip.
-  void Text(const char* classes, double x, double y, const std::string& text,
-            int room = kWidth - 2 * kMargin);
+  void Text(const char* classes, double x, double y, const std::string& text, int room = INT16_MAX);
+  // Centred on `x`, as far as the edges allow.
+  void TextAround(const char* classes, double x, double y, const std::string& text);
+  // At the bottom, in as many lines as it takes.
+  void Note(const std::string& text);
   void Line(const char* classes, double x1, double y1, double x2, double y2, double width = 0);
   void Path(const std::string& classes, const std::string& steps, const std::string& tip = "");
   // A bar that points from one place to the other.
@@ -52,6 +70,8 @@ class Canvas {
   std::string Document(const std::string& description) const;
 
  private:
+  Size size_;
+  std::vector<std::string> names_;
   std::string elements_;
   double bottom_ = 0;
 };

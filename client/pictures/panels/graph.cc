@@ -14,6 +14,13 @@ constexpr size_t kMostEdges = 5;
 constexpr double kShareOfStrongest = 0.2;
 constexpr double kShareOfLargestPart = 0.02;
 
+bool GoesBothWays(const v1::Edge& edge) { return 4 * std::abs(edge.effect()) < edge.strength(); }
+
+// The number that is written beside it, which also orders the edges and sets their width.
+double SizeOf(const v1::Edge* edge) {
+  return GoesBothWays(*edge) ? edge->strength() : std::abs(edge->effect());
+}
+
 std::vector<const v1::Edge*> EdgesThatMatter(const v1::Explanation& explanation) {
   std::vector<const v1::Edge*> edges;
   double least = 0;
@@ -21,10 +28,10 @@ std::vector<const v1::Edge*> EdgesThatMatter(const v1::Explanation& explanation)
     least = std::max(least, kShareOfLargestPart * std::abs(part.value()));
   for (const v1::Edge& edge : explanation.graph().edges()) {
     edges.push_back(&edge);
-    least = std::max(least, kShareOfStrongest * edge.strength());
+    least = std::max(least, kShareOfStrongest * SizeOf(&edge));
   }
-  std::erase_if(edges, [&](const v1::Edge* edge) { return edge->strength() <= least; });
-  std::ranges::stable_sort(edges, std::greater(), &v1::Edge::strength);
+  std::erase_if(edges, [&](const v1::Edge* edge) { return SizeOf(edge) <= least; });
+  std::ranges::stable_sort(edges, std::greater(), SizeOf);
   edges.resize(std::min(edges.size(), kMostEdges));
   return edges;
 }
@@ -41,8 +48,6 @@ void VisitNode(const std::string& name, std::span<const v1::Edge* const> edges,
   }
 }
 
-bool GoesBothWays(const v1::Edge& edge) { return 4 * std::abs(edge.effect()) < edge.strength(); }
-
 }  // namespace
 
 void DrawGraph(const v1::Explanation& explanation, Canvas& canvas) {
@@ -55,48 +60,52 @@ void DrawGraph(const v1::Explanation& explanation, Canvas& canvas) {
                    hidden > 0 ? " Left out: " + Count(hidden, "weaker pair") + "." : ""));
   std::vector<std::string> order;
   for (const v1::Edge* edge : edges) VisitNode(edge->first(), edges, order);
-  constexpr double kCentre = 215;
-  constexpr double kRadius = 62;
+  const bool stacks = canvas.is_narrow();
+  const double centre = stacks ? canvas.width() / 2.0 : 215;
+  const double radius = stacks ? 50 : 62;
+  const int list_left = stacks ? canvas.left() : 450;
   constexpr double kEntryHeight = 36;
-  const double half = order.size() > 2 ? kRadius + 14 : 20;
-  const double height = std::max(2 * half, kEntryHeight * static_cast<double>(edges.size()));
+  const double half = order.size() > 2 ? radius + 14 : 20;
+  const double list_height = kEntryHeight * static_cast<double>(edges.size());
+  const double height = stacks ? 2 * half + 14 : std::max(2 * half, list_height);
   std::map<std::string, std::pair<double, double>> places;
   for (int k = 0; k < std::ssize(order); ++k) {
     const double angle = std::numbers::pi * (2 * k + 1) / static_cast<double>(order.size());
-    places[order[k]] = {kCentre - kRadius * std::sin(angle),
-                        canvas.bottom() + height / 2 - kRadius * std::cos(angle)};
+    places[order[k]] = {centre - radius * std::sin(angle),
+                        canvas.bottom() + height / 2 - radius * std::cos(angle)};
   }
   const Numbers numbers(explanation);
-  for (double y = canvas.bottom() + (height - kEntryHeight * static_cast<double>(edges.size())) / 2;
+  for (double y = canvas.bottom() + (stacks ? height + 12 : (height - list_height) / 2);
        const v1::Edge* edge : edges) {
     const char* kind = GoesBothWays(*edge) ? "mixed" : edge->effect() > 0 ? "more" : "less";
-    const double width = 1 + 5 * edge->strength() / edges[0]->strength();
+    const double width = 1 + 5 * SizeOf(edge) / SizeOf(edges[0]);
     const auto [x1, y1] = places[edge->first()];
     const auto [x2, y2] = places[edge->second()];
     canvas.Line(kind, x1, y1, x2, y2, width);
-    canvas.Line(kind, 450, y + 17, 485, y + 17, width);
-    canvas.Text("", 496, y + 13, PairName(edge->first(), edge->second(), 345), 345);
-    canvas.Text(
-        "faint", 496, y + 28,
-        GoesBothWays(*edge)
-            ? "about " + numbers.Amount(edge->strength()) + " up or down, by what they replace"
-            : absl::StrCat(edge->effect() > 0 ? "raise" : "lower", " the prediction by ",
-                           numbers.Amount(edge->effect())));
+    canvas.Line(kind, list_left, y + 17, list_left + 35, y + 17, width);
+    canvas.Text("", list_left + 46, y + 13,
+                canvas.FitPair(edge->first(), edge->second(), canvas.right() - list_left - 46));
+    canvas.Text("faint", list_left + 46, y + 28,
+                GoesBothWays(*edge)
+                    ? "about " + numbers.Amount(edge->strength()) + " up or down, by the row"
+                    : absl::StrCat(edge->effect() > 0 ? "raise" : "lower", " the prediction by ",
+                                   numbers.Amount(edge->effect())));
     y += kEntryHeight;
   }
   for (const auto& [name, place] : places) {
     const auto [x, y] = place;
     canvas.Path("node", DotAt(x, y));
-    const bool below = std::abs(x - kCentre) < 1;
-    canvas.Text(below         ? "middle"
-                : x < kCentre ? "end"
-                              : "",
-                below         ? x
-                : x < kCentre ? x - 11
-                              : x + 11,
-                y + (below ? 21 : 4.5), name, 140);
+    const bool below = std::abs(x - centre) < 1;
+    canvas.Text(below        ? "middle"
+                : x < centre ? "end"
+                             : "",
+                below        ? x
+                : x < centre ? x - 11
+                             : x + 11,
+                y + (below ? 21 : 4.5), name,
+                static_cast<int>(below ? centre : centre - radius - 13));
   }
-  canvas.Advance(height + 8);
+  canvas.Advance(height + (stacks ? list_height + 12 : 0) + 8);
 }
 
 }  // namespace ishap::pictures

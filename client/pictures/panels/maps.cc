@@ -1,4 +1,5 @@
 #include <map>
+#include <numeric>
 #include <set>
 
 #include "absl/strings/str_cat.h"
@@ -12,7 +13,6 @@ namespace ishap::pictures {
 namespace {
 
 constexpr double kImageSide = 400;
-constexpr double kWindowLeft = 130;
 constexpr double kTallestVariable = 46;
 constexpr double kTallestWindow = 520;
 
@@ -28,6 +28,16 @@ struct Frame {
   std::string Steps(const v1::Box& box) const {
     return RectangleAt(X(box.left()), Y(box.top()), per_column * box.width(),
                        per_row * box.height());
+  }
+};
+
+struct Label {
+  double x;  // of its middle
+  double y;
+  double half_width;
+
+  bool Meets(const Label& other) const {
+    return std::abs(x - other.x) < half_width + other.half_width && std::abs(y - other.y) < 13;
   }
 };
 
@@ -95,13 +105,16 @@ class MapPanel {
     for (const v1::Box& box : map_.boxes()) boxes_[box.feature()].push_back(&box);
   }
 
-  // The image as it is, and beside it in grey under the colours.
+  // The image as it is, and beside or below it in grey under the colours.
   void DrawImage() {
-    const double scale = kImageSide / std::max(map_.width(), map_.height());
+    const double scale =
+        std::min<double>(kImageSide, canvas_.room()) / std::max(map_.width(), map_.height());
     const double width = scale * map_.width();
     const double height = scale * map_.height();
-    frame_ = {2 * Canvas::kMargin + width, canvas_.bottom(), scale, scale};
-    canvas_.Jpeg("", map_.jpeg(), Canvas::kMargin, frame_.top, width, height);
+    canvas_.Jpeg("", map_.jpeg(), canvas_.left(), canvas_.bottom(), width, height);
+    if (canvas_.is_narrow()) canvas_.Advance(height + 6);
+    frame_ = {canvas_.left() + (canvas_.is_narrow() ? 0 : canvas_.left() + width), canvas_.bottom(),
+              scale, scale};
     canvas_.Jpeg("grey", map_.jpeg(), frame_.left, frame_.top, width, height);
     DrawTints();
     DrawLabelled();
@@ -109,27 +122,29 @@ class MapPanel {
   }
 
   void DrawWindow() {
-    const double width = Canvas::kWidth - kWindowLeft - Canvas::kMargin;
-    frame_ = {kWindowLeft, canvas_.bottom(), width / map_.width(),
+    const double left = canvas_.is_narrow() ? 70 : 130;
+    const double width = canvas_.right() - left;
+    frame_ = {left, canvas_.bottom(), width / map_.width(),
               std::min(kTallestVariable, kTallestWindow / map_.height())};
     DrawTints();
     for (const Boxes& boxes : boxes_) canvas_.Path("cell", OutlineOf(boxes, frame_));
     const int named_every = static_cast<int>(std::ceil(14 / frame_.per_row));
     for (int64_t row = 0; row < map_.height(); row += named_every) {
       const auto& names = column_.split().variables();
-      canvas_.Text("end", kWindowLeft - 8, frame_.Y(0.5 + static_cast<double>(row)) + 4.5,
+      canvas_.Text("end", left - 8, frame_.Y(0.5 + static_cast<double>(row)) + 4.5,
                    row < names.size()   ? names[static_cast<int>(row)]
                    : map_.height() == 1 ? column_.split().column()
                                         : absl::StrCat("variable ", row),
-                   static_cast<int>(kWindowLeft) - Canvas::kMargin);
+                   static_cast<int>(left) - 8);
     }
     for (int row = 0; !map_.series().empty() && row < map_.height(); ++row) DrawSeries(row);
     DrawLabelled();
     const double bottom = frame_.Y(map_.height());
     const Axis steps{frame_.X(0.5), frame_.X(map_.width() - 0.5), 0, map_.width() - 1.0};
-    for (const double tick : steps.Ticks(std::clamp(map_.width() - 1, 1, 10)))
+    for (const double tick :
+         steps.Ticks(std::clamp(map_.width() - 1, 1, canvas_.is_narrow() ? 5 : 10)))
       canvas_.Text("faint middle", steps(tick), bottom + 16, steps.Label(tick));
-    canvas_.Text("faint end", kWindowLeft - 8, bottom + 16, "step");
+    canvas_.Text("faint end", left - 8, bottom + 16, "step");
     canvas_.Advance(bottom + 22 - canvas_.bottom());
   }
 
@@ -179,14 +194,25 @@ class MapPanel {
       if (of_part.contains(mark.part) && done.insert(mark.part).second)
         canvas_.Path(mark.share > 0 ? "raises" : "lowers", OutlineOf(of_part[mark.part], frame_));
     }
-    for (size_t k = 0; k < marks_.size(); ++k) {
+    std::vector<size_t> by_size(marks_.size());
+    std::iota(by_size.begin(), by_size.end(), 0);
+    std::ranges::stable_sort(by_size, std::greater(),
+                             [&](size_t k) { return std::abs(marks_[k].share); });
+    std::vector<Label> labels;
+    for (const size_t k : by_size) {
       const Mark& mark = marks_[k];
       if (mark.value.empty() || boxes_[k].empty()) continue;
       const auto [x, y] = MiddleOf(boxes_[k], frame_);
       const bool is_first = done.erase(mark.part) > 0;
-      canvas_.Text(
-          "strong middle halo", x, y + 4.5,
-          !is_first ? mark.letter : mark.letter + (mark.letter.empty() ? "" : " ") + mark.value);
+      const std::string label =
+          !is_first ? mark.letter : mark.letter + (mark.letter.empty() ? "" : " ") + mark.value;
+      const double half = 0.55 * DisplayWidth(label, Unit::kPixels);
+      const Label own{std::min(x, canvas_.right() - half), y, half};
+      // Where features are narrow, the larger part's label stands.
+      if (std::ranges::any_of(labels, [&](const Label& other) { return own.Meets(other); }))
+        continue;
+      labels.push_back(own);
+      canvas_.Text("strong middle halo", own.x, y + 4.5, label);
     }
   }
 

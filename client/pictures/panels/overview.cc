@@ -93,6 +93,14 @@ Overview SummariseOne(Results results, std::span<const size_t> chosen) {
 
 }  // namespace
 
+std::vector<std::string> FeatureNames(std::span<const Overview> overviews) {
+  std::vector<std::string> names;
+  for (const Overview& overview : overviews) {
+    for (const Overview::Feature& feature : overview.features) names.push_back(feature.name);
+  }
+  return names;
+}
+
 std::vector<Overview> Summarise(Results results) {
   std::map<std::tuple<std::string, std::string, std::string>, std::vector<size_t>> by_subject;
   for (size_t index = 0; index < results.size(); ++index) {

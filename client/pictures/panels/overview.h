@@ -42,5 +42,6 @@ struct Overview {
 
 // One for each model, output and class that was explained, since their values do not mix.
 std::vector<Overview> Summarise(Results results);
+std::vector<std::string> FeatureNames(std::span<const Overview> overviews);
 
 }  // namespace ishap::pictures

@@ -42,8 +42,8 @@ class TextPanel {
 
  private:
   double X(int place) const {
-    const double x = Canvas::kMargin + kWordScale * place;
-    return from_right_ ? Canvas::kWidth - x : x;
+    const double x = canvas_.left() + kWordScale * place;
+    return from_right_ ? canvas_.width() - x : x;
   }
 
   // Words of one part that follow each other share one band.
@@ -74,7 +74,10 @@ class TextPanel {
     }
     const std::string classes =
         std::string(up ? "strong up" : "strong down") + (from_right_ ? " end" : "");
-    canvas_.Text(classes.c_str(), X(bracket.runs[0].left), y + 12, bracket.label);
+    const auto last_start = static_cast<int>(
+        (canvas_.room() - 1.1 * DisplayWidth(bracket.label, Unit::kPixels)) / kWordScale);
+    canvas_.Text(classes.c_str(), X(std::min(bracket.runs[0].left, last_start)), y + 12,
+                 bracket.label);
   }
 
   Numbers numbers_;
@@ -86,7 +89,7 @@ class TextPanel {
 
 void DrawText(const v1::Explanation& explanation, const v1::SplitColumn& column, Canvas& canvas) {
   TextPanel panel(explanation, column, canvas);
-  const auto width = static_cast<int>((Canvas::kWidth - 3 * Canvas::kMargin) / kWordScale);
+  const auto width = static_cast<int>((canvas.room() - 16) / kWordScale);
   for (const TextLine& line : LayOutText(explanation, column, width, Unit::kPixels))
     panel.Draw(line);
 }
@@ -99,9 +102,8 @@ void DrawSplitColumns(const v1::Explanation& explanation, Canvas& canvas) {
     const bool has_letters = std::ranges::any_of(
         MarksOf(explanation, column), [](const Mark& mark) { return !mark.letter.empty(); });
     const char* joined = column.has_map() ? " One letter is one part." : " One line joins a part.";
-    canvas.Text("faint", Canvas::kMargin, canvas.bottom() + 14,
-                HowSplit(column) + (has_letters ? joined : ""), Canvas::kWidth * 9 / 8);
-    canvas.Advance(28);
+    canvas.Note(HowSplit(column) + (has_letters ? joined : ""));
+    canvas.Advance(11);
   }
 }
 

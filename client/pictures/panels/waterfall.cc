@@ -22,7 +22,9 @@ class Waterfall {
     x_.Include(level);
     for (const v1::Part* part : top_.shown) Add(*part, level);
     if (top_.rest_count > 0) Add(top_.rest, level);
-    x_.from_pixel = label_right_ + 30;
+    if (canvas.is_narrow()) label_right_ = kNarrowLabelRight;
+    x_.from_pixel = label_right_ + (canvas.is_narrow() ? 8 : 30);
+    x_.to_pixel = canvas.width() - (canvas.is_narrow() ? NarrowNumbersWidth() + 14 : 150);
   }
 
   void Draw() {
@@ -30,49 +32,48 @@ class Waterfall {
     double bottom = top;
     for (const Row& row : rows_) {
       if (row.member < 0 && row.part->features_size() > 1) {
-        canvas_.Path(IsDoubtful(*row.part) ? "doubtful" : "band",
-                     absl::StrFormat("M8 %.0fH%dv%.0fH8z", bottom + 1, Canvas::kWidth - 8,
-                                     kPartHeight + kMemberHeight * row.part->features_size() - 2));
+        canvas_.Path(
+            IsDoubtful(*row.part) ? "doubtful" : "band",
+            RectangleAt(canvas_.left() / 2.0, bottom + 1, canvas_.width() - canvas_.left(),
+                        HeightOf(row) + HeightOf({.member = 0}) * row.part->features_size() - 2));
       }
-      bottom += row.height();
+      bottom += HeightOf(row);
     }
-    for (const double tick : x_.Ticks(static_cast<int>(x_.to_pixel - x_.from_pixel) / 75)) {
+    for (const double tick :
+         x_.Ticks(std::max(2, static_cast<int>(x_.to_pixel - x_.from_pixel) / 75))) {
       canvas_.Line("grid", x_(tick), top, x_(tick), bottom + 4);
       canvas_.Text("faint middle", x_(tick), bottom + 18,
                    x_.Label(tick, numbers_.probability()) + (numbers_.probability() ? "%" : ""));
     }
-    canvas_.Text(
-        "middle", x_(explanation_.base_value()), top - 10,
+    canvas_.TextAround(
+        "", x_(explanation_.base_value()), top - 10,
         absl::StrCat(NameOfBase(explanation_), " ", numbers_.Level(explanation_.base_value())));
     double y = top;
     double last_bar = top - 5;
     for (const Row& row : rows_) {
-      const double middle = y + row.height() / 2;
+      const double middle = y + HeightOf(row) / 2;
       if (row.member < 0)
         canvas_.Line("step", x_(row.from), std::exchange(last_bar, middle), x_(row.from), middle);
-      DrawLabel(row, middle + 4.5);
+      DrawLabel(row, middle);
       if (row.member < 0 || HasContributions(*row.part)) DrawBar(row, middle);
-      y += row.height();
+      y += HeightOf(row);
     }
     const double end = x_(explanation_.prediction());
     canvas_.Line("step", end, last_bar, end, bottom + 4);
     canvas_.Path("plain", absl::StrFormat("M%.1f %.0fl5 8h-10z", end, bottom + 22));
-    canvas_.Text("strong middle", end, bottom + 45,
-                 "prediction " + numbers_.Level(explanation_.prediction()));
+    canvas_.TextAround("strong", end, bottom + 45,
+                       "prediction " + numbers_.Level(explanation_.prediction()));
     canvas_.Advance(bottom + 50 - canvas_.bottom());
-    if (const std::string doubts = Doubts(top_.shown); !doubts.empty()) {
-      canvas_.Text("faint", Canvas::kMargin, canvas_.bottom() + 18, doubts);
-      canvas_.Advance(24);
-    }
+    if (const std::string doubts = Doubts(top_.shown); !doubts.empty()) canvas_.Note(doubts);
   }
 
  private:
   static constexpr int kFeaturesPerPart = 2;
-  static constexpr double kPartHeight = 30;
-  static constexpr double kMemberHeight = 21;
   // The names take what they need, within these.
   static constexpr int kLeastLabelRight = 230;
+  static constexpr int kGroupLabelRight = 290;
   static constexpr int kMostLabelRight = 480;
+  static constexpr int kNarrowLabelRight = 146;
 
   struct Row {
     const v1::Part* part;
@@ -80,48 +81,68 @@ class Waterfall {
     double from;
     double value;
     double std_error;
-
-    double height() const { return member < 0 ? kPartHeight : kMemberHeight; }
+    double part_end;  // where the line to the next part runs
   };
 
+  // A narrow row has two lines: the name over its value, and the number over its error.
+  double HeightOf(const Row& row) const {
+    if (canvas_.is_narrow()) return row.member < 0 ? 38 : 33;
+    return row.member < 0 ? 30 : 21;
+  }
+
+  int NarrowNumbersWidth() const {
+    int width = 0;
+    for (const Row& row : rows_) {
+      width = std::max({width, DisplayWidth(numbers_.Signed(row.value), Unit::kPixels) * 10 / 9,
+                        DisplayWidth(numbers_.Margin(row.std_error), Unit::kPixels)});
+    }
+    return width;
+  }
+
   void Add(const v1::Part& part, double& level) {
-    rows_.push_back({&part, -1, level, part.value(), part.std_error()});
+    rows_.push_back({&part, -1, level, part.value(), part.std_error(), level + part.value()});
     for (int member = 0; member < part.features_size(); ++member)
       label_right_ = std::clamp(
-          DisplayWidth(Assignment(part, member), Unit::kPixels) * 10 / 9 + 2 * Canvas::kMargin,
+          DisplayWidth(Assignment(part, member), Unit::kPixels) * 10 / 9 + 2 * canvas_.left(),
           label_right_, kMostLabelRight);
     double inside = level;
     level += part.value();
     x_.Include(level - kStandardErrorsShown * part.std_error());
     x_.Include(level + kStandardErrorsShown * part.std_error());
     if (part.features_size() < 2) return;
+    if (!OneByOne(part, numbers_).empty()) label_right_ = std::max(label_right_, kGroupLabelRight);
     for (const int member : MembersBySize(part)) {
       const double own = HasContributions(part) ? part.contributions(member).value() : 0;
-      rows_.push_back({&part, member, inside, own, 0});
+      rows_.push_back({&part, member, inside, own, 0, level});
       x_.Include(inside += own);
     }
   }
 
-  void DrawLabel(const Row& row, double y) {
+  void DrawLabel(const Row& row, double middle) {
     const int size = row.part->features_size();
-    if (row.member < 0 && size != 1) {
-      canvas_.Text(size == 0 ? "faint" : "strong", Canvas::kMargin, y,
-                   size == 0 ? Count(top_.rest_count, "smaller part")
-                             : absl::StrCat("These ", size, " together",
-                                            IsDoubtful(*row.part) ? " (doubtful)" : ""));
+    const bool is_group = row.member < 0 && size > 1;
+    const char* style = size == 0 ? "faint" : row.member < 0 ? "strong" : "";
+    const int member = std::max(row.member, 0);
+    const std::string name = size == 0  ? Count(top_.rest_count, "smaller part")
+                             : is_group ? absl::StrCat("These ", size, " together")
+                                        : row.part->features(member);
+    const std::string value = size == 0               ? ""
+                              : !is_group             ? ShownValue(*row.part, member)
+                              : IsDoubtful(*row.part) ? "(doubtful)"
+                                                      : OneByOne(*row.part, numbers_);
+    const int left = canvas_.left() + (row.member < 0 ? 0 : canvas_.is_narrow() ? 8 : 14);
+    // Name and value stand apart, so that right-to-left text in one cannot reorder the other.
+    if (canvas_.is_narrow()) {
+      canvas_.Text(style, left, middle + (value.empty() ? 4.5 : -3), name, label_right_ - left);
+      canvas_.Text("faint", left, middle + 12, value, label_right_ - left);
       return;
     }
-    // Name and value stand apart, so that right-to-left text in one cannot reorder the other.
-    const int member = std::max(row.member, 0);
-    const int left = Canvas::kMargin + (row.member < 0 ? 0 : 14);
-    const std::string& name = row.part->features(member);
-    const std::string value = ShownValue(*row.part, member);
     const int room = label_right_ - left - 14;
     const int for_value =
         std::min(DisplayWidth(value, Unit::kPixels),
                  std::max(room * 2 / 5, room - DisplayWidth(name, Unit::kPixels) * 10 / 9));
-    canvas_.Text(row.member < 0 ? "strong" : "", left, y, name, room - for_value);
-    canvas_.Text("faint end", label_right_, y, value, for_value);
+    canvas_.Text(style, left, middle + 4.5, name, room - for_value);
+    canvas_.Text("faint end", label_right_, middle + 4.5, value, for_value);
   }
 
   void DrawBar(const Row& row, double middle) {
@@ -140,16 +161,27 @@ class Waterfall {
     if (reach > 1.5)
       canvas_.Path("mark", absl::StrFormat("M%.1f %.1fv8m0-4h%.1fm0-4v8", end - reach, middle - 4,
                                            2 * reach));
-    const double x = std::max(x_(row.from), end + reach) + 7;
+    DrawNumber(row, std::max(x_(row.from), end + reach) + 7, middle);
+  }
+
+  // From `x` on, or in a column of their own.
+  void DrawNumber(const Row& row, double x, double middle) {
     const std::string value = numbers_.Signed(row.value);
-    canvas_.Text(!part || value == "0" ? "faint"
-                 : up                  ? "strong up"
-                                       : "strong down",
-                 x, middle + 4.5, value);
     const std::string margin = numbers_.Margin(row.std_error);
-    if (!margin.empty())
-      canvas_.Text("faint", x + DisplayWidth(value, Unit::kPixels) * 1.15 + 4, middle + 4.5,
-                   margin);
+    const std::string style = row.member >= 0 || value == "0" ? "faint"
+                              : row.value > 0                 ? "strong up"
+                                                              : "strong down";
+    if (canvas_.is_narrow()) {
+      canvas_.Text((style + " end").c_str(), canvas_.right(), middle + (margin.empty() ? 4.5 : -3),
+                   value);
+      canvas_.Text("faint end", canvas_.right(), middle + 12, margin);
+      return;
+    }
+    const double width = DisplayWidth(value, Unit::kPixels) * 1.15;
+    const double line = x_(row.part_end);
+    if (row.member >= 0 && x - 4 < line && line < x + width) x = line + 5;
+    canvas_.Text(style.c_str(), x, middle + 4.5, value);
+    canvas_.Text("faint", x + width + 4, middle + 4.5, margin);
   }
 
   const v1::Explanation& explanation_;
@@ -158,7 +190,7 @@ class Waterfall {
   TopParts top_;
   std::vector<Row> rows_;
   int label_right_ = kLeastLabelRight;
-  Axis x_{0, Canvas::kWidth - 150};
+  Axis x_;
 };
 
 }  // namespace

@@ -6,7 +6,6 @@
 #include "absl/strings/str_format.h"
 
 namespace ishap::pictures {
-namespace {
 
 double LargestValue(const v1::Explanation& explanation) {
   double largest = 0;
@@ -16,8 +15,6 @@ double LargestValue(const v1::Explanation& explanation) {
   return largest > 0 ? std::max(largest, 1e-12 * std::abs(explanation.prediction()))
                      : std::abs(explanation.prediction());
 }
-
-}  // namespace
 
 bool IsProbability(const v1::Output& output) {
   return output.is_probability() && output.link() != v1::LINK_LOGIT;

@@ -12,6 +12,9 @@ inline constexpr double kStandardErrorsShown = 1.96;
 // Whether the values are shares of a probability, and so read as percentages.
 bool IsProbability(const v1::Output& output);
 
+// The one that decides how many digits are shown.
+double LargestValue(const v1::Explanation& explanation);
+
 // Writes numbers to three digits of the largest, all with the same decimals, to be added by eye.
 class Numbers {
  public:

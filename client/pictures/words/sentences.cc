@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "client/pictures/words/parts.h"
@@ -14,6 +15,7 @@ namespace {
 
 constexpr int kPartsInWords = 3;
 constexpr int kLongestPhrase = 160;
+constexpr int kLongestLabel = 40;
 constexpr double kWorthASentence = 0.1;
 
 const char* StopWords(v1::StopReason reason) {
@@ -50,18 +52,33 @@ std::string Members(const v1::Explanation& explanation, const v1::Part& part) {
   return html;
 }
 
-// Compares the group with its features one by one, both against the plain background.
+bool InteractsClearly(const v1::Part& part) {
+  return std::abs(part.interaction_effect()) >=
+         std::max(kWorthASentence * std::abs(part.value()),
+                  kStandardErrorsShown * part.effect_std_error());
+}
+
+// Such names come from the framework, and say nothing of what is predicted.
+bool IsGeneric(std::string name) {
+  name = absl::AsciiStrToLower(name.substr(0, name.find_last_not_of("0123456789_-:") + 1));
+  return std::ranges::count(std::array{"", "output", "outputs", "predict", "prediction",
+                                       "predictions", "predict_proba", "variable"},
+                            name) > 0;
+}
+
+template <typename Outcome>
+std::string LabelOrNumber(const Outcome& outcome, int index) {
+  return outcome.has_instance_label() ? Shorten(outcome.instance_label(), kLongestLabel)
+                                      : absl::StrCat(int64_t{index} + 1);
+}
+
+// What its features do alone, each against the plain background.
 std::string Together(const v1::Part& part, const Numbers& numbers) {
   const double apart = part.individual_effect();
-  const double extra = part.interaction_effect();
-  if (std::abs(extra) < std::max(kWorthASentence * std::abs(part.value()),
-                                 kStandardErrorsShown * part.effect_std_error()))
-    return "";
-  if (apart * (apart + extra) < 0 && !numbers.IsNothing(apart))
-    return absl::StrCat(" One by one, they would ", apart > 0 ? "raise" : "lower", " it.");
-  return absl::StrCat(" They count for ", numbers.Amount(extra),
-                      std::abs(apart + extra) > std::abs(apart) ? " more" : " less",
-                      " together than apart.");
+  if (!InteractsClearly(part)) return "";
+  if (numbers.IsNothing(apart)) return " One by one, their effects add up to nothing.";
+  return absl::StrCat(" One by one, they would ", apart > 0 ? "raise" : "lower", " it by ",
+                      numbers.Amount(apart), ".");
 }
 
 }  // namespace
@@ -73,10 +90,11 @@ std::string Subject(const v1::Output& output) {
           ? absl::StrCat(output.is_probability() ? "class " : "column ", output.class_index())
           : "";
   std::string whole =
-      output.name() == "output" ? "the output" : "the output " + text::Quote(output.name());
+      IsGeneric(output.name()) ? "the prediction" : "the output " + text::Quote(output.name());
   if (output.link() == v1::LINK_LOGIT) return "the log-odds of " + (name.empty() ? whole : name);
   if (name.empty()) return whole;
-  return output.is_probability() ? "the probability of " + name : absl::StrCat(name, " of ", whole);
+  if (output.is_probability()) return "the probability of " + name;
+  return IsGeneric(output.name()) ? "the score of " + name : absl::StrCat(name, " of ", whole);
 }
 
 std::string Source(const v1::Explanation& explanation) {
@@ -85,6 +103,25 @@ std::string Source(const v1::Explanation& explanation) {
                       explanation.model_version().empty()
                           ? ""
                           : " version " + text::Printable(explanation.model_version(), 40));
+}
+
+std::string InstanceName(const v1::ExplainResponse& result) {
+  return result.has_failure() ? LabelOrNumber(result.failure(), result.instance_index())
+                              : LabelOrNumber(result.explanation(), result.instance_index());
+}
+
+std::string Origin(const v1::Explanation& explanation) {
+  const std::string name = LabelOrNumber(explanation, explanation.instance_index());
+  std::string source = Source(explanation);
+  if (!name.empty()) return absl::StrCat("Instance ", name, source.empty() ? "" : ", ", source);
+  if (!source.empty()) source[0] = absl::ascii_toupper(source[0]);
+  return source;
+}
+
+std::string OneByOne(const v1::Part& part, const Numbers& numbers) {
+  return part.features_size() > 1 && InteractsClearly(part)
+             ? "one by one " + numbers.Signed(part.individual_effect())
+             : "";
 }
 
 std::string Headline(const v1::Explanation& explanation) {

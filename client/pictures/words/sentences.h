@@ -14,9 +14,15 @@ namespace ishap::pictures {
 std::string Subject(const v1::Output& output);
 // "the model 'risk' version 3"; empty for a model without a name.
 std::string Source(const v1::Explanation& explanation);
+// Its label or its number from 1; empty if it is to stay unnamed.
+std::string InstanceName(const v1::ExplainResponse& result);
+// "Instance 3, model 'risk'", as far as these are known.
+std::string Origin(const v1::Explanation& explanation);
 // "Why is the probability of 'bad' 72%, and not the usual 31%?"
 std::string Headline(const v1::Explanation& explanation);
 const char* NameOfBase(const v1::Explanation& explanation);
+// "one by one +1.2": what a group's features do apart, where that is clearly not its value.
+std::string OneByOne(const v1::Part& part, const Numbers& numbers);
 // What the work took, and why it ended.
 std::string Effort(const v1::Explanation& explanation);
 // What the mark on doubtful groups means; empty if none is shown.

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "core/base/text/display.h"
 #include "core/base/text/spelling.h"
 
@@ -32,6 +33,39 @@ int TakeCharacter(std::string_view& text, Unit unit) {
   return code > 0x7f || utf8proc_isupper(code) != 0 ? 10 : 8;
 }
 
+constexpr std::string_view kEllipsis = "\u2026";
+
+// The longest start, and the longest end, that fit.
+std::string_view HeadOf(std::string_view text, int width, Unit unit) {
+  std::string_view rest = text;
+  for (std::string_view next = text; !next.empty() && (width -= TakeCharacter(next, unit)) >= 0;)
+    rest = next;
+  return text.substr(0, text.size() - rest.size());
+}
+
+std::string_view TailOf(std::string_view text, int width, Unit unit) {
+  for (int left = DisplayWidth(text, unit); left > width && !text.empty();)
+    left -= TakeCharacter(text, unit);
+  return text;
+}
+
+// Where the text first differs from a name that has the same head and tail, moved back to the start
+// of that word if it is near.
+std::optional<size_t> HiddenDifference(std::string_view text, std::string_view head,
+                                       std::string_view tail, std::span<const std::string> others) {
+  constexpr size_t kNearBytes = 6;
+  size_t place = text.size();
+  for (const std::string& other : others) {
+    if (other != text && other.starts_with(head) && other.ends_with(tail))
+      place = std::min<size_t>(place, std::ranges::mismatch(text, other).in1 - text.begin());
+  }
+  if (place == text.size()) return std::nullopt;
+  const size_t word = text.substr(0, place).find_last_of(" _.-") + 1;
+  if (place - word <= kNearBytes) return word;
+  while ((static_cast<uint8_t>(text[place]) & 0xc0) == 0x80) --place;
+  return place;
+}
+
 }  // namespace
 
 int DisplayWidth(std::string_view text, Unit unit) {
@@ -40,27 +74,48 @@ int DisplayWidth(std::string_view text, Unit unit) {
   return width;
 }
 
-std::string Shorten(std::string_view text, int width, Unit unit) {
-  std::string whole = text::Printable(text, kMostCharacters);
-  if (DisplayWidth(whole, unit) <= width) return whole;
+std::string Shorten(std::string_view text, int width, Unit unit,
+                    std::span<const std::string> others) {
+  std::string printable = text::Printable(text, kMostCharacters);
+  const std::string_view whole = printable;
+  if (DisplayWidth(whole, unit) <= width) return printable;
   // The middle goes, because long names tend to differ at their ends.
-  std::string_view rest = whole;
-  int used = DisplayWidth("\u2026", unit);
-  for (std::string_view next = rest; !next.empty(); rest = next) {
-    const int more = TakeCharacter(next, unit);
-    if (used + more > width * 2 / 5) break;
-    used += more;
+  const int gap = DisplayWidth(kEllipsis, unit);
+  std::string_view head = HeadOf(whole, width * 2 / 5 - gap, unit);
+  std::string_view rest = TailOf(whole, width - gap - DisplayWidth(head, unit), unit);
+  bool is_cut = false;
+  if (const auto place = HiddenDifference(whole, head, rest, others)) {
+    head = HeadOf(whole.substr(0, *place), width * 2 / 5 - gap, unit);
+    const int room = width - gap - DisplayWidth(head, unit);
+    rest = whole.substr(*place);
+    is_cut = DisplayWidth(rest, unit) > room;
+    if (is_cut) rest = HeadOf(rest, room - gap, unit);
   }
-  const std::string head = whole.substr(0, whole.size() - rest.size());
-  for (int left = DisplayWidth(rest, unit); used + left > width;) left -= TakeCharacter(rest, unit);
-  return head + "\u2026" + std::string(rest);
+  const bool is_joined = head.data() + head.size() == rest.data();
+  return std::string(head)
+      .append(is_joined ? "" : kEllipsis)
+      .append(rest)
+      .append(is_cut ? kEllipsis : "");
 }
 
-std::string PairName(const std::string& first, const std::string& second, int pixels) {
-  const int both = pixels - DisplayWidth(" & ", Unit::kPixels);
-  const std::string head =
-      Shorten(first, std::max(both / 2, both - DisplayWidth(second, Unit::kPixels)), Unit::kPixels);
-  return head + " & " + Shorten(second, both - DisplayWidth(head, Unit::kPixels), Unit::kPixels);
+std::vector<std::string> Wrap(const std::string& text, int width, Unit unit) {
+  std::vector<std::string> lines;
+  for (const std::string& word : std::vector<std::string>(absl::StrSplit(text, ' '))) {
+    const std::string shown = Shorten(word, width, unit);
+    if (lines.empty() || DisplayWidth(lines.back() + " " + shown, unit) > width) {
+      lines.push_back(shown);
+    } else {
+      lines.back() += " " + shown;
+    }
+  }
+  return lines;
+}
+
+std::vector<std::string> FeatureNames(const v1::Explanation& explanation) {
+  std::vector<std::string> names;
+  for (const v1::Part& part : explanation.parts())
+    names.insert(names.end(), part.features().begin(), part.features().end());
+  return names;
 }
 
 std::string Escape(std::string_view text) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,10 +16,13 @@ enum class Unit {
 };
 
 int DisplayWidth(std::string_view text, Unit unit = Unit::kColumns);
-// Printable, and cut with an ellipsis to at most `width`.
-std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns);
-// "a & b", with both names shortened as needed.
-std::string PairName(const std::string& first, const std::string& second, int pixels);
+// Printable, and cut with an ellipsis to at most `width`. What tells it from `others` is kept.
+std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns,
+                    std::span<const std::string> others = {});
+// The text in lines of at most `width`, broken at spaces.
+std::vector<std::string> Wrap(const std::string& text, int width, Unit unit = Unit::kColumns);
+// All that an explanation has.
+std::vector<std::string> FeatureNames(const v1::Explanation& explanation);
 // Printable, and safe in HTML or XML text and attributes.
 std::string Escape(std::string_view text);
 

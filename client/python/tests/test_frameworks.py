@@ -2,7 +2,6 @@
 
 import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import pytest
 
 import ishap_client
 from ishap_client import explain
-from support.programs import ROOT
+from support.programs import ROOT, run
 from support.truth import assert_true_to
 
 RNG = np.random.default_rng(0)
@@ -142,27 +141,29 @@ def test_a_large_background_needs_no_limit_raised():
     assert ("x0", "x1") in [part.features for part in found.parts]
 
 
-def test_the_readme_explains_lightgbm_with_no_program_on_the_path(tmp_path):
-    (lines,) = re.findall(
-        r"```python\n(import ishap_client\n.*?)```", (ROOT / "README.md").read_text(), re.S
+def test_the_readme_prints_what_it_shows_with_no_program_on_the_path(tmp_path):
+    code, shown = re.findall(
+        r"```(?:python|text)\n(.*?)```", (ROOT / "README.md").read_text(), re.S
     )
-    X.assign(y=Y).to_pickle(tmp_path / "data")
-    before = "import lightgbm, pandas\nX = pandas.read_pickle('data')\ny = X.pop('y')\n"
-    before += "model = lightgbm.LGBMRegressor(verbose=-1).fit(X, y)\n"
-    after = "assert abs(explanation.prediction - model.predict(X[:1])[0]) < 1e-9"
+    # The caption's "one by one", from the model itself.
+    direct = """
+def risk(rows): return 100 * model.predict_proba(rows)[:, 0].mean()
+names = ("proline", "flavanoids", "color_intensity")
+print(sum(risk(X.assign(**{name: X[name][27]})) - risk(X) for name in names))"""
     env = {
         "PATH": "",
         "PYTHONPATH": str(Path(ishap_client.__file__).parents[1]),
         "HOME": os.fspath(tmp_path),
+        "PYTHONUTF8": "1",
     }
-    done = subprocess.run(
-        [sys.executable, "-c", before + lines + after],
-        cwd=tmp_path,
-        env=env,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0 and "store" in done.stdout, done.stderr
+    said = run(sys.executable, "-c", code + direct, cwd=tmp_path, env=env).stdout
+
+    def largest_part(table):
+        lines = table.splitlines()
+        return lines[:2], [re.sub(r"[-+]\d+\.\d.*", "", line).strip() for line in lines[5:9]]
+
+    assert largest_part(said) == largest_part(shown)
+    assert float(said.split()[-1]) == pytest.approx(2, abs=1.5)
 
 
 def test_the_notebook_runs(tmp_path, monkeypatch):

@@ -13,7 +13,8 @@ namespace {
 
 using namespace std::string_view_literals;
 
-absl::StatusOr<std::string> Convert(std::string& bytes, size_t skip, const std::string& encoding) {
+absl::StatusOr<std::string> Convert(std::string& bytes, size_t skip, const std::string& encoding,
+                                    const char* advice) {
   iconv_t converter = iconv_open("UTF-8", encoding.c_str());
   if (reinterpret_cast<intptr_t>(converter) == -1) {
     return Error(reason::kInvalidTable, "the encoding ", Quote(encoding),
@@ -34,7 +35,7 @@ absl::StatusOr<std::string> Convert(std::string& bytes, size_t skip, const std::
   iconv_close(converter);
   if (!failed && IsValidUtf8(utf8)) return utf8;
   return Error(reason::kInvalidTable, "line ", std::ranges::count(utf8, '\n') + 1, " is not valid ",
-               encoding, "; save the file as UTF-8");
+               encoding, "; save the file as UTF-8", advice);
 }
 
 // The encoding that the first bytes give away, and the length of its mark.
@@ -68,7 +69,7 @@ bool HasUtf8Sequence(std::string_view bytes) {
 
 }  // namespace
 
-absl::StatusOr<Decoded> Decode(std::string bytes, const std::string& encoding) {
+absl::StatusOr<Decoded> Decode(std::string bytes, const std::string& encoding, const char* advice) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0") ||
       bytes.starts_with("\x1f\x8b") || bytes.starts_with("PAR1\x15")) {
     return Error(reason::kInvalidTable,
@@ -80,7 +81,7 @@ absl::StatusOr<Decoded> Decode(std::string bytes, const std::string& encoding) {
     return Decoded{std::move(bytes.erase(0, mark))};
   const bool guessed = name.empty() && !HasUtf8Sequence(bytes);
   if (name.empty()) name = guessed ? "Windows-1252" : "UTF-8";
-  ISHAP_ASSIGN(std::string utf8, Convert(bytes, mark, name));
+  ISHAP_ASSIGN(std::string utf8, Convert(bytes, mark, name, mark == 0 ? advice : ""));
   return Decoded{std::move(utf8), guessed};
 }
 

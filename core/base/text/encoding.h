@@ -13,6 +13,8 @@ struct Decoded {
 
 // Decodes by byte-order mark, else as `encoding` (an iconv name) if given, else as UTF-16 if it
 // looks so, else as UTF-8 if it is valid, else as Windows-1252.
-absl::StatusOr<Decoded> Decode(std::string bytes, const std::string& encoding);
+// `advice` ends the error for text in another encoding.
+absl::StatusOr<Decoded> Decode(std::string bytes, const std::string& encoding,
+                               const char* advice = "");
 
 }  // namespace ishap::text

@@ -21,6 +21,8 @@ from ._results import (
 from ._serve import ServedModel, serve
 from ._splits import Split
 
+__version__ = "0.3.0"
+
 __all__ = [
     "AsyncClient",
     "Client",

@@ -113,6 +113,8 @@ def _kept_on_failure(request: Prepared) -> Generator[list[Explanation | Failure]
 def _event(request: Prepared, response: Any) -> Event | None:
     if request.session and response.HasField("explanation"):
         request.session.restore(response.explanation, request.message)
+    if request.title is not None and response.HasField("explanation"):
+        response.explanation.model_name = request.title
     event = _results.event_of(response)
     if request.session and isinstance(event, Failure) and event.reason == "MODEL_REFUSED":
         return replace(event, cause=request.session.error)
@@ -149,7 +151,7 @@ class Client(_Base):
         """Explains one instance."""
         request = self._request(model, instance, background, options, many=False)
         _requests.require_one_instance(request.message)
-        return self._collect(request, options, on_progress)[0]
+        return _results.alone(self._collect(request, options, on_progress)[0], instance)
 
     def explain_many(
         self,
@@ -284,7 +286,7 @@ class AsyncClient(_Base):
         """Explains one instance."""
         request = await self._request(model, instance, background, options, many=False)
         _requests.require_one_instance(request.message)
-        return (await self._collect(request, options, on_progress))[0]
+        return _results.alone((await self._collect(request, options, on_progress))[0], instance)
 
     async def explain_many(
         self,

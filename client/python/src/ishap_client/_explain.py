@@ -1,5 +1,6 @@
 """Explaining in one call, with an engine that this process keeps."""
 
+import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -14,7 +15,7 @@ from ._client import Client
 from ._errors import IshapError
 from ._reach import reach
 from ._requests import Model, Options
-from ._results import Explanation, Explanations, Failure, Progress
+from ._results import Explanation, Explanations, Failure, Progress, alone
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -30,7 +31,10 @@ def progress_bar(total: int | None, shown: bool) -> Any:
 
     return tqdm(
         total=total,
-        disable=not shown,
+        # A notebook is no terminal, and yet shows it.
+        disable=not (
+            shown and ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()))
+        ),
         delay=_SECONDS_BEFORE_A_BAR,
         leave=False,
         bar_format="Explaining {percentage:3.0f}%|{bar}| {n:.0f}/{total} [{elapsed}<{remaining}]",
@@ -88,6 +92,7 @@ def explain(
     The instance may also be a text, an array of any shape, or a dict of arrays; or several of them.
     `split` and `features` then say what its features are, and it needs no background.
     """
+    given = instance
     index = instance.index if hasattr(instance, "iloc") else None
     inputs = _inputs.recognise(instance, background, options)
     step = _INSTANCES_PER_REQUEST
@@ -121,7 +126,7 @@ def explain(
                 Failure(k, error.code, error.reason, str(error), error.__cause__) for k in left
             ]
     if one:
-        return results[0]
+        return alone(results[0], given) if isinstance(results[0], Explanation) else results[0]
     names = options.get("columns") or [
         str(n) for n in getattr(background, "column_names", getattr(background, "columns", ()))
     ]

@@ -15,6 +15,7 @@ from ._arrow_cells import Conformer, column_types
 from ._client import CancellableClient, Client
 from ._datasets import Source, open_table
 from ._explain import progress_bar
+from ._extras import require
 from ._reach import reach
 from ._requests import Model, Options
 
@@ -97,6 +98,7 @@ def explain_table(
     are made. With a `client`, its servers do the work, `parallel` requests at a time.
     `time_zone` is that of the background's times, if they have none and the table's do.
     """
+    require("pyarrow", "explain_table()")
     import pyarrow as pa
     import pyarrow.parquet as pq
 

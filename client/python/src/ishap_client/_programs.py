@@ -2,12 +2,16 @@
 
 import os
 import shutil
+import signal
 import subprocess
+import sys
 from pathlib import Path
+
+_BUNDLED = Path(__file__).with_name("_bin")
 
 
 def find(name: str) -> str:
-    folders = (os.environ.get("ISHAP_BIN"), str(Path(__file__).with_name("_bin")))
+    folders = (os.environ.get("ISHAP_BIN"), str(_BUNDLED))
     path = shutil.which(name, path=os.pathsep.join(filter(None, folders))) or shutil.which(name)
     if path is None:
         raise FileNotFoundError(
@@ -16,6 +20,13 @@ def find(name: str) -> str:
             "or the wheel that scripts/wheel builds; or put the program on PATH or in ISHAP_BIN"
         )
     return path
+
+
+def run_bundled() -> None:
+    """The commands that the wheel installs, each of which stands for the program of its name."""
+    program = _BUNDLED / Path(sys.argv[0]).name
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and that would be inherited
+    os.execv(program, [program.name, *sys.argv[1:]])
 
 
 def render(json_lines: str, form: str, top: int) -> str:

@@ -199,6 +199,7 @@ class Prepared:
     session: Session | None
     labels: Sequence[Any] | None  # of the instances
     levels: dict[str, list[Any]]  # of the categories that have an order
+    title: str | None = None  # of the model, where the server knows it by a made-up name
 
 
 def _names(local: LocalModel | None, instances: Any, background: Any) -> Sequence[str] | None:
@@ -300,11 +301,12 @@ def prepare(
     for name, members in options.get("groups", {}).items():
         request.groups.add(name=name, columns=[str(member) for member in members])
     _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
+    title = local.title if local else None
     if isinstance(model, ConfiguredModel):
-        request.named_model = model.NAME
+        request.named_model, title = model.NAME, model.name
     has_index = hasattr(instances, "iloc") and (inputs is not None or hasattr(instances, "columns"))
     levels = _frames.ordered_levels(instances) | _frames.ordered_levels(background)
-    return Prepared(request, session, instances.index if has_index else None, levels)
+    return Prepared(request, session, instances.index if has_index else None, levels, title)
 
 
 def check_request(model: str | Model, sample: Any, output: str, class_names: Sequence[str]) -> Any:

@@ -2,6 +2,7 @@
 
 import html
 import json
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
@@ -13,6 +14,7 @@ from google.protobuf import json_format
 
 from . import _programs
 from ._errors import IshapError, status_code
+from ._extras import require
 from ._messages import api
 
 if TYPE_CHECKING:
@@ -112,8 +114,10 @@ class Failure:
     message: str
     cause: BaseException | None = field(default=None, repr=False, compare=False)
 
-    def to_json(self) -> str:
+    def to_json(self, label: str | None = None) -> str:
         failure = {**vars(self), "code": self.code.value[0]}
+        if label is not None:
+            failure["instance_label"] = label
         del failure["cause"]
         return json.dumps({"instance_index": self.instance_index, "failure": failure})
 
@@ -137,6 +141,14 @@ class _Drawable(ABC):
     def render(self, form: Format = "html", top: int = 12) -> str:
         """The picture or table that `ishap render` draws. Needs that program."""
         return _programs.render(self.to_json(), form, top)
+
+    def _as_table(self, explanations: Iterable["Explanation"]) -> str:
+        try:
+            table = self.render("table")
+        except FileNotFoundError:  # the client alone
+            return repr(self)
+        notes = dict.fromkeys(warning for each in explanations for warning in each.warnings)
+        return table + "".join(f"{textwrap.fill(f'Warning: {note}', 80)}\n" for note in notes)
 
     def _repr_html_(self) -> str:
         try:
@@ -214,7 +226,11 @@ class Explanation(_Drawable):
 
     def _records(self) -> list[dict[str, Any]]:
         subject = {key: getattr(self, key) for key in ("output", "class_index", "class_name")}
-        return [asdict(part) | subject for part in self.parts]
+        first = dict.fromkeys(("features", "value", "std_error", "feature_values", "contributions"))
+        return [first | asdict(part) | subject for part in self.parts]
+
+    def __str__(self) -> str:
+        return self._as_table([self]).rstrip()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Explanation.from_json, (self.to_json(),)
@@ -224,14 +240,11 @@ class Explanation(_Drawable):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per part, the largest first."""
-        import pandas as pd
-
-        return pd.DataFrame(self._records())
+        return require("pandas", "to_frame()").DataFrame(self._records())
 
     def to_shap(self, by: Literal["part", "feature"] = "part") -> Any:
         """A shap.Explanation with one entry per part or per feature, for shap.plots.waterfall."""
-        import shap
-
+        shap = require("shap", "to_shap()")
         if by == "feature":
             return Explanations([self]).to_shap()[0]
 
@@ -271,6 +284,15 @@ class Explanations(_Drawable, list[Explanation]):
         ordered = sorted(results, key=lambda result: result.instance_index)
         super().__init__(result for result in ordered if isinstance(result, Explanation))
         self.failures = [result for result in ordered if isinstance(result, Failure)]
+        for explanation in self if labels is not None else ():
+            explanation.message.instance_label = self._label(explanation)
+
+    def _label(self, result: Explanation | Failure) -> str:
+        return _as_label(self._labels[result.instance_index])
+
+    def __str__(self) -> str:
+        whole = Explanations(self)._as_table(self) if self else ""
+        return whole + "".join(f"Failed: {failure.message}\n" for failure in self.failures)
 
     def __getattr__(self, name: str) -> Any:
         """For a frame of one row, that row's explanation answers."""
@@ -295,11 +317,10 @@ class Explanations(_Drawable, list[Explanation]):
 
     def to_wide(self) -> "pd.DataFrame":
         """The contributions: a row per instance, with its index, and a column per feature."""
-        import pandas as pd
-
+        pandas = require("pandas", "to_wide()")
         places = [explanation.instance_index for explanation in self]
         index = places if self._labels is None else self._labels[places]
-        return pd.DataFrame([e.contributions for e in self], index=index, columns=self._names())
+        return pandas.DataFrame([e.contributions for e in self], index=index, columns=self._names())
 
     def raise_for_failures(self) -> None:
         for failure in self.failures:
@@ -310,13 +331,17 @@ class Explanations(_Drawable, list[Explanation]):
         """One line per instance."""
         results: list[Explanation | Failure] = [*self, *self.failures]
         results.sort(key=lambda result: result.instance_index)
-        return "".join(result.to_json() + "\n" for result in results)
+        lines = (
+            result.to_json(self._label(result))
+            if isinstance(result, Failure) and self._labels is not None
+            else result.to_json()
+            for result in results
+        )
+        return "".join(line + "\n" for line in lines)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per instance and part."""
-        import pandas as pd
-
-        return pd.DataFrame(
+        return require("pandas", "to_frame()").DataFrame(
             [{"instance_index": e.instance_index, **row} for e in self for row in e._records()]
         )
 
@@ -325,8 +350,7 @@ class Explanations(_Drawable, list[Explanation]):
 
         The values are the features' contributions. All must concern the same output and class.
         """
-        import shap
-
+        shap = require("shap", "to_shap()")
         names = self._names()
         if any(len(explanation.contributions) < len(names) for explanation in self):
             raise ValueError("these texts have different features; call to_shap() on each")
@@ -349,6 +373,18 @@ class Explanations(_Drawable, list[Explanation]):
             display_data=None if numeric else data,
             feature_names=names,
         )
+
+
+def alone(explanation: Explanation, instance: Any) -> Explanation:
+    """Names the only instance by its place in the frame that it came from, or not at all."""
+    if not explanation.message.HasField("instance_label"):
+        name = instance.name if hasattr(instance, "iloc") and instance.ndim == 1 else None
+        explanation.message.instance_label = "" if name is None else _as_label(name)
+    return explanation
+
+
+def _as_label(label: Any) -> str:
+    return str(label).encode(errors="replace").decode()
 
 
 def _plottable(column: Any, levels: Sequence[Any]) -> Any:

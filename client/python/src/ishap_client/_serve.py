@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._answers import Output, Wishes
+from ._extras import require
 from ._messages import inference
 from ._requests import Model
-from ._session import PARAMETER, SERVED, LocalModel
+from ._session import PARAMETER, SERVED, UNNAMED, LocalModel
 from ._tensors import DTYPES, decode
 
 
@@ -61,9 +62,8 @@ class _Servicer:
             return first if len(arrays) == 1 else arrays
         if request.parameters["content_type"].text == "str":
             return [text if isinstance(text, str) else "" for text in first]
-        import pandas as pd
-
-        return pd.DataFrame(arrays).iloc[:, self._model.predictor.order_of(list(arrays))]
+        frame = require("pandas", "a model that takes named columns").DataFrame(arrays)
+        return frame.iloc[:, self._model.predictor.order_of(list(arrays))]
 
     def _predict(self, request: Any) -> list[Output]:
         wanted = request.outputs[-1].name if request.outputs else ""
@@ -105,7 +105,7 @@ class ServedModel:
 
 
 def serve(
-    model: Any, *, name: str = "model", dataframe: bool | None = None, address: str = "127.0.0.1:0"
+    model: Any, *, name: str = UNNAMED, dataframe: bool | None = None, address: str = "127.0.0.1:0"
 ) -> ServedModel:
     """Serves `model.predict_proba`, else `model.predict`, else `model` itself, in this process.
 
@@ -113,7 +113,7 @@ def serve(
     client in this process, the batch has the background's own container, types and labels.
     `dataframe=True` asks for a DataFrame instead, and False for an array of floats.
     """
-    local = LocalModel(model, dataframe)
+    local = LocalModel(model, dataframe, name)
     if local.dataframe or (dataframe is None and local.predictor.feature_names):
         dataframe = True
 

@@ -1,5 +1,6 @@
 """What every request to a model in this process needs."""
 
+import inspect
 import threading
 import uuid
 import weakref
@@ -13,17 +14,32 @@ from ._messages import api
 from ._models import Predictor
 
 PARAMETER = "ishap_cells"
+UNNAMED = "model"
 # A language model's memory grows with the batch times the square of its longest text.
 TEXTS_IN_BATCH = 64
 # The engine's usual limit protects other callers, of which there are none.
 _BATCH_BYTES = 16 << 20
 
 
+def _title_of(model: Any) -> str:
+    """A function's name or a model's class, which for a pipeline is that of its last step."""
+    owner = getattr(model, "__self__", model)
+    if inspect.isroutine(owner) or inspect.ismodule(owner):
+        return str(model.__name__).replace("<lambda>", "")
+    steps = getattr(owner, "steps", None)
+    return type(
+        steps[-1][-1]
+        if isinstance(steps, list) and steps and isinstance(steps[-1], tuple)
+        else owner
+    ).__name__
+
+
 class LocalModel:
     """A served model, as the clients in its process know it."""
 
-    def __init__(self, model: Any, dataframe: bool | None) -> None:
+    def __init__(self, model: Any, dataframe: bool | None, name: str) -> None:
         self.predictor = Predictor(model)
+        self.title = _title_of(model) if name == UNNAMED else name
         self.dataframe = self.predictor.takes_frames or dataframe
         self.lock = threading.RLock()  # most models are not safe to call from several threads
         self.sessions = weakref.WeakValueDictionary[str, Session]()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from . import _containers, _frames, _tables, _tensors
 from ._answers import Output, Wishes
 from ._cells import Cells, SplitText, read_codes
+from ._extras import require
 from ._messages import api
 from ._session import TEXTS_IN_BATCH, LocalModel, Session
 
@@ -55,9 +56,8 @@ def _as_table(background: Any, columns: _tables.Columns, model: LocalModel) -> A
         return background
     if model.dataframe is False or (not by_name and all(map(_is_numeric, columns.values()))):
         return _containers.as_floats(columns)
-    import pandas as pd
-
-    return pd.DataFrame({n: v.tolist() if v.dtype == object else v for n, v in columns.items()})
+    pandas = require("pandas", "a model that takes named columns or text")
+    return pandas.DataFrame({n: v.tolist() if v.dtype == object else v for n, v in columns.items()})
 
 
 def _merged(answers: list[tuple[NDArray[Any], list[Output]]]) -> list[Output]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from . import _arrow, _spark_ml
 from ._arrow_cells import Conformer
 from ._client import Client
+from ._extras import require
 from ._reach import reach
 from ._requests import Model, Options
 
@@ -77,7 +78,7 @@ def explain(
 
     A Spark ML model is explained at once, on the driver, which holds the results.
     """
-    import pyarrow as pa
+    pa = require("pyarrow", "explaining a Spark DataFrame")
     from pyspark.sql.pandas.types import from_arrow_schema
     from pyspark.sql.types import StructField, StructType
 
