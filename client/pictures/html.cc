@@ -87,6 +87,7 @@ std::string EffectsTable(const v1::Explanation& explanation, int most_parts) {
     rows.push_back({name, numbers.Signed(part.value()), numbers.Margin(part.std_error()),
                     numbers.Signed(part.individual_effect()),
                     numbers.Signed(part.interaction_effect()), numbers.Signed(part.shared_effect()),
+                    numbers.Margin(part.effect_std_error()),
                     part.has_confidence() ? Percent(part.confidence()) : ""});
   };
   for (const v1::Part* part : top.shown) add(JoinNames(part->features()), *part);
@@ -95,9 +96,10 @@ std::string EffectsTable(const v1::Explanation& explanation, int most_parts) {
       "What each value is made of",
       "<p class=\"note\">A value is what the part's features do one by one (individual), what they "
       "add by acting together "
-      "(interaction), and its share of interactions with other parts (shared). Sure is how often "
+      "(interaction), and its share of interactions with other parts (shared). The \u00b1 after "
+      "them is for all three. Sure is how often "
       "another seed finds the same part.</p>" +
-          Table({"<Part", "Value", "", "Individual", "Interaction", "Shared", "Sure"}, rows));
+          Table({"<Part", "Value", "", "Individual", "Interaction", "Shared", "", "Sure"}, rows));
 }
 
 std::string InstanceView(const v1::ExplainResponse& result, const View& view, int most_parts) {

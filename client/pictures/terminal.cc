@@ -19,7 +19,18 @@ constexpr int kLabelWidth = 34;
 constexpr int kValueWidth = 14;
 constexpr int kBarWidth = 10;  // on each side of the axis
 
-enum Field { kLabel, kValue, kError, kBar, kIndividual, kInteraction, kShared, kSure, kFieldCount };
+enum Field {
+  kLabel,
+  kValue,
+  kError,
+  kBar,
+  kIndividual,
+  kInteraction,
+  kShared,
+  kEffectError,
+  kSure,
+  kFieldCount
+};
 
 struct Line {
   std::array<std::string, kFieldCount> cells;
@@ -61,7 +72,7 @@ void AddLines(const std::string& label, const v1::Part& part, const Numbers& num
   lines.push_back({{label, numbers.Signed(part.value()), numbers.Margin(part.std_error()),
                     Bar(part.value(), largest, false), numbers.Signed(part.individual_effect()),
                     part.features_size() == 1 ? "" : numbers.Signed(part.interaction_effect()),
-                    numbers.Signed(part.shared_effect()),
+                    numbers.Signed(part.shared_effect()), numbers.Margin(part.effect_std_error()),
                     part.has_confidence() ? Percent(part.confidence()) : ""}});
   if (part.features_size() < 2) return;
   for (int left = part.features_size(); const int member : MembersBySize(part)) {
@@ -73,12 +84,13 @@ void AddLines(const std::string& label, const v1::Part& part, const Numbers& num
     line.cells[kError] = numbers.Margin(part.contributions(member).std_error());
     line.cells[kBar] = Bar(part.contributions(member).value(), largest, true);
   }
+  if (const std::string note = OneByOne(part, numbers); !note.empty())
+    lines.push_back({{"   (" + note + ")", "", "", Bar(0, 1, true)}});
 }
 
-std::string GroupLabel(const v1::Part& part, const Numbers& numbers) {
-  const std::string note = IsDoubtful(part) ? "doubtful" : OneByOne(part, numbers);
+std::string GroupLabel(const v1::Part& part) {
   return absl::StrCat("these ", part.features_size(), " together",
-                      note.empty() ? "" : " (" + note + ")");
+                      IsDoubtful(part) ? " (doubtful)" : "");
 }
 
 std::string Wrapped(const std::string& sentence) {
@@ -131,12 +143,12 @@ std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
   const Line rule{{}, true};
   std::vector<Line> lines;
   if (view.effects)
-    lines.push_back({{"Part", "Value", "", "", "Individual", "Interaction", "Shared", "Sure"}});
+    lines.push_back({{"Part", "Value", "", "", "Individual", "Interaction", "Shared", "", "Sure"}});
   lines.insert(lines.end(),
                {{{NameOfBase(explanation), numbers.Level(explanation.base_value())}}, rule});
   for (const v1::Part* part : top_parts.shown) {
-    AddLines(part->features_size() == 1 ? Label(*part, 0, "", names) : GroupLabel(*part, numbers),
-             *part, numbers, largest, names, lines);
+    AddLines(part->features_size() == 1 ? Label(*part, 0, "", names) : GroupLabel(*part), *part,
+             numbers, largest, names, lines);
   }
   if (top_parts.rest_count > 0)
     AddLines(Count(top_parts.rest_count, "smaller part"), top_parts.rest, numbers, largest, names,

@@ -35,11 +35,12 @@ def test_json_has_the_contracts_fields_with_zeros_written_out(explain, fake):
 def test_the_table_runs_from_base_to_prediction(explain, fake):
     lines = explain(fake(), *ABC, "--format", "table").stdout.splitlines()
     assert lines[1] == "Why is the output 'y' 7.00, against an average of 1.00?"
-    assert [line.split() for line in lines[3:11] if "──" not in line] == [
+    assert [line.split() for line in lines[3:12] if "──" not in line] == [
         ["average", "1.00"],
-        ["these", "2", "together", "(one", "by", "one", "+1.50)", "+5.50", "│██████████"],
+        ["these", "2", "together", "+5.50", "│██████████"],
         ["├", "b", "=", "3", "+3.00", "│░░░░░░"],
         ["└", "a", "=", "2", "+2.50", "│░░░░░"],
+        ["(one", "by", "one", "+1.50)", "│"],
         ["c", "=", "1", "+0.50", "│█"],
         ["prediction", "7.00"],
     ]

@@ -96,6 +96,16 @@ def test_the_table_fits_80_columns_and_shows_the_95_percent_interval(client):
         assert re.search(r"± (1\.96|2\.0)\b", render(json.dumps(explanation), form).stdout)
 
 
+def test_a_sampled_effect_is_shown_with_its_interval(explain, fake):
+    explanation = explain(fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|2,3,-1").lines[0]
+    explanation["parts"][0]["effect_std_error"] = 0.5
+    text = json.dumps(explanation)
+    for form in ("table", "svg"):
+        assert "one by one +1.50 ± 0.98" in render(text, form).stdout
+    assert "raise it by 1.50 (±&nbsp;0.98)" in render(text, "html").stdout
+    assert re.search(r"\+4.00 +0 +± 0.98", render(text, "table", "--effects").stdout)
+
+
 @pytest.mark.parametrize("form", ["table", "svg", "html", "dot"])
 def test_a_doubtful_group_is_marked_and_a_sure_one_is_not(explain, fake, form):
     done = explain(fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|2,3,-1", "--format", "json")

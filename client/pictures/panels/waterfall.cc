@@ -71,7 +71,7 @@ class Waterfall {
   static constexpr int kFeaturesPerPart = 2;
   // The names take what they need, within these.
   static constexpr int kLeastLabelRight = 230;
-  static constexpr int kGroupLabelRight = 290;
+  static constexpr int kGroupNameRight = 180;
   static constexpr int kMostLabelRight = 480;
   static constexpr int kNarrowLabelRight = 146;
 
@@ -88,6 +88,12 @@ class Waterfall {
   double HeightOf(const Row& row) const {
     if (canvas_.is_narrow()) return row.member < 0 ? 38 : 33;
     return row.member < 0 ? 30 : 21;
+  }
+
+  // Whole or not at all, since its margin must not be cut off.
+  std::string NoteOf(const v1::Part& group) const {
+    const std::string note = OneByOne(group, numbers_);
+    return DisplayWidth(note, Unit::kPixels) <= label_right_ - canvas_.left() ? note : "";
   }
 
   int NarrowNumbersWidth() const {
@@ -110,7 +116,8 @@ class Waterfall {
     x_.Include(level - kStandardErrorsShown * part.std_error());
     x_.Include(level + kStandardErrorsShown * part.std_error());
     if (part.features_size() < 2) return;
-    if (!OneByOne(part, numbers_).empty()) label_right_ = std::max(label_right_, kGroupLabelRight);
+    label_right_ = std::max(
+        label_right_, kGroupNameRight + DisplayWidth(OneByOne(part, numbers_), Unit::kPixels));
     for (const int member : MembersBySize(part)) {
       const double own = HasContributions(part) ? part.contributions(member).value() : 0;
       rows_.push_back({&part, member, inside, own, 0, level});
@@ -129,7 +136,7 @@ class Waterfall {
     const std::string value = size == 0               ? ""
                               : !is_group             ? ShownValue(*row.part, member)
                               : IsDoubtful(*row.part) ? "(doubtful)"
-                                                      : OneByOne(*row.part, numbers_);
+                                                      : NoteOf(*row.part);
     const int left = canvas_.left() + (row.member < 0 ? 0 : canvas_.is_narrow() ? 8 : 14);
     // Name and value stand apart, so that right-to-left text in one cannot reorder the other.
     if (canvas_.is_narrow()) {
@@ -149,12 +156,14 @@ class Waterfall {
     const bool part = row.member < 0;
     const bool up = row.value > 0;
     const double end = x_(row.from + row.value);
+    const std::string of_effects = numbers_.Margin(row.part->effect_std_error());
     const std::string tip =
         !part
             ? ""
             : absl::StrCat("one by one ", numbers_.Signed(row.part->individual_effect()),
                            ", by acting together ", numbers_.Signed(row.part->interaction_effect()),
-                           ", with other parts ", numbers_.Signed(row.part->shared_effect()));
+                           ", with other parts ", numbers_.Signed(row.part->shared_effect()),
+                           of_effects.empty() ? "" : "; each ", of_effects);
     canvas_.Arrow(part ? (up ? "up" : "down") : (up ? "up light" : "down light"), x_(row.from), end,
                   middle, part ? 20 : 11, tip);
     const double reach = x_(row.from + row.value + kStandardErrorsShown * row.std_error) - end;

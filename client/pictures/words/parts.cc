@@ -25,6 +25,7 @@ TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most
     rest.set_individual_effect(rest.individual_effect() + part->individual_effect());
     rest.set_interaction_effect(rest.interaction_effect() + part->interaction_effect());
     rest.set_shared_effect(rest.shared_effect() + part->shared_effect());
+    rest.set_effect_std_error(rest.effect_std_error() + part->effect_std_error());  // at most
   }
   top_parts.shown.resize(kept);
   return top_parts;

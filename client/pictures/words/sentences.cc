@@ -72,13 +72,18 @@ std::string LabelOrNumber(const Outcome& outcome, int index) {
                                       : absl::StrCat(int64_t{index} + 1);
 }
 
+std::string InBrackets(const std::string& margin) {
+  return margin.empty() ? "" : " (" + absl::StrReplaceAll(margin, {{" ", "&nbsp;"}}) + ")";
+}
+
 // What its features do alone, each against the plain background.
 std::string Together(const v1::Part& part, const Numbers& numbers) {
   const double apart = part.individual_effect();
   if (!InteractsClearly(part)) return "";
-  if (numbers.IsNothing(apart)) return " One by one, their effects add up to nothing.";
+  const std::string margin = InBrackets(numbers.Margin(part.effect_std_error()));
+  if (numbers.IsNothing(apart)) return " One by one, their effects add up to 0" + margin + ".";
   return absl::StrCat(" One by one, they would ", apart > 0 ? "raise" : "lower", " it by ",
-                      numbers.Amount(apart), ".");
+                      numbers.Amount(apart), margin, ".");
 }
 
 }  // namespace
@@ -119,9 +124,10 @@ std::string Origin(const v1::Explanation& explanation) {
 }
 
 std::string OneByOne(const v1::Part& part, const Numbers& numbers) {
-  return part.features_size() > 1 && InteractsClearly(part)
-             ? "one by one " + numbers.Signed(part.individual_effect())
-             : "";
+  if (part.features_size() < 2 || !InteractsClearly(part)) return "";
+  const std::string margin = numbers.Margin(part.effect_std_error());
+  return absl::StrCat("one by one ", numbers.Signed(part.individual_effect()),
+                      margin.empty() ? "" : " ", margin);
 }
 
 std::string Headline(const v1::Explanation& explanation) {
@@ -158,12 +164,10 @@ std::vector<std::string> Findings(const v1::Explanation& explanation) {
     const bool small = std::abs(part->value()) < kWorthASentence * std::abs(parts[0]->value());
     if (small || numbers.IsNothing(part->value())) continue;
     const bool group = part->features_size() > 1;
-    const std::string margin = numbers.Margin(part->std_error());
-    std::string sentence = absl::StrCat(
-        Members(explanation, *part), group ? " together" : "",
-        part->value() > 0 ? " raise" : " lower", group ? "" : "s", " the prediction by ",
-        numbers.Amount(part->value()),
-        margin.empty() ? "." : " (" + absl::StrReplaceAll(margin, {{" ", "&nbsp;"}}) + ").");
+    std::string sentence = absl::StrCat(Members(explanation, *part), group ? " together" : "",
+                                        part->value() > 0 ? " raise" : " lower", group ? "" : "s",
+                                        " the prediction by ", numbers.Amount(part->value()),
+                                        InBrackets(numbers.Margin(part->std_error())), ".");
     if (group) sentence += Together(*part, numbers);
     if (IsDoubtful(*part))
       sentence += " This group is doubtful: another seed would probably group them otherwise.";

@@ -21,7 +21,7 @@ std::string Origin(const v1::Explanation& explanation);
 // "Why is the probability of 'bad' 72%, and not the usual 31%?"
 std::string Headline(const v1::Explanation& explanation);
 const char* NameOfBase(const v1::Explanation& explanation);
-// "one by one +1.2": what a group's features do apart, where that is clearly not its value.
+// "one by one +1.2 ± 0.3": what a group's features do apart, where that is clearly not its value.
 std::string OneByOne(const v1::Part& part, const Numbers& numbers);
 // What the work took, and why it ended.
 std::string Effort(const v1::Explanation& explanation);

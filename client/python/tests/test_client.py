@@ -120,7 +120,7 @@ def test_results_as_frames_json_and_pictures(client, model):
 def test_the_notebook_view_is_a_table_without_the_command(client, model, monkeypatch):
     monkeypatch.setenv("ISHAP_BIN", "/nonexistent")
     monkeypatch.setenv("PATH", "/nonexistent")
-    monkeypatch.setattr("ishap_client._programs.__file__", "/nonexistent/_programs.py")
+    monkeypatch.setattr("ishap_client._programs._BUNDLED", "/nonexistent")
     assert client.explain(model, INSTANCE, FRAME)._repr_html_().startswith("<table")
 
 
