@@ -196,8 +196,9 @@ def test_cancelled_explanations_leave_it_serving(server, client):
 def test_no_reply_of_a_batching_models_other_callers_changes(server, client, name, binding):
     model = server.ref(name, binding=binding)
     with Production(model.endpoint, "batched", X.to_numpy()[:1]) as production:
-        found = client.explain_many(model, X[:6], X[:40])
-    assert len(found) == 6 and len(production.replies) > 3
+        # One request may be over before production has had a few replies.
+        found = [client.explain_many(model, X[k : k + 6], X[:40]) for k in range(0, 30, 6)]
+    assert list(map(len, found)) == [6] * 5 and len(production.replies) > 3
     assert set(production.replies) == {production.usual_reply}
 
 
