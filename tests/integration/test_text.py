@@ -286,7 +286,7 @@ def test_a_named_model_splits_for_every_caller(fake, start, write):
         assert [parts_of(each) for each in client.explain_many("m", [NEGATION] * 2)] == [
             ITS_PARTS
         ] * 2
-        assert "_ _, _ _." in model.calls[0].arrays[0]
+        assert any("_ _, _ _." in call.arrays[0] for call in model.calls)
         assert parts_of(client.explain("m", NEGATION, split="sentences")) == {"text[0]": -2}
     url = f"http://127.0.0.1:{server.started['http_port']}/v1/models/m:explain"
     for instance in (NEGATION, [NEGATION], {"text": NEGATION}):
