@@ -50,7 +50,9 @@ def test_the_table_runs_from_base_to_prediction(explain, fake):
 
 def test_a_remote_server_gives_the_embedded_answer(explain, fake, client):
     model = fake()
-    assert explain(model, *ABC, "--server", client.address).lines == explain(model, *ABC).lines
+    [served], [alone] = (explain(model, *ABC, *f).lines for f in (["--server", client.address], []))
+    del served["usage"]["call_count"], alone["usage"]["call_count"]  # follows the model's speed
+    assert served == alone
 
 
 def test_one_line_per_instance_in_order_even_if_one_fails(explain, fake):

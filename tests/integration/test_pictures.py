@@ -40,8 +40,10 @@ def hostile(client):
 @pytest.mark.parametrize("form", ["table", "json", "csv", "html", "svg", "dot"])
 def test_saved_json_draws_as_the_explanation_did(explain, fake, form):
     arguments = (fake(), "a,b,c|0,0,0|1,1,1", "a,b,c|2,3,1|1,5,0")
-    direct = explain(*arguments, "--format", form).stdout
-    assert render(explain(*arguments).stdout, form).stdout == direct
+    stored = explain(*arguments).stdout
+    # JSON holds the number of calls, which follows the model's speed and so differs between runs.
+    direct = stored if form == "json" else explain(*arguments, "--format", form).stdout
+    assert render(stored, form).stdout == direct
 
 
 def test_render_takes_whole_responses_and_refuses_damage(hostile, tmp_path):
