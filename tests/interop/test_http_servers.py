@@ -3,7 +3,7 @@
 import os
 import socket
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -11,6 +11,7 @@ import joblib
 import mlflow.sklearn
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from mlflow.models import infer_signature
 
@@ -163,7 +164,14 @@ def test_bentoml(tmp_path):
     (tmp_path / "service.py").write_text(Path(__file__).with_name("web_apps.py").read_text())
     command = [TOOLS / "bentoml", "serve", "service:Risk", "--host", "127.0.0.1", "--port", port]
     with serving(tmp_path, command, port) as url:
-        assert_explains(f"{url}/predict", tmp_path)
+        try:
+            assert_explains(f"{url}/predict", tmp_path)
+        finally:
+            # Its workers leave the server's process group, and would outlive the test.
+            for process in psutil.Process().children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    if "service:Risk" in process.cmdline():
+                        process.kill()
 
 
 @pytest.mark.parametrize("kind", ["text", "window"])
