@@ -3,12 +3,14 @@
 import gzip
 import http.client
 import json
+import os
 import queue
 import re
 import resource
 import signal
 import socket
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import grpc
 import pytest
@@ -175,13 +177,22 @@ def test_a_lack_of_memory_fails_requests_and_not_the_server(start, fake):
         room = (server.status("VmSize") << 10) + (spare_mb << 20)
         resource.prlimit(server.process.pid, resource.RLIMIT_AS, (room, resource.RLIM_INFINITY))
         try:
-            outcomes |= {
-                f.reason for f in client.explain_many(model.ref(), rows[:8], rows[8:]).failures
-            }
+            found = client.explain_many(model.ref(), rows[:8], rows[8:], timeout=60)
+            outcomes |= {failure.reason for failure in found.failures}
+            assert not any(explanation.cut_short for explanation in found)
         except IshapError as error:
             outcomes.add(error.reason)
     resource.prlimit(server.process.pid, resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
     assert outcomes <= {"OVERLOADED"} and client.explain(model.ref(), rows[0], rows[8:]).parts
+
+
+def test_grpc_has_its_threads_before_memory_can_run_short(start):
+    tasks = Path(f"/proc/{start().process.pid}/task")
+
+    def threads():
+        return sum(name.read_text().startswith("default-exec") for name in tasks.glob("*/comm"))
+
+    wait_for(lambda: threads() >= 2 * min(os.cpu_count(), 8))
 
 
 def test_sighup_reloads(start, write):

@@ -9,6 +9,7 @@
 
 #include "absl/time/clock.h"
 #include "core/base/mutex.h"
+#include "server/model/transport/grpc_threads.h"
 #include "server/model/transport/trust_roots.h"
 #include "server/tables/file.h"
 
@@ -143,7 +144,9 @@ class GrpcChannel {
 class GrpcTransport final : public Transport {
  public:
   explicit GrpcTransport(const Route& route)
-      : route_(route), channel_(std::make_shared<GrpcChannel>(route)) {}
+      : route_(route), channel_(std::make_shared<GrpcChannel>(route)) {
+    StartGrpcThreads();
+  }
 
   absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline,
