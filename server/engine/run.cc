@@ -7,6 +7,7 @@
 #include "core/explain.h"
 #include "server/engine/classes.h"
 #include "server/engine/doubts.h"
+#include "server/engine/preflight/independence.h"
 #include "server/engine/preflight/memory.h"
 #include "server/engine/reporter.h"
 #include "server/engine/time_shares.h"
@@ -145,7 +146,7 @@ class Run {
                             session_.model().padding());
     };
     auto plan = plan_with(Sample::kUsualRows, background.row_count());
-    const bool is_tight = !plan.ok();
+    const bool is_tight = !plan.ok() || plan->budget < (1 + kRepeatsToRefuse) * Sample::kUsualRows;
     if (is_tight) {
       // A budget that is too small is refused before it is spent. Duplicates do not count.
       ISHAP_ASSIGN(const auto rows,

@@ -217,6 +217,26 @@ def test_noise_is_no_reason_to_refuse(fake, client, noise):
             pytest.fail(str(error))
 
 
+def test_two_spikes_of_noise_in_one_place_are_no_reason_to_refuse(fake, client):
+    spikes = [0.3, 0.3]
+
+    def predict(x):
+        answers = x[:, 1].copy()
+        if len(x) == 4 and spikes:  # the call with rows in reverse
+            answers[0] += spikes.pop()
+        return answers
+
+    client.check(fake(predict).ref(), LOANS)
+    assert not spikes
+
+
+def test_the_repeats_before_a_refusal_keep_to_max_rows(fake, client):
+    model = fake(lambda x: x[:, 0] - x[:, 0].mean())
+    with pytest.raises(IshapError, match="other rows"):
+        client.explain(model.ref(), [5.0], [[0.0], [1.0]], max_rows=80)
+    assert model.rows <= 80
+
+
 def test_a_slight_effect_of_the_batch_is_told(served, run):
     assert "BATCH_EFFECT" in run(served(lambda t: risk(t) + 0.02 * t.debt.mean())).reasons
 

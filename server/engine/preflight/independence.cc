@@ -58,10 +58,13 @@ absl::StatusOr<std::optional<v1::Warning>> CheckIndependence(
                                     "much. Low precision can do that, and so can a step that is "
                                     "fitted to each batch"));
   }
-  ISHAP_ASSIGN(const model::Reading again, repeat());
-  if (again.predictions.width != answers.width()) return std::nullopt;
-  const double confirmed = ConfirmedShift(answers, Answers(sample, again));
-  if (confirmed <= kShiftToRefuse * answers.range()) return std::nullopt;
+  double confirmed = shift;
+  for (int round = 0; round < kRepeatsToRefuse; ++round) {
+    ISHAP_ASSIGN(const model::Reading again, repeat());
+    if (again.predictions.width != answers.width()) return std::nullopt;
+    confirmed = std::min(confirmed, ConfirmedShift(answers, Answers(sample, again)));
+    if (confirmed <= kShiftToRefuse * answers.range()) return std::nullopt;
+  }
   return Error(reason::kModelOutputInvalid,
                "the model's answer to a row depends on the other rows of its batch: it moved by ",
                confirmed, " when they or their order changed, and stayed when they did not. ",

@@ -9,6 +9,10 @@
 
 namespace ishap::engine {
 
+// Rare spikes of noise pass for a shift in up to one check of 500 with one repeat. Each further
+// repeat divides that by 60.
+inline constexpr int kRepeatsToRefuse = 3;
+
 // Fails if a row's answer depends on the rows that it is sent with, and warns if it barely does.
 // Noise differs between equal calls too, and a dependence does not. Before it refuses, it has the
 // calls sent again with `repeat`, since noise may be rare.
