@@ -2,13 +2,14 @@
 
 import json
 import os
+import random
 import re
 import signal
 import socket
 import subprocess
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import ishap_client
@@ -27,10 +28,24 @@ def wait_for(condition, seconds=30):
     return value
 
 
+def _quiet_ports():
+    """In random order, and first those that the kernel gives to no other socket by itself."""
+    low, high = map(int, Path("/proc/sys/net/ipv4/ip_local_port_range").read_text().split())
+    ports = list(range(10_000, 65_536))
+    random.SystemRandom().shuffle(ports)
+    yield from sorted(ports, key=lambda port: low <= port <= high)
+
+
+_PORTS = _quiet_ports()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays free until a server takes it, and while that server restarts."""
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def run(*command, check=True, **options):
