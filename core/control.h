@@ -21,6 +21,13 @@ class Observer {
   virtual void OnPartition(const Grouping& /*grouping*/) {}
 };
 
+// What an explanation asked of the model, and how long that took.
+struct Pace {
+  int64_t rows = 0;
+  int round_trips = 0;
+  absl::Duration time;
+};
+
 struct Control {
   std::function<bool()> cancelled = [] { return false; };
   // The work is planned to end by then. A model should fail with kDeadlineExceeded after it.
@@ -28,6 +35,9 @@ struct Control {
   std::function<absl::Time()> now = absl::Now;
   // An earlier time to aim for, where other work must follow. Passing it is no failure.
   absl::Time aim = absl::InfiniteFuture();
+  // Of an earlier instance with rows like these. The first rounds are too small to show the model's
+  // speed: they take any wait for the cost of their rows.
+  Pace earlier;
 
   // Fails once the request is cancelled or out of time; for long work between round trips.
   absl::Status CheckAlive() const {

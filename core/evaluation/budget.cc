@@ -8,6 +8,7 @@ Budget::Budget(const Baseline& baseline, const Control& control)
     : control_(control),
       limit_(baseline.plan.budget - Tuning::kVerifyRows),
       spent_(baseline.usage.rows),
+      latency_(control.earlier),
       last_answer_(control.now()) {
   latency_.Record(baseline.background.size(), baseline.time_taken);
 }
@@ -17,24 +18,15 @@ int64_t Budget::Room() const {
   return limit_ - spent_;
 }
 
-int64_t Budget::WithinRoom(int64_t wanted) const {
-  return std::clamp<int64_t>(wanted, 0, std::max<int64_t>(Room(), 0));
-}
-
-int64_t Budget::Affordable(int64_t wanted, int round_trips) const {
-  if (all_known_) return WithinRoom(wanted);
-  wanted = WithinRoom(wanted);
+int64_t Budget::Allot(int64_t wanted, int round_trips) {
+  wanted = std::clamp<int64_t>(wanted, 0, std::max<int64_t>(Room(), 0));
   const absl::Time end = std::min(control_.deadline, control_.aim);
-  if (end == absl::InfiniteFuture()) return wanted;
+  if (all_known_ || end == absl::InfiniteFuture()) return wanted;
   const double in_time =
       latency_.RowsWithin(end - control_.now(), round_trips, own_seconds_per_row_);
-  return in_time >= static_cast<double>(wanted) ? wanted : static_cast<int64_t>(in_time);
-}
-
-int64_t Budget::Allot(int64_t wanted, int round_trips) {
-  const int64_t rows = Affordable(wanted, round_trips);
-  hurried_ |= rows < WithinRoom(wanted);
-  return rows;
+  if (in_time >= static_cast<double>(wanted)) return wanted;
+  hurried_ = true;
+  return static_cast<int64_t>(in_time);
 }
 
 void Budget::RecordRound(int64_t rows) {

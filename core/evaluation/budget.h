@@ -14,8 +14,7 @@ class Budget {
   // Rows that still fit the row budget.
   int64_t Room() const;
   // Of `wanted` rows, those that fit the row budget and, in so many round trips, the deadline.
-  int64_t Affordable(int64_t wanted, int round_trips) const;
-  // The same, for a step that sizes its work by the answer. If time cut it, `hurried` says so.
+  // If time cut them, `hurried` says so: the answer is then not the one without a deadline.
   int64_t Allot(int64_t wanted, int round_trips);
   bool hurried() const { return hurried_; }
   // Every row that can be asked for has been, so that further work is free.
@@ -29,8 +28,6 @@ class Budget {
   void RecordRound(int64_t rows);
 
  private:
-  int64_t WithinRoom(int64_t wanted) const;
-
   const Control& control_;
   int64_t limit_;
   int64_t spent_;

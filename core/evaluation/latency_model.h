@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "absl/time/time.h"
+#include "core/control.h"
 #include "core/tuning.h"
 
 namespace ishap::core {
@@ -16,6 +17,10 @@ namespace ishap::core {
 // While all rounds had one size the two terms cannot be told apart, and most counts as latency.
 class LatencyModel {
  public:
+  // The totals start with an earlier instance's. These count half as much after each further round,
+  // since the model may have slowed down.
+  explicit LatencyModel(const Pace& earlier) : earlier_(earlier) {}
+
   void Record(int64_t rows, absl::Duration taken) {
     const double seconds = absl::ToDoubleSeconds(taken);
     if (rounds_++ == 0 || seconds < quickest_seconds_) {
@@ -35,12 +40,15 @@ class LatencyModel {
   }
 
  private:
-  double FurtherRows() const { return rows_ - rounds_ * quickest_rows_; }
   double SecondsPerRow() const {
-    const double further_seconds = seconds_ - rounds_ * quickest_seconds_;
+    const double weight = std::ldexp(1.0, 1 - rounds_);
+    const double rounds = rounds_ + weight * earlier_.round_trips;
+    const double rows = rows_ + weight * static_cast<double>(earlier_.rows);
+    const double seconds = seconds_ + weight * absl::ToDoubleSeconds(earlier_.time);
+    const double further_rows = rows - rounds * quickest_rows_;
     // Where smaller rounds were no quicker, the time is mostly latency.
-    const double usual = FurtherRows() > 0 ? further_seconds / FurtherRows()
-                                           : seconds_ / rows_ / (rounds_ > 1 ? 10 : 1);
+    const double usual = further_rows > 0 ? (seconds - rounds * quickest_seconds_) / further_rows
+                                          : seconds / rows / (rounds > 1 ? 10 : 1);
     // A row costs no more than it lately has with the round trip thrown in, whatever stalled
     // before.
     return std::max(std::min(usual, std::ranges::min(recent_per_row_)), 1e-9);
@@ -49,6 +57,7 @@ class LatencyModel {
     return std::max(0.0, quickest_seconds_ - quickest_rows_ * SecondsPerRow());
   }
 
+  Pace earlier_;
   int rounds_ = 0;
   std::array<double, 2> recent_per_row_{INFINITY, INFINITY};
   double rows_ = 0;

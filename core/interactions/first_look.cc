@@ -27,28 +27,43 @@ void JudgeRounding(Evaluator& evaluator, std::span<ScreenedRow> screening) {
   if (count_steady(true) <= 2 * if_exact) count_steady(false);
 }
 
-}  // namespace
+struct Size {
+  int effect_rows;
+  int screened_rows;
+  int64_t cost;  // in model rows
+};
 
-absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, int64_t most_effort) {
+Size SizeFor(const Evaluator& evaluator, int64_t effort) {
   const Tuning& tuning = evaluator.tuning();
-  const int features = evaluator.feature_count();
-  FirstLook look;
-  look.effort =
-      std::min(evaluator.baseline().plan.planned - evaluator.budget().spent(), most_effort);
-  // Two small rounds say little of the model's speed, so this one is cut only if it must be.
-  const int64_t needed = look.effort / 4;
-  const int64_t granted = evaluator.budget().Allot(needed, Tuning::kValueRoundTrips);
-  const int64_t effort = granted < needed ? 2 * granted : look.effort;
+  const int64_t features = evaluator.feature_count();
+  const int64_t per_screening = ScreeningCost(features);
   const auto rows_for = [&](double share, int64_t cost, int64_t most) {
     return static_cast<int>(std::clamp<int64_t>(
         static_cast<int64_t>(share * static_cast<double>(effort)) / cost, 2, most));
   };
-  look.effect_rows = rows_for(tuning.effect_share, features, tuning.most_effect_rows);
-  look.effect_rows = std::min(look.effect_rows, evaluator.row_count());
+  const int effect_rows = std::min(rows_for(tuning.effect_share, features, tuning.most_effect_rows),
+                                   evaluator.row_count());
+  const int screened_rows =
+      rows_for(tuning.effect_share * 2 / 3, per_screening, tuning.most_screened_rows);
+  return {effect_rows, screened_rows, effect_rows * features + screened_rows * per_screening};
+}
+
+}  // namespace
+
+absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, int64_t most_effort) {
+  const int features = evaluator.feature_count();
+  FirstLook look;
+  look.effort =
+      std::min(evaluator.baseline().plan.planned - evaluator.budget().spent(), most_effort);
+  Size size = SizeFor(evaluator, look.effort);
+  // Two small rounds say little of the model's speed, so this one is cut only if it must be.
+  const int64_t needed = std::min(size.cost, look.effort / 4);
+  const int64_t granted = evaluator.budget().Allot(needed, Tuning::kValueRoundTrips);
+  if (granted < needed) size = SizeFor(evaluator, 2 * granted);
+  look.effect_rows = size.effect_rows;
   SetEffects::Ask(evaluator, Singletons(features), look.effect_rows);
 
-  std::vector<int> rows(
-      rows_for(tuning.effect_share * 2 / 3, ScreeningCost(features), tuning.most_screened_rows));
+  std::vector<int> rows(size.screened_rows);
   // A small background is screened more than once, in other orders.
   for (int k = 0; k < std::ssize(rows); ++k) rows[k] = k % look.effect_rows;
   Random random(evaluator.options().seed, Stream::kScreening);

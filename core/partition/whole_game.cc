@@ -56,10 +56,9 @@ double Infidelity(std::span<const double> worth, std::span<const uint32_t> parts
 bool AskWholeGame(Evaluator& evaluator) {
   const int features = evaluator.feature_count();
   Budget& budget = evaluator.budget();
-  const int64_t room = budget.Affordable(
-      std::min(budget.Room(), evaluator.baseline().plan.planned - budget.spent()) -
-          Tuning::kVerifyRows,
-      2);
+  const int64_t room = std::max<int64_t>(
+      0, std::min(budget.Room(), evaluator.baseline().plan.planned - budget.spent()) -
+             Tuning::kVerifyRows);
   if (features > kMaxWholeGameFeatures || evaluator.baseline().conditioner != nullptr ||
       (int64_t{evaluator.row_count()} << features) > kMostRepetition * room)
     return false;
@@ -73,6 +72,7 @@ bool AskWholeGame(Evaluator& evaluator) {
     });
     if (std::ssize(unknown) > room) return false;
   }
+  if (budget.Allot(std::ssize(unknown), 2) < std::ssize(unknown)) return false;
   for (int row = 0; row < evaluator.row_count(); ++row) {
     MixedRow mixed(evaluator, row);
     ForEachMix(mixed, all, [&](uint32_t /*set*/) { mixed.Ask(); });

@@ -56,22 +56,37 @@ class ValueEstimator {
   }
 
  private:
-  // A small background is walked whole, so the screening can foretell the error. A larger one is
-  // sampled, and a pilot shows how its rows differ.
-  absl::StatusOr<Forecast> Prepare() {
-    const int64_t room = budget_.Affordable(budget_.Room(), Tuning::kValueRoundTrips);
+  struct Opening {
+    std::optional<int64_t> whole;  // the cost of walking every background row, if that fits
+    int effect_rows;
+    int64_t least_room;  // with which it would be the same
+  };
+
+  Opening OpeningFor(int64_t room) const {
     const bool small = evaluator_.row_count() <= evaluator_.tuning().most_effect_rows;
     const std::optional<int64_t> whole = designer_.CostToCover(
         small || budget_.all_known() ? room : std::min(room, look_.effort / 8));
     const int64_t features = evaluator_.feature_count();
     // A pilot is not averaged into the answer, so it takes only an eighth of the rows.
-    const int64_t spare =
-        whole ? room - *whole : std::min(room, look_.effort) / 8 / designer_.least_bundle_size();
-    effect_rows_ = static_cast<int>(
-        std::min<int64_t>(look_.effect_rows, std::max<int64_t>(2, spare / features)));
+    const int64_t pilot_factor = int64_t{8} * designer_.least_bundle_size();
+    const int64_t spare = whole ? room - *whole : std::min(room, look_.effort) / pilot_factor;
+    const int64_t rows =
+        std::min<int64_t>(look_.effect_rows, std::max<int64_t>(2, spare / features));
+    return {whole, static_cast<int>(rows),
+            std::min(room, whole ? *whole + rows * features : pilot_factor * rows * features)};
+  }
+
+  // A small background is walked whole, so the screening can foretell the error. A larger one is
+  // sampled, and a pilot shows how its rows differ.
+  absl::StatusOr<Forecast> Prepare() {
+    Opening opening = OpeningFor(std::max<int64_t>(0, budget_.Room()));
+    if (const int64_t room = budget_.Allot(opening.least_room, Tuning::kValueRoundTrips);
+        room < opening.least_room)
+      opening = OpeningFor(room);
+    effect_rows_ = opening.effect_rows;
     SetEffects::Ask(evaluator_, parts_, effect_rows_);
-    if (whole) {
-      least_rows_ = *whole;
+    if (opening.whole) {
+      least_rows_ = *opening.whole;
       const Round walks = ScreeningWalks(evaluator_, look_.screening);
       return Forecast::FromScreening(walks, Estimate(evaluator_, parts_, walks, control_));
     }
@@ -89,7 +104,9 @@ class ValueEstimator {
   std::optional<int64_t> Allot(int64_t wanted) {
     wanted = std::min(wanted, budget_.Room());
     // At the best number of rows, the error that is left costs twice as much as they do.
-    if (const auto exact = designer_.CostToList(budget_.Affordable(2 * wanted, 1))) return exact;
+    const auto exact =
+        designer_.CostToList(std::max<int64_t>(0, std::min(2 * wanted, budget_.Room())));
+    if (exact && budget_.Allot(*exact, 1) == *exact) return exact;
     const int64_t rows = budget_.Allot(wanted, 1);
     if (rows < least_rows_ && !best_.empty()) return std::nullopt;
     return std::max(rows, least_rows_);

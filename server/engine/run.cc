@@ -255,21 +255,23 @@ class Run {
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
     core::Control control = control_;
     control.aim = time_shares_.Aim(control, turns_left);
+    // The rows of a longer text cost more.
+    if (game.stand_ins == nullptr) control.earlier = time_shares_.latest();
     const absl::Time start = control.now();
     ISHAP_ASSIGN(core::Explanation result,
                  core::Explain(baseline, cells, model, control, reporter));
+    const core::Pace pace{result.usage.rows - baseline.usage.rows,
+                          result.usage.round_trips - baseline.usage.round_trips,
+                          control.now() - start};
+    time_shares_.Record(pace,
+                        result.stop_reason == core::StopReason::kDeadline
+                            ? static_cast<double>(pace.rows) /
+                                  static_cast<double>(baseline.plan.planned - baseline.usage.rows)
+                            : 1);
     // Only now, since the method plans by its own round trips.
     result.usage.calls += preflight_calls_;
     ++result.usage.round_trips;
     if (result.stop_reason == core::StopReason::kModelUnavailable) model_lost_ = true;
-    const auto own_rows = [&](int64_t rows) {
-      return static_cast<double>(rows - baseline.usage.rows);
-    };
-    time_shares_.Record(
-        control.now() - start,
-        result.stop_reason == core::StopReason::kDeadline
-            ? std::min(1.0, own_rows(result.usage.rows) / own_rows(baseline.plan.planned))
-            : 1);
     telemetry_.OnExplanation(result);
     if (job_.counts_for_drift) telemetry_.OnAttributions(result, job_.features.names);
     v1::ExplainResponse event;

@@ -22,11 +22,17 @@ class TimeShares {
                                                           : control.deadline - (turns - 1) * each;
   }
 
-  // An instance took this long for this share of its full effort.
-  void Record(absl::Duration taken, double share_done) {
+  // An instance has ended, after this share of its full effort.
+  void Record(const core::Pace& pace, double share_done) {
     const MutexLock lock(mutex_);
-    needed_ += taken / std::min(1.0, share_done);
+    needed_ += pace.time / std::min(1.0, share_done);
     ++count_;
+    latest_ = pace;
+  }
+
+  core::Pace latest() const {
+    const MutexLock lock(mutex_);
+    return latest_;
   }
 
  private:
@@ -36,6 +42,7 @@ class TimeShares {
   mutable Mutex mutex_;
   absl::Duration needed_ ABSL_GUARDED_BY(mutex_);
   int count_ ABSL_GUARDED_BY(mutex_) = 0;
+  core::Pace latest_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::engine

@@ -129,6 +129,23 @@ TEST(Deadline, ThatIsFarChangesNothing) {
   }
 }
 
+TEST(Deadline, ThatChangesTheAnswerIsReported) {
+  for (const auto& [features, rows] : {std::pair(8, 20), {5, 60}, {10, 100}, {10, 500}}) {
+    for (const Search search : {Search::kGreedy, Search::kNone}) {
+      Toy toy = NormalToy(Network(features, 1), features, rows, 1);
+      toy.options.search = search;
+      const Explanation expected = toy.Explained();
+      for (int milliseconds = 400; milliseconds < 4'000; milliseconds += milliseconds / 8) {
+        SlowModel model(toy, absl::Milliseconds(milliseconds));
+        const Explanation found = *toy.Run(model);
+        if (found.cut_short()) continue;
+        EXPECT_EQ(found.usage.rows, expected.usage.rows) << features << ", " << milliseconds;
+        EXPECT_EQ(found.parts[0].value, expected.parts[0].value);
+      }
+    }
+  }
+}
+
 TEST(Deadline, IsNotBlamedWhenAPrecisionEndsTheWork) {
   Toy toy = NormalToy(Network(10, 1), 10, 100, 1);
   toy.options.precision = 0.05;
@@ -164,6 +181,41 @@ TEST(Deadline, OneSlowCallIsNotTakenForASlowModel) {
       toy.control.deadline = model.now + absl::Seconds(allowed);
       EXPECT_FALSE(toy.Run(model)->cut_short()) << extra << " s in round " << round;
     }
+  }
+}
+
+TEST(Deadline, JitterBetweenTwoTinyRoundsIsNotTakenForTheCostOfRows) {
+  Toy toy = NormalToy(Network(8, 1), 8, 20, 1);
+  HiccupModel model(toy.f, 0, absl::Milliseconds(5));
+  toy.control.now = [&] { return model.now; };
+  toy.control.deadline = model.now + absl::Seconds(1.1);
+  EXPECT_FALSE(toy.Run(model)->cut_short());
+}
+
+TEST(Deadline, AnEarlierInstanceShowsThatAWaitIsNotTheCostOfRows) {
+  const auto run = [](const Pace& earlier) {
+    Toy toy = NormalToy(Network(8, 1), 8, 20, 1);
+    HiccupModel model(toy.f, 2, absl::Milliseconds(60));
+    toy.control.now = [&] { return model.now; };
+    toy.control.deadline = model.now + absl::Seconds(1);
+    toy.control.earlier = earlier;
+    return *toy.Run(model);
+  };
+  EXPECT_TRUE(run({}).cut_short());
+  EXPECT_FALSE(run({5'000, 5, absl::Milliseconds(160)}).cut_short());
+}
+
+TEST(Deadline, IsMetWhenTheModelHasSlowedSinceAnEarlierInstance) {
+  for (const int milliseconds : {400, 800, 1'500}) {
+    Toy toy = NormalToy(Network(20, 1), 20, 100, 1);
+    const Usage usage = toy.Explained().usage;
+    SlowModel model(toy, absl::Milliseconds(milliseconds));
+    // A quarter of the time that it takes now.
+    toy.control.earlier = {
+        usage.rows, usage.round_trips,
+        (usage.round_trips * absl::Milliseconds(10) + usage.rows * absl::Microseconds(200)) / 4};
+    ASSERT_TRUE(toy.Run(model).ok());
+    EXPECT_FALSE(model.timed_out) << milliseconds;
   }
 }
 
