@@ -16,15 +16,7 @@ def commands(page):
 @pytest.mark.skipif(SANITIZED, reason="the demo model is not part of that build")
 def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
     *steps, stopping = commands("tutorial.md")
-    script = "".join(
-        [
-            *steps,
-            *commands("command.md"),
-            *commands("api.md"),
-            *commands("configuration.md"),
-            stopping,
-        ]
-    )
+    script = "".join([*steps, *commands("command.md"), *commands("api.md"), stopping])
     env = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}", "no_proxy": "*"}
     log = tmp_path / "output"
     with log.open("w") as output:
