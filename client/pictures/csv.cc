@@ -32,10 +32,9 @@ std::string Contributions(const v1::Part& part, double (v1::Contribution::*figur
 }  // namespace
 
 std::string CsvHeader() {
-  return "instance_index,features,feature_values,value,std_error,individual_effect,interaction_"
-         "effect,"
-         "shared_effect,confidence,base_value,prediction,cut_short,contributions,contribution_std_"
-         "errors,output,class_index,class_name\n";
+  return "instance_index,features,feature_values,value,std_error,individual_effect,"
+         "interaction_effect,shared_effect,confidence,base_value,prediction,cut_short,"
+         "contributions,contribution_std_errors,output,class_index,class_name,effect_std_error\n";
 }
 
 std::string CsvLines(const v1::Explanation& explanation) {
@@ -60,7 +59,8 @@ std::string CsvLines(const v1::Explanation& explanation) {
                     Contributions(part, &v1::Contribution::value), ",",
                     Contributions(part, &v1::Contribution::std_error), ",",
                     TextCell(explanation.output().name()), ",", explanation.output().class_index(),
-                    ",", TextCell(explanation.output().class_name()), "\n");
+                    ",", TextCell(explanation.output().class_name()), ",",
+                    text::FormatNumber(part.effect_std_error()), "\n");
   }
   return text;
 }

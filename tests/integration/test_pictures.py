@@ -7,6 +7,7 @@ import json
 import re
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -78,6 +79,16 @@ def test_csv_cells_cannot_start_a_formula(client):
     assert all(row["feature_values"].lstrip().startswith("'") for row in rows)
     total = sum(float(row["value"]) for row in rows) + float(rows[0]["base_value"])
     assert total == pytest.approx(float(rows[0]["prediction"]))
+
+
+def test_csv_gives_the_error_of_the_effects(client):
+    rows = normal_rows(1_001, 4)
+    with ishap_client.serve(lambda x: np.tanh(x.sum(1))) as model:
+        found = client.explain(model, rows[0], rows[1:])
+    lines = csv.DictReader(io.StringIO(found.render("csv")))
+    errors = [float(line["effect_std_error"]) for line in lines]
+    assert max(errors) > 0
+    assert errors == pytest.approx([part.effect_std_error for part in found.parts])
 
 
 def test_a_bar_is_as_long_as_its_value_and_points_its_way(explain, fake):
