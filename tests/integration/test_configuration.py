@@ -1,6 +1,7 @@
 """Named models."""
 
 import json
+import re
 import shutil
 import time
 from pathlib import Path
@@ -136,6 +137,8 @@ def test_a_broken_background_is_logged_without_its_values(configure, write):
     config = configure("localhost:1")
     write("b.csv", "a;b;c\n1;2;3\n731,555;2;3\n")
     logged = run(BIN / "ishap-server", "--config", config, check=False).stderr
+    # The time and the folder can hold any digits.
+    logged = re.sub(r'"time":"[^"]*"', "", logged).replace(str(config.parent), "")
     assert "b.csv: line 3" in logged and "731" not in logged
     assert "'731,555'" in ishap("models", "--config", config, check=False).stderr
 

@@ -1,6 +1,7 @@
 """The check before every explanation: which number is meant, and whether rows affect each other."""
 
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -290,4 +291,5 @@ def test_names_that_the_model_refuses_are_not_dropped(http, run):
 
     done = run(http(answer).at("/invocations"), check=False)
     assert done.returncode == 1 and "same order as in fit" in done.stderr
-    assert "415" not in done.stderr and len(done.stderr) < 1500
+    said = re.sub(r"127\.0\.0\.1:\d+", "", done.stderr)  # a port can hold any digits
+    assert "415" not in said and len(done.stderr) < 1500

@@ -178,13 +178,14 @@ def test_values_and_secrets_reach_no_log_and_no_metric(start, fake, write):
     server = start("--token-file", write("t", "s3cret-token"), "--log-level", "debug")
     client, model = server.client(token="s3cret-token"), fake(hook=quote_the_rows)
     secret = model.ref(headers={"key": "s3cret-header"})
-    for instance, words in (({"s3cret-name": 1}, "731.5"), ({"s3cret-name": "s3cret"}, "s3cret")):
+    # With fewer digits, a time among the metrics could match by chance.
+    for instance, words in (({"s3cret-name": 1}, "7319.25"), ({"s3cret-name": "s3cret"}, "s3cret")):
         with pytest.raises(IshapError, match=words):
-            client.explain(secret, instance, {"s3cret-name": [731.5]})
+            client.explain(secret, instance, {"s3cret-name": [7319.25]})
     assert (
         outcome(server.client(token="s3cret-wrong"), Model(model.endpoint, "s3cret"))
         == "UNAUTHENTICATED"
     )
     assert outcome(client, "s3cret-model") == "MODEL_NOT_FOUND"
     seen = server.log_path.read_text() + server.metrics_text()
-    assert len(server.events("request")) == 4 and "s3cret" not in seen and "731.5" not in seen
+    assert len(server.events("request")) == 4 and "s3cret" not in seen and "7319.25" not in seen
