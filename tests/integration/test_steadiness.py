@@ -128,6 +128,20 @@ def test_every_call_of_a_burst_is_answered_or_refused_as_overloaded(start, fake,
     assert set(outcomes) == ({None} if queue > 1_300 else {None, "OVERLOADED"}), outcomes
 
 
+def test_callers_are_not_refused_because_the_server_was_paused(start, fake):
+    server, model = start("--max-queued", 300, "--log-level", "error"), fake(keep=False)
+    request = explain_request(model.ref(), [2, 3, 1], [[0, 0, 0]], {}).SerializeToString()
+    with channel_to(server.started["port"]) as channel:
+        call, calls = channel.unary_unary(UNARY), []
+        call(request)
+        for _ in range(10):
+            calls += [call.future(request) for _ in range(30)]
+            server.process.send_signal(signal.SIGSTOP)
+            time.sleep(0.3)  # longer than a caller may hold up the others
+            server.process.send_signal(signal.SIGCONT)
+        assert [each.details() for each in calls if each.exception()] == []
+
+
 def test_large_requests_at_once_are_answered_or_refused_as_overloaded(start, fake):
     server = start("--max-memory-mb", 256, "--max-request-mb", 16)
     background = normal_rows(1, 6).repeat(100_000, 0)

@@ -19,7 +19,8 @@ constexpr int kSpareArrivals = 256;
 Inbox::Settings InboxSettings(const AdmissionSettings& settings) {
   const int64_t reads = settings.max_memory_bytes / 4 / settings.max_request_bytes;
   return {static_cast<int>(std::clamp<int64_t>(reads, 1, INT32_MAX)),
-          settings.max_concurrent + settings.max_queued + kSpareArrivals, settings.stall_timeout};
+          settings.max_concurrent + settings.max_queued + kSpareArrivals, settings.stall_timeout,
+          kPollInterval};
 }
 
 }  // namespace

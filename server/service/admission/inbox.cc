@@ -41,7 +41,8 @@ void Inbox::StartReads() {
       if (turn == nullptr) return;
       auto newest = waiting_.extract(std::prev(waiting_.end()));
       newest.mapped().arrival.turn = std::move(turn);
-      newest.mapped().since = last_turn_ = absl::Now();
+      newest.mapped().since = absl::Now();
+      since_last_turn_ = absl::ZeroDuration();
       call = newest.mapped().arrival.exchange->call();
       number = newest.key() = next_number_++;
       reading_.insert(std::move(newest));
@@ -67,9 +68,9 @@ absl::Status Inbox::WhyToDrop(const Entry& entry, bool is_reading, absl::Time no
 }
 
 // Never the only one, so that a slow upload can end.
-Inbox::Entries::iterator Inbox::ReadToCutShort(absl::Time now) {
+Inbox::Entries::iterator Inbox::ReadToCutShort() {
   const auto has_turn = [](const auto& entry) { return entry.second.arrival.turn != nullptr; };
-  if (waiting_.empty() || now - last_turn_ < kTurn || std::ranges::count_if(reading_, has_turn) < 2)
+  if (waiting_.empty() || since_last_turn_ < kTurn || std::ranges::count_if(reading_, has_turn) < 2)
     return reading_.end();
   return std::prev(std::find_if(reading_.rbegin(), reading_.rend(), has_turn).base());
 }
@@ -93,7 +94,8 @@ void Inbox::Sweep(bool all) {
     }
     while (std::ssize(waiting_) > settings_.most_calls)
       drop(waiting_, waiting_.begin(), TooManyArriving());
-    if (const auto read = ReadToCutShort(now); read != reading_.end() && dropped.empty())
+    since_last_turn_ += settings_.sweep_interval;
+    if (const auto read = ReadToCutShort(); read != reading_.end() && dropped.empty())
       drop(reading_, read, TooManyArriving());
   }
   for (Arrival& arrival : dropped) on_arrival_(std::move(arrival));

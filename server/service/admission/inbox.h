@@ -20,6 +20,7 @@ class Inbox {
     int most_reads = 1;
     int most_calls = 0;  // beyond which the oldest that waits is refused
     absl::Duration stall_timeout;
+    absl::Duration sweep_interval;
   };
   struct Arrival {
     std::unique_ptr<Exchange> exchange;
@@ -34,7 +35,7 @@ class Inbox {
   void Add(std::unique_ptr<Exchange> exchange);
   // Starts the reads for which there is a turn now.
   void StartReads();
-  // Refuses what is overdue, or with `all`, everything. To be called every few milliseconds.
+  // Refuses what is overdue, or with `all`, everything. To be called every `sweep_interval`.
   void Sweep(bool all);
 
  private:
@@ -46,7 +47,7 @@ class Inbox {
 
   void OnReadEnd(uint64_t number);
   absl::Status WhyToDrop(const Entry& entry, bool is_reading, absl::Time now) const;
-  Entries::iterator ReadToCutShort(absl::Time now) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Entries::iterator ReadToCutShort() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Settings settings_;
   const std::function<void(Arrival)> on_arrival_;
@@ -57,7 +58,8 @@ class Inbox {
   Entries waiting_ ABSL_GUARDED_BY(mutex_);
   Entries reading_ ABSL_GUARDED_BY(mutex_);
   uint64_t next_number_ ABSL_GUARDED_BY(mutex_) = 0;
-  absl::Time last_turn_ ABSL_GUARDED_BY(mutex_);
+  // Counted in sweeps, so that callers are not blamed for time in which this process did not run.
+  absl::Duration since_last_turn_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::service
