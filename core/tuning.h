@@ -119,6 +119,9 @@ struct Tuning {
 
   // Fitted: by default, rows are spent while each lowers the values' relative error by this much.
   double row_price = 5e-6;
+  // Fitted: walks on a row whose gains are guessed to be 0 still scatter by this share of the
+  // usual.
+  double least_scatter = 0.5;
   // Second bundles of walks that a round on all background rows keeps rows for.
   int repeats = 24;
   // Fitted: the ratio of scatter to contrast over all features counts like so many of those.

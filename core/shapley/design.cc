@@ -87,22 +87,25 @@ Design Designer::DrawRows(int64_t allowance, Random& random) const {
 }
 
 // Neyman's allocation, a bundle at a time: where walks scatter by s, a row of weight w with n of
-// them gains (w s)^2 / (n (n + 1)) from the next. They scatter more on a row whose prediction is
-// far from the instance's, so s^2 is taken to be that squared distance plus the usual one.
-void Designer::AddBundles(int64_t allowance, Design& design) const {
-  const auto distance = [&](const DrawnRow& drawn) {
-    return std::abs(evaluator_.prediction() - evaluator_.background_value(drawn.row));
-  };
+// them gains (w s)^2 / (n (n + 1)) from the next. They scatter more where the features' gains are
+// large, also if those cancel in the prediction, so s follows the size of the guessed gains.
+void Designer::AddBundles(int64_t allowance, const ControlVariate& control, Design& design) const {
+  std::vector<double> sizes;
   double usual = Tuning::kDoublePrecision;
-  for (const DrawnRow& drawn : design.round.rows) usual += drawn.weight * distance(drawn);
+  for (const DrawnRow& drawn : design.round.rows) {
+    sizes.push_back(
+        control.Completed(control.LinesAt(drawn.row), evaluator_.background_value(drawn.row))
+            .lpNorm<1>());
+    usual += drawn.weight * sizes.back();
+  }
 
   std::priority_queue<std::pair<float, int>> queue;
   const auto offer = [&](int k) {
     const DrawnRow& drawn = design.round.rows[k];
     if (design.games[k].ListedInsteadOf(drawn.walks()) == RowGame::Listed::kAll) return;
     const auto walks = static_cast<double>(drawn.walks());
-    const double gain = std::pow(drawn.weight * std::hypot(1, distance(drawn) / usual), 2) /
-                        (walks * (walks + drawn.bundle_size));
+    const double scatter = std::hypot(evaluator_.tuning().least_scatter, sizes[k] / usual);
+    const double gain = std::pow(drawn.weight * scatter, 2) / (walks * (walks + drawn.bundle_size));
     queue.emplace(gain / design.games[k].steps(), -k);
   };
   for (int k = 0; k < std::ssize(design.games); ++k) offer(k);
@@ -124,7 +127,7 @@ void Designer::AddBundles(int64_t allowance, Design& design) const {
   }
 }
 
-Design Designer::Spend(int64_t allowance, Random& random) const {
+Design Designer::Spend(int64_t allowance, const ControlVariate& control, Random& random) const {
   if (CostToList(allowance)) {
     Design design = OneBundleEach(evaluator_.row_count());
     for (DrawnRow& drawn : design.round.rows) drawn.bundles = RowGame::kEndless;
@@ -133,7 +136,7 @@ Design Designer::Spend(int64_t allowance, Random& random) const {
   const bool covers = CostToCover(allowance).has_value();
   Design design = covers ? OneBundleEach(evaluator_.row_count()) : DrawRows(allowance, random);
   if (covers && WithRepeats(CostOf(design.games, 2)) <= allowance) design.round.SetBundleSize(2);
-  AddBundles(allowance, design);
+  AddBundles(allowance, control, design);
   return design;
 }
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/shapley/round.h"
+#include "core/shapley/control_variate.h"
 
 namespace ishap::core {
 
@@ -36,14 +36,14 @@ class Designer {
   // does not fit; such a threshold keeps the weights unbiased (Ting, "Adaptive threshold sampling",
   // 2022). Where all fit twice, walks come in pairs. Some rows are always left for
   // second bundles, since only those show the walks' own error.
-  Design Spend(int64_t allowance, Random& random) const;
+  Design Spend(int64_t allowance, const ControlVariate& control, Random& random) const;
 
  private:
   std::optional<int64_t> CostOnAllRows(int64_t walks, int64_t limit) const;
   int64_t WithRepeats(int64_t cost) const;
   int64_t MostBundles() const;
   Design DrawRows(int64_t allowance, Random& random) const;
-  void AddBundles(int64_t allowance, Design& design) const;
+  void AddBundles(int64_t allowance, const ControlVariate& control, Design& design) const;
 
   Evaluator& evaluator_;
   const Partition& parts_;

@@ -36,7 +36,7 @@ class ValueEstimator {
     while (true) {
       const std::optional<int64_t> allowance = Allot(wanted);
       if (!allowance) break;
-      Design design = designer_.Spend(*allowance, random_);
+      Design design = designer_.Spend(*allowance, control_, random_);
       const absl::Status status = Play(evaluator_, design.games, random_, design.round);
       if (const auto interruption = InterruptionOf(status); interruption && !best_.empty())
         return PartValues{std::move(best_), *interruption};

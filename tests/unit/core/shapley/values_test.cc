@@ -239,6 +239,26 @@ TEST(Values, TheDefaultEffortGoesWhereTheErrorsAreLarge) {
   EXPECT_GT(hard.Explained().usage.rows - 4'000, 3 * (easy.Explained().usage.rows - 4'000));
 }
 
+TEST(Values, RowsWithLargeGainsGetMoreWalksEvenIfThoseCancel) {
+  std::array<int, 2> sent{};  // mixes with a near row, and with a far one
+  Toy toy = NormalToy({}, 16, 20, 1);
+  toy.f = [&](const Row& x) {
+    ++sent[std::ranges::max(x) > 0.5 ? 1 : 0];
+    double sum = x[0] * x[1] * x[2] - x[3] * x[4] * x[5];
+    for (size_t k = 0; k < x.size(); k += 2) sum += 5 * (x[k] - x[k + 1]);
+    return sum;
+  };
+  toy.instance = Row(16, 0);
+  for (int row = 0; row < 10; ++row) {
+    for (double& cell : toy.background[row]) cell /= 100;
+    toy.background[10 + row] = Row(16, 1 + row / 10.0);  // predicted as the instance is
+  }
+  toy.options.search = Search::kNone;
+  toy.options.max_rows = 10'000;
+  ExpectAddsUp(toy.Explained());
+  EXPECT_GT(sent[1], 2 * sent[0]);
+}
+
 TEST(Values, AWeightCountsLikeRepeatedRows) {
   Toy weighted = NormalToy(Network(4, 3), 4, 3, 3);
   Toy repeated = weighted;
