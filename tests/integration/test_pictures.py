@@ -155,6 +155,24 @@ def test_the_overview_gives_each_categorys_mean():
     assert words[start : start + 6] == ["rent", "+2.00", "free", "0", "own", "-4.00"]
 
 
+def test_dependence_plots_drop_no_instance_silently():
+    rows = pd.DataFrame(
+        {
+            "home": [None, None, None, "own", "own", "rent", "rent", "free", "free", "van", "boat"],
+            "age": [1.0, 2, None, 4, 5, 6, 7, 8, 9, None, 11],
+            "size": [0.0, 1] * 5 + [1],
+        }
+    )
+    found = ishap_client.explain(
+        lambda x: x.age.fillna(0) * (10 * x.home.isna() + x["size"]), rows, rows
+    )
+    words = words_of(found.to_json())
+    by_home, by_age = words.index("coloured by home"), words.index("coloured by age")
+    assert words[by_home + 1 : by_home + 6] == ["missing", "free", "own", "rent", "2 others"]
+    assert "age (2 missing, not shown)" in words
+    assert words[by_age + 1 : by_age + 4] == ["low", "high", "missing"]
+
+
 def test_no_feature_has_two_dependence_plots(client):
     rows = normal_rows(30, 5)
     with ishap_client.serve(lambda x: x[:, 0] * x[:, 1:].sum(1)) as model:

@@ -9,18 +9,38 @@ namespace {
 
 constexpr size_t kPlots = 4;
 constexpr double kPlotHeight = 268;
+constexpr int kKeyDotWidth = 16;
 
 int PlotWidth(const Canvas& canvas) { return std::min(canvas.room(), 390); }
 
+// Short names leave what they do not need to the long ones.
+int RoomForEach(const std::vector<std::string>& names, int room) {
+  std::multiset<int> widths;
+  for (const std::string& name : names) widths.insert(DisplayWidth(name, Unit::kPixels));
+  auto waiting = static_cast<int>(names.size());
+  room -= kKeyDotWidth * waiting;
+  for (const int width : widths) {
+    if (width * waiting > room) return room / waiting;
+    room -= width;
+    --waiting;
+  }
+  return INT16_MAX;
+}
+
 void DrawKey(const ValueScale& scale, double x, double y, Canvas& canvas) {
   const std::vector<std::string>& categories = scale.categories();
-  if (categories.empty()) return DrawLowToHigh(x, y, canvas);
   Cloud key;
-  for (const std::string& category : categories) {
-    const int room = PlotWidth(canvas) / static_cast<int>(categories.size()) - 18;
-    key.Add(scale.Shade(category), x + 3, y - 4);
+  if (categories.empty()) DrawLowToHigh(x, y, canvas);
+  if (scale.gaps() > 0) {
+    key.Add(ValueScale::kShades, x + 118, y - 4);
+    canvas.Text("faint", x + 125, y, NameOfCategory(""));
+  }
+  const int room = RoomForEach(categories, PlotWidth(canvas));
+  for (int k = 0; k < std::ssize(categories); ++k) {
+    const std::string& category = categories[k];
+    key.Add(scale.ShadeOfCategory(k), x + 3, y - 4);
     canvas.Text("faint", x + 10, y, category, room);
-    x += 18 + std::min(room, DisplayWidth(category, Unit::kPixels));
+    x += kKeyDotWidth + std::min(room, DisplayWidth(category, Unit::kPixels));
   }
   key.Draw(canvas);
 }
@@ -54,7 +74,10 @@ void DrawDependence(const Overview::Feature& shown, const Overview::Feature& oth
   for (int k = 0; k < categories; ++k)
     canvas.Text("faint middle", x(k), top + 235, places.categories()[k],
                 static_cast<int>((x.to_pixel - x.from_pixel) / categories));
-  canvas.Text("middle", (x.from_pixel + x.to_pixel) / 2, top + 253, shown.name, width - 70);
+  const std::string left_out =
+      places.gaps() > 0 ? absl::StrCat(" (", places.gaps(), " missing, not shown)") : "";
+  canvas.Text("middle", (x.from_pixel + x.to_pixel) / 2, top + 253, shown.name + left_out,
+              width - 70);
   Cloud cloud;
   for (size_t k = 0; k < shown.points.size(); k += StrideOf(shown.points.size(), canvas)) {
     const Overview::Point& point = shown.points[k];

@@ -30,8 +30,7 @@ std::vector<Category> CategoriesOf(const Overview::Feature& feature) {
   std::map<std::string, Points> by_value;
   for (const Overview::Point& point : feature.points) by_value[point.value].push_back(&point);
   std::vector<Category> all;
-  for (auto& [value, points] : by_value)
-    all.push_back({value.empty() ? "missing" : value, std::move(points)});
+  for (auto& [value, points] : by_value) all.push_back({NameOfCategory(value), std::move(points)});
   std::ranges::stable_sort(all, std::greater(),
                            [](const Category& each) { return each.points.size(); });
   const size_t kept = all.size() > kMostCategories ? kMostCategories - 1 : all.size();

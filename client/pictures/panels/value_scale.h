@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -8,6 +9,10 @@
 
 namespace ishap::pictures {
 
+inline std::string NameOfCategory(const std::string& value) {
+  return value.empty() ? "missing" : value;
+}
+
 // One feature's values across instances, as places on an axis and as shades.
 class ValueScale {
  public:
@@ -15,16 +20,21 @@ class ValueScale {
 
   explicit ValueScale(const Overview::Feature& feature);
 
-  // None for a gap, and for a rare category.
+  // None for a gap among numbers.
   std::optional<double> Place(const std::string& value) const;
   // Numbers by their rank, so that outliers do not leave the others one shade. kShades for none.
   int Shade(const std::string& value) const;
-  // The most frequent, in the order of their names; empty for numbers.
+  int ShadeOfCategory(int place) const;
+  // The names of the places, of which the rare categories share the last. Empty for numbers.
   const std::vector<std::string>& categories() const { return categories_; }
+  // The values without a place.
+  int64_t gaps() const { return gaps_; }
 
  private:
-  std::vector<double> numbers_;  // sorted
+  std::vector<double> numbers_;        // sorted
+  std::vector<std::string> frequent_;  // sorted
   std::vector<std::string> categories_;
+  int64_t gaps_ = 0;
 };
 
 }  // namespace ishap::pictures
