@@ -81,9 +81,8 @@ std::vector<v1::Warning> DoubtsAbout(const model::Session& session,
         "SHARED_BATCHES",
         "the server was too busy to tell whether it merges our calls with other callers', as "
         "MLServer does with max_batch_size (adaptive batching). If it does, ours can change or "
-        "fail "
-        "their replies; serve the same files under a second name without batching, and explain "
-        "that"));
+        "fail their replies; serve the same files under a second name without batching, and "
+        "explain that"));
   }
   AddDoubtsAboutRows(session, warnings);
   return warnings;

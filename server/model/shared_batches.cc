@@ -1,5 +1,8 @@
 #include "server/model/shared_batches.h"
 
+#include <future>
+#include <vector>
+
 #include "absl/time/clock.h"
 #include "server/errors.h"
 
@@ -22,7 +25,16 @@ absl::StatusOr<Batching> Examine(Caller& caller, const WireMessage& request) {
     if (!absl::IsDeadlineExceeded(status)) failure.Update(status);
     return std::nullopt;
   };
-  const Batching found = DetectBatching(call);
+  const Batching found = DetectBatching([&](const std::vector<absl::Duration>& delays) {
+    std::vector<std::future<std::optional<absl::Duration>>> calls;
+    calls.reserve(delays.size());
+    for (const absl::Duration delay : delays)
+      calls.push_back(std::async(std::launch::async, call, delay));
+    std::vector<absl::Duration> times;
+    for (auto& sent : calls)
+      if (const std::optional<absl::Duration> taken = sent.get()) times.push_back(*taken);
+    return times.size() == delays.size() ? std::optional(times) : std::nullopt;
+  });
   // The calls that follow will meet the failure too, and know how to wait for its end.
   if (!failure.ok() && !caller.stopped()) return Batching::kUnknown;
   ISHAP_RETURN_IF_ERROR(failure);

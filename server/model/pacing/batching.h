@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <optional>
+#include <vector>
 
 #include "absl/time/time.h"
 #include "core/base/mutex.h"
@@ -11,13 +12,15 @@ namespace ishap::model {
 // Whether a server merges the calls of all its callers, as MLServer does with max_batch_size.
 enum class Batching { kNone, kMerges, kUnknown };
 
-// Sends a call without any input after `delay`, and gives the time until its answer or its refusal;
-// none if it was not answered. Such a call changes nothing for the calls that it is merged with.
-using EmptyCall = std::function<std::optional<absl::Duration>(absl::Duration delay)>;
+// Sends a call without any input after each of the `delays`, all counted from now, and gives the
+// time that each took to be answered or refused; none if one of them was not. Such a call changes
+// nothing for the calls that it is merged with.
+using EmptyCalls = std::function<std::optional<std::vector<absl::Duration>>(
+    const std::vector<absl::Duration>& delays)>;
 
-// There are two signs. A lone call waits out the batch's time, and one that joins it halfway is
-// answered together with it. And an empty call that is merged with real ones is never answered.
-Batching DetectBatching(const EmptyCall& call);
+// There are two signs. A lone call waits out the batch's time, so one that joins an open batch is
+// quicker than any lone call. And an empty call that is merged with real ones is never answered.
+Batching DetectBatching(const EmptyCalls& send);
 
 // One model's finding, which requests share. Safe to share between threads.
 class BatchingMemory {

@@ -2,51 +2,140 @@
 
 #include <gtest/gtest.h>
 
-#include <thread>
-#include <utility>
+#include <algorithm>
+#include <functional>
+#include <random>
 
 namespace ishap::model {
 namespace {
 
-struct ProbeTimes {
-  double early;  // ms
-  double gap;    // from its answer to the follower's
+// All times are in ms. The defaults are MLServer's on a quick machine.
+struct ServerTimes {
+  double batch = 0;
+  size_t batch_size = 8;
+  double network = 0;
+  double work = 2.5;
+  double answer = 1;  // for each call, one after the other
+  double scatter = 0.5;
+  // Other callers' jobs follow each other without a pause, and ours are served between them.
+  double shortest_job = 0;
+  double longest_job = 0;
+  std::vector<double> replicas{0};  // what each adds; they take turns
 };
 
-// Answers the first call after `first` ms, and then the rounds again and again.
-Batching Replay(double first, const std::vector<ProbeTimes>& rounds) {
-  const std::thread::id leader = std::this_thread::get_id();
-  size_t leaders = 0;
-  size_t followers = 0;
-  double quickest = first;
-  return DetectBatching([&](absl::Duration /*delay*/) -> std::optional<absl::Duration> {
-    if (std::this_thread::get_id() == leader)
-      return absl::Milliseconds(leaders++ == 0 ? first
-                                               : rounds[(leaders - 2) % rounds.size()].early);
-    const auto [early, gap] = rounds[followers++ % rounds.size()];
-    const double lag = std::exchange(quickest, std::min(quickest, early)) / 2;
-    return absl::Milliseconds(early + gap - lag);
-  });
+ServerTimes Slow(ServerTimes times) {
+  times.work = 8;
+  times.answer = 4.5;
+  times.scatter = 1.5;
+  return times;
 }
 
-// The times are MLServer's, on a machine without a free core.
+class SimulatedServer {
+ public:
+  SimulatedServer(ServerTimes times, int seed) : times_(std::move(times)), random_(seed) {}
+
+  std::vector<absl::Duration> operator()(const std::vector<absl::Duration>& delays) {
+    const double job = Between(times_.shortest_job, times_.longest_job);
+    const double last = absl::ToDoubleMilliseconds(delays.back());
+    std::vector<absl::Duration> taken;
+    double batch_end = -1;
+    double answered = 0;
+    for (const absl::Duration delay : delays) {
+      const double sent = absl::ToDoubleMilliseconds(delay);
+      if (sent > batch_end) batch_end = sent + times_.batch;
+      if (delays.size() >= times_.batch_size) batch_end = std::min(batch_end, last);
+      const double done = std::max(batch_end, job) + times_.work + Between(0, times_.scatter);
+      answered = std::max(answered, done) + times_.answer;
+      const double replica = times_.replicas[calls_++ % times_.replicas.size()];
+      taken.push_back(absl::Milliseconds(answered - sent + replica + times_.network));
+    }
+    return taken;
+  }
+
+  size_t calls() const { return calls_; }
+
+ private:
+  double Between(double low, double high) {
+    return low + (high - low) * std::generate_canonical<double, 32>(random_);
+  }
+
+  ServerTimes times_;
+  std::mt19937 random_;
+  size_t calls_ = 0;
+};
+
+constexpr int kTrials = 200;
+
+int TrialsThatFind(Batching finding, const ServerTimes& times) {
+  int found = 0;
+  for (int seed = 0; seed < kTrials; ++seed)
+    found += static_cast<int>(DetectBatching(SimulatedServer(times, seed)) == finding);
+  return found;
+}
+
+TEST(DetectBatching, FindsBatchesOnQuickSlowAndDistantServers) {
+  for (const double batch : {10, 20, 100, 1000}) {
+    SCOPED_TRACE(batch);
+    EXPECT_EQ(TrialsThatFind(Batching::kMerges, {.batch = batch}), kTrials);
+    EXPECT_EQ(TrialsThatFind(Batching::kMerges, Slow({.batch = batch})), kTrials);
+    EXPECT_EQ(TrialsThatFind(Batching::kMerges, {.batch = batch, .network = 40}), kTrials);
+    EXPECT_EQ(TrialsThatFind(Batching::kMerges, {.batch = batch, .batch_size = 2}), kTrials);
+  }
+}
+
+TEST(DetectBatching, ClearsQuickSlowAndDistantServers) {
+  EXPECT_EQ(TrialsThatFind(Batching::kNone, {}), kTrials);
+  EXPECT_EQ(TrialsThatFind(Batching::kNone, Slow({})), kTrials);
+  EXPECT_EQ(TrialsThatFind(Batching::kNone, {.network = 40, .scatter = 3}), kTrials);
+}
+
+TEST(DetectBatching, LeavesFewErrorsInTheLogOfAServerThatItClears) {
+  SimulatedServer quick({}, 0);
+  SimulatedServer distant({.network = 40}, 0);
+  DetectBatching(std::ref(quick));
+  DetectBatching(std::ref(distant));
+  EXPECT_EQ(quick.calls(), 1);
+  EXPECT_EQ(distant.calls(), 25);
+}
+
 TEST(DetectBatching, IsNotMisledByFollowersThatMissTheBatch) {
-  EXPECT_EQ(Replay(15, {{16.2, 16.5}, {15.2, 0.7}, {18.6, 0.7}, {15.6, 11.6}}), Batching::kMerges);
-  EXPECT_EQ(Replay(17.9, {{17, 7.5}, {14.2, 1.2}, {20.6, 0}, {14.6, -0.1}, {21.7, -4.5}}),
-            Batching::kMerges);
-}
-
-TEST(DetectBatching, ClearsAQuickServerAndADistantOne) {
-  EXPECT_EQ(Replay(6.3, {{7.2, 0.7}, {6.5, 0.3}, {3.5, 0.2}}), Batching::kNone);
-  EXPECT_EQ(Replay(40, {{41, 20}, {40, 21}}), Batching::kNone);
-}
-
-TEST(DetectBatching, DoesNotAccuseAWorkerThatIsAlwaysBusy) {
-  // It is free for a moment every 90 ms, as it is just before each round.
-  const auto wait = [](absl::Duration delay) -> std::optional<absl::Duration> {
-    return absl::Milliseconds(90) - delay % absl::Milliseconds(90);
+  SimulatedServer server({.batch = 10}, 0);
+  int pairs = 0;
+  const auto send = [&](std::vector<absl::Duration> delays) {
+    if (delays.size() == 2 && pairs++ % 5 < 2) delays[1] += absl::Milliseconds(5);
+    return server(delays);
   };
-  EXPECT_NE(DetectBatching(wait), Batching::kMerges);
+  EXPECT_EQ(DetectBatching(send), Batching::kMerges);
+}
+
+TEST(DetectBatching, FindsALongBatchAmongScatteredTimes) {
+  EXPECT_GT(TrialsThatFind(Batching::kMerges, {.batch = 200, .longest_job = 260}), 0.95 * kTrials);
+}
+
+TEST(DetectBatching, NeitherAccusesNorClearsAWorkerThatIsAlwaysBusy) {
+  for (const double longest : {90, 100, 200}) {
+    EXPECT_EQ(TrialsThatFind(Batching::kUnknown, {.shortest_job = 90, .longest_job = longest}),
+              kTrials);
+  }
+}
+
+TEST(DetectBatching, DoesNotAccuseReplicasOfUnlikeSpeed) {
+  for (const std::vector<double>& replicas :
+       {std::vector<double>{5, 0}, {0, 5}, {0, 5, 5}, {5, 0, 5}, {5, 5, 0}}) {
+    EXPECT_EQ(TrialsThatFind(Batching::kMerges, {.network = 20, .replicas = replicas}), 0);
+  }
+}
+
+TEST(DetectBatching, TakesAnyCallWithoutAnAnswerForMerged) {
+  for (int lost = 0; lost < 6; ++lost) {
+    SimulatedServer server({.network = 40}, 0);
+    int sent = 0;
+    const auto send = [&](const std::vector<absl::Duration>& delays) {
+      return sent++ == lost ? std::nullopt : std::optional(server(delays));
+    };
+    EXPECT_EQ(DetectBatching(send), Batching::kMerges);
+    EXPECT_EQ(sent, lost + 1);
+  }
 }
 
 }  // namespace
