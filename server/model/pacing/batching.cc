@@ -45,11 +45,16 @@ struct Round {
 };
 
 std::optional<Round> PlayRound(const EmptyCalls& send, absl::Duration lag, bool control_first) {
-  std::optional<std::vector<absl::Duration>> control;
-  if (control_first && !(control = send({lag}))) return std::nullopt;
-  const auto pair = send({absl::ZeroDuration(), lag});
-  if (!pair || (!control_first && !(control = send({lag})))) return std::nullopt;
-  return Round{.lag = lag, .leader = (*pair)[0], .follower = (*pair)[1], .control = (*control)[0]};
+  const std::vector<absl::Duration> pair{absl::ZeroDuration(), lag};
+  const std::vector<absl::Duration> control{lag};
+  const auto first = send(control_first ? control : pair);
+  if (!first) return std::nullopt;
+  const auto second = send(control_first ? pair : control);
+  if (!second) return std::nullopt;
+  const std::vector<absl::Duration>& pair_times = control_first ? *second : *first;
+  const std::vector<absl::Duration>& control_times = control_first ? *first : *second;
+  return Round{
+      .lag = lag, .leader = pair_times[0], .follower = pair_times[1], .control = control_times[0]};
 }
 
 // Joining a batch saves the lag, less the time that the leader's answer takes the server. A small

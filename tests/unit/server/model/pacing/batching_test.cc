@@ -39,13 +39,16 @@ class SimulatedServer {
     const double last = absl::ToDoubleMilliseconds(delays.back());
     std::vector<absl::Duration> taken;
     double batch_end = -1;
+    double work = 0;
     double answered = 0;
     for (const absl::Duration delay : delays) {
       const double sent = absl::ToDoubleMilliseconds(delay);
-      if (sent > batch_end) batch_end = sent + times_.batch;
+      if (sent > batch_end) {
+        batch_end = sent + times_.batch;
+        work = times_.work + Between(0, times_.scatter);
+      }
       if (delays.size() >= times_.batch_size) batch_end = std::min(batch_end, last);
-      const double done = std::max(batch_end, job) + times_.work + Between(0, times_.scatter);
-      answered = std::max(answered, done) + times_.answer;
+      answered = std::max(answered, std::max(batch_end, job) + work) + times_.answer;
       const double replica = times_.replicas[calls_++ % times_.replicas.size()];
       taken.push_back(absl::Milliseconds(answered - sent + replica + times_.network));
     }
@@ -109,7 +112,7 @@ TEST(DetectBatching, IsNotMisledByFollowersThatMissTheBatch) {
 }
 
 TEST(DetectBatching, FindsALongBatchAmongScatteredTimes) {
-  EXPECT_GT(TrialsThatFind(Batching::kMerges, {.batch = 200, .longest_job = 260}), 0.95 * kTrials);
+  EXPECT_GT(TrialsThatFind(Batching::kMerges, {.batch = 200, .scatter = 60}), 0.95 * kTrials);
 }
 
 TEST(DetectBatching, NeitherAccusesNorClearsAWorkerThatIsAlwaysBusy) {
