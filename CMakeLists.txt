@@ -25,6 +25,8 @@ endif()
 
 # Fused multiply-adds would make answers differ between processors.
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffp-contract=off -fstack-protector-strong)
+# So would the order of Eigen's sums, if it followed the size of the processor's caches.
+add_compile_definitions(EIGEN_NO_CPUID)
 add_link_options(LINKER:--as-needed,--gc-sections LINKER:-z,relro,-z,now)
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   add_compile_options(-Wthread-safety -Werror=thread-safety)

@@ -1,7 +1,7 @@
 ishap_library(ishap_base FOLDERS base base/text USES absl::statusor absl::time absl::str_format Threads::Threads)
 target_link_libraries(ishap_base PRIVATE PkgConfig::utf8proc)
 
-ishap_library(ishap_core FOLDERS . background evaluation interactions numerics partition shapley
+ishap_library(ishap_core FOLDERS . background evaluation interactions numerics partition shapley surrogate
               USES ishap_base absl::flat_hash_map)
 target_link_libraries(ishap_core PRIVATE Eigen3::Eigen Boost::headers)
 # Else position-independent code may not inline one function into another, even in the same file.

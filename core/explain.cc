@@ -1,13 +1,15 @@
 #include "core/explain.h"
 
 #include <cmath>
-#include <numeric>
+#include <numbers>
 
 #include "core/base/invariant.h"
 #include "core/base/status.h"
 #include "core/partition/bent_scale.h"
 #include "core/partition/grouping_method.h"
+#include "core/partition/whole_game.h"
 #include "core/shapley/estimator.h"
+#include "core/surrogate/surrogate.h"
 
 namespace ishap::core {
 namespace {
@@ -19,23 +21,54 @@ class Explainer {
       : evaluator_(evaluator), observer_(observer) {}
 
   absl::StatusOr<Explanation> Run() {
-    const auto method = GroupingMethod::For(evaluator_.options());
-    ISHAP_RETURN_IF_ERROR(evaluator_.Start());
-    evaluator_.stages().Enter(Stage::kTest);
-    ISHAP_ASSIGN(const FirstLook look,
-                 TakeFirstLook(evaluator_, method->EffortOfFirstLook(evaluator_.baseline().plan)));
-    const absl::Status status = GroupAndValue(*method, look);
-    if (!status.ok()) {
-      const std::optional<StopReason> interruption = InterruptionOf(status);
-      if (!interruption) return status;
-      rough_ = true;
-      result_.parts = EstimateFromScreening(evaluator_, look);
-      result_.stop_reason = *interruption;
+    const Plan& plan = evaluator_.baseline().plan;
+    Budget& budget = evaluator_.budget();
+    const auto enumerate = [&](int64_t limit) {
+      return AskAllMixes(evaluator_, limit - plan.verify_rows - budget.spent());
+    };
+    if (plan.few_rows && !enumerate(plan.enumerated)) {
+      ISHAP_ASSIGN(SurrogateResult fitted, ExplainBySurrogate(evaluator_));
+      // Only a precision that the largest fit has missed leads on to more rows.
+      const bool wants_more = fitted.stop_reason == StopReason::kRowBudget && !budget.hurried();
+      if (!wants_more || !(enumerate(plan.budget) || plan.may_sample))
+        return Adopt(std::move(fitted));
+      fallback_ = std::move(fitted);
     }
+    ISHAP_RETURN_IF_ERROR(evaluator_.Start());
+    const absl::Status status = SampleOrEnumerate();
+    const std::optional<StopReason> interruption = InterruptionOf(status);
+    if (interruption && fallback_) {
+      fallback_->stop_reason = *interruption;
+      return Adopt(*std::move(fallback_));
+    }
+    ISHAP_RETURN_IF_ERROR(status);
     return Finish();
   }
 
  private:
+  Explanation Adopt(SurrogateResult fitted) {
+    result_ = {.parts = std::move(fitted.parts), .estimator = Estimator::kSurrogate};
+    AnnounceGraph(std::exchange(fitted.grouping.edges, {}));
+    observer_.OnPartition(fitted.grouping);
+    evaluator_.stages().Enter(Stage::kValues);
+    SetStopReason(fitted.stop_reason, false);
+    return Finish();
+  }
+
+  absl::Status SampleOrEnumerate() {
+    const auto method = GroupingMethod::For(evaluator_.options());
+    evaluator_.stages().Enter(Stage::kTest);
+    ISHAP_ASSIGN(const FirstLook look,
+                 TakeFirstLook(evaluator_, method->EffortOfFirstLook(evaluator_.baseline().plan)));
+    absl::Status status = GroupAndValue(*method, look);
+    const std::optional<StopReason> interruption = InterruptionOf(status);
+    if (!interruption || fallback_) return status;
+    rough_ = true;
+    result_.parts = EstimateFromScreening(evaluator_, look);
+    result_.stop_reason = *interruption;
+    return absl::OkStatus();
+  }
+
   absl::Status GroupAndValue(const GroupingMethod& method, const FirstLook& look) {
     ISHAP_ASSIGN(const Grouping grouping,
                  method.Group(evaluator_, look,
@@ -57,15 +90,20 @@ class Explainer {
     evaluator_.stages().Enter(Stage::kValues);
     ISHAP_ASSIGN(PartValues values, EstimateValues(evaluator_, grouping, look));
     result_.parts = std::move(values.parts);
-    result_.stop_reason = values.stop_reason;
-    if (result_.stop_reason == StopReason::kModelUnavailable) return absl::OkStatus();
+    if (values.stop_reason == StopReason::kExact) result_.estimator = Estimator::kEnumeration;
+    SetStopReason(values.stop_reason, grouping.cut_short);
+    return absl::OkStatus();
+  }
+
+  void SetStopReason(StopReason of_values, bool search_cut_short) {
+    result_.stop_reason = of_values;
+    if (of_values == StopReason::kModelUnavailable || of_values == StopReason::kDeadline) return;
     if (evaluator_.budget().hurried()) {
       result_.stop_reason = StopReason::kDeadline;
-    } else if (grouping.cut_short ||
-               (result_.stop_reason == StopReason::kPlanDone && evaluator_.baseline().plan.tight)) {
+    } else if (search_cut_short ||
+               (of_values == StopReason::kPlanDone && evaluator_.baseline().plan.tight)) {
       result_.stop_reason = StopReason::kRowBudget;
     }
-    return absl::OkStatus();
   }
 
   void AnnounceGraph(std::vector<Edge> edges) {
@@ -96,6 +134,23 @@ class Explainer {
          absl::StrCat(cause, rough_ ? ". These are rough values of single features" : ""));
   }
 
+  void AddJitter(double jitter, Part& part) const {
+    // The first part's rest is the sum of all, and has no error of its own.
+    if (&part != &result_.parts.front())
+      part.rest_std_error = std::hypot(part.rest_std_error, std::numbers::sqrt2 * jitter);
+    if (!evaluator_.CanMatter(part.features)) return;
+    part.std_error = std::hypot(part.std_error, jitter);
+    for (size_t k = 0; k < part.features.size(); ++k) {
+      double& error = part.contributions[k].std_error;
+      if (evaluator_.CanMatter(part.features[k])) error = std::hypot(error, jitter);
+    }
+    // On a background row, each feature's effect has an answer of its own, and all share the row's.
+    const auto size = static_cast<double>(part.features.size());
+    const int rows = std::min(evaluator_.row_count(), evaluator_.tuning().most_effect_rows);
+    part.effect_std_error =
+        std::hypot(part.effect_std_error, jitter * std::sqrt(size * (size + 1) / rows));
+  }
+
   Explanation Finish() {
     evaluator_.stages().End();
     const double unit = evaluator_.scale().unit();
@@ -111,7 +166,7 @@ class Explainer {
     double largest = 0;
     int features = 0;
     for (Part& part : result_.parts) {
-      if (evaluator_.CanMatter(part.features)) part.std_error = std::hypot(part.std_error, jitter);
+      AddJitter(jitter, part);
       std::vector figures{&part.value,
                           &part.std_error,
                           &part.individual_effect,
@@ -121,8 +176,6 @@ class Explainer {
                           &part.rest_std_error};
       for (size_t k = 0; k < part.features.size(); ++k) {
         Contribution& contribution = part.contributions[k];
-        if (evaluator_.CanMatter(part.features[k]))
-          contribution.std_error = std::hypot(contribution.std_error, jitter);
         figures.insert(figures.end(), {&contribution.value, &contribution.std_error});
       }
       for (double* figure : figures) {
@@ -153,7 +206,8 @@ class Explainer {
 
   Evaluator& evaluator_;
   Observer& observer_;
-  bool rough_ = false;  // the model stalled before the parts were valued
+  bool rough_ = false;                       // the model stalled before the parts were valued
+  std::optional<SurrogateResult> fallback_;  // while more rows try for a precision that it missed
   Explanation result_;
 };
 

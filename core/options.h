@@ -38,6 +38,9 @@ struct Options {
   // Rows that were spent on the model before the method began; they count against the budget.
   int rows_already_spent = 0;
 
+  // The model's answers are dear, as those for text and images are, so by default it gets few rows.
+  bool slow_model = false;
+
   // Only benchmarks and tests set another. It must outlive the work.
   const Tuning* tuning = &DefaultTuning();
 

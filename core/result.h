@@ -53,6 +53,8 @@ struct Part {
 
 enum class StopReason { kExact, kPrecision, kPlanDone, kRowBudget, kDeadline, kModelUnavailable };
 
+enum class Estimator { kPermutations, kSurrogate, kEnumeration };
+
 struct Usage {
   int64_t rows = 0;
   int64_t rows_saved = 0;
@@ -83,6 +85,7 @@ struct Explanation {
   double jitter = 0;
   Usage usage;
   StopReason stop_reason = StopReason::kPlanDone;
+  Estimator estimator = Estimator::kPermutations;
   std::vector<Warning> warnings;
 
   bool cut_short() const {

@@ -110,6 +110,8 @@ struct Tuning {
   int most_summed_effects = 5;
   // Searches on redrawn terms, which give a confidence to within 0.09.
   int redraws = 32;
+  // Limit: the strongest pairs for each feature that a redrawn search keeps, for speed.
+  static constexpr int kRedrawnPairsPerFeature = 5;
   // The paper's own lambda.
   static constexpr double kPaperPenalty = 0.005;
   // Gains closer than this are a tie, so that rounding cannot decide between equals.
@@ -126,8 +128,83 @@ struct Tuning {
   int repeats = 24;
   // Fitted: the ratio of scatter to contrast over all features counts like so many of those.
   double prior_repeats = 8;
+  // The groups among so many of the largest parts get precise effects. The pictures show as many.
+  int shown_parts = 12;
+  // Those effects may take this share of the default effort, or of what is left of a budget.
+  double group_effect_share = 0.5;
+  // Fewer background rows cannot tell a regression's two slopes from chance.
+  int least_regression_rows = 12;
+  // As many as Agresti and Coull (1998) add of an outcome that may not have been seen.
+  static constexpr double kUnseenOutcomes = 2;
   // Without a stated precision, errors below this share of the largest value are small enough.
   static constexpr double kDefaultPrecision = 0.01;
+
+  // Few rows.
+
+  // Fitted: a slow model's default budget, which grows with the features beyond 16. A background of
+  // B rows multiplies it by the square root of B, up to the last of these.
+  int64_t slow_model_rows = 128;
+  int64_t slow_model_rows_per_feature = 8;
+  double most_for_background = 4;
+  // Fitted: sampled permutations match the largest fit from about  border / (d sqrt(B))  rows, for
+  // d features and B background rows. Fewer features than the second count as that many.
+  int64_t sampling_border = 1'500'000;
+  int narrow_border = 25;
+  // No check of a model takes more rows, so a budget at the border always suffices to sample.
+  static constexpr int kMostCheckRows = 128;
+  // Limit: a fit's time grows with the cube of its rows, and its memory with their square.
+  static constexpr int64_t kMostFittedRows = 1'500;
+  int most_fitted_features = 1'000;
+  // The first round has at least so many mixed rows, if the budget does.
+  static constexpr int64_t kLeastFittedRows = 12;
+  // With the check and the background, that makes five round trips. A precision may take more.
+  static constexpr int kSurrogateRounds = 3;
+  static constexpr int kMostFewRoundTrips = 20;
+  // The different rows that a check of the model sends. They show whether an output varies.
+  static constexpr int kCheckedRows = 8;
+  // Rows sent twice at the start. They only tell a noisy model from a steady one.
+  static constexpr int kFewJitterRows = 3;
+  // Fitted: the candidates from which a round's rows are chosen. Each takes time on every
+  // background row, so the square root of those divides the first number.
+  int least_candidates = 300;
+  int candidates_per_row = 3;
+  // Fitted: in the last round, this share of the candidates shows whole parts, and a contribution's
+  // error counts this share of a value's.
+  double share_of_unions = 0.8;
+  double contribution_weight = 0.3;
+
+  // Training the kernel.
+
+  // Fitted: a step that gains less log-likelihood than this is the last.
+  double least_training_gain = 0.1;
+  // Fitted: the prior's width and degrees of freedom for the logarithm of a feature's relevance.
+  double relevance_spread = 0.8;
+  double relevance_freedom = 4;
+  // Fitted: its width for the features' tilts together, and for the sum of their usual tilts.
+  double tilt_spread = 0.8;
+  double usual_tilt_spread = 2;
+  // Fitted: the weight of the fourth power in that prior, beside that of the second.
+  double tilt_steepness = 3;
+  // Its width for the other parameters, which rules out nothing that has been seen.
+  double parameter_spread = 4;
+  // Fitted: the rows for each feature from which tilts are trained.
+  double rows_per_tilt = 4;
+
+  // Reading the fit.
+
+  // Fitted: its own errors are multiplied by  margin + features / rows.
+  double error_margin = 1.2;
+  // Fitted: where as good as n answers make up all its misses, variances grow by this over n.
+  double rare_misses = 20;
+  // Fitted: the coalitions at which pairs are read, and the share of features in a small one.
+  int fitted_contexts = 32;
+  double small_context = 0.2;
+  // An edge's interaction lies so many standard errors from 0, and so outside its 95% interval.
+  double least_evidence = 2;
+  // Fitted: another seed also trains another kernel, so its pairs differ by more than their errors.
+  double redraw_margin = 1.5;
+  // Fitted: the last rows change the parts only if the new score is at most this share of the old.
+  double regrouping_share = 0.7;
 
   // Warnings.
 

@@ -24,7 +24,7 @@ ishap_cold(unit-tests)
 # The brute-force answers are worth optimising.
 ishap_library(ishap_toy FOLDERS unit/core USES ishap_core GTest::gtest)
 target_compile_options(ishap_toy PRIVATE -O1)
-target_link_libraries(unit-tests PRIVATE ishap_service ishap_client ishap_toy GTest::gmock_main)
+target_link_libraries(unit-tests PRIVATE ishap_service ishap_client ishap_toy Eigen3::Eigen GTest::gmock_main)
 add_test(NAME unit COMMAND unit-tests)
 
 add_executable(overhead-benchmark benchmarks/overhead.cc)

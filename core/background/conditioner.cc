@@ -48,6 +48,7 @@ class Coding {
     }
   }
 
+  bool is_numeric() const { return numeric_; }
   int offset() const { return offset_; }
   int size() const { return numeric_ ? 1 + int{has_missing_} : static_cast<int>(levels_.size()); }
 
@@ -146,7 +147,12 @@ class CopulaConditioner final : public Conditioner {
       : codings_(std::move(codings)),
         dimensions_(dimensions),
         gaussian_(FitGaussian(rows, sample)),
-        seed_(Random(seed, Stream::kCoupling).Bits()) {}
+        seed_(Random(seed, Stream::kCoupling).Bits()),
+        is_sampled_(std::ranges::min(sample.chances) < 1) {}
+
+  bool is_random() const override {
+    return is_sampled_ || !std::ranges::all_of(codings_, &Coding::is_numeric);
+  }
 
   void Condition(std::span<const uint8_t> mask, int row, std::span<const Cell> original,
                  std::span<Cell> cells) const override {
@@ -184,6 +190,7 @@ class CopulaConditioner final : public Conditioner {
   int dimensions_;
   Gaussian gaussian_;
   uint64_t seed_;
+  bool is_sampled_;
 };
 
 }  // namespace

@@ -23,6 +23,9 @@ class Conditioner {
                                                                 const Options& options);
   virtual ~Conditioner() = default;
 
+  // Whether the rows depend on the seed. Categories are drawn, and a large background is sampled.
+  virtual bool is_random() const = 0;
+
   // `cells` holds the instance's values where `mask` is set and those of `original`, background
   // row number `row`, elsewhere. Rewrites the latter. Safe to call from several threads.
   virtual void Condition(std::span<const uint8_t> mask, int row, std::span<const Cell> original,

@@ -19,6 +19,7 @@ enum class Stream : uint64_t {
   kWalks,
   kPaperTest,
   kCoupling,
+  kSurrogateRows,
 };
 
 // A bijective scrambling of 64 bits (the SplitMix64 finaliser).

@@ -19,14 +19,18 @@ absl::Status PredictBackground(Baseline& baseline, Model& model, const Control& 
   const std::vector<int>& distinct = background.distinct_rows();
   Predictions& all = baseline.predictions;
   std::vector<Cell> cells;
+  std::vector<RowKey> keys;
   for (size_t first = 0; first < distinct.size(); first += step) {
     observer.OnProgress(Stage::kBackground, baseline.usage.rows, baseline.plan.planned);
     const int rows = static_cast<int>(std::min(step, distinct.size() - first));
     cells.resize(rows * width);
-    for (int k = 0; k < rows; ++k)
+    keys.clear();
+    for (int k = 0; k < rows; ++k) {
       background.Read(distinct[first + k], std::span(cells).subspan(k * width, width));
-    ISHAP_ASSIGN(const Predictions answer,
-                 PredictChecked(model, {cells, rows}, first == 0 ? 0 : all.width, control));
+      keys.push_back(background.KeyAt(distinct[first + k]));
+    }
+    ISHAP_ASSIGN(const Predictions answer, PredictChecked(model, {cells, rows, 0, keys},
+                                                          first == 0 ? 0 : all.width, control));
     const size_t outputs = all.width = answer.width;
     if (outputs * background.size() > kMaxStoredPredictions) {
       return Error(reason::kLimitExceeded, "the model gives ", outputs, " numbers for each of ",
@@ -76,9 +80,12 @@ absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int
 }
 
 absl::Status SpendOutside(Baseline& baseline, int rows) {
-  const int known = static_cast<int>(baseline.usage.rows) - baseline.options.rows_already_spent;
-  ISHAP_ASSIGN(baseline.plan, MakePlan(baseline.options, baseline.schema.feature_count(),
-                                       baseline.schema.column_count(), known + rows, 0));
+  Options options = baseline.options;
+  options.rows_already_spent += rows;
+  ISHAP_ASSIGN(baseline.plan,
+               MakePlan(options, baseline.schema.feature_count(), baseline.schema.column_count(),
+                        static_cast<int>(baseline.background.distinct_rows().size()), 0));
+  baseline.options = options;
   baseline.usage.rows += rows;
   ++baseline.usage.calls;
   ++baseline.usage.round_trips;
@@ -104,7 +111,7 @@ absl::StatusOr<Baseline> MakeBaseline(const Schema& schema, const RowSource& row
   baseline.usage.rows = options.rows_already_spent;
   const absl::Time start = control.now();
   ISHAP_RETURN_IF_ERROR(PredictBackground(baseline, model, control, observer));
-  baseline.time_taken = control.now() - start;
+  baseline.pace = {baseline.background.size(), 1, control.now() - start};
   // The first calls may have shown that the model takes only one size of batch.
   ISHAP_ASSIGN(baseline.plan, make_plan());
   OrderByImportance(baseline);

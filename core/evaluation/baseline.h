@@ -23,7 +23,7 @@ struct Baseline {
   std::unique_ptr<const Conditioner> conditioner;  // set for the observational value function
   Predictions predictions;                         // of the background, in its order
   Usage usage;
-  absl::Duration time_taken;
+  Pace pace;  // of the rows so far, as the first measure of the model's speed
 };
 
 // Checks the options and the budget before it spends a row. `rows` must outlive the result.

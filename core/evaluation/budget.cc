@@ -6,11 +6,11 @@ namespace ishap::core {
 
 Budget::Budget(const Baseline& baseline, const Control& control)
     : control_(control),
-      limit_(baseline.plan.budget - Tuning::kVerifyRows),
+      limit_(baseline.plan.budget - baseline.plan.verify_rows),
       spent_(baseline.usage.rows),
       latency_(control.earlier),
       last_answer_(control.now()) {
-  latency_.Record(baseline.background.size(), baseline.time_taken);
+  latency_.Record(baseline.pace.rows, baseline.pace.time);
 }
 
 int64_t Budget::Room() const {
@@ -27,6 +27,12 @@ int64_t Budget::Allot(int64_t wanted, int round_trips) {
   if (in_time >= static_cast<double>(wanted)) return wanted;
   hurried_ = true;
   return static_cast<int64_t>(in_time);
+}
+
+bool Budget::HasTimeFor(absl::Duration work) {
+  const bool fits = control_.now() + work <= std::min(control_.deadline, control_.aim);
+  hurried_ = hurried_ || !fits;
+  return fits;
 }
 
 void Budget::RecordRound(int64_t rows) {

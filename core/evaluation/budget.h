@@ -16,6 +16,8 @@ class Budget {
   // Of `wanted` rows, those that fit the row budget and, in so many round trips, the deadline.
   // If time cut them, `hurried` says so: the answer is then not the one without a deadline.
   int64_t Allot(int64_t wanted, int round_trips);
+  // Whether our own work of this length would end in time. If not, `hurried` says so.
+  bool HasTimeFor(absl::Duration work);
   bool hurried() const { return hurried_; }
   // Every row that can be asked for has been, so that further work is free.
   void SetAllKnown() { all_known_ = true; }
@@ -23,7 +25,7 @@ class Budget {
 
   // Making a row takes this long here, which the first rounds cannot show.
   void ExpectPerRow(absl::Duration time) { own_seconds_per_row_ = absl::ToDoubleSeconds(time); }
-  void SpendRow() { ++spent_; }
+  void SpendRows(int rows) { spent_ += rows; }
   // A round trip with so many rows has just ended.
   void RecordRound(int64_t rows);
 

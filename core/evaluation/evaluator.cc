@@ -8,6 +8,8 @@
 namespace ishap::core {
 namespace {
 
+// The instance is the first row in the cache.
+constexpr Ticket kInstanceTicket{0};
 constexpr char kRepeatedRow[] = "a row that was sent twice";
 
 }  // namespace
@@ -20,43 +22,65 @@ Evaluator::Evaluator(const Baseline& baseline, std::span<const Cell> instance, M
       control_(control),
       observer_(observer),
       budget_(baseline, control),
-      stages_(control, observer, baseline.time_taken),
-      cache_(baseline.plan.default_effort),
+      stages_(control, observer, baseline.pace.time),
+      cache_(std::min(baseline.plan.default_effort, baseline.plan.budget)),
       usage_(baseline.usage) {
   // The largest round has about half of the rows, and growing to that would copy them all.
   pending_cells_.reserve(
       std::min(kMaxPendingCells, static_cast<size_t>(baseline.plan.planned / 2) * instance.size()));
+  FindFeaturesThatCanMatter();
+  cache_.FindOrAdd(KeyOf(instance));
+  budget_.SpendRows(StartRows());
+}
+
+// Under a plan for few rows, an instance that is in the background counts as one of the repeats.
+int Evaluator::StartRows() const {
+  const bool is_known = baseline_.background.Find(KeyOf(instance_)) >= 0;
+  return baseline_.plan.jitter_rows + (baseline_.plan.few_rows && is_known ? 0 : 1);
 }
 
 absl::Status Evaluator::Start() {
-  // The instance, then repeats: background rows while there are any, and the instance again.
-  constexpr int kRepeats = Tuning::kJitterRows;
+  if (!failed() && !started_) status_ = Flush();
+  return status_;
+}
+
+// The instance, then repeats: background rows while there are any, and the instance again.
+absl::Status Evaluator::FlushWithInstance() {
+  const int first = static_cast<int>(pending_.size());
+  const int repeats = StartRows() - 1;
+  const int background_repeats = std::min({row_count(), Tuning::kJitterRows - 2, repeats - 1});
+  const int twin = baseline_.background.Find(KeyOf(instance_));
   std::vector<Cell> cells(instance_.size());
-  const int background_repeats = std::min(row_count(), kRepeats - 2);
-  Repeat(instance_);
-  for (int k = 0; k < kRepeats; ++k) {
+  Enqueue(instance_);
+  for (int k = 0; k < repeats; ++k) {
     if (k < background_repeats) baseline_.background.Read(k, cells);
-    Repeat(k < background_repeats ? cells : instance_);
+    Enqueue(k < background_repeats ? cells : instance_);
   }
+  // With few rows the check of the model may have had the instance, and its key finds that answer.
+  const bool has_key = baseline_.plan.few_rows && twin < 0;
+  if (has_key) pending_keys_.push_back(KeyOf(instance_));
+  pending_repeats_ = repeats + (has_key ? 0 : 1);
   ISHAP_ASSIGN(const Predictions answer, SendPending());
-  ISHAP_ASSIGN(scale_, OutputScale::Fit(answer, baseline_.predictions, options()));
-  ISHAP_ASSIGN(prediction_, scale_.ValueAt(answer, 0, "the instance"));
+  ISHAP_ASSIGN(scale_, OutputScale::Fit(answer, first, baseline_.predictions, options()));
+  ISHAP_ASSIGN(prediction_, scale_.ValueAt(answer, first, "the instance"));
+  const double first_answer = prediction_;
   ISHAP_RETURN_IF_ERROR(ReadBackground());
   // A jittery model has now given two answers for an instance that is in the background.
-  if (const int twin = baseline_.background.Find(KeyOf(instance_)); twin >= 0)
-    prediction_ = background_values_[twin];
-  cache_[cache_.FindOrAdd(KeyOf(instance_)).first] = prediction_;
+  if (twin >= 0) prediction_ = background_values_[twin];
+  cache_[kInstanceTicket] = prediction_;
+  for (const auto& [ticket, row] : std::exchange(early_background_rows_, {}))
+    cache_[ticket] = background_values_[row];
+  ISHAP_RETURN_IF_ERROR(ReadPending(answer));
 
   // The difference of two answers to one row has twice the jitter's variance.
-  double squares = 0;
-  for (int k = 0; k < kRepeats; ++k) {
-    ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, k + 1, kRepeatedRow));
+  const bool counts_first = repeats < baseline_.plan.jitter_rows;
+  double squares = counts_first ? std::pow(first_answer - prediction_, 2) : 0;
+  for (int k = 0; k < repeats; ++k) {
+    ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, first + 1 + k, kRepeatedRow));
     squares += std::pow(again - (k < background_repeats ? background_values_[k] : prediction_), 2);
   }
   SeeGrid(baseline_.predictions);
-  SeeGrid(answer);
-  noise_ = NoiseFloor(scale_, grid_, std::sqrt(squares / (2 * kRepeats)), false);
-  FindFeaturesThatCanMatter();
+  noise_ = NoiseFloor(scale_, grid_, std::sqrt(squares / (2 * baseline_.plan.jitter_rows)), false);
   if (baseline_.conditioner != nullptr) budget_.ExpectPerRow(TimeToCondition());
   return absl::OkStatus();
 }
@@ -115,7 +139,8 @@ std::pair<Ticket, bool> Evaluator::Register(const RowKey& key) {
   if (failed()) return {Ticket{0}, false};
   const auto [ticket, added] = cache_.FindOrAdd(key);
   const int known = added ? baseline_.background.Find(key) : -1;
-  if (known >= 0) cache_[ticket] = background_values_[known];
+  if (known >= 0 && started_) cache_[ticket] = background_values_[known];
+  if (known >= 0 && !started_) early_background_rows_.emplace_back(ticket, known);
   if (!added || known >= 0) {
     ++usage_.rows_saved;
     return {ticket, false};
@@ -127,23 +152,24 @@ std::pair<Ticket, bool> Evaluator::Register(const RowKey& key) {
   }
   pending_.push_back(ticket);
   pending_keys_.push_back(key);
+  budget_.SpendRows(1);
   return {ticket, true};
 }
 
 void Evaluator::Enqueue(std::span<const Cell> row) {
-  budget_.SpendRow();
   pending_cells_.insert(pending_cells_.end(), row.begin(), row.end());
 }
 
 void Evaluator::Repeat(std::span<const Cell> row) {
   ++pending_repeats_;
+  budget_.SpendRows(1);
   Enqueue(row);
 }
 
 absl::StatusOr<Predictions> Evaluator::SendPending() {
   ISHAP_RETURN_IF_ERROR(control_.CheckAlive());
   ISHAP_INVARIANT(budget_.spent() <= baseline_.plan.budget);
-  const int rows = static_cast<int>(pending_.size()) + pending_repeats_;
+  const int rows = static_cast<int>(pending_keys_.size()) + pending_repeats_;
   const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0), pending_keys_};
   ISHAP_ASSIGN(Predictions answer,
                PredictChecked(model_, batch, baseline_.predictions.width, control_));
@@ -157,16 +183,22 @@ absl::StatusOr<Predictions> Evaluator::SendPending() {
   return answer;
 }
 
-absl::Status Evaluator::Flush() {
-  const int verified = pending_repeats_;
-  ISHAP_ASSIGN(const Predictions answer, SendPending());
-  const int rows = static_cast<int>(pending_.size());
-  for (int row = 0; row < rows; ++row) {
+absl::Status Evaluator::ReadPending(const Predictions& answer) {
+  for (int row = 0; row < std::ssize(pending_); ++row) {
     ISHAP_ASSIGN(cache_[pending_[row]],
                  scale_.ValueAt(answer, row, "a row that mixes the instance with the background"));
   }
   pending_.clear();
   SeeGrid(answer);
+  return absl::OkStatus();
+}
+
+absl::Status Evaluator::Flush() {
+  if (!std::exchange(started_, true)) return FlushWithInstance();
+  const int verified = pending_repeats_;
+  const int rows = static_cast<int>(pending_.size());
+  ISHAP_ASSIGN(const Predictions answer, SendPending());
+  ISHAP_RETURN_IF_ERROR(ReadPending(answer));
   for (int k = 0; k < verified; ++k) {
     ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, rows + k, kRepeatedRow));
     const double before = k == 0 ? prediction_ : background_values_[0];
@@ -186,11 +218,13 @@ absl::Status Evaluator::Settle() {
 }
 
 absl::Status Evaluator::SettleAndVerify() {
-  if (!failed() && budget_.Room() >= 0) {
+  // With few rows, a round trip is not spent on verifying alone.
+  const bool is_worth_it = !baseline_.plan.few_rows || !pending_.empty();
+  if (!failed() && budget_.Room() >= 0 && is_worth_it) {
     std::vector<Cell> cells(instance_.size());
     baseline_.background.Read(0, cells);
     Repeat(instance_);
-    Repeat(cells);
+    if (baseline_.plan.verify_rows > 1) Repeat(cells);
   }
   return Settle();
 }

@@ -21,7 +21,8 @@ class Evaluator {
   Evaluator(const Baseline& baseline, std::span<const Cell> instance, Model& model,
             const Control& control, Observer& observer);
 
-  // Predicts the instance, chooses the scale and measures jitter. Call it first.
+  // Predicts the instance, chooses the scale and measures jitter. Rows that were asked for before
+  // go along in the same round trip. No value may be read until this has succeeded.
   absl::Status Start();
 
   // Sets the noise floor from all answers so far. With `rounded`, it allows for their rounding if
@@ -86,7 +87,10 @@ class Evaluator {
   void FindFeaturesThatCanMatter();
   void SeeGrid(const Predictions& answer);
   absl::Duration TimeToCondition() const;
+  int StartRows() const;
+  absl::Status ReadPending(const Predictions& answer);
   absl::Status Flush();
+  absl::Status FlushWithInstance();
 
   const Baseline& baseline_;
   std::span<const Cell> instance_;
@@ -105,6 +109,9 @@ class Evaluator {
   std::vector<Ticket> pending_;
   std::vector<RowKey> pending_keys_;
   int pending_repeats_ = 0;
+  bool started_ = false;
+  // Background rows that were asked for before the scale was known.
+  std::vector<std::pair<Ticket, int>> early_background_rows_;
   absl::Status status_;
   Usage usage_;  // but for its rows, which the budget counts
 

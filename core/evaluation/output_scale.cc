@@ -24,14 +24,17 @@ absl::StatusOr<int> ChooseColumn(std::span<const double> answer, const Options& 
 
 }  // namespace
 
-absl::StatusOr<OutputScale> OutputScale::Fit(const Predictions& instance,
+absl::StatusOr<OutputScale> OutputScale::Fit(const Predictions& answer, int instance,
                                              const Predictions& background,
                                              const Options& options) {
   OutputScale scale;
   scale.options_ = &options;
-  ISHAP_ASSIGN(scale.column_,
-               ChooseColumn(std::span(instance.values).first(instance.width), options));
-  ISHAP_ASSIGN(const double prediction, scale.ValueAt(instance, 0, "the instance"));
+  ISHAP_ASSIGN(
+      scale.column_,
+      ChooseColumn(std::span(answer.values)
+                       .subspan(static_cast<size_t>(instance) * answer.width, answer.width),
+                   options));
+  ISHAP_ASSIGN(const double prediction, scale.ValueAt(answer, instance, "the instance"));
   double largest = std::abs(prediction);
   for (int row = 0; row < std::ssize(background.values) / background.width; ++row) {
     ISHAP_ASSIGN(const double value, scale.ValueAt(background, row, "a background row"));

@@ -13,9 +13,9 @@ namespace ishap::core {
 class OutputScale {
  public:
   // The column is the one asked for, the only one, the second of two, or else the largest in the
-  // instance's answer, which is the first row of `instance`.
-  static absl::StatusOr<OutputScale> Fit(const Predictions& instance, const Predictions& background,
-                                         const Options& options);
+  // instance's answer, which is that row of `answer`.
+  static absl::StatusOr<OutputScale> Fit(const Predictions& answer, int instance,
+                                         const Predictions& background, const Options& options);
 
   // Fails where the result is no finite number; `whose` names the row in that error.
   absl::StatusOr<double> ValueAt(const Predictions& answer, int row, const char* whose) const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/random.h"
 #include "core/base/status.h"
 #include "core/model.h"
 #include "core/tuning.h"
@@ -10,16 +11,66 @@
 namespace ishap::core {
 namespace {
 
-// The instance, the repeats that measure jitter, and those that verify the values, with one to
-// spare.
-constexpr int64_t kStartRows = 2 + Tuning::kJitterRows + Tuning::kVerifyRows;
-
 int64_t DefaultEffort(const Tuning& tuning, int64_t features) {
   return std::min(ShareOf(tuning.narrow_effort, std::sqrt(features)),
                   std::max(tuning.middle_effort, tuning.wide_effort * features));
 }
 
+// Beside the background. It has the instance, the repeated rows, and one row to spare.
+int64_t LeastRowsToSample(int64_t features) {
+  return 2 + Tuning::kJitterRows + Tuning::kVerifyRows +
+         2 * Tuning::kLeastRowsPerFeature * features;
+}
+
+// Whether the budget has the rows with which sampled permutations are as good as the largest fit.
+bool IsWorthSampling(const Options& options, int features, int background_rows) {
+  const Tuning& tuning = *options.tuning;
+  const int64_t to_match_fit =
+      ShareOf(tuning.sampling_border / std::max(features, tuning.narrow_border),
+              1 / std::sqrt(background_rows));
+  // Permutations are poor until the search has left a pair of them for each of many background
+  // rows.
+  const int64_t to_cover =
+      int64_t{4} * features * std::min(background_rows, tuning.most_effect_rows);
+  return options.max_rows.value_or(options.row_limit) - background_rows >=
+         std::max({LeastRowsToSample(features) + Tuning::kMostCheckRows, to_match_fit,
+                   std::min(to_cover, DefaultEffort(tuning, features))});
+}
+
 }  // namespace
+
+bool TakesFewRows(const Options& options, int features, int background_rows) {
+  // The surrogate knows only mixed rows, and the paper's search is defined by its own samples.
+  if (features > options.tuning->most_fitted_features || options.searches_by_values() ||
+      options.value_function == ValueFunction::kObservational)
+    return false;
+  if (options.slow_model && (options.precision || !options.max_rows)) return true;
+  return options.max_rows && !IsWorthSampling(options, features, background_rows);
+}
+
+int64_t SurrogateEffort(const Tuning& tuning, int64_t features, int background_rows) {
+  return ShareOf(std::max(tuning.slow_model_rows, tuning.slow_model_rows_per_feature * features),
+                 std::min(tuning.most_for_background, std::sqrt(background_rows)));
+}
+
+int FittedBackgroundRows(int background_rows, int features) {
+  // Limit: the errors take time in proportion to the features and the square of these rows.
+  constexpr int kMostRows = 400;
+  constexpr int kMostCells = 12'000;
+  constexpr int kRowsIfWide = 100;
+  return std::min(background_rows, std::clamp(kMostCells / features, kRowsIfWide, kMostRows));
+}
+
+std::vector<std::vector<uint8_t>> CheckedMasks(int features, int background_rows) {
+  const int count = std::clamp(Tuning::kCheckedRows - 1 - background_rows, 0, features);
+  std::vector masks(count, std::vector<uint8_t>(features));
+  // Each arbitrary half of the features is followed by the other half.
+  for (int k = 0; k < count; ++k) {
+    for (int feature = 0; feature < features; ++feature)
+      masks[k][feature] = ((Mix(feature + 1) >> k / 2) + k) & 1;
+  }
+  return masks;
+}
 
 absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
                               int background_rows, int padding_per_round) {
@@ -27,20 +78,36 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   const int64_t fixed = int64_t{background_rows} + options.rows_already_spent;
   const bool paper_test =
       options.searches_by_values() && options.method == Method::kPaper && !options.skip_test;
-
-  const int64_t minimum = fixed + kStartRows + 2 * Tuning::kLeastRowsPerFeature * features +
-                          (paper_test ? options.test_sample_count : 0);
-
-  Plan plan;
-  plan.default_effort = DefaultEffort(tuning, features);
-  const int64_t usual = fixed + plan.default_effort;
   const bool open_ended = options.precision || options.searches_by_values();
-  plan.budget = std::min(
-      options.max_rows.value_or(open_ended ? std::max(usual, minimum) + Tuning::kOpenEndedRows
-                                           : std::max(usual, fixed + tuning.most_effort)),
-      options.row_limit);
+
+  Plan plan{.default_effort = DefaultEffort(tuning, features)};
+  plan.few_rows = TakesFewRows(options, features, background_rows);
+  plan.may_sample =
+      !plan.few_rows || (options.precision && IsWorthSampling(options, features, background_rows));
+  plan.jitter_rows = plan.few_rows ? Tuning::kFewJitterRows : Tuning::kJitterRows;
+  plan.verify_rows = plan.few_rows ? 1 : Tuning::kVerifyRows;
+
+  // A fit needs the instance, the repeated rows and a mixed row for each feature.
+  const int64_t minimum =
+      fixed + (plan.few_rows
+                   ? 1 + plan.jitter_rows + plan.verify_rows + features
+                   : LeastRowsToSample(features) + (paper_test ? options.test_sample_count : 0));
+  int64_t usual = fixed + plan.default_effort;
+  int64_t by_default = std::max(usual, fixed + tuning.most_effort);
+  if (options.slow_model && plan.few_rows) {
+    usual = SurrogateEffort(tuning, features, background_rows) + background_rows - 1 +
+            std::max(0, options.rows_already_spent - Tuning::kCheckedRows);
+    // As for one row's permutations, exact values are worth up to twice the rows.
+    by_default = 2 * usual + Tuning::kCheckedRows;
+  }
+  const int64_t without_precision =
+      options.max_rows && !options.precision ? *options.max_rows : by_default;
+  if (open_ended) by_default = std::max(usual, minimum) + Tuning::kOpenEndedRows;
+  plan.budget = std::min(options.max_rows.value_or(by_default), options.row_limit);
+
   // A stated budget holds for padding too, so the most rounds that there can be are set aside.
-  const int64_t rounds = Tuning::kMostRoundTrips + (options.searches_by_values() ? features : 0) +
+  const int64_t rounds = (plan.may_sample ? Tuning::kMostRoundTrips : Tuning::kMostFewRoundTrips) +
+                         (options.searches_by_values() ? features : 0) +
                          plan.budget * columns / static_cast<int64_t>(kMaxPendingCells);
   const int64_t padding = options.max_rows ? rounds * padding_per_round : 0;
   if (plan.budget < minimum + padding) {
@@ -55,6 +122,7 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   const bool errors_decide =
       (options.precision || !options.max_rows) && !options.searches_by_values();
   plan.planned = errors_decide ? std::min(plan.budget, usual) : plan.budget;
+  plan.enumerated = std::min(plan.budget, without_precision);
   plan.tight = plan.budget < usual;
   return plan;
 }

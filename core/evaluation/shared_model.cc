@@ -22,6 +22,13 @@ SharedModel::SharedModel(Model& model, int columns, int width, int64_t expected_
       width_(width),
       slots_(std::min<size_t>(expected_rows, kMaxValues / width)) {}
 
+void SharedModel::Remember(std::span<const RowKey> keys, const Predictions& answers) {
+  const MutexLock lock(mutex_);
+  for (const RowKey& key : keys) slots_.FindOrAdd(key);
+  states_.assign(keys.size(), State::kKnown);
+  values_ = answers.values;
+}
+
 bool SharedModel::IsWorthwhile() {
   const MutexLock lock(mutex_);
   const auto known = static_cast<int64_t>(slots_.size());
@@ -47,7 +54,9 @@ absl::StatusOr<Predictions> SharedModel::Predict(const Batch& batch) {
   {
     const MutexLock lock(mutex_);
     // Slots beyond the index's end wait for the rows that will get them.
-    states_.resize(std::min(slots_.size() + keys.size(), kMaxValues / width_), State::kInFlight);
+    states_.resize(
+        std::min(slots_.size() + keys.size(), std::max(slots_.size(), kMaxValues / width_)),
+        State::kInFlight);
     values_.resize(states_.size() * width_);
     for (int row = 0; row < std::ssize(keys); ++row) {
       if (row + kLookAhead < std::ssize(keys)) slots_.Prefetch(keys[row + kLookAhead]);

@@ -17,6 +17,9 @@ class SharedModel final : public Model {
   SharedModel(Model& model, int columns, int width, int64_t expected_rows);
 
   absl::StatusOr<Predictions> Predict(const Batch& batch) override;
+  int padding() const override { return model_.padding(); }
+  // Adds answers that the model has given elsewhere, to different rows. Call it before Predict.
+  void Remember(std::span<const RowKey> keys, const Predictions& answers);
 
  private:
   enum class State : uint8_t { kInFlight, kKnown, kFailed };

@@ -53,8 +53,10 @@ Size SizeFor(const Evaluator& evaluator, int64_t effort) {
 absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, int64_t most_effort) {
   const int features = evaluator.feature_count();
   FirstLook look;
-  look.effort =
-      std::min(evaluator.baseline().plan.planned - evaluator.budget().spent(), most_effort);
+  const Plan& plan = evaluator.baseline().plan;
+  // After a plan for few rows, the rows are either all known or there is room for the usual ones.
+  look.effort = plan.few_rows ? std::min(plan.default_effort, evaluator.budget().Room())
+                              : std::min(plan.planned - evaluator.budget().spent(), most_effort);
   Size size = SizeFor(evaluator, look.effort);
   // Two small rounds say little of the model's speed, so this one is cut only if it must be.
   const int64_t needed = std::min(size.cost, look.effort / 4);

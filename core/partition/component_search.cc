@@ -6,16 +6,9 @@
 #include <numeric>
 
 #include "core/base/status.h"
-#include "core/partition/islands.h"
 #include "core/partition/whole_game.h"
 
 namespace ishap::core {
-namespace {
-
-// Limit: the strongest pairs that a redrawn search keeps, for speed.
-constexpr int kRedrawnPairsPerFeature = 5;
-
-}  // namespace
 
 ComponentSearch::ComponentSearch(Evaluator& evaluator, FeatureSet features,
                                  std::vector<double> mean_squares, std::vector<int> records,
@@ -100,15 +93,16 @@ std::vector<ComponentSearch::Term> ComponentSearch::Strongest(int per_feature) c
     const int a = Local(record.pair.first);
     const int b = Local(record.pair.second);
     if (evaluator_.budget().all_known()) {
-      terms.push_back({index, a, b, record.Mean(), 0, record.Strength(), 0});
+      terms.push_back({{a, b, record.Mean(), 0, record.Strength(), 0}, index});
       continue;
     }
     const double strength = std::lerp(expected, record.Strength(), trust);
     // A rare large D may not have shown yet.
     const double unseen = tuning_.rare_context * strength / (count + tuning_.prior_contexts);
-    terms.push_back({index, a, b, trust * record.Mean(),
-                     std::hypot(unseen, open * trust * record.MeanError()), strength,
-                     std::hypot(unseen, open * trust * record.StrengthError())});
+    terms.push_back(
+        {{a, b, trust * record.Mean(), std::hypot(unseen, open * trust * record.MeanError()),
+          strength, std::hypot(unseen, open * trust * record.StrengthError())},
+         index});
   }
   // The key is rounded, so that the output's unit cannot change the order.
   std::ranges::stable_sort(terms, std::greater(), [](const Term& term) {
@@ -129,47 +123,19 @@ PairRecord ComponentSearch::TotalEffect() const {
 template <typename Shift>
 PairObjective ComponentSearch::Objective(std::span<const Term> terms, const PairRecord& total,
                                          Shift shift) const {
-  // An effect moves with its own sign, so that negating the model changes no draw.
-  const auto moved = [&](double effect, double error) {
-    return effect + std::copysign(error, effect) * shift();
-  };
-  PairObjective objective{.size = size(), .max_part_size = evaluator_.options().max_part_size};
-  objective.pairs.reserve(terms.size());
+  std::vector<PairTerm> shifted;
+  shifted.reserve(terms.size());
   for (const Term& term : terms) {
-    const double effect = moved(term.effect, term.effect_error);
-    const double strength = std::max(0.0, moved(term.strength, term.strength_error));
-    objective.pairs.push_back(
-        {term.a, term.b, effect, effect * effect + tuning_.strength_weight * strength * strength});
-    objective.total_effect += effect;
+    const double effect_shift = shift();
+    shifted.push_back(Shifted(term, effect_shift, shift()));
   }
-  if (total.count > 0) objective.total_effect = moved(total.Mean(), total.MeanError());
-  SetPrices(objective);
+  PairObjective objective = MakeObjective(evaluator_, shifted, mean_squares_);
+  if (total.count > 0) objective.total_effect = Shifted(total.Mean(), total.MeanError(), shift());
   return objective;
 }
 
-// See Tuning for the reasons of each term.
-void ComponentSearch::SetPrices(PairObjective& objective) const {
-  const double own_effects = std::accumulate(mean_squares_.begin(), mean_squares_.end(), 0.0) *
-                             std::min(1.0, tuning_.features_in_price / size());
-  double heaviest = 0;
-  for (const PairObjective::Pair& pair : objective.pairs)
-    heaviest = std::max(heaviest, pair.weight);
-  objective.pair_cost = evaluator_.options().lambda.value_or(tuning_.pair_penalty) *
-                        (own_effects + tuning_.heaviest_pair_in_price * heaviest);
-
-  const auto most_discounted = static_cast<int>(std::min<int64_t>(
-      objective.max_part_size, ShareOf(evaluator_.feature_count(), tuning_.separate_limit)));
-  if (size() <= most_discounted) objective.whole_share = tuning_.separate_discount;
-  const std::vector<bool> in_islands =
-      PairsInIslands(objective, mean_squares_, most_discounted, tuning_.island_share);
-  for (size_t k = 0; k < in_islands.size(); ++k) {
-    if (in_islands[k])
-      objective.pairs[k].weight += (1 - tuning_.separate_discount) * objective.pair_cost;
-  }
-}
-
 std::vector<std::vector<int>> ComponentSearch::Redraw(double errors, Random& random) const {
-  const std::vector<Term> terms = Strongest(kRedrawnPairsPerFeature);
+  const std::vector<Term> terms = Strongest(Tuning::kRedrawnPairsPerFeature);
   const PairRecord total = TotalEffect();
   std::vector<std::vector<int>> draws(tuning_.redraws);
   for (auto& labels : draws)
@@ -200,15 +166,13 @@ std::vector<int> ComponentSearch::CloseCalls(Random& random) const {
 
 absl::Status ComponentSearch::Decide(Random& random, Grouping& grouping) const {
   const PairObjective objective = Objective(Strongest(size()), TotalEffect(), [] { return 0.0; });
-  const bool known = evaluator_.budget().all_known();
+  const bool known = evaluator_.budget().all_known() && size() <= kMaxWholeGameFeatures;
   // Another seed's estimates differ from these by its own error and ours.
   const auto draws = known ? SearchWholeGame(evaluator_, features_, objective)
                            : Redraw(std::numbers::sqrt2, random);
   std::vector<int> labels = known ? draws[0] : objective.SearchGreedy();
   if (evaluator_.options().search == Search::kExact && !known) {
-    ISHAP_ASSIGN(const auto best, SearchExact(objective.ToExactProblem(),
-                                              [&] { return evaluator_.control().CheckAlive(); }));
-    labels = Owners(best[0], objective.size);
+    ISHAP_ASSIGN(labels, SearchExactly(objective, evaluator_.control()));
   } else if (!known) {  // The redrawn searches are free restarts.
     double best = objective.Score(labels);
     for (const auto& other : draws) {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/interactions/pair_table.h"
-#include "core/partition/pair_objective.h"
+#include "core/partition/pair_terms.h"
 
 namespace ishap::core {
 
@@ -39,10 +39,9 @@ class ComponentSearch {
     Ticket all, none, some, others;
   };
 
-  struct Term {  // what is believed of one pair
+  // Its features are numbered within the component.
+  struct Term : PairTerm {
     int record;
-    int a, b;  // within the component
-    double effect, effect_error, strength, strength_error;
   };
 
   // Of so many pairs per feature that could be strongest, the likeliest first.
@@ -54,7 +53,6 @@ class ComponentSearch {
   // The objective for these terms, with each moved by `shift()` of its standard errors.
   template <typename Shift>
   PairObjective Objective(std::span<const Term> terms, const PairRecord& total, Shift shift) const;
-  void SetPrices(PairObjective& objective) const;
   std::vector<std::vector<int>> Redraw(double errors, Random& random) const;
   void ReportEdges(std::span<const int> labels, std::vector<Edge>& edges) const;
 

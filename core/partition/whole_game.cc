@@ -10,8 +10,6 @@
 namespace ishap::core {
 namespace {
 
-// Limit: the search tries every partition, of which eight features have 4,140.
-constexpr int kMaxWholeGameFeatures = 8;
 // Counting the distinct mixes takes time too, so it is done only if they could be few enough.
 constexpr int64_t kMostRepetition = 16;
 // Two features with the interaction e leave e^2 / 8 apart, and the pair objective charges 2 e^2.
@@ -53,32 +51,47 @@ double Infidelity(std::span<const double> worth, std::span<const uint32_t> parts
 
 }  // namespace
 
-bool AskWholeGame(Evaluator& evaluator) {
-  const int features = evaluator.feature_count();
-  Budget& budget = evaluator.budget();
-  const int64_t room = std::max<int64_t>(
-      0, std::min(budget.Room(), evaluator.baseline().plan.planned - budget.spent()) -
-             Tuning::kVerifyRows);
-  if (features > kMaxWholeGameFeatures || evaluator.baseline().conditioner != nullptr ||
-      (int64_t{evaluator.row_count()} << features) > kMostRepetition * room)
-    return false;
-  FeatureSet all(features);
-  std::iota(all.begin(), all.end(), 0);
+bool AskAllMixes(Evaluator& evaluator, int64_t room) {
+  std::vector<FeatureSet> players;
+  double mixes = 0;
+  for (int row = 0; row < evaluator.row_count(); ++row) {
+    const MixedRow mixed(evaluator, row);
+    FeatureSet& own = players.emplace_back();
+    for (int feature = 0; feature < evaluator.feature_count(); ++feature) {
+      if (mixed.Matters(feature)) own.push_back(feature);
+    }
+    // The background row and the instance are known.
+    mixes += std::max(0.0, std::ldexp(1.0, static_cast<int>(own.size())) - 2);
+    if (mixes > static_cast<double>(kMostRepetition * room)) return false;
+  }
   RowMap<bool> unknown;
   for (int row = 0; row < evaluator.row_count(); ++row) {
     MixedRow mixed(evaluator, row);
-    ForEachMix(mixed, all, [&](uint32_t /*set*/) {
+    ForEachMix(mixed, players[row], [&](uint32_t /*set*/) {
       if (const RowKey key = mixed.Key(); !evaluator.Knows(key)) unknown.try_emplace(key, true);
     });
     if (std::ssize(unknown) > room) return false;
   }
+  Budget& budget = evaluator.budget();
   if (budget.Allot(std::ssize(unknown), 2) < std::ssize(unknown)) return false;
   for (int row = 0; row < evaluator.row_count(); ++row) {
     MixedRow mixed(evaluator, row);
-    ForEachMix(mixed, all, [&](uint32_t /*set*/) { mixed.Ask(); });
+    ForEachMix(mixed, players[row], [&](uint32_t /*set*/) { mixed.Ask(); });
   }
   budget.SetAllKnown();
   return true;
+}
+
+bool AskWholeGame(Evaluator& evaluator) {
+  const Budget& budget = evaluator.budget();
+  if (budget.all_known()) return true;
+  const int features = evaluator.feature_count();
+  const int64_t room = std::max<int64_t>(
+      0, std::min(budget.Room(), evaluator.baseline().plan.planned - budget.spent()) -
+             Tuning::kVerifyRows);
+  return features <= kMaxWholeGameFeatures && evaluator.baseline().conditioner == nullptr &&
+         (int64_t{evaluator.row_count()} << features) <= kMostRepetition * room &&
+         AskAllMixes(evaluator, room);
 }
 
 std::vector<std::vector<int>> SearchWholeGame(Evaluator& evaluator, const FeatureSet& features,

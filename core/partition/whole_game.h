@@ -7,8 +7,14 @@
 
 namespace ishap::core {
 
-// Asks for every mix of the instance with every background row, if the budget has room for the
-// distinct ones. All later rows are then known, and the budget no longer limits the work.
+// Limit: the search tries every partition, of which eight features have 4,140.
+inline constexpr int kMaxWholeGameFeatures = 8;
+
+// Asks for every mix of the instance with every background row, if at most `room` of them are new.
+// All later rows are then known, and the budget no longer limits the work.
+bool AskAllMixes(Evaluator& evaluator, int64_t room);
+
+// The same, if the features are few enough to try every partition and the planned rows suffice.
 bool AskWholeGame(Evaluator& evaluator);
 
 // The best of all partitions of a component and then those that are as good, once the whole game is

@@ -8,9 +8,6 @@ namespace {
 using Eigen::RowVectorXd;
 using Listed = RowGame::Listed;
 
-// As many as Agresti and Coull (1998) add of an outcome that may not have been seen.
-constexpr double kUnseenSteps = 2;
-
 // Of the rows that were not drawn only the answer is known. This is what the linear guesses lack on
 // the most unusual of them, times its weight.
 double LargestOmission(const Evaluator& evaluator, const Round& round,
@@ -60,6 +57,7 @@ Estimate::Estimate(const Evaluator& evaluator, const Partition& parts, const Rou
 
 void Estimate::FillTerms(const Round& round, std::span<const RowVectorXd> guesses) {
   const Background& background = evaluator_.baseline().background;
+  const Conditioner* conditioner = evaluator_.baseline().conditioner.get();
   std::array<std::vector<double>, kRunCount> runs;
   const auto add = [&](Run run, double factor, const RowVectorXd& term) {
     for (const double entry : term) runs[run].push_back(factor * entry);
@@ -72,6 +70,10 @@ void Estimate::FillTerms(const Round& round, std::span<const RowVectorXd> guesse
     // Such a background is itself a sample, whose error no known mean corrects.
     if (background.is_drawn())
       add(kDirect, std::sqrt(drawn.weight / background.size()), mean - values_);
+    // Each conditioned row is one draw from a distribution, and another seed makes another draw.
+    if (conditioner != nullptr && conditioner->is_random())
+      add(kDirect, std::sqrt(drawn.weight * drawn.chance * background.weight(drawn.row)),
+          mean - guess);
     if (drawn.listed == Listed::kAll) continue;
 
     const double count = drawn.bundles;
@@ -132,7 +134,9 @@ Estimate::Level Estimate::Describe(const Round& round, std::span<const RowVector
     }
   }
   if (draws == 0 && std::ssize(round.rows) == evaluator_.row_count()) {
-    level.proven = !evaluator_.baseline().background.is_drawn();
+    const Baseline& baseline = evaluator_.baseline();
+    level.proven = !baseline.background.is_drawn() && baseline.conditioner == nullptr;
+    if (!level.proven) level.step = Tuning::kDoublePrecision;
     return level;
   }
   const Eigen::ArrayXd squares =
@@ -170,11 +174,12 @@ double Estimate::ErrorOf(const Eigen::VectorXd& terms, const Level& level, int p
   // to another. This is the chance that one leaves these players.
   const double crossing = 1.0 * players * (level.players - players) /
                           std::max(1.0, level.players * (level.players - 1.0));
-  return std::sqrt(VarianceOf(terms) + kUnseenSteps * crossing * level.step * level.step);
+  return std::sqrt(VarianceOf(terms) +
+                   Tuning::kUnseenOutcomes * crossing * level.step * level.step);
 }
 
 double Estimate::least_error() const {
-  return std::sqrt(kUnseenSteps) * std::max(parts_.step, features_.step);
+  return std::sqrt(Tuning::kUnseenOutcomes) * std::max(parts_.step, features_.step);
 }
 
 Estimate::Sum Estimate::OfPart(const FeatureSet& part) const {

@@ -4,6 +4,7 @@
 #include "core/evaluation/set_effects.h"
 #include "core/shapley/design.h"
 #include "core/shapley/effort.h"
+#include "core/shapley/group_effects.h"
 #include "core/shapley/report.h"
 
 namespace ishap::core {
@@ -34,6 +35,7 @@ class ValueEstimator {
     ISHAP_ASSIGN(const Forecast forecast, Prepare());
     int64_t wanted = std::max(least_rows_, RowsWanted(evaluator_, forecast));
     while (true) {
+      AskEffects(wanted);
       const std::optional<int64_t> allowance = Allot(wanted);
       if (!allowance) break;
       Design design = designer_.Spend(*allowance, control_, random_);
@@ -99,6 +101,37 @@ class ValueEstimator {
                                Estimate(evaluator_, parts_, pilot.round, control_));
   }
 
+  // The groups' effects go along with a round of about `wanted` rows, but never crowd it out.
+  void AskEffects(int64_t wanted) {
+    if (std::ssize(parts_) == evaluator_.feature_count()) return;
+    const int64_t room = std::max<int64_t>(0, budget_.Room());
+    wanted = std::min(wanted, room);
+    const double share = evaluator_.tuning().group_effect_share;
+    const int64_t most =
+        ShareOf(std::min(evaluator_.baseline().plan.default_effort, room - least_rows_), share);
+    if (!group_effects_) group_effects_.emplace(evaluator_, parts_, effect_rows_);
+    const int64_t cost = group_effects_->Plan(Expected(wanted), std::max<int64_t>(0, most));
+    const int64_t both = std::min(wanted + cost, room);
+    if (cost > 0 && budget_.Allot(both, 1) == both) group_effects_->Ask();
+  }
+
+  // The parts as a round of so many rows is expected to leave them, the largest first. Without a
+  // pilot every background row is walked, and the effects should then be exact.
+  std::vector<Part> Expected(int64_t rows) const {
+    std::vector<Part> parts = best_;
+    const double shrinks =
+        std::sqrt(static_cast<double>(least_rows_) / static_cast<double>(rows + 1));
+    const double precision = options_.precision.value_or(Tuning::kDefaultPrecision);
+    // A value may come out far more precise than was asked for, which its effects need not match.
+    for (Part& part : parts)
+      part.std_error = std::max(shrinks * part.std_error, precision * std::abs(best_[0].value));
+    if (!parts.empty()) return parts;
+    for (const FeatureSet& part : parts_) parts.push_back({part, control_.Mean()(part).sum()});
+    std::ranges::stable_sort(parts, std::greater(),
+                             [](const Part& p) { return std::abs(p.value); });
+    return parts;
+  }
+
   // The model rows of the next round. It replaces the one before, so there is none unless it can be
   // as large.
   std::optional<int64_t> Allot(int64_t wanted) {
@@ -118,6 +151,7 @@ class ValueEstimator {
       effects_ = MeasureEffects(evaluator_, parts_, round, effect_rows_);
     const Estimate estimate(evaluator_, parts_, round, control_);
     best_ = ReportParts(grouping_, estimate, effects_);
+    if (group_effects_) group_effects_->Improve(best_);
     least_rows_ = std::max(least_rows_, round.cost);
     return estimate.exact();
   }
@@ -133,6 +167,7 @@ class ValueEstimator {
   ControlVariate control_;
   int effect_rows_ = 0;  // the first background rows, on which each part is known alone
   std::vector<Effects> effects_;
+  std::optional<GroupEffects> group_effects_;
   int64_t least_rows_ = 0;  // of the next round
   std::vector<Part> best_;  // from the last round
 };

@@ -122,7 +122,13 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   }
   const core::RowMatrix table(std::move(cells), width);
   const core::Schema schema = model::SchemaOf(cell_types, {});
-  ISHAP_ASSIGN(const Findings findings, RunPreflight({schema, table, {}, {}, options}, session));
+  const auto sample_of = [&](bool /*with_instance*/) {
+    return Sample(schema, table, {}, {}, false);
+  };
+  const model::PlainRowWriter writer(cell_types, session.texts());
+  ISHAP_ASSIGN(const Preflight preflight,
+               RunPreflight({sample_of, schema, writer, options}, session));
+  const Findings& findings = preflight.findings;
 
   std::vector<Timed> singles(kSingleCalls);
   for (Timed& single : singles) {

@@ -13,7 +13,7 @@ namespace {
 
 // A class that is the likeliest in no background row stays without a name.
 std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline& baseline,
-                                         const model::Composer* composer) {
+                                         const model::RowWriter& writer) {
   const int width = baseline.predictions.width;
   std::map<int, std::pair<double, int>> clearest;  // by class: its highest probability, and the row
   for (const int row : baseline.background.distinct_rows()) {
@@ -29,12 +29,12 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
     return {};
 
   std::vector<std::vector<core::Cell>> cells;
-  std::vector<const core::Cell*> rows;
+  std::vector<model::RowToSend> rows;
   for (const auto& [column, best] : clearest) {
     baseline.background.Read(best.second, cells.emplace_back(baseline.schema.column_count()));
-    rows.push_back(cells.back().data());
+    rows.push_back({cells.back().data(), &writer});
   }
-  const std::vector<std::string> labels = session.AskLabels(rows, composer);
+  const std::vector<std::string> labels = session.AskLabels(rows);
   if (std::set(labels.begin(), labels.end()).size() != rows.size()) return {};
   std::vector<std::string> names(width);
   auto label = labels.begin();
@@ -44,16 +44,8 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
 
 }  // namespace
 
-std::optional<int> NamedColumn(const v1::Options& options, const model::Session& session) {
-  std::vector names(options.class_names().begin(), options.class_names().end());
-  if (names.empty()) names = session.model().first_reply().class_names;
-  const auto found = std::ranges::find(names, options.class_name());
-  if (!options.has_class_name() || found == names.end()) return std::nullopt;
-  return found - names.begin();
-}
-
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
-                                      core::Baseline& baseline, const model::Composer* composer) {
+                                      core::Baseline& baseline, const model::RowWriter& writer) {
   const int width = baseline.predictions.width;
   Classes classes{{options.class_names().begin(), options.class_names().end()},
                   AreProbabilities(baseline.predictions),
@@ -64,7 +56,7 @@ absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session
   }
   if (classes.names.empty()) classes.names = session.model().first_reply().class_names;
   if (classes.names.empty() && classes.are_probabilities && width > 1 && session.has_labels())
-    classes.names = NamesFromLabels(session, baseline, composer);
+    classes.names = NamesFromLabels(session, baseline, writer);
   classes.names.resize(width);
   for (std::string& name : classes.names) {
     if (!text::IsValidUtf8(name)) name = text::Printable(name);

@@ -19,9 +19,6 @@ struct Classes {
 // model gives the background's clearest rows. Counts those rows in `baseline`, and sets its class
 // if the options name one.
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
-                                      core::Baseline& baseline, const model::Composer* composer);
-
-// The column of the options' class_name, as far as they and the model's replies so far tell.
-std::optional<int> NamedColumn(const v1::Options& options, const model::Session& session);
+                                      core::Baseline& baseline, const model::RowWriter& writer);
 
 }  // namespace ishap::engine

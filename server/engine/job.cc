@@ -3,7 +3,7 @@
 #include "server/engine/resources.h"
 #include "server/errors.h"
 #include "server/request/options.h"
-#include "server/split/effort.h"
+#include "server/split/masking.h"
 #include "server/tables/tensors.h"
 
 namespace ishap::engine {
@@ -73,35 +73,14 @@ absl::Status MatchTables(const v1::Table& background, const v1::Table& instances
                                      ListsColumns(named) ? "the named model's" : "the instances'",
                                      Ignored(named)));
   for (size_t next = 0; std::string & name : names) {
-    job.background.push_back(absent.Find(name) < 0 ? found[next++] : nullptr);
-    if (job.background.back() != nullptr) name = job.background.back()->name();
+    job.tables.background.push_back(absent.Find(name) < 0 ? found[next++] : nullptr);
+    if (job.tables.background.back() != nullptr) name = job.tables.background.back()->name();
   }
-  ISHAP_ASSIGN(job.instances,
+  ISHAP_ASSIGN(job.tables.instances,
                request::MatchColumns(instances, names, "instances",
                                      lacking.empty() ? "the background's" : "the named model's",
                                      Ignored(named)));
   return absl::OkStatus();
-}
-
-// A stated budget says what the work may cost, and so lifts the limits that stand in for one.
-absl::Status AddSplits(const split::Stated& stated, const Limits& limits, Job& job) {
-  const int64_t affordable = job.options.max_rows.value_or(0) / split::kRowsPerUnit;
-  job.most_units = static_cast<int>(
-      std::min(limits.max_features, std::max<int64_t>(split::kMostUnits, affordable)));
-  job.most_single_words = static_cast<int>(
-      std::min<int64_t>(job.most_units, std::max<int64_t>(split::kMostSingleWords, affordable)));
-  ISHAP_ASSIGN(job.splits, split::MakeSplits(stated, job.instances, job.background, job.features,
-                                             job.most_units));
-  for (size_t k = 0; k < job.background.size(); ++k) {
-    const bool is_unused =
-        !job.splits.empty() && job.splits[k] && !job.splits[k]->uses_background();
-    if (is_unused) job.background[k] = job.instances[k];
-  }
-  if (!split::UsesBackground(job.splits)) job.weights = {};
-  if (job.splits.empty() || job.options.value_function != core::ValueFunction::kObservational)
-    return absl::OkStatus();
-  return Error(reason::kInvalidOption,
-               "the observational value function is for tables, and cannot fill in a split column");
 }
 
 }  // namespace
@@ -144,12 +123,14 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
       named != nullptr ? named->listing.splits() : split::Stated(), request.splits());
   ISHAP_RETURN_IF_ERROR(MatchTables(background, request.instances(), splits, job));
   std::vector<std::string> names;
-  for (size_t k = 0; k < job.instances.size(); ++k)
-    names.push_back((job.background[k] != nullptr ? job.background : job.instances)[k]->name());
-  job.weights = {request.background_weights().data(),
-                 static_cast<size_t>(request.background_weights_size())};
-  if (!own_background && job.weights.empty()) job.weights = named->weights;
-  ISHAP_ASSIGN(job.features,
+  for (size_t k = 0; k < job.tables.instances.size(); ++k)
+    names.push_back(
+        (job.tables.background[k] != nullptr ? job.tables.background : job.tables.instances)[k]
+            ->name());
+  job.tables.weights = {request.background_weights().data(),
+                        static_cast<size_t>(request.background_weights_size())};
+  if (!own_background && job.tables.weights.empty()) job.tables.weights = named->weights;
+  ISHAP_ASSIGN(job.tables.features,
                request::MakeFeatures(names, named != nullptr && request.groups().empty()
                                                 ? named->listing.groups()
                                                 : request.groups()));
@@ -157,9 +138,10 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   if (named != nullptr) job.stated_options = named->listing.options();
   job.stated_options = request::Overlay(job.stated_options, request.options());
   ISHAP_ASSIGN(job.options, request::ToCoreOptions(job.stated_options, limits.max_rows));
-  ISHAP_RETURN_IF_ERROR(AddSplits(splits, limits, job));
-  job.counts_for_drift = job.splits.empty() && named != nullptr && !named->drift_features.empty() &&
-                         AsksAsConfigured(request, *named);
+  ISHAP_ASSIGN(job.masking,
+               split::ChooseMasking(splits, limits.max_features, job.tables, job.options));
+  job.counts_for_drift = job.masking->SharesBackground() && named != nullptr &&
+                         !named->drift_features.empty() && AsksAsConfigured(request, *named);
   PlanResources(job, most_threads);
   return job;
 }

@@ -4,10 +4,8 @@
 #include <span>
 
 #include "core/options.h"
-#include "server/model/protocol/bound_table.h"
 #include "server/request/catalog.h"
-#include "server/request/features.h"
-#include "server/split/splits.h"
+#include "server/split/masker.h"
 
 namespace ishap::engine {
 
@@ -33,15 +31,8 @@ struct Resolved {
 // A checked request. It points into the request, which must outlive it.
 struct Job {
   Resolved model;
-  // In the model's order. In place of a split column that it lacks, the background has the
-  // instances'.
-  model::Columns background;
-  model::Columns instances;
-  std::span<const double> weights;
-  request::Features features;  // with a split column as one
-  split::Splits splits;
-  int most_units = 0;          // features of a split column
-  int most_single_words = 0;   // in a text that is not taken by sentences first
+  split::Tables tables;
+  std::unique_ptr<const split::Masking> masking;
   v1::Options stated_options;  // the named model's, overlaid with the request's
   core::Options options;
 

@@ -28,14 +28,14 @@ const char* ReasonOf(core::WarningKind kind) {
 
 // A one-hot group shows the column that is set; any other group shows all its values.
 std::string DisplayFeature(const Job& job, int feature, int instance) {
-  const std::vector<int>& columns = job.features.columns[feature];
-  if (columns.size() == 1) return tables::DisplayValue(*job.instances[columns[0]], instance);
+  const std::vector<int>& columns = job.tables.features.columns[feature];
+  if (columns.size() == 1) return tables::DisplayValue(*job.tables.instances[columns[0]], instance);
   std::vector<std::string> values;
   std::vector<std::string> set;
   bool one_hot = true;
   for (const int column : columns) {
-    const std::string value = tables::DisplayValue(*job.instances[column], instance);
-    const std::string& name = job.background[column]->name();
+    const std::string value = tables::DisplayValue(*job.tables.instances[column], instance);
+    const std::string& name = job.tables.background[column]->name();
     values.push_back(absl::StrCat(name, ": ", value));
     if (const std::string word = absl::AsciiStrToLower(value); word == "1" || word == "true") {
       set.push_back(name);
@@ -111,7 +111,7 @@ v1::Failure ToFailure(int instance, const absl::Status& status) {
 }
 
 std::vector<std::string> DisplayValues(const Job& job, int instance) {
-  std::vector<std::string> values(job.features.names.size());
+  std::vector<std::string> values(job.tables.features.names.size());
   for (int k = 0; k < std::ssize(values); ++k) values[k] = DisplayFeature(job, k, instance);
   return values;
 }
@@ -147,6 +147,7 @@ v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& j
   out.set_method(ToWire(job.options.method));
   out.set_search(ToWire(job.options.search));
   out.set_value_function(ToWire(job.options.value_function));
+  out.set_estimator(ToWire(explanation.estimator));
   out.set_jitter(explanation.jitter);
   return out;
 }

@@ -7,15 +7,12 @@
 #include "core/explain.h"
 #include "server/engine/classes.h"
 #include "server/engine/doubts.h"
-#include "server/engine/preflight/independence.h"
+#include "server/engine/preflight/check_plan.h"
 #include "server/engine/preflight/memory.h"
 #include "server/engine/reporter.h"
 #include "server/engine/time_shares.h"
-#include "server/engine/warning.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
-#include "server/split/effort.h"
-#include "server/split/long_texts.h"
 
 namespace ishap::engine {
 namespace {
@@ -27,15 +24,15 @@ bool EndsRequest(const absl::Status& status) {
          HasReason(status, reason::kModelNotFound) || HasReason(status, reason::kCredentialsFailed);
 }
 
-// The rows that the method mixes: a table's own, or one instance's stand-ins.
-struct Game {
-  const core::Schema& schema;
-  const core::RowSource& background;
-  const split::StandIns* stand_ins = nullptr;
-};
-
-// What the model has said of a game's background.
+// The model as one masker shows it, and what it has said of that masker's background. It serves all
+// instances that share the background.
 struct Ground {
+  Ground(model::RemoteModel& remote, const split::Masker& masker) : masked(remote, masker) {}
+
+  core::Model& model() { return shared ? static_cast<core::Model&>(*shared) : masked; }
+
+  model::MaskedModel masked;
+  std::optional<core::SharedModel> shared;
   core::Baseline baseline;
   Classes classes;
   std::vector<v1::Warning> warnings;
@@ -54,120 +51,76 @@ class Run {
 
   absl::Status Execute() {
     ISHAP_RETURN_IF_ERROR(session_.Describe());
-    ISHAP_RETURN_IF_ERROR(session_.Bind(job_.background, job_.instances,
+    ISHAP_RETURN_IF_ERROR(session_.Bind(job_.tables.background, job_.tables.instances,
                                         job_.stated_options.output(), job_.options.max_rows));
-    return job_.splits.empty() ? ExplainTable() : ExplainSplit();
+    ISHAP_ASSIGN(const split::Masking::MaskerOf masker_of,
+                 job_.masking->Bind(model::ColumnTypes(session_.model().plan()), session_.texts()));
+    ISHAP_ASSIGN(const auto checked, CheckWithFirstInstance(masker_of));
+    std::unique_ptr<Ground> shared;
+    if (checked != nullptr && job_.masking->SharesBackground()) {
+      ISHAP_ASSIGN(shared, MakeGround(*checked, options_, 0, true));
+    }
+    return ExplainAll([&](int instance) -> absl::Status {
+      ISHAP_ASSIGN(const auto masker, masker_of(instance));
+      return shared != nullptr ? ExplainOne(*masker, *shared, instance)
+                               : ExplainAlone(*masker, instance);
+    });
   }
 
  private:
-  // The instances share one baseline, and the rows that they happen to have in common.
-  absl::Status ExplainTable() {
-    const std::vector<model::Datatype> types = model::ColumnTypes(session_.model().plan());
-    ISHAP_ASSIGN(const auto background,
-                 model::BoundTable::Make(job_.background, types, session_.texts()));
-    std::vector<absl::StatusOr<std::vector<core::Cell>>> instances(job_.instance_count);
-    for (int k = 0; k < job_.instance_count; ++k)
-      instances[k] = model::BindRow(job_.instances, k, types, session_.texts());
-    if (job_.instance_count == 1)
-      ISHAP_RETURN_IF_ERROR(WithContext(instances[0].status(), "the instance"));
-
-    const core::Schema schema = model::SchemaOf(types, job_.features.columns);
-    const Game game{schema, background};
-    const auto first = std::ranges::find_if(instances, [](const auto& row) { return row.ok(); });
-    ISHAP_RETURN_IF_ERROR(
-        Preflight(game, first == instances.end() ? std::span<const core::Cell>() : **first));
-    ISHAP_ASSIGN(const Ground ground, MakeGround(game, options_, session_.model(), 0));
-    core::SharedModel shared(
-        session_.model(), schema.column_count(), ground.baseline.predictions.width,
-        job_.instance_count == 1 ? 0 : job_.instance_count * ground.baseline.plan.planned);
-    core::Model& model =
-        job_.instance_count == 1 ? static_cast<core::Model&>(session_.model()) : shared;
-    return ExplainAll([&](int instance) {
-      ISHAP_RETURN_IF_ERROR(instances[instance].status());
-      return ExplainOne(game, ground, instance, *instances[instance], model);
-    });
-  }
-
-  // Each instance has features and a reference of its own.
-  absl::Status ExplainSplit() {
-    ISHAP_ASSIGN(const auto request,
-                 split::SplitRequest::Make({job_.splits, job_.background, job_.instances,
-                                            job_.features, job_.most_single_words, job_.most_units},
-                                           model::ColumnTypes(session_.model().plan())));
-    for (int instance = 0; instance < job_.instance_count; ++instance) {
-      const auto first = request->Split(instance);
-      if (!first.ok()) continue;
-      const split::StandIns& rows = **first;
-      const absl::Status status = Preflight({rows.schema(), rows, &rows}, rows.instance());
-      // A shorter text may still fit the budget.
-      if (HasReason(status, reason::kBudgetTooSmall) && job_.instance_count > 1) continue;
+  // Returns the masker of the first instance that can be explained, or null if there is none.
+  absl::StatusOr<std::unique_ptr<split::Masker>> CheckWithFirstInstance(
+      const split::Masking::MaskerOf& masker_of) {
+    for (; checked_instance_ < job_.instance_count; ++checked_instance_) {
+      auto masker = masker_of(checked_instance_);
+      if (!masker.ok()) continue;
+      const absl::Status status = Check(**masker);
+      // An instance with fewer features may still fit the budget.
+      const bool others_differ = job_.instance_count > 1 && !job_.masking->SharesBackground();
+      if (HasReason(status, reason::kBudgetTooSmall) && others_differ) continue;
       ISHAP_RETURN_IF_ERROR(status);
-      break;
+      return masker;
     }
-    return ExplainAll([&](int instance) {
-      ISHAP_ASSIGN(const auto stand_ins, request->Split(instance));
-      return ExplainStandIns(*stand_ins, instance);
-    });
-  }
-
-  absl::Status ExplainStandIns(split::StandIns& stand_ins, int instance) {
-    model::ComposedModel model(session_.model(), stand_ins);
-    core::Options options = options_;
-    const auto named_column = [&] { return NamedColumn(job_.stated_options, session_); };
-    ISHAP_ASSIGN(const core::Usage opening,
-                 split::OpenSentences(stand_ins, job_.most_single_words, options, named_column,
-                                      model, control_));
-    options.rows_already_spent += static_cast<int>(opening.rows);
-    const core::Tuning tuning =
-        split::TuningFor(stand_ins.schema().feature_count(), stand_ins.row_count());
-    options.tuning = &tuning;
-    const Game game{stand_ins.schema(), stand_ins, &stand_ins};
-    ISHAP_ASSIGN(Ground ground, MakeGround(game, options, model, instance));
-    ground.baseline.usage.calls += opening.calls;
-    if (std::ranges::max(stand_ins.closed_words()) > 0) {
-      ground.warnings.push_back(MakeWarning(
-          "LONG_TEXT",
-          absl::StrCat(
-              "the text is long, so the sentences that seemed to matter less were kept whole; for "
-              "every word, allow ",
-              split::kRowsPerUnit, " rows a word with max_rows")));
-    }
-    return ExplainOne(game, ground, instance, stand_ins.instance(), model);
+    return nullptr;
   }
 
   // Counts its rows in `options_`, and sets the column that it finds.
-  absl::Status Preflight(const Game& game, std::span<const core::Cell> instance) {
-    core::Options& options = options_;
-    const core::Schema& schema = game.schema;
-    const core::RowSource& background = game.background;
-    const auto plan_with = [&](int preflight_rows, int background_rows) {
-      options.rows_already_spent = session_.trial_rows() + preflight_rows;
-      return core::MakePlan(options, schema.feature_count(), schema.column_count(), background_rows,
-                            session_.model().padding());
-    };
-    auto plan = plan_with(Sample::kUsualRows, background.row_count());
-    const bool is_tight = !plan.ok() || plan->budget < (1 + kRepeatsToRefuse) * Sample::kUsualRows;
-    if (is_tight) {
-      // A budget that is too small is refused before it is spent. Duplicates do not count.
-      ISHAP_ASSIGN(const auto rows,
-                   core::Background::Make(schema, background, job_.weights, options));
-      plan = plan_with(Sample::kFewestRows, static_cast<int>(rows.distinct_rows().size()));
-      ISHAP_RETURN_IF_ERROR(plan.status());
-    }
-    // The plan of a split instance comes later, with its own effort.
-    if (game.stand_ins == nullptr)
-      ReporterOf(game, 0).OnProgress(core::Stage::kBackground, 0, plan->planned);
-    ISHAP_ASSIGN(
-        const Findings findings,
-        RunPreflight(
-            {schema, background, job_.weights, instance, job_.stated_options, is_tight,
-             game.stand_ins == nullptr ? job_.model.preflights.get() : nullptr, game.stand_ins},
-            session_));
-    options.rows_already_spent = session_.trial_rows() + findings.rows;
-    if (findings.chosen.column) options.class_index = findings.chosen.column;
+  absl::Status Check(const split::Masker& masker) {
+    options_.rows_already_spent = session_.trial_rows();
+    ISHAP_ASSIGN(const CheckPlan plan,
+                 PlanCheck(masker, job_.tables.weights, options_, session_.model().padding()));
+    ReporterOf(masker, checked_instance_).OnProgress(core::Stage::kBackground, 0, plan.planned);
+    // Only cells that all instances share say what the model is sent.
+    PreflightMemory* memory =
+        job_.masking->SharesBackground() ? job_.model.preflights.get() : nullptr;
+    ISHAP_ASSIGN(preflight_, RunPreflight({plan.sample, masker.schema(), masker,
+                                           job_.stated_options, plan.most_rows, memory},
+                                          session_));
+    const Findings& findings = preflight_.findings;
+    options_.rows_already_spent += findings.rows;
+    if (findings.chosen.column) options_.class_index = findings.chosen.column;
     preflight_calls_ = session_.caller().calls_answered();
-    warnings_ = findings.chosen.warnings;
     return absl::OkStatus();
+  }
+
+  // For an instance with features and a background of its own.
+  absl::Status ExplainAlone(split::Masker& masker, int instance) {
+    core::Options options = options_;
+    core::Usage refining;
+    const auto explain = [&](const core::Options& rough) -> absl::StatusOr<core::Explanation> {
+      ISHAP_ASSIGN(const auto ground,
+                   MakeGround(masker, rough, instance, instance == checked_instance_));
+      core::Observer silent;
+      ISHAP_ASSIGN(core::Explanation result, core::Explain(ground->baseline, masker.instance(),
+                                                           ground->model(), control_, silent));
+      refining = result.usage;
+      options.rows_already_spent = static_cast<int>(refining.rows);
+      return result;
+    };
+    ISHAP_RETURN_IF_ERROR(masker.Refine(options_, explain));
+    const bool is_checked = instance == checked_instance_ && refining.rows == 0;
+    ISHAP_ASSIGN(const auto ground, MakeGround(masker, options, instance, is_checked));
+    return ExplainOne(masker, *ground, instance, refining);
   }
 
   // Whether rows that differ have all had the same answer, as far as the result shows.
@@ -180,24 +133,38 @@ class Run {
                                [](const core::Part& part) { return part.value == 0; });
   }
 
-  const request::Features& FeaturesOf(const Game& game) const {
-    return game.stand_ins != nullptr ? game.stand_ins->features() : job_.features;
-  }
-  Reporter ReporterOf(const Game& game, int instance) {
-    return {events_, telemetry_, instance, FeaturesOf(game)};
+  Reporter ReporterOf(const split::Masker& masker, int instance) {
+    return {events_, telemetry_, instance, masker.features()};
   }
 
-  absl::StatusOr<Ground> MakeGround(const Game& game, const core::Options& options,
-                                    core::Model& model, int instance) {
-    Reporter reporter = ReporterOf(game, instance);
-    Ground ground{.warnings = warnings_};
-    ISHAP_ASSIGN(ground.baseline, core::MakeBaseline(game.schema, game.background, job_.weights,
-                                                     options, model, control_, reporter));
-    const auto more_warnings = std::back_inserter(ground.warnings);
-    std::ranges::copy(DoubtsAbout(session_, ground.baseline.predictions), more_warnings);
-    ISHAP_ASSIGN(ground.classes,
-                 SettleClasses(job_.stated_options, session_, ground.baseline, game.stand_ins));
-    std::ranges::copy(ground.classes.warnings, more_warnings);
+  // `is_checked` says that the check has sent this masker's rows.
+  absl::StatusOr<std::unique_ptr<Ground>> MakeGround(const split::Masker& masker,
+                                                     const core::Options& options, int instance,
+                                                     bool is_checked) {
+    auto ground = std::make_unique<Ground>(session_.model(), masker);
+    const auto share_answers = [&](int64_t expected_rows) -> core::SharedModel& {
+      return ground->shared.emplace(ground->masked, masker.width(), preflight_.findings.width,
+                                    expected_rows);
+    };
+    if (is_checked && !preflight_.keys.empty())
+      share_answers(0).Remember(preflight_.keys, preflight_.answers.predictions);
+    Reporter reporter = ReporterOf(masker, instance);
+    core::Baseline& baseline = ground->baseline;
+    ISHAP_ASSIGN(baseline,
+                 core::MakeBaseline(masker.schema(), masker.background(), job_.tables.weights,
+                                    options, ground->model(), control_, reporter));
+    // A background of few rows, which the check may have had already, says little of the speed.
+    if (!preflight_.keys.empty() && baseline.pace.rows < preflight_.pace.rows)
+      baseline.pace = preflight_.pace;
+    // Instances that share a background happen to have some mixed rows in common too.
+    if (!ground->shared && job_.instance_count > 1 && job_.masking->SharesBackground())
+      share_answers(job_.instance_count * baseline.plan.planned);
+
+    ground->warnings = preflight_.findings.chosen.warnings;
+    const auto more_warnings = std::back_inserter(ground->warnings);
+    std::ranges::copy(DoubtsAbout(session_, baseline.predictions), more_warnings);
+    ISHAP_ASSIGN(ground->classes, SettleClasses(job_.stated_options, session_, baseline, masker));
+    std::ranges::copy(ground->classes.warnings, more_warnings);
     return ground;
   }
 
@@ -247,19 +214,20 @@ class Run {
     return first_failure;
   }
 
-  absl::Status ExplainOne(const Game& game, const Ground& ground, int instance,
-                          std::span<const core::Cell> cells, core::Model& model) {
+  absl::Status ExplainOne(const split::Masker& masker, Ground& ground, int instance,
+                          const core::Usage& refining = {}) {
+    const std::span<const core::Cell> cells = masker.instance();
     const core::Baseline& baseline = ground.baseline;
-    Reporter reporter = ReporterOf(game, instance);
+    Reporter reporter = ReporterOf(masker, instance);
 
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
     core::Control control = control_;
     control.aim = time_shares_.Aim(control, turns_left);
     // The rows of a longer text cost more.
-    if (game.stand_ins == nullptr) control.earlier = time_shares_.latest();
+    if (job_.masking->SharesBackground()) control.earlier = time_shares_.latest();
     const absl::Time start = control.now();
     ISHAP_ASSIGN(core::Explanation result,
-                 core::Explain(baseline, cells, model, control, reporter));
+                 core::Explain(baseline, cells, ground.model(), control, reporter));
     const core::Pace pace{result.usage.rows - baseline.usage.rows,
                           result.usage.round_trips - baseline.usage.round_trips,
                           control.now() - start};
@@ -269,14 +237,14 @@ class Run {
                                   static_cast<double>(baseline.plan.planned - baseline.usage.rows)
                             : 1);
     // Only now, since the method plans by its own round trips.
-    result.usage.calls += preflight_calls_;
-    ++result.usage.round_trips;
+    result.usage.calls += preflight_calls_ + refining.calls;
+    result.usage.round_trips += 1 + refining.round_trips;
     if (result.stop_reason == core::StopReason::kModelUnavailable) model_lost_ = true;
     telemetry_.OnExplanation(result);
-    if (job_.counts_for_drift) telemetry_.OnAttributions(result, job_.features.names);
+    if (job_.counts_for_drift) telemetry_.OnAttributions(result, masker.features().names);
     v1::ExplainResponse event;
     v1::Explanation& explanation = *event.mutable_explanation() =
-        Describe(game, ground, instance, result);
+        Describe(masker, ground, instance, result);
     if (NeverVaried(baseline, cells, result)) {
       *explanation.add_warnings() = ConstantOutput(explanation.output().name(),
                                                    baseline.predictions.values[result.class_index]);
@@ -287,13 +255,12 @@ class Run {
     return absl::OkStatus();
   }
 
-  v1::Explanation Describe(const Game& game, const Ground& ground, int instance,
+  v1::Explanation Describe(const split::Masker& masker, const Ground& ground, int instance,
                            const core::Explanation& result) const {
-    std::vector<std::string> values = DisplayValues(job_, instance);
-    if (game.stand_ins != nullptr) values = game.stand_ins->DisplayValues(values);
-    v1::Explanation explanation = ToExplanation(result, job_, FeaturesOf(game), values);
+    const std::vector<std::string> values = masker.DisplayValues(DisplayValues(job_, instance));
+    v1::Explanation explanation = ToExplanation(result, job_, masker.features(), values);
     explanation.set_instance_index(instance);
-    if (game.stand_ins != nullptr) game.stand_ins->Describe(explanation);
+    masker.Describe(explanation);
     const model::Reading reply = session_.model().first_reply();
     explanation.set_model_version(reply.version);
     explanation.mutable_output()->set_name(reply.name);
@@ -315,7 +282,8 @@ class Run {
   // What the preflight has found.
   core::Options options_ = job_.options;
   int preflight_calls_ = 0;
-  std::vector<v1::Warning> warnings_;
+  int checked_instance_ = 0;
+  Preflight preflight_;
 };
 
 }  // namespace

@@ -24,7 +24,7 @@ RemoteModel::RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan
       protocol_(protocol),
       plan_(std::move(plan)),
       flat_plan_(Flattened(plan_)),
-      texts_(texts),
+      plain_rows_(ColumnTypes(flat_plan_), texts),
       control_(control),
       most_senders_(std::min(caller.gate().caps().max_calls + 1, kMostSenders)),
       limits_(caller.gate().Recall(limits)) {
@@ -38,8 +38,6 @@ RemoteModel::RemoteModel(Caller& caller, const Protocol& protocol, CallPlan plan
                                                      : varint        ? kTypedNumberBytes
                                                                      : Info(input.type).size);
     if (plan_.http.names_each_cell()) fixed_row_bytes_ += std::ssize(input.name);
-    if (input.type == Datatype::kBytes)
-      text_columns_.insert(text_columns_.end(), input.columns.begin(), input.columns.end());
   }
 }
 
@@ -77,18 +75,18 @@ std::string RemoteModel::DoubtAboutScore() const {
 }
 
 absl::StatusOr<core::Predictions> RemoteModel::Predict(const core::Batch& batch,
-                                                       const Composer* composer) {
+                                                       const RowWriter& writer) {
   const MutexLock lock(mutex_);
-  const Pending pending = Submit({&batch, 1}, composer, false)[0];
+  const Pending pending = Submit({&batch, 1}, writer, false)[0];
   ISHAP_RETURN_IF_ERROR(Await(*pending));
   return std::move(pending->result);
 }
 
 std::vector<absl::StatusOr<Readings>> RemoteModel::Probe(std::span<const core::Batch> batches,
-                                                         const Composer* composer) {
+                                                         const RowWriter& writer) {
   std::vector<absl::StatusOr<Readings>> results(batches.size(), Readings());
   const MutexLock lock(mutex_);
-  const std::vector<Pending> all = Submit(batches, composer, true);
+  const std::vector<Pending> all = Submit(batches, writer, true);
   for (size_t k = 0; k < all.size(); ++k) {
     if (absl::Status status = Await(*all[k]); !status.ok()) results[k] = std::move(status);
   }
@@ -106,12 +104,12 @@ std::vector<absl::StatusOr<Readings>> RemoteModel::Probe(std::span<const core::B
 }
 
 std::vector<RemoteModel::Pending> RemoteModel::Submit(std::span<const core::Batch> batches,
-                                                      const Composer* composer, bool is_probe) {
+                                                      const RowWriter& writer, bool is_probe) {
   std::vector<Pending> all;
   for (const core::Batch& batch : batches) {
     PendingBatch& pending = *all.emplace_back(std::make_shared<PendingBatch>());
     pending.cells = batch.cells.data();
-    pending.composer = composer;
+    pending.writer = &writer;
     pending.rows = pending.unanswered = batch.rows;
     pending.is_probe = is_probe;
   }
@@ -154,13 +152,6 @@ void RemoteModel::End(PendingBatch& pending, absl::Status status) {
   pending.on_end.NotifyOne();
 }
 
-int64_t RemoteModel::RowBytes(const core::Cell* row, const Composer* composer) const {
-  if (composer != nullptr) return fixed_row_bytes_ + composer->MostTextBytes(row);
-  int64_t bytes = fixed_row_bytes_;
-  for (const int column : text_columns_) bytes += std::ssize(texts_[row[column]]);
-  return bytes;
-}
-
 // One call more than the gate admits is made ready, and no more: rows that wait here can still join
 // a call, and get the size that the pacer has learned by then.
 bool RemoteModel::IsSenderWanted() const {
@@ -192,16 +183,15 @@ void RemoteModel::Take(Outgoing& call) {
   while (!full && !queue_.empty() && (call.slices.empty() || !queue_.front().alone)) {
     Slice& next = queue_.front();
     Slice taken{next.pending, next.first, 0, next.alone};
-    const Composer* composer = next.pending->composer;
-    const size_t width = composer != nullptr ? composer->width() : flat_plan_.column_count;
+    const RowWriter* writer = next.pending->writer;
+    const size_t width = writer->width();
     for (; taken.count < next.count; ++taken.count) {
       const core::Cell* row = next.pending->cells + (next.first + taken.count) * width;
-      bytes += RowBytes(row, composer);
+      bytes += fixed_row_bytes_ + writer->MostTextBytes(row);
       full = std::ssize(call.rows) == most ||
              (bytes > limits_.bytes && !call.rows.empty() && limits_.fixed_rows == 0);
       if (full) break;
-      call.rows.push_back(row);
-      if (composer != nullptr) call.composers.push_back(composer);
+      call.rows.push_back({row, writer});
     }
     next.first += taken.count;
     next.count -= taken.count;
@@ -211,7 +201,6 @@ void RemoteModel::Take(Outgoing& call) {
     if (taken.count > 0) call.slices.push_back(std::move(taken));
   }
   while (std::ssize(call.rows) < limits_.fixed_rows) call.rows.push_back(call.rows.back());
-  if (!call.composers.empty()) call.composers.resize(call.rows.size(), call.composers.back());
 }
 
 void RemoteModel::WakeSender() {
@@ -275,8 +264,7 @@ absl::StatusOr<Readings> RemoteModel::Read(const WireMessage& message, int rows)
 }
 
 void RemoteModel::Send(Outgoing& call) {
-  const WireMessage request =
-      EncodeRows(protocol_, caller_.target().model, flat_plan_, call.rows, call.composers, texts_);
+  const WireMessage request = EncodeRows(protocol_, caller_.target().model, flat_plan_, call.rows);
   call.bytes = request.body.size();
   {
     const MutexLock lock(mutex_);
@@ -343,6 +331,11 @@ void RemoteModel::Requeue(const Outgoing& call, bool alone) {
     queue_.push_front(std::move(slice));
   }
   work_.NotifyOne();
+}
+
+absl::Status RemoteModel::Adopt(const Reading& reply) {
+  const MutexLock lock(mutex_);
+  return CheckConsistent(reply);
 }
 
 absl::Status RemoteModel::CheckConsistent(const Reading& reply) {

@@ -9,10 +9,10 @@
 
 #include "core/base/mutex.h"
 #include "core/control.h"
-#include "server/model/composer.h"
 #include "server/model/pacing/time_limit.h"
 #include "server/model/protocol/protocol.h"
 #include "server/model/reading/winning_score.h"
+#include "server/model/row_writer.h"
 
 namespace ishap::model {
 
@@ -29,13 +29,16 @@ class RemoteModel final : public core::Model {
 
   // Returns as soon as the request is cancelled or its deadline passes.
   absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
-    return Predict(batch, nullptr);
+    return Predict(batch, plain_rows_);
   }
-  // With a composer, the rows are its stand-ins.
-  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch, const Composer* composer);
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch, const RowWriter& writer);
   // All readings of a few small batches. They go out together, and no two share a call.
   std::vector<absl::StatusOr<Readings>> Probe(std::span<const core::Batch> batches,
-                                              const Composer* composer = nullptr);
+                                              const RowWriter& writer);
+  // Takes a probe's reading as a reply of its own, with which all later ones must agree.
+  absl::Status Adopt(const Reading& reply);
+  // For rows that hold each of the model's cells.
+  const RowWriter& plain_rows() const { return plain_rows_; }
 
   int padding() const override {
     return static_cast<int>(std::max<int64_t>(limits().fixed_rows - 1, 0));
@@ -55,7 +58,7 @@ class RemoteModel final : public core::Model {
  private:
   struct PendingBatch {
     const core::Cell* cells = nullptr;
-    const Composer* composer = nullptr;
+    const RowWriter* writer = nullptr;
     int rows = 0;
     int unanswered = 0;
     int readers = 0;  // senders that are reading `cells`
@@ -74,8 +77,7 @@ class RemoteModel final : public core::Model {
   };
   struct Outgoing {
     std::vector<Slice> slices;
-    std::vector<const core::Cell*> rows;     // padding included
-    std::vector<const Composer*> composers;  // one for each row, if they are stand-ins
+    std::vector<RowToSend> rows;  // padding included
     size_t bytes = 0;
     absl::Duration taken;
     bool reading = false;  // it counts among its batches' readers
@@ -84,7 +86,7 @@ class RemoteModel final : public core::Model {
 
   using Pending = std::shared_ptr<PendingBatch>;
 
-  std::vector<Pending> Submit(std::span<const core::Batch> batches, const Composer* composer,
+  std::vector<Pending> Submit(std::span<const core::Batch> batches, const RowWriter& writer,
                               bool is_probe) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Await(PendingBatch& pending) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::StatusOr<Readings> Read(const WireMessage& message, int rows) const;
@@ -95,7 +97,6 @@ class RemoteModel final : public core::Model {
   void Send(Outgoing& call);
   bool IsSenderWanted() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Fail(const Outgoing& call, const absl::Status& status);
-  int64_t RowBytes(const core::Cell* row, const Composer* composer) const;
   void Take(Outgoing& call) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Deliver(const Outgoing& call, const absl::StatusOr<Readings>& readings)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -108,11 +109,10 @@ class RemoteModel final : public core::Model {
   const Protocol& protocol_;
   const CallPlan plan_;
   const CallPlan flat_plan_;
-  const Dictionary& texts_;
+  const PlainRowWriter plain_rows_;
   const core::Control& control_;
   const size_t most_senders_;
   int64_t fixed_row_bytes_ = 0;
-  std::vector<int> text_columns_;
 
   mutable Mutex mutex_;
   CondVar work_;
@@ -130,20 +130,19 @@ class RemoteModel final : public core::Model {
   std::vector<std::thread> senders_ ABSL_GUARDED_BY(mutex_);
 };
 
-// The model as the method sees it through a composer.
-class ComposedModel final : public core::Model {
+// The model as the method sees it, when its rows go through a writer.
+class MaskedModel final : public core::Model {
  public:
-  ComposedModel(RemoteModel& model, const Composer& composer)
-      : model_(model), composer_(composer) {}
+  MaskedModel(RemoteModel& model, const RowWriter& writer) : model_(model), writer_(writer) {}
 
   absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
-    return model_.Predict(batch, &composer_);
+    return model_.Predict(batch, writer_);
   }
   int padding() const override { return model_.padding(); }
 
  private:
   RemoteModel& model_;
-  const Composer& composer_;
+  const RowWriter& writer_;
 };
 
 }  // namespace ishap::model

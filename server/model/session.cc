@@ -116,7 +116,7 @@ absl::StatusOr<Readings> Session::Try(const Columns& table) {
     cells.insert(cells.end(), bound->begin(), bound->end());
   }
   const core::Batch batch{cells, kTrialRows};
-  auto answer = std::move(model_->Probe({&batch, 1})[0]);
+  auto answer = std::move(model_->Probe({&batch, 1}, model_->plain_rows())[0]);
   trial_rows_ += std::max(kTrialRows, model_->padding() + 1);
   return answer;
 }
@@ -222,14 +222,11 @@ std::optional<CallPlan> Session::LabelPlan() const {
   return ForLabels(model_->plan(), description_, stated().binding());
 }
 
-std::vector<std::string> Session::AskLabels(std::span<const core::Cell* const> rows,
-                                            const Composer* composer) {
+std::vector<std::string> Session::AskLabels(std::span<const RowToSend> rows) {
   const std::optional<CallPlan> plan = LabelPlan();
   if (!plan) return {};
-  const std::vector composers(composer != nullptr ? rows.size() : 0, composer);
-  const auto reply =
-      caller_.Call(EncodeRows(*protocol_, stated(), Flattened(*plan), rows, composers, texts_),
-                   std::ssize(rows), Pace::kProbe);
+  const auto reply = caller_.Call(EncodeRows(*protocol_, stated(), Flattened(*plan), rows),
+                                  std::ssize(rows), Pace::kProbe);
   std::vector<std::string> labels;
   if (reply.ok()) labels = protocol_->DecodeLabels(*plan, *reply);
   if (labels.size() != rows.size()) labels.clear();

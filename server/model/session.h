@@ -33,8 +33,7 @@ class Session {
 
   // The labels that a classifier gives these rows beside its probabilities; empty if it has none.
   bool has_labels() const { return LabelPlan().has_value(); }
-  std::vector<std::string> AskLabels(std::span<const core::Cell* const> rows,
-                                     const Composer* composer);
+  std::vector<std::string> AskLabels(std::span<const RowToSend> rows);
 
   // After Bind.
   RemoteModel& model() { return *model_; }

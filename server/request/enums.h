@@ -33,6 +33,9 @@ ISHAP_WIRE_NAMES(ValueFunction, std::pair(kInterventional, v1::VALUE_FUNCTION_IN
 ISHAP_WIRE_NAMES(Stage, std::pair(kBackground, v1::STAGE_BACKGROUND),
                  std::pair(kTest, v1::STAGE_TEST), std::pair(kSearch, v1::STAGE_SEARCH),
                  std::pair(kValues, v1::STAGE_VALUES));
+ISHAP_WIRE_NAMES(Estimator, std::pair(kPermutations, v1::ESTIMATOR_PERMUTATIONS),
+                 std::pair(kSurrogate, v1::ESTIMATOR_SURROGATE),
+                 std::pair(kEnumeration, v1::ESTIMATOR_ENUMERATION));
 ISHAP_WIRE_NAMES(StopReason, std::pair(kExact, v1::STOP_REASON_EXACT),
                  std::pair(kPrecision, v1::STOP_REASON_PRECISION),
                  std::pair(kPlanDone, v1::STOP_REASON_PLAN_DONE),

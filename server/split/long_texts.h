@@ -1,19 +1,18 @@
 #pragma once
 
-#include "core/control.h"
-#include "core/model.h"
-#include "core/options.h"
-#include "server/split/stand_ins.h"
+#include "server/split/masker.h"
 
 namespace ishap::split {
 
-// Finds the sentences of a long text that matter most, and gives their words features of their own,
-// up to about `most_features` in all. This only decides what the features are: their values are
-// then right as for any others. `named_column` is asked once the model has answered. Returns what
-// it has cost.
-absl::StatusOr<core::Usage> OpenSentences(StandIns& stand_ins, int most_features,
-                                          const core::Options& options,
-                                          const std::function<std::optional<int>()>& named_column,
-                                          core::Model& model, const core::Control& control);
+// Chooses the sentences of a long text that get a feature for each word, so that there are up to
+// about `most_features` in all. They are those with the largest values in a rough explanation. This
+// only decides what the features are: their values are then right as for any others.
+//
+// `closed_words` has, for each feature, the words in it that could be features of their own. The
+// result has an entry for each feature, or none if the budget has no room to open a sentence.
+absl::StatusOr<std::vector<bool>> ChooseSentences(std::span<const int> closed_words,
+                                                  int background_rows, int most_features,
+                                                  core::Options options,
+                                                  const Masker::Explainer& explain);
 
 }  // namespace ishap::split

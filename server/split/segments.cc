@@ -4,7 +4,6 @@
 
 #include "absl/strings/str_join.h"
 #include "server/errors.h"
-#include "server/split/effort.h"
 #include "server/split/text_units.h"
 #include "server/tables/enum_words.h"
 #include "server/tables/tensors.h"
@@ -177,7 +176,7 @@ absl::Status TooManyUnits(int64_t count, int most, v1::Unit by) {
   return Error(reason::kLimitExceeded, "splitting it by ",
                tables::EnumWord(*v1::Unit_descriptor(), by), " gives ", count,
                " features, above the limit of ", most, "; ", coarser, ". A stated max_rows, of ",
-               kRowsPerUnit, " for each feature, lifts the limit to the server's --max-features");
+               RowsPerUnit(), " for each feature, lifts the limit to the server's --max-features");
 }
 
 absl::StatusOr<Segments> MakeSegments(const v1::Column& column, int most, v1::Split& split) {

@@ -3,6 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "core/options.h"
+#include "core/tuning.h"
 #include "server/split/grid.h"
 
 namespace ishap::split {
@@ -17,6 +19,9 @@ struct Segments {
 // Fills in the split's `by`, and its `size` if it has one. It is an error if there would be more
 // than `most` features.
 absl::StatusOr<Segments> MakeSegments(const v1::Column& column, int most, v1::Split& split);
+
+// The rows that a stated budget must have for each feature to lift a limit on their number.
+inline int64_t RowsPerUnit() { return core::DefaultTuning().slow_model_rows_per_feature; }
 
 // Says why there are too many, and the way out.
 absl::Status TooManyUnits(int64_t count, int most, v1::Unit by);

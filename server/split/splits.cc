@@ -146,9 +146,8 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated,
 }
 
 bool UsesBackground(const Splits& splits) {
-  return splits.empty() || std::ranges::any_of(splits, [](const auto& split) {
-           return !split || split->uses_background();
-         });
+  return std::ranges::any_of(splits,
+                             [](const auto& split) { return !split || split->uses_background(); });
 }
 
 }  // namespace ishap::split

@@ -35,14 +35,18 @@ extern "C" size_t DefaultConstants(void* out, size_t room) {
 
 // `table` holds the instance and then the background. `out` gets six numbers per feature (its
 // part's place, value, error and confidence, and its own contribution and error), then the rows,
-// the round trips and whether the values are called exact.
+// the round trips and whether the values are called exact. A `max_rows` of 0 is the default.
 extern "C" bool ExplainRow(Callback callback, const double* table, int rows, int width,
-                           const Tuning* tuning, int seed, int max_part_size, double* out) {
+                           const Tuning* tuning, int seed, int max_part_size, int max_rows,
+                           bool search, double* out) {
   std::vector<Cell> cells(static_cast<size_t>(rows) * width);
   std::memcpy(cells.data(), table, cells.size() * sizeof(Cell));
   const RowMatrix background({cells.begin() + width, cells.end()}, width);
-  const Options options{
-      .seed = static_cast<uint64_t>(seed), .max_part_size = max_part_size, .tuning = tuning};
+  const Options options{.seed = static_cast<uint64_t>(seed),
+                        .search = search ? Search::kGreedy : Search::kNone,
+                        .max_part_size = max_part_size,
+                        .max_rows = max_rows > 0 ? std::optional<int64_t>(max_rows) : std::nullopt,
+                        .tuning = tuning};
   CallbackModel model(callback);
   const Control control;
   Observer observer;

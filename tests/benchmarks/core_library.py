@@ -43,7 +43,7 @@ class Answer:
     exact: bool
 
 
-def explain(f, instance, background, constants, seed=0, max_part_size=8):
+def explain(f, instance, background, constants, seed=0, max_part_size=8, max_rows=0, search=True):
     table = np.ascontiguousarray(np.vstack([instance, background]), float)
     width = table.shape[1]
 
@@ -53,7 +53,8 @@ def explain(f, instance, background, constants, seed=0, max_part_size=8):
     out = np.zeros(6 * width + 3)
     assert LIBRARY.ExplainRow(
         *(CALLBACK(predict), table.ctypes.data_as(DOUBLES), len(table), width),
-        *(ctypes.byref(constants), seed, max_part_size, out.ctypes.data_as(DOUBLES)),
+        *(ctypes.byref(constants), seed, max_part_size, max_rows, ctypes.c_bool(search)),
+        out.ctypes.data_as(DOUBLES),
     )
     place, value, error, confidence, shares, share_errors = out[:-3].reshape(width, 6).T
     rows, round_trips, exact = out[-3:]

@@ -113,7 +113,7 @@ def test_a_bad_instance_fails_alone(client, fake):
         ({"groups": {"g": ["a"], "h": ["a"]}}, "INVALID_OPTION", "twice"),
         ({"groups": {"c": ["a", "b"]}}, "INVALID_OPTION", "two features"),
         ({"weights": [1]}, "INVALID_TABLE", "weights"),
-        ({"max_rows": 10}, "BUDGET_TOO_SMALL", "minimum of 98"),
+        ({"max_rows": 10}, "BUDGET_TOO_SMALL", "minimum of 14"),
     ],
 )
 def test_bad_requests_name_their_cause(client, fake, change, reason, words):

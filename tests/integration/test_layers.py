@@ -33,6 +33,7 @@ def test_includes(folder, forbidden):
 
 def test_the_steps_of_the_method_include_only_earlier_ones():
     steps = ["base", "numerics", "background", "evaluation", "interactions", "partition", "shapley"]
+    steps += ["surrogate"]
     for place, step in enumerate(steps):
         for path in sources(f"core/{step}"):
             included = re.findall(r'#include "core/(\w+)/', path.read_text())

@@ -352,7 +352,7 @@ def test_check_makes_up_a_tensor_from_the_metadata(fake):
 
 @pytest.mark.skipif(SANITIZED, reason="a sanitizer keeps what is freed")
 def test_memory_holds_the_calls_in_flight_and_not_all_mixed_images(fake, start):
-    image = np.random.default_rng(0).random((3, 224, 224), np.float32)
+    image = np.random.default_rng(0).random((3, 240, 240), np.float32)
     model = fake(lambda batch: np.tanh(total(batch[:, 0, ::9, ::9] - 0.5)), {}, keep=False)
     server = start()
     before = server.status("VmHWM")

@@ -2,7 +2,9 @@
 
 import json
 import math
+import os
 import random
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -59,14 +61,42 @@ def test_a_short_sentence_has_its_exact_shapley_values():
     assert found.stop_reason == "exact"
 
 
-def test_twenty_words_take_about_500_rows_and_are_not_cut_short():
+def test_twenty_words_take_160_rows_in_five_round_trips_and_are_not_cut_short():
     batches = []
     found = explain(
         lambda texts: batches.append(len(texts)) or tangled(texts), " ".join(WORDS[:20])
     )
-    assert 400 < found.message.usage.row_count <= 600
-    assert sum(batches) <= 605 and max(batches) <= 64
-    assert not found.cut_short
+    assert sum(batches) == found.message.usage.row_count == 160 and max(batches) <= 64
+    assert found.message.usage.round_trip_count == 5
+    assert found.estimator == "surrogate" and not found.cut_short
+    assert "the values come from a fit" in " ".join(found.render("table").split())
+
+
+def test_three_sentences_take_their_eight_subsets_and_at_most_eight_rows_more():
+    seen = []
+    found = explain(
+        lambda texts: seen.extend(texts) or tangled(texts), "w1 w2.\nw3.\nw4.", split="sentences"
+    )
+    assert len(set(seen)) == 8 and len(seen) == found.message.usage.row_count <= 16
+    assert (found.estimator, found.stop_reason) == ("enumeration", "exact")
+
+
+def test_the_same_seed_gives_the_same_digits_on_an_older_processor(monkeypatch):
+    text = " ".join(WORDS[:20])
+    usual = explain(tangled, text)
+    # The C library then takes other code for exp and log in the engine that this starts.
+    script = (
+        "from test_text import *; import sys; known = json.load(sys.stdin);"
+        f"print(explain(lambda texts: [known[t] for t in texts], {text!r}).to_json())"
+    )
+    known = {}
+    explain(
+        lambda texts: known.update(zip(texts, tangled(texts), strict=True)) or tangled(texts), text
+    )
+    monkeypatch.setenv("GLIBC_TUNABLES", "glibc.cpu.hwcaps=-AVX2,-FMA,-AVX512F")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
+    done = run(sys.executable, "-c", script, input=json.dumps(known))
+    assert Explanation.from_json(done.stdout).parts == usual.parts
 
 
 @pytest.mark.parametrize("count", [12, 20, 40, 90])
@@ -118,7 +148,7 @@ def test_a_page_goes_by_sentences_first_and_opens_those_that_matter():
     found = explain(sentiment, page({100: "not", 101: "good", 590: "cheap"}))
     assert parts_of(found) == {"text[100]+text[101]": -3, "text[590]": 1}
     assert "text[0:15]" in found.contributions
-    assert found.message.usage.row_count < 2_800
+    assert found.message.usage.row_count < 800
     assert "LONG_TEXT" in [warning.reason for warning in found.message.warnings]
 
 
@@ -134,7 +164,7 @@ def test_sentences_are_ranked_on_the_scale_and_for_the_class_that_is_explained()
     assert (found.parts[0].features, len(found.contributions)) == (("text[400]",), 54)
 
 
-@pytest.mark.parametrize(("max_rows", "features"), [(1_200, 40), (2_000, 68), (16_000, 600)])
+@pytest.mark.parametrize(("max_rows", "features"), [(300, 40), (620, 54), (16_000, 600)])
 def test_a_budget_decides_how_much_of_a_page_is_opened(max_rows, features):
     found = explain(lambda texts: [len(text) for text in texts], page({}), max_rows=max_rows)
     assert len(found.contributions) == features

@@ -144,8 +144,10 @@ const char* NameOfBase(const v1::Explanation& explanation) {
 }
 
 std::string Effort(const v1::Explanation& explanation) {
+  const bool is_fitted = explanation.estimator() == v1::ESTIMATOR_SURROGATE;
   return absl::StrCat("The model predicted ", Count(explanation.usage().row_count(), "row"),
-                      " for this. ", StopWords(explanation.stop_reason()));
+                      " for this", is_fitted ? ", and the values come from a fit to them. " : ". ",
+                      StopWords(explanation.stop_reason()));
 }
 
 std::string Doubts(std::span<const v1::Part* const> shown) {

@@ -176,7 +176,7 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook.cells.append(
         nbformat.v4.new_code_cell(
             "gap = together - apart\n"
-            "assert abs(gap - group.interaction_effect) < 4 * group.effect_std_error < abs(gap) / 2"
+            "assert abs(gap - group.interaction_effect) < 1e-9 and group.effect_std_error == 0"
         )
     )
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

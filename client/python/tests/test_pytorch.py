@@ -191,6 +191,7 @@ def test_a_dict_of_tensors_fills_the_arguments_of_forward(container):
 
 
 def test_an_lstm_without_batch_first_is_refused_for_windows_too():
+    torch.manual_seed(0)
     lstm = nn.LSTM(2, 4).eval()
     with pytest.raises(IshapError, match="batch_first"):
         explain(lambda past: lstm(past)[0][:, -1, 0], torch.randn(6, 2), torch.randn(9, 6, 2))

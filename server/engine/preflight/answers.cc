@@ -16,20 +16,21 @@ double FiniteOrZero(double number) { return std::isfinite(number) ? number : 0; 
 
 }  // namespace
 
-Answers::Answers(const Sample& sample, const model::Reading& reading)
-    : reading_(reading), rows_(sample.size()) {
+Answers::Answers(const Sample& sample, const model::Reading& reading) : reading_(reading) {
+  const auto [repeat, repeated_rows] = sample.repeat();
   for (int column = 0; column < width(); ++column) {
     double low = INFINITY;
     double high = -low;
     for (int line = 0; const Sample::Call& call : sample.calls()) {
       for (const int row : call) {
         const double number = At(line, column);
-        const double shift = FiniteOrZero(number - At(row, column));
-        if (line++ < 2 * rows_) {
-          noise_ = std::max(noise_, std::abs(shift));
-        } else {
-          shifts_.push_back(shift);
+        if (line >= repeat && line < repeat + repeated_rows) {
+          const double before = At(line - repeated_rows, column);
+          noise_ = std::max(noise_, std::abs(FiniteOrZero(number - before)));
+        } else if (line >= sample.size()) {
+          shifts_.push_back(FiniteOrZero(number - At(row, column)));
         }
+        ++line;
         low = std::min(low, number);
         high = std::max(high, number);
         rounding_ =

@@ -18,7 +18,7 @@ class Answers {
   bool Varies(int column) const;
   bool Varies() const;
 
-  // The largest difference between the first call and its repeat.
+  // The largest difference between a call and its repeat.
   double noise() const { return noise_; }
   // For each number of the calls in other company, its difference from the first call.
   const std::vector<double>& shifts() const { return shifts_; }
@@ -32,7 +32,6 @@ class Answers {
 
  private:
   const model::Reading& reading_;
-  int rows_;
   double noise_ = 0;
   double rounding_ = 0;
   double range_ = 0;

@@ -211,15 +211,15 @@ class Chooser {
     };
     if (reading.labels.empty() || std::ranges::any_of(inputs_.columns, is_input)) return;
     const ptrdiff_t width = reading.predictions.width;
-    const auto all_rows = reading.labels.begin() + width * inputs_.sample.size();
     std::vector first(reading.labels.begin(), reading.labels.begin() + width);
     if (width == 1 && wishes_.class_names.size() == 2) {
       choice.labels = Labels::kOfWinner;
       choice.classes = wishes_.class_names;
     } else if (width == 1) {
       // What differs between equal calls is no label.
-      if (std::equal(reading.labels.begin(), all_rows, all_rows) ||
-          model::NamesOneLabel(reading.labels_name))
+      const auto [line, count] = inputs_.sample.repeat();
+      const auto repeat = reading.labels.begin() + line;
+      if (std::equal(repeat - count, repeat, repeat) || model::NamesOneLabel(reading.labels_name))
         choice.labels = Labels::kBeside;
     } else if (std::ssize(std::set(first.begin(), first.end())) == width) {
       choice.labels = Labels::kOfColumns;

@@ -45,13 +45,14 @@ double ConfirmedShift(const Answers& first, const Answers& second) {
 }  // namespace
 
 absl::StatusOr<std::optional<v1::Warning>> CheckIndependence(
-    const Sample& sample, const model::Reading& reading,
+    const Sample& sample, const model::Reading& reading, int64_t most_repeats,
     const std::function<absl::StatusOr<model::Reading>()>& repeat) {
   const Answers answers(sample, reading);
   const double shift = LargestShift(answers);
   const double beyond = shift - answers.rounding() - kNoiseMargin * answers.noise();
   if (beyond <= core::Tuning::kNoiseWorthTelling * answers.range()) return std::nullopt;
-  if (beyond <= kShiftToRefuse * answers.range()) {
+  const bool may_be_noise = most_repeats <= 0 && answers.noise() > 0;
+  if (beyond <= kShiftToRefuse * answers.range() || may_be_noise) {
     return MakeWarning("BATCH_EFFECT",
                        absl::StrCat("the model's answer to a row moves by up to ", shift,
                                     " with the other rows of its batch, so values may be off by as "
@@ -59,7 +60,7 @@ absl::StatusOr<std::optional<v1::Warning>> CheckIndependence(
                                     "fitted to each batch"));
   }
   double confirmed = shift;
-  for (int round = 0; round < kRepeatsToRefuse; ++round) {
+  for (int round = 0; round < std::min<int64_t>(kRepeatsToRefuse, most_repeats); ++round) {
     ISHAP_ASSIGN(const model::Reading again, repeat());
     if (again.predictions.width != answers.width()) return std::nullopt;
     confirmed = std::min(confirmed, ConfirmedShift(answers, Answers(sample, again)));

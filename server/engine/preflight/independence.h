@@ -15,9 +15,9 @@ inline constexpr int kRepeatsToRefuse = 3;
 
 // Fails if a row's answer depends on the rows that it is sent with, and warns if it barely does.
 // Noise differs between equal calls too, and a dependence does not. Before it refuses, it has the
-// calls sent again with `repeat`, since noise may be rare.
+// calls sent again with `repeat`, since noise may be rare. It does so at most `most_repeats` times.
 absl::StatusOr<std::optional<v1::Warning>> CheckIndependence(
-    const Sample& sample, const model::Reading& reading,
+    const Sample& sample, const model::Reading& reading, int64_t most_repeats,
     const std::function<absl::StatusOr<model::Reading>()>& repeat);
 
 // For a model that answered all rows together, but failed on some of them.

@@ -11,24 +11,25 @@ namespace ishap::engine {
 namespace {
 
 // The readings that all the sample's calls have, with the rows of one call after the other.
-absl::StatusOr<model::Readings> SendSample(const Sample& sample, const model::Composer* composer,
+absl::StatusOr<model::Readings> SendSample(const Sample& sample, const model::RowWriter& writer,
                                            model::Session& session) {
   std::vector<std::vector<core::Cell>> cells;
   std::vector<core::Batch> batches;
   for (const Sample::Call& call : sample.calls())
     batches.push_back({cells.emplace_back(sample.CellsOf(call)), static_cast<int>(call.size())});
-  auto replies = session.model().Probe(batches, composer);
+  auto replies = session.model().Probe(batches, writer);
   ISHAP_ASSIGN(model::Readings readings, std::move(replies[0]));
   for (size_t k = 1; k < replies.size(); ++k) {
     const absl::Status& status = replies[k].status();
-    if (k > 1 && model::IsWrongGuess(status)) return FailsInOtherCompany(status);
+    const bool in_other_company = sample.calls()[k] != sample.calls()[0];
+    if (in_other_company && model::IsWrongGuess(status)) return FailsInOtherCompany(status);
     ISHAP_RETURN_IF_ERROR(status);
     const bool was_readable = readings.size() == 1 && readings[0].problem.ok();
     AppendRows(readings, *replies[k]);
     if (readings.empty())
       return Error(reason::kModelOutputInvalid,
                    "the model's replies have other fields from call to call");
-    if (k > 1 && was_readable && !readings[0].problem.ok())
+    if (in_other_company && was_readable && !readings[0].problem.ok())
       return FailsInOtherCompany(readings[0].problem);
   }
   return readings;
@@ -53,28 +54,34 @@ Wishes WishesOf(const v1::Options& options, const model::Session& session) {
           options.has_class_index() || options.has_class_name()};
 }
 
-absl::StatusOr<Findings> Examine(const Sample& sample, const PreflightRequest& request,
-                                 model::Session& session) {
-  Findings findings{.rows = sample.rows_sent()};
-  ISHAP_ASSIGN(const model::Readings readings, SendSample(sample, request.composer, session));
+absl::StatusOr<Preflight> Examine(const Sample& sample, const PreflightRequest& request,
+                                  model::Session& session) {
+  const int own_rows = static_cast<int>(sample.own_keys().size());
+  Findings findings{.rows = sample.rows_sent() - own_rows};
+  const absl::Time start = session.control().now();
+  ISHAP_ASSIGN(const model::Readings readings, SendSample(sample, request.writer, session));
+  const core::Pace pace{sample.rows_sent(), 1, session.control().now() - start};
   ISHAP_ASSIGN(findings.chosen, ChooseReading(readings, {sample, request.schema, session.columns()},
                                               WishesOf(request.options, session)));
   const model::Choice& choice = findings.chosen.choice;
   ISHAP_ASSIGN(const model::Reading reading, Take(choice, readings));
   const auto repeat = [&]() -> absl::StatusOr<model::Reading> {
     findings.rows += sample.rows_sent();
-    ISHAP_ASSIGN(const model::Readings again, SendSample(sample, request.composer, session));
+    ISHAP_ASSIGN(const model::Readings again, SendSample(sample, request.writer, session));
     return Take(choice, again);
   };
-  ISHAP_ASSIGN(const std::optional<v1::Warning> warning,
-               CheckIndependence(sample, reading, repeat));
+  ISHAP_ASSIGN(
+      const std::optional<v1::Warning> warning,
+      CheckIndependence(sample, reading, request.most_rows / sample.rows_sent() - 1, repeat));
   if (warning) findings.chosen.warnings.push_back(*warning);
-  return findings;
+  findings.width = reading.predictions.width;
+  return Preflight{std::move(findings), sample.own_keys(), reading.Rows(0, own_rows), pace};
 }
 
 std::string KeyOf(const Sample& sample, const PreflightRequest& request, model::Session& session) {
   const Wishes wishes = WishesOf(request.options, session);
-  std::string all = absl::StrCat(session.protocol().id(), ",", wishes.has_class, ",");
+  std::string all =
+      absl::StrCat(session.protocol().id(), ",", wishes.has_class, ",", sample.rows_sent(), ",");
   const auto add = [&](const std::string& text) { absl::StrAppend(&all, text.size(), ",", text); };
   add(wishes.output);
   add(BindingOf(session.model().plan(), session.columns()).SerializeAsString());
@@ -91,30 +98,29 @@ std::string KeyOf(const Sample& sample, const PreflightRequest& request, model::
   return absl::StrCat(key.low, ",", key.high);
 }
 
-absl::StatusOr<Findings> RecallOrExamine(const Sample& sample, const PreflightRequest& request,
-                                         model::Session& session) {
+absl::StatusOr<Preflight> RecallOrExamine(const Sample& sample, const PreflightRequest& request,
+                                          model::Session& session) {
   if (request.memory == nullptr) return Examine(sample, request, session);
   const std::string key = KeyOf(sample, request, session);
   const absl::Time now = session.control().now();
-  if (auto known = request.memory->Recall(key, now)) return *std::move(known);
-  ISHAP_ASSIGN(Findings findings, Examine(sample, request, session));
-  request.memory->Remember(key, findings, now);
-  return findings;
+  if (auto known = request.memory->Recall(key, now)) return Preflight{*std::move(known)};
+  ISHAP_ASSIGN(Preflight preflight, Examine(sample, request, session));
+  request.memory->Remember(key, preflight.findings, now);
+  return preflight;
 }
 
 }  // namespace
 
-absl::StatusOr<Findings> RunPreflight(const PreflightRequest& request, model::Session& session) {
-  const auto sample_with = [&](std::span<const core::Cell> instance) {
-    return Sample(request.schema, request.background, request.weights, instance, request.is_tight);
-  };
-  const Sample sample = sample_with(request.instance);
-  auto findings = RecallOrExamine(sample, request, session);
+absl::StatusOr<Preflight> RunPreflight(const PreflightRequest& request, model::Session& session) {
+  const Sample sample = request.sample(true);
+  auto preflight = RecallOrExamine(sample, request, session);
   // An instance that the model refuses fails later, and alone.
-  if (sample.has_instance() && HasReason(findings.status(), reason::kModelRefused))
-    findings = RecallOrExamine(sample_with({}), request, session);
-  if (findings.ok()) session.Choose(findings->chosen.choice);
-  return findings;
+  if (sample.has_instance() && HasReason(preflight.status(), reason::kModelRefused))
+    preflight = RecallOrExamine(request.sample(false), request, session);
+  ISHAP_RETURN_IF_ERROR(preflight.status());
+  session.Choose(preflight->findings.chosen.choice);
+  if (!preflight->keys.empty()) ISHAP_RETURN_IF_ERROR(session.model().Adopt(preflight->answers));
+  return preflight;
 }
 
 }  // namespace ishap::engine

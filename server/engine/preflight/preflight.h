@@ -11,22 +11,32 @@ class PreflightMemory;
 
 struct Findings {
   Chosen chosen;
-  int rows = 0;  // that the model answered, now or for an earlier request
+  int width = 1;  // numbers in the chosen reading of a row
+  // That the model answered, now or for an earlier request, beyond the explanation's own.
+  int rows = 0;
+};
+
+// What one check has seen beside its findings. It is never kept for another request.
+struct Preflight {
+  Findings findings;
+  // The explanation's own rows that the check has sent, and their answers.
+  std::vector<core::RowKey> keys;
+  model::Reading answers;
+  core::Pace pace;
 };
 
 struct PreflightRequest {
+  // Makes the sample, with the instance or without it.
+  std::function<Sample(bool with_instance)> sample;
   const core::Schema& schema;
-  const core::RowSource& background;
-  std::span<const double> weights;
-  std::span<const core::Cell> instance;  // may be empty
+  const model::RowWriter& writer;
   const v1::Options& options;
-  bool is_tight = false;  // the row budget has no room for the usual sample
-  // Set for a named model, unless the rows are stand-ins, which do not say what they stand for.
+  int64_t most_rows = INT32_MAX;  // that the check may send
+  // Set for a named model, if the sample's cells say what the model is sent.
   PreflightMemory* memory = nullptr;
-  const model::Composer* composer = nullptr;
 };
 
 // For a session that is bound. Afterwards its model gives the chosen reading.
-absl::StatusOr<Findings> RunPreflight(const PreflightRequest& request, model::Session& session);
+absl::StatusOr<Preflight> RunPreflight(const PreflightRequest& request, model::Session& session);
 
 }  // namespace ishap::engine

@@ -3,29 +3,35 @@
 #include <numeric>
 
 #include "core/base/random.h"
+#include "core/evaluation/plan.h"
+#include "core/tuning.h"
 
 namespace ishap::engine {
 namespace {
 
 using Row = std::vector<core::Cell>;
 
-constexpr int kSampleRows = 8;
+constexpr int kSampleRows = core::Tuning::kCheckedRows;
 // Limit: background rows to choose from.
 constexpr size_t kMostCandidates = 512;
 
-std::vector<Row> EvenlySpread(const core::RowSource& background, std::span<const double> weights,
-                              size_t columns) {
+template <typename Rows>
+std::vector<Row> EvenlySpread(const Rows& background, std::span<const int> usable, size_t columns) {
+  const size_t count = std::min(usable.size(), std::clamp<size_t>(core::kMaxPendingCells / columns,
+                                                                  kSampleRows, kMostCandidates));
+  std::vector<Row> rows(count, Row(columns));
+  for (size_t k = 0; k < count; ++k) background.Read(usable[k * usable.size() / count], rows[k]);
+  return rows;
+}
+
+std::vector<int> UsableRows(const core::RowSource& background, std::span<const double> weights) {
   std::vector<int> usable;
   for (int row = 0; row < background.row_count(); ++row) {
     // Weights that are invalid are refused later.
     if (std::cmp_greater_equal(row, weights.size()) || weights[row] > 0) usable.push_back(row);
   }
   if (usable.empty()) usable = {0};
-  const size_t count = std::min(usable.size(), std::clamp<size_t>(core::kMaxPendingCells / columns,
-                                                                  kSampleRows, kMostCandidates));
-  std::vector<Row> rows(count, Row(columns));
-  for (size_t k = 0; k < count; ++k) background.Read(usable[k * usable.size() / count], rows[k]);
-  return rows;
+  return usable;
 }
 
 // Each next row has the most cells that are new to their column, so that categories show all their
@@ -55,7 +61,8 @@ Sample::Sample(const core::Schema& schema, const core::RowSource& background,
                std::span<const double> weights, std::span<const core::Cell> instance,
                bool is_tight) {
   const int count = is_tight ? 2 : kSampleRows;
-  rows_ = MostVaried(EvenlySpread(background, weights, schema.columns.size()), count);
+  rows_ = MostVaried(
+      EvenlySpread(background, UsableRows(background, weights), schema.columns.size()), count);
   has_instance_ = !instance.empty() && rows_[0] == rows_[1];
   for (int k = 1; k < count && has_instance_; ++k) {
     for (int feature = 0; feature < schema.feature_count(); ++feature) {
@@ -68,6 +75,44 @@ Sample::Sample(const core::Schema& schema, const core::RowSource& background,
   // Not alone, since a model that squeezes its answer may have no shape for a single row.
   calls_ = {all, all, {0, 0}, {1, 1}};
   if (!is_tight) calls_.emplace_back(all.rbegin(), all.rbegin() + count / 2);
+}
+
+Sample::Sample(const core::Schema& schema, const core::Background& background,
+               std::span<const core::Cell> instance) {
+  const std::vector<Row> candidates =
+      EvenlySpread(background, background.distinct_rows(), schema.columns.size());
+  const auto add_if_new = [&](Row row) {
+    if (std::ranges::count(rows_, row) > 0) return;
+    own_keys_.push_back(core::KeyOf(row));
+    rows_.push_back(std::move(row));
+  };
+  for (Row& row : MostVaried(candidates, std::min<int>(kSampleRows, background.size())))
+    add_if_new(std::move(row));
+  has_instance_ = !instance.empty() && background.size() < kSampleRows;
+  if (has_instance_) {
+    add_if_new({instance.begin(), instance.end()});
+    for (const auto& mask : core::CheckedMasks(schema.feature_count(), background.size())) {
+      Row mixed = candidates[0];
+      for (int feature = 0; feature < schema.feature_count(); ++feature) {
+        if (mask[feature] == 0) continue;
+        for (const int column : schema.features[feature]) mixed[column] = instance[column];
+      }
+      add_if_new(std::move(mixed));
+    }
+  }
+  if (size() == 1) rows_.push_back(candidates[0]);
+  Call all(size());
+  std::iota(all.begin(), all.end(), 0);
+  const Call others{size() - 1, size() > 2 ? 0 : 1};
+  calls_ = {all, others, others};
+}
+
+std::pair<int, int> Sample::repeat() const {
+  int line = 0;
+  for (size_t k = 0;; ++k) {
+    line += static_cast<int>(calls_[k].size());
+    if (calls_[k] == calls_[k + 1]) return {line, static_cast<int>(calls_[k].size())};
+  }
 }
 
 int Sample::rows_sent() const {

@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "core/background/background.h"
 #include "core/model.h"
 
 namespace ishap::engine {
@@ -13,27 +14,37 @@ class Sample {
   // The rows of one call, by their numbers here.
   using Call = std::vector<int>;
 
-  // The rows that all calls take together: as usual, and under a tight budget.
+  // The rows that all calls take together: as usual, under a tight budget, and beyond those that a
+  // plan for few rows needs anyway.
   static constexpr int kUsualRows = 24;
   static constexpr int kFewestRows = 8;
+  static constexpr int kRepeatedRows = 4;
 
   // Takes background rows that differ as much as possible. A background of one row is mixed with
   // `instance`, unless that is empty. Rows of weight 0 are never taken.
   Sample(const core::Schema& schema, const core::RowSource& background,
          std::span<const double> weights, std::span<const core::Cell> instance, bool is_tight);
+  // For a plan of few rows. Its first call has only rows that the explanation will ask for.
+  Sample(const core::Schema& schema, const core::Background& background,
+         std::span<const core::Cell> instance);
 
   int size() const { return static_cast<int>(rows_.size()); }
   const std::vector<core::Cell>& row(int number) const { return rows_[number]; }
   bool has_instance() const { return has_instance_; }
 
-  // All rows, and the same again; two that are each only with themselves; and some in reverse.
+  // The first has all rows, and others have some in other company. One repeats the call before it.
   const std::vector<Call>& calls() const { return calls_; }
+  // Where the rows of that repeat stand among those of all calls, and how many they are.
+  std::pair<int, int> repeat() const;
+  // Of the first call's rows, if the explanation will ask for them; else none.
+  const std::vector<core::RowKey>& own_keys() const { return own_keys_; }
   int rows_sent() const;
   std::vector<core::Cell> CellsOf(const Call& call) const;
 
  private:
   std::vector<std::vector<core::Cell>> rows_;
   std::vector<Call> calls_;
+  std::vector<core::RowKey> own_keys_;
   bool has_instance_ = false;
 };
 

@@ -64,7 +64,7 @@ absl::Status Exchange::Receive(MemoryPool& pool) {
 int64_t Exchange::working_bytes() const {
   if (rpc_ == Rpc::kCheckModel) return kCheckBytes;
   int64_t result = 0;
-  for (const std::string& name : job_.features.names)
+  for (const std::string& name : job_.tables.features.names)
     result += kResultBytesPerFeature + 15 * std::ssize(name);
   return job_.working_bytes +
          result * (rpc_ == Rpc::kExplainUnary ? job_.instance_count : job_.instance_threads);
@@ -166,7 +166,7 @@ void Exchange::Record(const absl::Status& status) {
   if (job_.model.catalog != nullptr)
     fields.push_back({"endpoint", job_.model.target.route.endpoint.ToString()});
   if (session_ != nullptr) {
-    fields.insert(fields.end(), {{"features", std::ssize(job_.features.names)},
+    fields.insert(fields.end(), {{"features", std::ssize(job_.tables.features.names)},
                                  {"instances", int64_t{job_.instance_count}},
                                  {"explained", explained_},
                                  {"cut_short", cut_short_},

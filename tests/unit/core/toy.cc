@@ -17,6 +17,8 @@ double ShapleyWeight(uint32_t coalition, int player, int count) {
          std::tgamma(count + 1);
 }
 
+}  // namespace
+
 std::vector<Cell> CellsOf(const std::vector<Row>& rows) {
   std::vector<Cell> cells;
   for (const Row& row : rows) {
@@ -25,7 +27,35 @@ std::vector<Cell> CellsOf(const std::vector<Row>& rows) {
   return cells;
 }
 
-}  // namespace
+SlowModel::SlowModel(Toy& toy, absl::Duration allowed, absl::Duration per_row)
+    : ToyModel(toy.f), deadline_(now + allowed), per_row_(per_row) {
+  toy.control.deadline = deadline_;
+  toy.control.now = [this] { return now; };
+}
+
+absl::StatusOr<Predictions> SlowModel::Predict(const Batch& batch) {
+  now += round_trips == stall_at ? absl::Hours(1) : absl::Milliseconds(10) + batch.rows * per_row_;
+  if (now < deadline_) return ToyModel::Predict(batch);
+  timed_out = true;
+  return Error(reason::kDeadlineExceeded, "too late");
+}
+
+void Coverage::Add(double value, double error, double truth) {
+  const double miss = std::abs(value - truth) - 1e-9;
+  inside += static_cast<int>(miss <= 1.96 * error);
+  gross += static_cast<int>(miss > 6 * error);
+  ++total;
+}
+
+const Tuning& WithoutSurrogate() {
+  static constexpr Tuning kTuning{.most_fitted_features = 0};
+  return kTuning;
+}
+
+Schema Toy::schema() const {
+  const int width = static_cast<int>(instance.size());
+  return {kinds.empty() ? std::vector(width, CellKind::kReal) : kinds, Singletons(width)};
+}
 
 absl::StatusOr<Predictions> ToyModel::Predict(const Batch& batch) {
   Predictions answer;
@@ -46,11 +76,9 @@ absl::StatusOr<Predictions> ToyModel::Predict(const Batch& batch) {
 absl::StatusOr<Explanation> Toy::Run(Model& model) const {
   const int width = static_cast<int>(instance.size());
   const RowMatrix rows(CellsOf(background), width);
-  const Schema schema{kinds.empty() ? std::vector(width, CellKind::kReal) : kinds,
-                      Singletons(width)};
   Observer observer;
   ISHAP_ASSIGN(const Baseline baseline,
-               MakeBaseline(schema, rows, weights, options, model, control, observer));
+               MakeBaseline(schema(), rows, weights, options, model, control, observer));
   return Explain(baseline, CellsOf({instance}), model, control, observer);
 }
 

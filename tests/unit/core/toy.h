@@ -9,6 +9,7 @@
 
 #include "core/base/random.h"
 #include "core/explain.h"
+#include "core/tuning.h"
 
 // Small numeric problems for the core, and their answers by brute force.
 namespace ishap::core::testing {
@@ -40,6 +41,7 @@ struct Toy {
   Control control;
   std::vector<CellKind> kinds;  // default: all real
 
+  Schema schema() const;
   absl::StatusOr<Explanation> Run(Model& model) const;
   absl::StatusOr<Explanation> Run() const;
   // Fails the test if there is no explanation.
@@ -53,6 +55,34 @@ struct Toy {
   std::vector<double> OwenValues(const Partition& parts) const;
 };
 
+// A model on a clock of its own, which fails at the deadline as a remote one does.
+class SlowModel : public ToyModel {
+ public:
+  SlowModel(Toy& toy, absl::Duration allowed, absl::Duration per_row = absl::Microseconds(200));
+  absl::StatusOr<Predictions> Predict(const Batch& batch) override;
+
+  absl::Time now = absl::UnixEpoch();
+  int stall_at = -1;
+  bool timed_out = false;
+
+ private:
+  absl::Time deadline_;
+  absl::Duration per_row_;
+};
+
+// Counts estimates that lie within 1.96 standard errors of the truth, and those far outside.
+struct Coverage {
+  int inside = 0;
+  int gross = 0;
+  int total = 0;
+
+  void Add(double value, double error, double truth);
+};
+
+// Samples permutations under small budgets too, as the observational value function must.
+const Tuning& WithoutSurrogate();
+
+std::vector<Cell> CellsOf(const std::vector<Row>& rows);
 double Normal(Random& random);
 // Normal background rows and an instance, all independent.
 Toy NormalToy(Function f, int features, int rows, uint64_t seed);

@@ -30,6 +30,11 @@ class InputSession(Session):
         super().__init__(model, wishes)
         self._kind = inputs.kind
         self._dtypes = {n: _dtype(a, inputs.background.get(n)) for n, a in inputs.instances.items()}
+        # Texts always go in a list, so no row need be spent on trying containers. The rest of the
+        # trial is made on the engine's first call.
+        self._untried = self._candidates(inputs) if inputs.kind == "texts" else None
+        if self._untried:
+            return
         first = {n: array[[0] * min(batch_rows or 2, 2)] for n, array in inputs.instances.items()}
         self._try_out(self._candidates(inputs), lambda: self._predict(dict(first)))
 
@@ -71,7 +76,15 @@ class InputSession(Session):
 
     def _answer(self, request: Any) -> list[Output]:
         arrays = map(_tensors.decode, request.inputs, request.raw_inputs)
-        return self._predict(dict(zip(self._dtypes, arrays, strict=True)))
+        named = dict(zip(self._dtypes, arrays, strict=True))
+        with self._model.lock:
+            if not self._untried:
+                return self._predict(named)
+            answers: list[list[Output]] = []
+            self._try_out(self._untried, lambda: answers.append(self._predict(named)))
+            self._untried = None
+            # The trial passes over the model's own error, which a second call then raises.
+            return answers[-1] if answers else self._predict(named)
 
     def _predict(self, arrays: dict[str, NDArray[Any]]) -> list[Output]:
         for name, dtype in self._dtypes.items():

@@ -178,6 +178,11 @@ class Explanation(_Drawable):
     warnings: tuple[str, ...]
     message: Any = field(repr=False, compare=False)
 
+    @property
+    def estimator(self) -> str:
+        """What made the values: "enumeration", "surrogate" or "permutations"."""
+        return _word(api.Estimator, self.message.estimator, "ESTIMATOR_")
+
     @classmethod
     def from_message(cls, message: Any) -> "Explanation":
         explanation: Explanation = _copied(

@@ -42,6 +42,27 @@ TEST(ValueFunctions, ObservationalMatchesTheClosedFormForCorrelatedGaussians) {
   EXPECT_NEAR(parts.at({2}).value, -0.5, 0.05);
 }
 
+TEST(ValueFunctions, ObservationalIsNeverExactAndItsErrorsCoverAnotherSeed) {
+  Toy toy = NormalToy([](const Row& x) { return x[0] + 2 * x[1] * x[2]; }, 3, 60, 1);
+  for (Row& row : toy.background)
+    row = {row[0], row[0] + row[1] > 0 ? 1.0 : 0.0, row[0] + row[2] > 0 ? 1.0 : 0.0};
+  toy.instance = {1, 1, 0};
+  toy.options.value_function = ValueFunction::kObservational;
+  toy.options.search = Search::kNone;
+  const auto first = ByFeatures(toy.Explained());
+  double largest_change = 0;
+  for (toy.options.seed = 2; toy.options.seed < 8; ++toy.options.seed) {
+    const Explanation explanation = toy.Explained();
+    EXPECT_NE(explanation.stop_reason, StopReason::kExact);
+    for (const Part& part : explanation.parts) {
+      const Part& other = first.at(part.features);
+      EXPECT_NEAR(part.value, other.value, 3 * std::hypot(part.std_error, other.std_error));
+      largest_change = std::max(largest_change, std::abs(part.value - other.value));
+    }
+  }
+  EXPECT_GT(largest_change, 0.01);
+}
+
 TEST(ValueFunctions, ObservationalFollowsDependenceBetweenCategories) {
   // Three categories; the second feature copies the first 70% of the time, and is otherwise random.
   Toy toy{[](const Row& x) { return x[0] == 2 ? 1.0 : 0.0; }, {}, {2, 2}};

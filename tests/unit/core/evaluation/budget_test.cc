@@ -31,14 +31,17 @@ TEST(Budget, IsNeverExceededFromItsMinimumUp) {
     toy.options.skip_test = seed % 11 == 0;
     toy.options.test_sample_count = 500;
     if (seed % 9 == 0) toy.options.precision = 0.01;
+    // A surrogate takes the small budgets only in some cases, since its large fits are slow.
+    const bool may_fit = seed % 4 < 2 && features < 20 && toy.background.size() < 150;
+    if (!may_fit) toy.options.tuning = &WithoutSurrogate();
     toy.options.max_rows = 1;
     ToyModel model(toy.f);
     const absl::Status refusal = toy.Run(model).status();
     ASSERT_TRUE(HasReason(refusal, reason::kBudgetTooSmall)) << refusal;
     ASSERT_EQ(model.rows, 0);
 
-    toy.options.max_rows =
-        MinimumNamedIn(refusal) + (seed % 4 == 0 ? 0 : random.Below(1 << random.Below(13)));
+    toy.options.max_rows = MinimumNamedIn(refusal) +
+                           (seed % 4 == 0 ? 0 : random.Below(1 << random.Below(may_fit ? 8 : 13)));
     const auto explanation = toy.Run(model);
     ASSERT_TRUE(explanation.ok()) << seed << ": " << explanation.status();
     EXPECT_LE(model.rows, toy.options.max_rows) << seed;
@@ -51,10 +54,14 @@ TEST(Budget, IsNeverExceededFromItsMinimumUp) {
 TEST(Budget, BelowTheDefaultEffortMarksTheAnswer) {
   Toy toy = NormalToy(Network(20, 1), 20, 100, 1);
   EXPECT_FALSE(toy.Explained().cut_short());
-  toy.options.max_rows = 2'000;
-  const Explanation explanation = toy.Explained();
-  EXPECT_EQ(explanation.stop_reason, StopReason::kRowBudget);
-  EXPECT_EQ(explanation.warnings.back().kind, WarningKind::kCutShort);
+  for (const auto& [rows, tuning] :
+       {std::pair(200, &DefaultTuning()), {2'000, &WithoutSurrogate()}}) {
+    toy.options.max_rows = rows;
+    toy.options.tuning = tuning;
+    const Explanation explanation = toy.Explained();
+    EXPECT_EQ(explanation.stop_reason, StopReason::kRowBudget);
+    EXPECT_EQ(explanation.warnings.back().kind, WarningKind::kCutShort);
+  }
 }
 
 TEST(Budget, RowsThatComeOutAlikeAreSentOnce) {
@@ -76,30 +83,6 @@ TEST(Budget, ThirtyFeaturesTakeAtMostTenRoundTrips) {
     EXPECT_LE(toy.Explained().usage.round_trips, 10) << seed;
   }
 }
-
-// A model on a clock of its own, which fails at the deadline as a remote one does.
-class SlowModel : public ToyModel {
- public:
-  explicit SlowModel(Toy& toy, absl::Duration allowed) : ToyModel(toy.f), deadline_(now + allowed) {
-    toy.control.deadline = deadline_;
-    toy.control.now = [this] { return now; };
-  }
-
-  absl::StatusOr<Predictions> Predict(const Batch& batch) override {
-    now += round_trips == stall_at ? absl::Hours(1)
-                                   : absl::Milliseconds(10) + batch.rows * absl::Microseconds(200);
-    if (now < deadline_) return ToyModel::Predict(batch);
-    timed_out = true;
-    return Error(reason::kDeadlineExceeded, "too late");
-  }
-
-  absl::Time now = absl::UnixEpoch();
-  int stall_at = -1;
-  bool timed_out = false;
-
- private:
-  absl::Time deadline_;
-};
 
 TEST(Deadline, IsMetByPlanningFewerRows) {
   for (const int milliseconds : {400, 800, 1'500, 2'500}) {

@@ -56,6 +56,7 @@ TEST(Noise, RoundingMakesNoEdgesAndChangesNoValue) {
     };
     Toy toy = NormalToy(f, 5, 30, 1);
     toy.options.max_rows = 10'000;
+    toy.options.tuning = &WithoutSurrogate();
     const Explanation explanation = toy.Explained();
     EXPECT_EQ(explanation.edges.size(), 1);
     ASSERT_EQ(explanation.stop_reason, StopReason::kExact);

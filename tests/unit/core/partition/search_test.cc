@@ -140,6 +140,7 @@ TEST(PaperTest, RejectsAtRateAlphaOnAdditiveModels) {
       toy.options.alpha = alpha;
       toy.options.test_sample_count = 2'000;
       toy.options.max_rows = 6'000;
+      toy.options.tuning = &WithoutSurrogate();
       edges += static_cast<double>(toy.Explained().edges.size());
     }
     const double tests = kSeeds * 190;

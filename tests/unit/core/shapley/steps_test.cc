@@ -56,6 +56,7 @@ TEST_P(StepModels, HaveNoBiasOverManySeeds) {
       toy.options.search = search;
       toy.options.max_part_size = 2;
       if (search == Search::kGreedy) toy.options.max_rows = rows + 1'000;
+      toy.options.tuning = &WithoutSurrogate();
       std::map<Partition, std::vector<double>> truths;
       Row sums(kStepFeatures);
       Row squares(kStepFeatures);

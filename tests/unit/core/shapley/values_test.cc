@@ -66,6 +66,7 @@ TEST_P(StandardErrors, AreCalibrated) {
     for (int row = 0; weighted && row < rows; ++row) toy.weights.push_back(1 + row % 7 * (row % 5));
     toy.options.search = Search::kNone;
     toy.options.max_rows = max_rows;
+    toy.options.tuning = &WithoutSurrogate();
     const std::vector<double> truth = toy.ShapleyValues(Singletons(features));
     for (toy.options.seed = 0; toy.options.seed < 40; ++toy.options.seed) {
       for (const Part& part : toy.Explained().parts) {
@@ -86,20 +87,6 @@ INSTANTIATE_TEST_SUITE_P(Values, StandardErrors,
                                            Sampling{6, 1'500, 3'500, false},
                                            Sampling{6, 1'500, 3'500, true}));
 
-// Counts estimates that lie within 1.96 standard errors of the truth, and those far outside.
-struct Coverage {
-  int inside = 0;
-  int gross = 0;
-  int total = 0;
-
-  void Add(double value, double error, double truth) {
-    const double miss = std::abs(value - truth) - 1e-9;
-    inside += static_cast<int>(miss <= 1.96 * error);
-    gross += static_cast<int>(miss > 6 * error);
-    ++total;
-  }
-};
-
 TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
   Coverage contributions;
   Coverage sums;
@@ -108,6 +95,7 @@ TEST(Values, ContributionsAndSumsOfPartsHaveCalibratedErrors) {
     toy.options.lambda = 0;
     toy.options.max_part_size = 3;
     toy.options.max_rows = 2'000;
+    toy.options.tuning = &WithoutSurrogate();
     const Explanation explanation = toy.Explained();
     const std::vector<double> truth = toy.OwenValues(PartsIn(explanation));
     double rest = 0;
@@ -193,7 +181,8 @@ TEST(Values, ARareFlagIsCoveredEvenByATinySample) {
   Toy toy = SkewedToy(Skew::kRareFlag, 1);
   toy.options.max_rows = 1'500 + 200;
   toy.options.precision = 0.5;
-  for (toy.options.seed = 0; toy.options.seed < 10; ++toy.options.seed) {
+  for (toy.options.seed = 0; toy.options.seed < 12; ++toy.options.seed) {
+    toy.options.tuning = toy.options.seed < 10 ? &WithoutSurrogate() : &DefaultTuning();
     const Part flag = ByFeatures(toy.Explained()).at({3});
     EXPECT_NEAR(flag.value, -100.0 / 300, 3 * flag.std_error) << toy.options.seed;
   }
@@ -255,8 +244,34 @@ TEST(Values, RowsWithLargeGainsGetMoreWalksEvenIfThoseCancel) {
   }
   toy.options.search = Search::kNone;
   toy.options.max_rows = 10'000;
+  toy.options.tuning = &WithoutSurrogate();
   ExpectAddsUp(toy.Explained());
   EXPECT_GT(sent[1], 2 * sent[0]);
+}
+
+TEST(Values, AGroupsEffectsAreExactOrPrecise) {
+  const auto f = [](const Row& x) {
+    return std::tanh(4 * (std::min(x[0], x[1]) + x[2] * x[3] / 4));
+  };
+  Coverage coverage;
+
+  for (uint64_t seed = 0; seed < 18; ++seed) {
+    const int rows = std::array{100, 300, 5'000}[seed % 3];
+    Toy toy = NormalToy(f, 24, rows, seed);
+    toy.instance[0] = toy.instance[1] = 1;
+    const Explanation explanation = toy.Explained();
+    const Part& group = explanation.parts[0];
+    ASSERT_GT(group.features.size(), 1);
+    double individual = 0;
+    for (const int feature : group.features) individual += toy.Value({feature});
+    if (rows <= 300) {
+      EXPECT_NEAR(group.individual_effect, individual, 1e-12);
+    }
+    // A large background is sampled, with at most a share of the default effort.
+    EXPECT_LT(group.effect_std_error, 0.04 * group.value);
+    coverage.Add(group.individual_effect, group.effect_std_error, individual);
+  }
+  EXPECT_GE(coverage.inside, 0.88 * coverage.total);
 }
 
 TEST(Values, AWeightCountsLikeRepeatedRows) {
@@ -292,6 +307,7 @@ TEST(Values, ReachTheNamedPrecisionWithRowsToMatch) {
   EXPECT_GT(rows[1], 2 * rows[0]);
 
   toy.options.max_rows = static_cast<int>(rows[0]) + 500;
+  toy.options.tuning = &WithoutSurrogate();
   EXPECT_EQ(toy.Explained().stop_reason, StopReason::kRowBudget);
 }
 

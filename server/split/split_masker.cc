@@ -1,7 +1,8 @@
-#include "server/split/stand_ins.h"
+#include "server/split/split_masker.h"
 
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/split/long_texts.h"
 #include "server/split/text_content.h"
 
 namespace ishap::split {
@@ -16,8 +17,6 @@ absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
     const std::optional<ColumnSplit>& split = tables.splits[k];
     const model::Datatype type = request->types_[k];
     auto& tensors = request->tensors_.emplace_back();
-    if (!split || split->uses_background())
-      request->row_count_ = tables::RowCount(*tables.background[k]);
     if (!split) {
       request->plain_columns_.push_back(k);
       background.push_back(tables.background[k]);
@@ -42,11 +41,11 @@ absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
   return request;
 }
 
-absl::StatusOr<std::unique_ptr<StandIns>> SplitRequest::Split(int instance) const {
+absl::StatusOr<std::unique_ptr<Masker>> SplitRequest::Split(int instance) const {
   ISHAP_RETURN_IF_ERROR(plain_instances_[instance].status());
-  std::unique_ptr<StandIns> stand_ins(new StandIns(*this, *plain_instances_[instance]));
+  std::unique_ptr<SplitMasker> masker(new SplitMasker(*this, *plain_instances_[instance]));
   for (size_t k = 0; k < types_.size(); ++k) {
-    std::unique_ptr<Content>& content = stand_ins->contents_.emplace_back();
+    std::unique_ptr<Content>& content = masker->contents_.emplace_back();
     const std::optional<ColumnSplit>& split = tables_.splits[k];
     if (tensors_[k] != nullptr) {
       ISHAP_ASSIGN(content, tensors_[k]->Split(instance));
@@ -58,11 +57,11 @@ absl::StatusOr<std::unique_ptr<StandIns>> SplitRequest::Split(int instance) cons
       content = *std::move(text);
     }
   }
-  ISHAP_RETURN_IF_ERROR(stand_ins->Arrange());
-  return stand_ins;
+  ISHAP_RETURN_IF_ERROR(masker->Arrange());
+  return masker;
 }
 
-absl::Status StandIns::Arrange() {
+absl::Status SplitMasker::Arrange() {
   starts_ = {0};
   instance_.clear();
   schema_ = {};
@@ -81,13 +80,10 @@ absl::Status StandIns::Arrange() {
     return Error(reason::kInvalidTable, "the text is empty, so there is nothing to explain");
   ISHAP_RETURN_IF_ERROR(AddFeatures());
   schema_.features = features_.columns;
-  closed_words_.clear();
-  for (const Origin& origin : origins_)
-    closed_words_.push_back(origin.unit != nullptr ? origin.unit->closed_words : 0);
   return absl::OkStatus();
 }
 
-absl::Status StandIns::AddFeatures() {
+absl::Status SplitMasker::AddFeatures() {
   features_ = {};
   origins_.clear();
   // With whether the name is a label, since equal labels are one feature in all columns.
@@ -125,7 +121,21 @@ absl::Status StandIns::AddFeatures() {
   return absl::OkStatus();
 }
 
-absl::Status StandIns::Open(const std::vector<bool>& is_chosen) {
+std::vector<int> SplitMasker::ClosedWords() const {
+  std::vector<int> words;
+  for (const Origin& origin : origins_)
+    words.push_back(origin.unit != nullptr ? origin.unit->closed_words : 0);
+  return words;
+}
+
+absl::Status SplitMasker::Refine(const core::Options& options, const Explainer& explain) {
+  ISHAP_ASSIGN(const std::vector<bool> is_chosen,
+               ChooseSentences(ClosedWords(), row_count(), request_.tables_.most_single_words,
+                               options, explain));
+  return is_chosen.empty() ? absl::OkStatus() : Open(is_chosen);
+}
+
+absl::Status SplitMasker::Open(const std::vector<bool>& is_chosen) {
   std::vector<bool> by_stand_in(width());
   for (size_t feature = 0; feature < is_chosen.size(); ++feature)
     by_stand_in[features_.columns[feature][0]] = is_chosen[feature];
@@ -136,14 +146,14 @@ absl::Status StandIns::Open(const std::vector<bool>& is_chosen) {
   return Arrange();
 }
 
-std::vector<std::string> StandIns::DisplayValues(std::span<const std::string> of_request) const {
+std::vector<std::string> SplitMasker::DisplayValues(std::vector<std::string> of_request) const {
   std::vector<std::string> values;
   for (const auto& [feature, unit] : origins_)
     values.push_back(unit != nullptr ? unit->value : of_request[feature]);
   return values;
 }
 
-void StandIns::Describe(v1::Explanation& explanation) const {
+void SplitMasker::Describe(v1::Explanation& explanation) const {
   for (size_t k = 0; k < contents_.size(); ++k) {
     const std::optional<ColumnSplit>& split = request_.tables_.splits[k];
     if (!split) continue;
@@ -152,9 +162,16 @@ void StandIns::Describe(v1::Explanation& explanation) const {
     for (const Content::Feature& unit : contents_[k]->features()) column.add_features(unit.name);
     contents_[k]->Describe(column);
   }
+  if (std::ranges::max(ClosedWords()) == 0) return;
+  v1::Warning& warning = *explanation.add_warnings();
+  warning.set_reason("LONG_TEXT");
+  warning.set_message(absl::StrCat(
+      "the text is long, so the sentences that seemed to matter less were kept whole; for every "
+      "word, allow ",
+      RowsPerUnit(), " rows a word with max_rows"));
 }
 
-void StandIns::Read(int row, std::span<core::Cell> cells) const {
+void SplitMasker::Read(int row, std::span<core::Cell> cells) const {
   std::vector<core::Cell> plain(plain_.size());
   request_.plain_background_.Read(row, plain);
   for (size_t k = 0; k < plain.size(); ++k) cells[starts_[request_.plain_columns_[k]]] = plain[k];
@@ -164,7 +181,7 @@ void StandIns::Read(int row, std::span<core::Cell> cells) const {
   }
 }
 
-int64_t StandIns::MostTextBytes(const core::Cell* row) const {
+int64_t SplitMasker::MostTextBytes(const core::Cell* row) const {
   int64_t bytes = 0;
   for (size_t k = 0; k < contents_.size(); ++k) {
     if (contents_[k] != nullptr) {
@@ -176,8 +193,13 @@ int64_t StandIns::MostTextBytes(const core::Cell* row) const {
   return bytes;
 }
 
-void StandIns::Compose(const core::Cell* row, model::Dictionary& texts,
-                       std::vector<core::Cell>& cells) const {
+void SplitMasker::Write(const core::Cell* row, model::CallRows& call) const {
+  std::vector<core::Cell>& cells = call.own_cells;
+  model::Dictionary& texts = call.own_texts;
+  // With room for the whole call, the earlier rows stay where they are.
+  cells.reserve(call.cell_count);
+  call.rows.push_back(cells.data() + cells.size());
+  call.texts = &texts;
   for (size_t k = 0; k < contents_.size(); ++k) {
     const core::Cell* own = row + starts_[k];
     if (contents_[k] != nullptr) {

@@ -3,8 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "server/model/composer.h"
-#include "server/model/protocol/bound_table.h"
+#include "server/split/masker.h"
 #include "server/split/tensor_content.h"
 
 // A feature is a set of places in the model's inputs, which take either the instance's content or
@@ -12,35 +11,31 @@
 // a table, and the places are filled in only when a call is sent.
 namespace ishap::split {
 
-struct SplitTables {
-  const Splits& splits;
-  const model::Columns& background;  // in place of a split column that it lacks, the instances'
-  const model::Columns& instances;
-  const request::Features& features;  // with a split column as one
+struct SplitTables : Tables {
+  Splits splits;
   int most_single_words = 0;
   int most_units = 0;
 };
 
-class StandIns;
+class SplitMasker;
 
 // What the instances of a request with split columns share. Read-only once made.
 class SplitRequest {
  public:
-  // What `tables` refers to must outlive the result.
+  // `tables` must outlive the result.
   static absl::StatusOr<std::unique_ptr<SplitRequest>> Make(const SplitTables& tables,
                                                             std::vector<model::Datatype> types);
 
-  absl::StatusOr<std::unique_ptr<StandIns>> Split(int instance) const;
+  absl::StatusOr<std::unique_ptr<Masker>> Split(int instance) const;
 
  private:
-  friend class StandIns;
+  friend class SplitMasker;
 
   SplitRequest(const SplitTables& tables, std::vector<model::Datatype> types)
       : tables_(tables), types_(std::move(types)) {}
 
-  SplitTables tables_;
+  const SplitTables& tables_;
   std::vector<model::Datatype> types_;
-  int row_count_ = 1;
   std::vector<std::unique_ptr<TensorColumn>> tensors_;  // by column
 
   // The columns that are not split.
@@ -50,28 +45,23 @@ class SplitRequest {
   std::vector<absl::StatusOr<std::vector<core::Cell>>> plain_instances_;
 };
 
-// One instance and its background, as the method sees them.
-class StandIns final : public core::RowSource, public model::Composer {
+class SplitMasker final : public Masker, public core::RowSource {
  public:
-  const core::Schema& schema() const { return schema_; }
-  const request::Features& features() const { return features_; }
-  std::span<const core::Cell> instance() const { return instance_; }
-  // For each feature, the words in it that could be features of their own.
-  const std::vector<int>& closed_words() const { return closed_words_; }
-  // Gives each word of these features one of its own, which changes all of the above.
-  absl::Status Open(const std::vector<bool>& is_chosen);
+  const core::Schema& schema() const override { return schema_; }
+  const request::Features& features() const override { return features_; }
+  const core::RowSource& background() const override { return *this; }
+  std::span<const core::Cell> instance() const override { return instance_; }
+  // Opens the sentences of a long text that matter most.
+  absl::Status Refine(const core::Options& options, const Explainer& explain) override;
+  std::vector<std::string> DisplayValues(std::vector<std::string> of_request) const override;
+  void Describe(v1::Explanation& explanation) const override;
 
-  // Each feature's value for display, given those of the request's features.
-  std::vector<std::string> DisplayValues(std::span<const std::string> of_request) const;
-  void Describe(v1::Explanation& explanation) const;
-
-  int row_count() const override { return request_.row_count_; }
+  int row_count() const override { return static_cast<int>(request_.tables_.background_rows); }
   void Read(int row, std::span<core::Cell> cells) const override;
 
   int width() const override { return starts_.back(); }
   int64_t MostTextBytes(const core::Cell* row) const override;
-  void Compose(const core::Cell* row, model::Dictionary& texts,
-               std::vector<core::Cell>& cells) const override;
+  void Write(const core::Cell* row, model::CallRows& call) const override;
 
  private:
   friend class SplitRequest;
@@ -81,10 +71,14 @@ class StandIns final : public core::RowSource, public model::Composer {
     const Content::Feature* unit;  // null for a column that is not split
   };
 
-  StandIns(const SplitRequest& request, std::span<const core::Cell> plain)
+  SplitMasker(const SplitRequest& request, std::span<const core::Cell> plain)
       : request_(request), plain_(plain) {}
   absl::Status Arrange();
   absl::Status AddFeatures();
+  // For each feature, the words in it that could be features of their own.
+  std::vector<int> ClosedWords() const;
+  // Gives each word of these features one of its own.
+  absl::Status Open(const std::vector<bool>& is_chosen);
 
   const SplitRequest& request_;
   std::span<const core::Cell> plain_;
@@ -95,7 +89,6 @@ class StandIns final : public core::RowSource, public model::Composer {
   core::Schema schema_;
   request::Features features_;
   std::vector<Origin> origins_;
-  std::vector<int> closed_words_;
 };
 
 }  // namespace ishap::split

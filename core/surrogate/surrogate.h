@@ -1,0 +1,24 @@
+#pragma once
+
+#include <vector>
+
+#include "core/evaluation/evaluator.h"
+
+namespace ishap::core {
+
+struct SurrogateResult {
+  Grouping grouping;
+  std::vector<Part> parts;  // the largest first, on the evaluator's scale
+  StopReason stop_reason = StopReason::kPlanDone;
+};
+
+// Explains the instance from few model rows. It fits a Gaussian process to all answers so far, asks
+// for the rows that will lower the values' error most, and reads everything from the last fit.
+//
+// The evaluator must not have been started: the instance goes out with the first rows.
+absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator);
+
+// The most memory that it takes with so many model rows beside the background.
+int64_t MostSurrogateBytes(int features, int background_rows, int64_t model_rows);
+
+}  // namespace ishap::core

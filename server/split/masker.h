@@ -1,0 +1,75 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "core/options.h"
+#include "core/result.h"
+#include "server/model/protocol/bound_table.h"
+#include "server/model/row_writer.h"
+#include "server/request/features.h"
+
+// The method only mixes the rows of a table. A masker presents any input as such a table, and turns
+// each mixed row back into what the model takes. For a real table it has nothing to do.
+namespace ishap::split {
+
+// One instance and its background, as the method sees them.
+class Masker : public model::RowWriter {
+ public:
+  virtual const core::Schema& schema() const = 0;
+  virtual const request::Features& features() const = 0;
+  virtual const core::RowSource& background() const = 0;
+  virtual std::span<const core::Cell> instance() const = 0;
+
+  // Explains the features as they are now, with these options.
+  using Explainer = std::function<absl::StatusOr<core::Explanation>(const core::Options&)>;
+  // A masker whose features are coarse may explain them once, and then split those that matter.
+  // That changes all of the above.
+  virtual absl::Status Refine(const core::Options& /*options*/, const Explainer& /*explain*/) {
+    return absl::OkStatus();
+  }
+
+  // Each feature's value for display, given those of the request's features.
+  virtual std::vector<std::string> DisplayValues(std::vector<std::string> of_request) const {
+    return of_request;
+  }
+  // Adds what a reader needs to know of how the input was split.
+  virtual void Describe(v1::Explanation& /*explanation*/) const {}
+};
+
+// The checked tables of a request, with their columns in the model's order.
+struct Tables {
+  // In place of a split column that it lacks, the background has the instances' column.
+  model::Columns background;
+  model::Columns instances;
+  int64_t background_rows = 1;  // that any column takes values from
+  std::span<const double> weights;
+  request::Features features;  // with a split column as one
+};
+
+// How the instances of one request are masked, as far as that is known without the model.
+class Masking {
+ public:
+  virtual ~Masking() = default;
+
+  // Whether all instances have the same features and the same background rows.
+  virtual bool SharesBackground() const = 0;
+
+  // What the maskers need at most, beyond what a table of as many features would.
+  struct Needs {
+    int64_t features = 0;  // of one instance, in all
+    int64_t shared_bytes = 0;
+    int64_t bytes_per_call = 0;
+    int64_t bytes_per_instance = 0;
+  };
+  virtual Needs needs() const = 0;
+
+  // Gives an instance's masker, or says why that instance cannot be explained. It is safe to call
+  // from several threads, and must outlive the maskers.
+  using MaskerOf = std::function<absl::StatusOr<std::unique_ptr<Masker>>(int instance)>;
+  // For a model whose columns have these types. This masking and `texts` must outlive the result.
+  virtual absl::StatusOr<MaskerOf> Bind(std::vector<model::Datatype> types,
+                                        model::Dictionary& texts) const = 0;
+};
+
+}  // namespace ishap::split

@@ -1,0 +1,72 @@
+#include "server/split/table_masker.h"
+
+#include "server/errors.h"
+
+namespace ishap::split {
+namespace {
+
+// The tables in the model's types.
+struct BoundTables {
+  core::Schema schema;
+  model::PlainRowWriter writer;
+  model::BoundTable background;
+  std::vector<absl::StatusOr<std::vector<core::Cell>>> instances;
+};
+
+class TableMasker final : public Masker {
+ public:
+  TableMasker(const BoundTables& tables, const request::Features& features, int instance)
+      : tables_(tables), features_(features), instance_(*tables.instances[instance]) {}
+
+  const core::Schema& schema() const override { return tables_.schema; }
+  const request::Features& features() const override { return features_; }
+  const core::RowSource& background() const override { return tables_.background; }
+  std::span<const core::Cell> instance() const override { return instance_; }
+
+  int width() const override { return tables_.writer.width(); }
+  int64_t MostTextBytes(const core::Cell* row) const override {
+    return tables_.writer.MostTextBytes(row);
+  }
+  void Write(const core::Cell* row, model::CallRows& call) const override {
+    tables_.writer.Write(row, call);
+  }
+
+ private:
+  const BoundTables& tables_;
+  const request::Features& features_;
+  std::span<const core::Cell> instance_;
+};
+
+class TableMasking final : public Masking {
+ public:
+  explicit TableMasking(Tables tables) : tables_(std::move(tables)) {}
+
+  bool SharesBackground() const override { return true; }
+  Needs needs() const override { return {.features = std::ssize(tables_.features.names)}; }
+
+  absl::StatusOr<MaskerOf> Bind(std::vector<model::Datatype> types,
+                                model::Dictionary& texts) const override {
+    ISHAP_ASSIGN(auto background, model::BoundTable::Make(tables_.background, types, texts));
+    const auto bound = std::make_shared<BoundTables>(BoundTables{
+        model::SchemaOf(types, tables_.features.columns), {types, texts}, std::move(background)});
+    for (int k = 0; k < tables::RowCount(*tables_.instances[0]); ++k)
+      bound->instances.push_back(model::BindRow(tables_.instances, k, types, texts));
+    if (bound->instances.size() == 1)
+      ISHAP_RETURN_IF_ERROR(WithContext(bound->instances[0].status(), "the instance"));
+    return [this, bound](int instance) -> absl::StatusOr<std::unique_ptr<Masker>> {
+      ISHAP_RETURN_IF_ERROR(bound->instances[instance].status());
+      return std::make_unique<TableMasker>(*bound, tables_.features, instance);
+    };
+  }
+
+ private:
+  Tables tables_;
+};
+
+}  // namespace
+
+std::unique_ptr<Masking> MaskTable(Tables tables) {
+  return std::make_unique<TableMasking>(std::move(tables));
+}
+
+}  // namespace ishap::split
