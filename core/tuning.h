@@ -4,10 +4,10 @@
 
 namespace ishap::core {
 
-// The method's constants. Those that are fitted were set with `scripts/benchmark tuning`, which can
-// change any that is not static. They decide where rows are spent and how features are grouped; no
-// value is right or wrong because of one. A limit on time or memory stands beside the code that it
-// protects.
+// The method's constants. Those marked as fitted were set by experiment, and `scripts/benchmark
+// tuning` can change any that is not static. They decide where rows are spent and how features are
+// grouped; no value is right or wrong because of one. A limit on time or memory stands beside the
+// code that it protects.
 struct Tuning {
   // The background.
 
@@ -130,10 +130,10 @@ struct Tuning {
   double prior_repeats = 8;
   // The groups among so many of the largest parts get precise effects. The pictures show as many.
   int shown_parts = 12;
-  // Those effects may take this share of the default effort, or of what is left of a budget.
+  // Those effects may take the default effort again. Where rows are short, they get this share.
   double group_effect_share = 0.5;
-  // Fewer background rows cannot tell a regression's two slopes from chance.
-  int least_regression_rows = 12;
+  // With fewer background rows for each, a regression cannot tell its slopes from chance.
+  int rows_per_slope = 6;
   // As many as Agresti and Coull (1998) add of an outcome that may not have been seen.
   static constexpr double kUnseenOutcomes = 2;
   // Without a stated precision, errors below this share of the largest value are small enough.

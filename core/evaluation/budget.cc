@@ -6,7 +6,7 @@ namespace ishap::core {
 
 Budget::Budget(const Baseline& baseline, const Control& control)
     : control_(control),
-      limit_(baseline.plan.budget - baseline.plan.verify_rows),
+      limit_(baseline.plan.budget - baseline.plan.for_effects - baseline.plan.verify_rows),
       spent_(baseline.usage.rows),
       latency_(control.earlier),
       last_answer_(control.now()) {

@@ -124,6 +124,10 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   plan.planned = errors_decide ? std::min(plan.budget, usual) : plan.budget;
   plan.enumerated = std::min(plan.budget, without_precision);
   plan.tight = plan.budget < usual;
+  if (!options.max_rows && !open_ended && !plan.few_rows) {
+    plan.for_effects = std::min(plan.default_effort, options.row_limit - plan.budget);
+    plan.budget += plan.for_effects;
+  }
   return plan;
 }
 

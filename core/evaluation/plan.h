@@ -14,6 +14,8 @@ struct Plan {
   int64_t planned = 0;  // what the stages share out; a precision may take values beyond it
   // Rows beyond the background that sampled permutations take by default.
   int64_t default_effort = 0;
+  // Rows of the budget that only the groups' effects may take, so that the values lose none.
+  int64_t for_effects = 0;
   // The budget is smaller than the default for such a model.
   bool tight = false;
 

@@ -43,7 +43,7 @@ class ValueEstimator {
       if (const auto interruption = InterruptionOf(status); interruption && !best_.empty())
         return PartValues{std::move(best_), *interruption};
       ISHAP_RETURN_IF_ERROR(status);
-      if (Report(design.round)) return PartValues{std::move(best_), StopReason::kExact};
+      if (Report(design)) return PartValues{std::move(best_), StopReason::kExact};
 
       const double miss =
           RelativeError(best_) / options_.precision.value_or(Tuning::kDefaultPrecision);
@@ -95,7 +95,7 @@ class ValueEstimator {
     Design pilot = designer_.OneBundleEach(effect_rows_);
     ISHAP_RETURN_IF_ERROR(Play(evaluator_, pilot.games, random_, pilot.round));
     effects_ = MeasureEffects(evaluator_, parts_, pilot.round, effect_rows_);
-    Report(pilot.round);
+    Report(pilot);
     control_ = ControlVariate(evaluator_, parts_, pilot.round);
     return Forecast::FromPilot(parts_, pilot.round,
                                Estimate(evaluator_, parts_, pilot.round, control_));
@@ -104,15 +104,27 @@ class ValueEstimator {
   // The groups' effects go along with a round of about `wanted` rows, but never crowd it out.
   void AskEffects(int64_t wanted) {
     if (std::ssize(parts_) == evaluator_.feature_count()) return;
-    const int64_t room = std::max<int64_t>(0, budget_.Room());
-    wanted = std::min(wanted, room);
-    const double share = evaluator_.tuning().group_effect_share;
-    const int64_t most =
-        ShareOf(std::min(evaluator_.baseline().plan.default_effort, room - least_rows_), share);
-    if (!group_effects_) group_effects_.emplace(evaluator_, parts_, effect_rows_);
-    const int64_t cost = group_effects_->Plan(Expected(wanted), std::max<int64_t>(0, most));
-    const int64_t both = std::min(wanted + cost, room);
-    if (cost > 0 && budget_.Allot(both, 1) == both) group_effects_->Ask();
+    wanted = std::clamp<int64_t>(budget_.Room(), 0, wanted);
+    if (!group_effects_) group_effects_.emplace(evaluator_, grouping_, effect_rows_);
+    const int64_t cost = group_effects_->Plan(Expected(wanted), MostEffectRows(wanted));
+    const int64_t released = std::min(cost, evaluator_.baseline().plan.for_effects);
+    budget_.Release(released);
+    const int64_t both = std::min(wanted + cost, budget_.Room());
+    if (cost > 0 && budget_.Allot(both, 1) == both) return group_effects_->Ask();
+    budget_.Release(-released);
+  }
+
+  int64_t MostEffectRows(int64_t wanted) const {
+    const Plan& plan = evaluator_.baseline().plan;
+    const auto share_of = [&](int64_t left) {
+      return ShareOf(std::max<int64_t>(0, left), evaluator_.tuning().group_effect_share);
+    };
+    if (plan.for_effects == 0)
+      return std::min(plan.default_effort, share_of(budget_.Room() - least_rows_));
+    if (!grouping_.separate || best_.empty()) return plan.for_effects;
+    // On a sampled background the permutations already show much of the effects of separate groups,
+    // so those get only a share of what the values leave of the usual effort.
+    return std::min(plan.for_effects, share_of(plan.planned - budget_.spent() - wanted));
   }
 
   // The parts as a round of so many rows is expected to leave them, the largest first. Without a
@@ -146,12 +158,13 @@ class ValueEstimator {
   }
 
   // Returns whether the values are exact.
-  bool Report(const Round& round) {
+  bool Report(const Design& design) {
+    const Round& round = design.round;
     if (std::ssize(round.rows) == evaluator_.row_count())
       effects_ = MeasureEffects(evaluator_, parts_, round, effect_rows_);
     const Estimate estimate(evaluator_, parts_, round, control_);
     best_ = ReportParts(grouping_, estimate, effects_);
-    if (group_effects_) group_effects_->Improve(best_);
+    if (group_effects_) group_effects_->Improve(design, best_);
     least_rows_ = std::max(least_rows_, round.cost);
     return estimate.exact();
   }

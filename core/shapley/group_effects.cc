@@ -6,50 +6,48 @@
 #include "core/evaluation/set_effects.h"
 
 namespace ishap::core {
-namespace {
 
-// The group, and then each of its features.
-Partition SetsOf(const FeatureSet& group) {
-  Partition sets{group};
-  for (const int feature : group) sets.push_back({feature});
-  return sets;
-}
-
-}  // namespace
-
-GroupEffects::GroupEffects(Evaluator& evaluator, const Partition& parts, int known_rows)
+GroupEffects::GroupEffects(Evaluator& evaluator, const Grouping& grouping, int known_rows)
     : evaluator_(evaluator),
-      control_(evaluator, parts, GainsAlone(evaluator, known_rows)),
-      known_rows_(known_rows) {
-  for (const FeatureSet& part : parts) {
-    if (part.size() > 1) groups_.push_back({part, known_rows, known_rows});
+      control_(evaluator, grouping.parts, GainsAlone(evaluator, known_rows)),
+      known_rows_(known_rows),
+      are_separate_(grouping.separate) {
+  for (const FeatureSet& part : grouping.parts) {
+    if (part.size() == 1) continue;
+    Group& group = groups_.emplace_back(Group{part, {}, known_rows, known_rows});
+    for (const int feature : part) group.sets.push_back({feature});
+    if (!are_separate_) group.sets.push_back(part);
   }
 }
 
-// This is a regression estimator. Its two covariates are known on every background row: the control
-// variate's guess at the features' gains, and the model's answer.
+// This is a regression estimator. Its covariates are known on every background row: the model's
+// answer, and the control variate's guess at each feature's gain.
 std::pair<GroupEffects::Mean, GroupEffects::Mean> GroupEffects::Measure(const Group& group) const {
   const Sample sample = evaluator_.baseline().background.Take(group.rows);
-  const auto alone = SetEffects::Ask(evaluator_, SetsOf(group.features), group.rows);
-  const double mean_guess = control_.Mean()(group.features).sum();
+  const auto alone = SetEffects::Ask(evaluator_, group.sets, group.rows);
+  const Eigen::RowVectorXd mean_guess = control_.Mean()(group.features);
   Eigen::MatrixX2d effects = Eigen::MatrixX2d::Zero(group.rows, 2);
-  Eigen::MatrixX2d offsets(group.rows, 2);
+  Eigen::MatrixXd offsets(group.rows, 1 + mean_guess.size());
   for (int row = 0; row < group.rows; ++row) {
-    effects(row, 0) = alone.At(row, 0);
-    for (int k = 1; k <= std::ssize(group.features); ++k) effects(row, 1) += alone.At(row, k);
+    for (int k = 0; k < std::ssize(group.sets); ++k)
+      effects(row, group.sets[k].size() > 1 ? 0 : 1) += alone.At(row, k);
     const double answer = evaluator_.background_value(row);
-    const double guess = control_.Completed(control_.LinesAt(row), answer)(group.features).sum();
-    offsets.row(row) << guess - mean_guess, answer - evaluator_.base();
+    offsets.row(row) << answer - evaluator_.base(),
+        control_.Completed(control_.LinesAt(row), answer)(group.features) - mean_guess;
   }
   if (group.rows < evaluator_.row_count() &&
-      group.rows >= evaluator_.tuning().least_regression_rows) {
+      group.rows >= evaluator_.tuning().rows_per_slope * offsets.cols()) {
     const Eigen::Map<const Eigen::VectorXd> weights(sample.weights.data(), group.rows);
-    const Eigen::MatrixX2d centred = offsets.rowwise() - weights.transpose().lazyProduct(offsets);
-    const Eigen::MatrixX2d weighted = weights.asDiagonal() * centred;
-    Eigen::Matrix2d normal = weighted.transpose().lazyProduct(centred);
+    const Eigen::MatrixXd centred = offsets.rowwise() - weights.transpose().lazyProduct(offsets);
+    const Eigen::MatrixXd weighted = weights.asDiagonal() * centred;
+    Eigen::MatrixXd normal = weighted.transpose().lazyProduct(centred);
     normal.diagonal() *= 1 + Tuning::kSinglePrecision;
-    effects -= offsets.lazyProduct(
-        normal.ldlt().solve(Eigen::Matrix2d(weighted.transpose().lazyProduct(effects))).eval());
+    const Eigen::LDLT<Eigen::MatrixXd> solver(normal);
+    for (auto column : effects.colwise()) {
+      const Eigen::VectorXd slopes =
+          solver.solve(Eigen::VectorXd(weighted.transpose().lazyProduct(column)));
+      column -= offsets.lazyProduct(slopes);
+    }
   }
   const auto mean_of = [&](int column) {
     const std::span by_row(effects.col(column).data(), group.rows);
@@ -71,7 +69,7 @@ int GroupEffects::RowsFor(const Group& group, double std_error) const {
 
 int64_t GroupEffects::Plan(std::span<const Part> expected, int64_t most_rows) {
   const auto cost_of = [](const Group& group) {
-    return (group.planned_rows - group.rows) * (std::ssize(group.features) + 1);
+    return (group.planned_rows - group.rows) * std::ssize(group.sets);
   };
   int64_t cost = 0;
   for (Group& group : groups_) {
@@ -92,16 +90,47 @@ int64_t GroupEffects::Plan(std::span<const Part> expected, int64_t most_rows) {
 
 void GroupEffects::Ask() {
   for (Group& group : groups_)
-    SetEffects::Ask(evaluator_, SetsOf(group.features), group.rows = group.planned_rows);
+    SetEffects::Ask(evaluator_, group.sets, group.rows = group.planned_rows);
 }
 
-void GroupEffects::Improve(std::vector<Part>& parts) const {
-  for (const Group& group : groups_) {
-    if (group.rows == known_rows_) continue;
+// A group that stands apart acts the same whatever came before it. So in every permutation, the
+// group's first feature shows its effect alone. This is a difference estimator, as for the values.
+std::vector<GroupEffects::Mean> GroupEffects::ReadPermutations(const Design& played) const {
+  std::vector<Mean> means;
+  for (const Group& group : groups_) means.push_back({control_.Mean()(group.features).sum()});
+  for (size_t k = 0; k < played.games.size(); ++k) {
+    const DrawnRow& drawn = played.round.rows[k];
+    const auto [gains, weights] = played.games[k].ReadFirstGains();
+    const Eigen::RowVectorXd misses =
+        weights.cwiseProduct(gains - control_.Completed(control_.LinesAt(drawn.row),
+                                                        evaluator_.background_value(drawn.row)));
+    const double by_chance = drawn.listed == RowGame::Listed::kAll ? 1 - drawn.chance : 1;
+    for (size_t group = 0; group < means.size(); ++group) {
+      const double term = drawn.weight * misses(groups_[group].features).sum();
+      means[group].value += term;
+      means[group].variance += by_chance * term * term;
+    }
+  }
+  return means;
+}
+
+void GroupEffects::Improve(const Design& played, std::vector<Part>& parts) const {
+  const std::vector<Mean> from_round =
+      are_separate_ ? ReadPermutations(played) : std::vector<Mean>();
+  for (size_t k = 0; k < groups_.size(); ++k) {
+    const Group& group = groups_[k];
+    if (group.rows == known_rows_ && !are_separate_) continue;
     Part& part = *std::ranges::find(parts, group.features, &Part::features);
-    const auto [together, one_by_one] = Measure(group);
+    auto [together, one_by_one] = Measure(group);
+    if (are_separate_ && one_by_one.variance > 0) {
+      // The two estimates are independent, so each counts in inverse proportion to its variance.
+      const double share = one_by_one.variance / (one_by_one.variance + from_round[k].variance);
+      one_by_one = {std::lerp(one_by_one.value, from_round[k].value, share),
+                    share * from_round[k].variance};
+    }
     // A group that has shown no interaction with other parts does alone what its value says.
-    const bool stands_apart = std::abs(part.shared_effect) <= evaluator_.noise().At(part.value);
+    const bool stands_apart =
+        are_separate_ || std::abs(part.shared_effect) <= evaluator_.noise().At(part.value);
     if (!stands_apart) part.shared_effect = part.value - together.value;
     part.individual_effect = one_by_one.value;
     part.interaction_effect = part.value - part.shared_effect - part.individual_effect;

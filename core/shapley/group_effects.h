@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "core/shapley/control_variate.h"
+#include "core/shapley/design.h"
 
 namespace ishap::core {
 
@@ -13,7 +13,7 @@ class GroupEffects {
  public:
   // Each feature must be known alone on the first `known_rows` background rows, and each part must
   // have been asked for on those. The evaluator must outlive this.
-  GroupEffects(Evaluator& evaluator, const Partition& parts, int known_rows);
+  GroupEffects(Evaluator& evaluator, const Grouping& grouping, int known_rows);
 
   // Decides on how many background rows each group is measured, so that its effects are about as
   // precise as `expected` says that its value will be. Those parts come with the largest first.
@@ -21,13 +21,14 @@ class GroupEffects {
   int64_t Plan(std::span<const Part> expected, int64_t most_rows);
   // Asks for the planned rows.
   void Ask();
-  // Replaces the effects of the groups that were measured, after the evaluator has settled.
-  void Improve(std::vector<Part>& parts) const;
+  // Replaces the groups' effects with better ones, after the round `played`.
+  void Improve(const Design& played, std::vector<Part>& parts) const;
 
  private:
   struct Group {
     FeatureSet features;
-    int rows = 0;  // the first background rows, on which it is known
+    Partition sets;  // each feature, and then the group unless it is known to stand apart
+    int rows = 0;    // the first background rows, on which it is known
     int planned_rows = 0;
   };
   struct Mean {
@@ -37,12 +38,15 @@ class GroupEffects {
 
   // The group's effect together, and the sum of its features' effects.
   std::pair<Mean, Mean> Measure(const Group& group) const;
+  // The same sum for each group, if all stand apart, from the permutations of a round.
+  std::vector<Mean> ReadPermutations(const Design& played) const;
   int RowsFor(const Group& group, double std_error) const;
 
   Evaluator& evaluator_;
   ControlVariate control_;  // of the features' gains alone
   std::vector<Group> groups_;
   int known_rows_;
+  bool are_separate_;
 };
 
 }  // namespace ishap::core

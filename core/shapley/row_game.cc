@@ -163,4 +163,30 @@ void RowGame::Read(Eigen::Ref<Eigen::MatrixXd> gains, Eigen::Ref<Eigen::MatrixXd
   }
 }
 
+RowGame::FirstGains RowGame::ReadFirstGains() const {
+  const int features = evaluator_->feature_count();
+  FirstGains first{Eigen::RowVectorXd::Zero(features), Eigen::RowVectorXd::Ones(features)};
+  const double start = evaluator_->background_value(row_);
+  if (listed_ == Listed::kAll) {
+    for (size_t k = 0; k < members_.size(); ++k) {
+      for (size_t member = 0; member < members_[k].size(); ++member) {
+        const Ticket alone = inside_[k].empty() ? coalitions_[1U << k] : inside_[k][1U << member];
+        first.gains[members_[k][member]] = (*evaluator_)[alone] - start;
+      }
+    }
+    return first;
+  }
+  std::vector<int> places(features);
+  for (int place = 0; place < steps_; ++place) places[walks_[place].feature] = place;
+  for (const FeatureSet& part : members_) {
+    const int feature = std::ranges::min(part, {}, [&](int member) { return places[member]; });
+    const int place = places[feature];
+    first.gains[feature] = (*evaluator_)[walks_[place].after] -
+                           (place == 0 ? start : (*evaluator_)[walks_[place - 1].after]);
+    first.weights(part).setZero();
+    first.weights[feature] = static_cast<double>(part.size());
+  }
+  return first;
+}
+
 }  // namespace ishap::core

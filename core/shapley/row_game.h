@@ -41,6 +41,15 @@ class RowGame {
   // gain in the bundle, and half the difference between the two halves of the bundle.
   void Read(Eigen::Ref<Eigen::MatrixXd> gains, Eigen::Ref<Eigen::MatrixXd> contrasts) const;
 
+  // Each feature's gain as the first of its part to be switched on. A permutation shows that of one
+  // feature for each part, which then stands for them all: its weight is their number, and theirs
+  // 0.
+  struct FirstGains {
+    Eigen::RowVectorXd gains;
+    Eigen::RowVectorXd weights;
+  };
+  FirstGains ReadFirstGains() const;
+
  private:
   struct Move {
     int feature;

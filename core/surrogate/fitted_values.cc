@@ -116,9 +116,22 @@ class PartReader {
     // (1998) allow for two outcomes that were not seen.
     const auto rows = static_cast<double>(fit_.answers().size());
     const double unseen = Tuning::kUnseenOutcomes * fit_.answers().squaredNorm() / (rows * rows);
-    return posterior * CalibratedScales(influence) +
+    return WithoutSureFeatures(games, posterior * CalibratedScales(influence)) +
            unseen * UnknownWeights(fit_.space(), games, fit_.rows(), control) +
            SamplingVariances(WithRests(games, by_row));
+  }
+
+  // Training switches off a feature whose effect it cannot tell from chance, and the fit is then
+  // sure of that feature's value. So no feature's variance may be below the average, in proportion
+  // to the share of the background in which the feature differs from the instance.
+  ArrayXd WithoutSureFeatures(const ProductGames& games, const ArrayXd& variances) const {
+    const auto own = variances.segment(std::ssize(games.parts()), evaluator_.feature_count());
+    const MatrixXd differs = (!fit_.space().like_instance().topRows(sample_.size())).cast<double>();
+    const ArrayXd shares = differs.transpose() * shares_;
+    if (!shares.any()) return variances;
+    const ArrayXd lacking = (shares * own.sum() / shares.sum() - own).max(0);
+    return variances +
+           WithRests(games, games.ValuesOfSums(lacking.transpose())).transpose().array();
   }
 
   // The fit has one scale for all rows, but a model may be rougher just where a value depends on

@@ -60,8 +60,8 @@ void RowSpace::AddNumberAxes(int feature, const Eigen::ArrayXd& numbers) {
   if (known == 0) return;
   // The sizes are at most 1, so that their squares cannot overflow.
   const double largest = is_known.select(numbers.abs(), 0).maxCoeff();
-  Eigen::ArrayXd sizes = is_known.select(numbers / (largest > 0 ? largest : 1), 0);
-  sizes = is_known.select(sizes - sizes.sum() / known, 0);
+  const auto scaled = is_known.select(numbers / (largest > 0 ? largest : 1), 0);
+  Eigen::ArrayXd sizes = is_known.select(scaled - scaled.sum() / known, 0);
   const Eigen::ArrayXd ranks = numbers.unaryExpr([&](double number) {
     const auto below = (is_known && numbers < number).count();
     const auto up_to = (is_known && numbers <= number).count();

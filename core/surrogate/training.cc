@@ -61,9 +61,10 @@ struct Loss {
 };
 
 // The relevances follow Student's t, whose tails let a few features matter far more than the rest.
-// The other parameters are normal about where training starts, and so wide that they only keep the
-// steps finite. A tilt's prior falls off faster than a normal one, since a model without noise
-// would reward tilts without end, and then be far off on rows that the fit has not seen.
+// Each background row favours other features, so with more rows the tails get thinner. The other
+// parameters are normal about where training starts, and so wide that they only keep the steps
+// finite. A tilt's prior falls off faster than a normal one, since a model without noise would
+// reward tilts without end, and then be far off on rows that the fit has not seen.
 Loss PriorLoss(const Kernel& kernel, Index trained, const Tuning& tuning) {
   const Index features = kernel.space().feature_count();
   const ArrayXd moved = kernel.parameters() - Kernel(kernel.space()).parameters();
@@ -71,7 +72,7 @@ Loss PriorLoss(const Kernel& kernel, Index trained, const Tuning& tuning) {
   for (Index k = 0; k < trained; ++k) {
     const double square = moved[k] * moved[k];
     if (k < features) {
-      const double freedom = tuning.relevance_freedom;
+      const double freedom = tuning.relevance_freedom * kernel.space().sample().size();
       const double width = freedom * tuning.relevance_spread * tuning.relevance_spread + square;
       loss.value += (freedom + 1) * PortableLog(width) / 2;
       loss.curvature(k, k) = (freedom + 1) / width;

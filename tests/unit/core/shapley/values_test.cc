@@ -274,6 +274,31 @@ TEST(Values, AGroupsEffectsAreExactOrPrecise) {
   EXPECT_GE(coverage.inside, 0.88 * coverage.total);
 }
 
+TEST(Values, ThePermutationsShowTheEffectsOfSeparateGroups) {
+  const auto f = [](const Row& x) {
+    double sum = 0;
+    for (size_t k = 0; k < x.size(); k += 2) sum += std::sin(2 * (x[k] + x[k + 1]));
+    return sum;
+  };
+  Coverage coverage;
+  double effect_errors = 0;
+  double value_errors = 0;
+  for (uint64_t seed = 0; seed < 10; ++seed) {
+    const Toy toy = NormalToy(f, 20, 2'000, seed);
+    const Explanation explanation = toy.Explained();
+    for (const Part& group : explanation.parts) {
+      ASSERT_EQ(group.features.size(), 2);
+      const double individual = toy.Value({group.features[0]}) + toy.Value({group.features[1]});
+      coverage.Add(group.individual_effect, group.effect_std_error, individual);
+      effect_errors += group.effect_std_error;
+      value_errors += group.std_error;
+    }
+  }
+  EXPECT_GE(coverage.inside, 0.9 * coverage.total);
+  // Each of two features has half of the rows, so their sum has twice the error of one.
+  EXPECT_LT(effect_errors, 3 * value_errors);
+}
+
 TEST(Values, AWeightCountsLikeRepeatedRows) {
   Toy weighted = NormalToy(Network(4, 3), 4, 3, 3);
   Toy repeated = weighted;

@@ -162,6 +162,24 @@ TEST(Surrogate, ServesBackgroundsWithCategoriesAndMissingValues) {
   EXPECT_LT(miss, 0.1);
 }
 
+// Most of a sure classifier's answers are equal, which seems to prove that weak features do
+// nothing.
+TEST(Surrogate, ASureClassifiersWeakFeaturesAreCoveredByTheErrors) {
+  Coverage coverage;
+  for (uint64_t seed = 0; seed < 8; ++seed) {
+    const Function gains = SumOfGains(24, seed + 100);
+    Toy toy = NormalToy([&](const Row& x) { return std::tanh(gains(x) - 4); }, 24, 10, seed);
+    toy.options.search = Search::kNone;
+    // The game is too large for brute force, so many permutations stand in for the truth.
+    toy.options.max_rows = 200'000;
+    const auto truth = ByFeatures(toy.Explained());
+    toy.options.max_rows = 300;
+    for (const auto& [features, part] : ByFeatures(toy.Explained()))
+      coverage.Add(part.value, part.std_error, truth.at(features).value);
+  }
+  EXPECT_GE(coverage.inside, 0.9 * coverage.total);
+}
+
 TEST(Surrogate, CoversTheRowsOfALargeBackgroundThatItLeavesOut) {
   Covered covered;
   for (uint64_t seed = 0; seed < 8; ++seed) {
@@ -281,6 +299,19 @@ TEST(Surrogate, StopsAtAPrecision) {
   EXPECT_GT(rows[1], rows[0]);
   toy.options.max_rows = rows[0];
   EXPECT_EQ(toy.Explained().stop_reason, StopReason::kRowBudget);
+}
+
+TEST(Surrogate, HandsOverToPermutationsIfTheLargestFitMissesThePrecision) {
+  const Function gains = SumOfGains(24, 1);
+  // The fast wave is no pattern that a fit could learn.
+  Toy toy = SlowToy([&](const Row& x) { return gains(x) + std::sin(1e4 * gains(x)); }, 24, 1);
+  toy.options.precision = 0.005;
+  toy.options.search = Search::kNone;
+  const Explanation explanation = toy.Explained();
+  EXPECT_EQ(explanation.estimator, Estimator::kPermutations);
+  EXPECT_EQ(explanation.stop_reason, StopReason::kPrecision);
+  EXPECT_GT(explanation.usage.rows, Tuning::kMostFittedRows);
+  ExpectAddsUp(explanation);
 }
 
 TEST(Surrogate, PlansFewerRowsForADeadlineAndNoFewerForAFarOne) {
