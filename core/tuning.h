@@ -128,7 +128,8 @@ struct Tuning {
   int repeats = 24;
   // Fitted: the ratio of scatter to contrast over all features counts like so many of those.
   double prior_repeats = 8;
-  // The groups among so many of the largest parts get precise effects. The pictures show as many.
+  // The pictures show so many parts, so the groups among those come first when effects are
+  // measured.
   int shown_parts = 12;
   // Those effects may take the default effort again. Where rows are short, they get this share.
   double group_effect_share = 0.5;

@@ -13,7 +13,7 @@ class Budget {
   int64_t spent() const { return spent_; }
   // Rows that still fit the row budget.
   int64_t Room() const;
-  // Adds some of the plan's rows for effects to the room.
+  // Adds some of the plan's rows for effects to the room. A negative count takes them back.
   void Release(int64_t rows) { limit_ += rows; }
   // Of `wanted` rows, those that fit the row budget and, in so many round trips, the deadline.
   // If time cut them, `hurried` says so: the answer is then not the one without a deadline.

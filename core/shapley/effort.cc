@@ -5,9 +5,6 @@
 namespace ishap::core {
 namespace {
 
-// Forecasts are rough, so a round gets twice the rows that should reach a precision.
-constexpr double kOvershoot = 2;
-
 // With `variance` left after the round's own rows.
 Forecast MakeForecast(const Round& round, const Estimate& estimate, double variance) {
   const double scale = 1 / (estimate.guessed_size() + Tuning::kDoublePrecision);

@@ -6,6 +6,9 @@
 
 namespace ishap::core {
 
+// Forecasts are rough, so a round gets twice the rows that should reach a precision.
+inline constexpr double kOvershoot = 2;
+
 // How the values' error, as a share of their size, is expected to fall with their model rows n:
 // as  scatter / sqrt(n),  or as  unseen / n  where the walks agree.
 struct Forecast {

@@ -110,8 +110,10 @@ class ValueEstimator {
     const int64_t released = std::min(cost, evaluator_.baseline().plan.for_effects);
     budget_.Release(released);
     const int64_t both = std::min(wanted + cost, budget_.Room());
-    if (cost > 0 && budget_.Allot(both, 1) == both) return group_effects_->Ask();
-    budget_.Release(-released);
+    const int64_t before = budget_.spent();
+    if (0 < cost && cost <= both && budget_.Allot(both, 1) == both) group_effects_->Ask();
+    // Some of those rows were known already. The values' room stays exactly what it was.
+    budget_.Release(std::min(released, budget_.spent() - before) - released);
   }
 
   int64_t MostEffectRows(int64_t wanted) const {

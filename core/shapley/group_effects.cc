@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/evaluation/set_effects.h"
+#include "core/shapley/effort.h"
 
 namespace ishap::core {
 
@@ -35,6 +36,7 @@ std::pair<GroupEffects::Mean, GroupEffects::Mean> GroupEffects::Measure(const Gr
     offsets.row(row) << answer - evaluator_.base(),
         control_.Completed(control_.LinesAt(row), answer)(group.features) - mean_guess;
   }
+  double overfit = 1;
   if (group.rows < evaluator_.row_count() &&
       group.rows >= evaluator_.tuning().rows_per_slope * offsets.cols()) {
     const Eigen::Map<const Eigen::VectorXd> weights(sample.weights.data(), group.rows);
@@ -48,10 +50,14 @@ std::pair<GroupEffects::Mean, GroupEffects::Mean> GroupEffects::Measure(const Gr
           solver.solve(Eigen::VectorXd(weighted.transpose().lazyProduct(column)));
       column -= offsets.lazyProduct(slopes);
     }
+    // The slopes, and on the first rows the guesses too, suit these rows better than the others.
+    // This is Akaike's final prediction error.
+    const auto fitted = static_cast<double>(2 * offsets.cols());
+    overfit = (group.rows + fitted) / (group.rows - fitted);
   }
   const auto mean_of = [&](int column) {
     const std::span by_row(effects.col(column).data(), group.rows);
-    return Mean{sample.Mean(by_row), sample.Variance(by_row)};
+    return Mean{sample.Mean(by_row), overfit * sample.Variance(by_row)};
   };
   return {mean_of(0), mean_of(1)};
 }
@@ -59,7 +65,7 @@ std::pair<GroupEffects::Mean, GroupEffects::Mean> GroupEffects::Measure(const Gr
 // A sample of n among N rows has a variance in proportion to 1 / n - 1 / N.
 int GroupEffects::RowsFor(const Group& group, double std_error) const {
   if (std_error == 0) return evaluator_.row_count();
-  const double variance = Measure(group).second.variance;
+  const double variance = kOvershoot * Measure(group).second.variance;
   if (variance <= std_error * std_error) return group.rows;
   const double of_all = 1.0 / evaluator_.row_count();
   const double rows = 1 / (of_all + (1.0 / group.rows - of_all) * std_error * std_error / variance);
@@ -68,24 +74,32 @@ int GroupEffects::RowsFor(const Group& group, double std_error) const {
 }
 
 int64_t GroupEffects::Plan(std::span<const Part> expected, int64_t most_rows) {
-  const auto cost_of = [](const Group& group) {
-    return (group.planned_rows - group.rows) * std::ssize(group.sets);
-  };
-  int64_t cost = 0;
+  // A few rows may lack the rare ones on which a group acts, and so seem to be enough.
+  const int least_rows = std::min(evaluator_.row_count(), evaluator_.tuning().most_effect_rows);
+  std::vector<Group*> shown;
+  std::vector<Group*> others;
   for (Group& group : groups_) {
     const auto part = std::ranges::find(expected, group.features, &Part::features);
-    const bool is_shown = part - expected.begin() < evaluator_.tuning().shown_parts;
-    group.planned_rows = is_shown ? RowsFor(group, part->std_error) : group.rows;
-    cost += cost_of(group);
+    group.planned_rows = std::max(least_rows, RowsFor(group, part->std_error));
+    (part - expected.begin() < evaluator_.tuning().shown_parts ? shown : others).push_back(&group);
   }
-  if (cost <= most_rows) return cost;
-  const double share = static_cast<double>(most_rows) / static_cast<double>(cost);
-  cost = 0;
-  for (Group& group : groups_) {
-    group.planned_rows = group.rows + static_cast<int>(share * (group.planned_rows - group.rows));
-    cost += cost_of(group);
-  }
-  return cost;
+  const int64_t cost = ShrinkPlans(shown, most_rows);
+  return cost + ShrinkPlans(others, most_rows - cost);
+}
+
+int64_t GroupEffects::ShrinkPlans(std::span<Group* const> groups, int64_t most_rows) {
+  const auto cost = [&] {
+    int64_t sum = 0;
+    for (const Group* group : groups)
+      sum += (group->planned_rows - group->rows) * std::ssize(group->sets);
+    return sum;
+  };
+  if (cost() <= most_rows) return cost();
+  const double share = static_cast<double>(most_rows) / static_cast<double>(cost());
+  for (Group* group : groups)
+    group->planned_rows =
+        group->rows + static_cast<int>(share * (group->planned_rows - group->rows));
+  return cost();
 }
 
 void GroupEffects::Ask() {

@@ -41,6 +41,8 @@ class GroupEffects {
   // The same sum for each group, if all stand apart, from the permutations of a round.
   std::vector<Mean> ReadPermutations(const Design& played) const;
   int RowsFor(const Group& group, double std_error) const;
+  // Cuts the groups' new rows in proportion until they fit, and returns the model rows they take.
+  static int64_t ShrinkPlans(std::span<Group* const> groups, int64_t most_rows);
 
   Evaluator& evaluator_;
   ControlVariate control_;  // of the features' gains alone
