@@ -18,6 +18,8 @@ constexpr absl::Duration kOwnTimePerRow = absl::Milliseconds(1);
 constexpr double kFeaturesInOwnTime = 30;
 // What follows training takes about as long as so many of its steps.
 constexpr int kStepsAfterTraining = 6;
+// A model's calls time out well within this, so a stall does not reach a deadline that is further.
+constexpr absl::Duration kLongestStall = absl::Minutes(5);
 
 class SurrogateEstimator {
  public:
@@ -61,7 +63,8 @@ class SurrogateEstimator {
   absl::Status SpendBudget() {
     for (int rounds_left = Tuning::kSurrogateRounds - 1; rounds_left > 0; --rounds_left) {
       // If the model stalls, there will be no time to read the fit afterwards.
-      if (evaluator_.control().deadline != absl::InfiniteFuture()) ISHAP_RETURN_IF_ERROR(Read());
+      const Control& control = evaluator_.control();
+      if (control.deadline < control.now() + kLongestStall) ISHAP_RETURN_IF_ERROR(Read());
       ISHAP_RETURN_IF_ERROR(PlayRound(RowsLeft() / rounds_left, rounds_left == 1));
     }
     if (!FitsGroups()) return absl::OkStatus();

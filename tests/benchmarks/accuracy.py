@@ -1,21 +1,28 @@
 """Plain SHAP values beside shap and shapiq at equal model rows, against the exact values."""
 
 import warnings
+from collections import defaultdict
+from functools import partial
+from itertools import product
 from math import comb
 
 import numpy as np
 import shap
-import shapiq
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import scale
 
 import datasets
 import ishap_client
+import shapiq_peers
 import support.programs  # noqa: F401 - finds the built programs
 from report import print_table, progress
 
 BACKGROUND, INSTANCES, MOST_FEATURES = 100, 6, 13
+SMALL_BUDGET = 1_000
+# The peers spend a row on each coalition for each background row. With a small budget they do
+# better on a part of the background, so each is reported at its best of these sizes.
+PEERS_BACKGROUNDS = (100, 30, 10)
 
 
 class Counted:
@@ -51,7 +58,7 @@ def kernel(f, x, background, coalitions):
 
 def permutation(f, x, background, coalitions):
     explainer = shap.PermutationExplainer(
-        f, shap.maskers.Independent(background, BACKGROUND), seed=0
+        f, shap.maskers.Independent(background, len(background)), seed=0
     )
     walk = 2 * len(x) + 1
     return explainer(x[None], max_evals=-(-coalitions // walk) * walk, silent=True).values[0]
@@ -60,7 +67,7 @@ def permutation(f, x, background, coalitions):
 def sampling(f, x, background, coalitions):
     explainer = shap.SamplingExplainer(f, background)
     return explainer.shap_values(
-        x, nsamples=coalitions * BACKGROUND // 2, min_samples_per_feature=20, silent=True
+        x, nsamples=coalitions * len(background) // 2, min_samples_per_feature=20, silent=True
     )
 
 
@@ -76,72 +83,94 @@ def nearly_exact_values(f, x, background):
     return total / 400
 
 
-def by_shapiq(f, x, background, coalitions):
-    imputer = shapiq.MarginalImputer(f, background, x=x, sample_size=BACKGROUND, random_state=0)
-    approximator = shapiq.KernelSHAP(len(x), pairing_trick=True, random_state=0)
-    values = approximator.approximate(coalitions + 2, imputer)
-    return np.array([values[(k,)] for k in range(len(x))])
+def by_shapiq(name, f, x, background, coalitions):
+    def game(shown):
+        rows = np.where(shown[:, None], x, background).reshape(-1, len(x))
+        return f(rows).reshape(len(shown), -1).mean(1)
+
+    return shapiq_peers.estimate(name, game, len(x), coalitions + 2)
+
+
+PEERS = {
+    "shap": {"Kernel": kernel, "Permutation": permutation, "Sampling": sampling},
+    "shapiq": {name: partial(by_shapiq, name) for name in shapiq_peers.ESTIMATORS},
+}
 
 
 def at_least(rows, peer, f, x, background):
     """The peer's values from no fewer rows than ours: it may skip some, and is then given more."""
-    for coalitions in range(rows // BACKGROUND, 2 ** len(x) + 50, 10):
+    for coalitions in range(rows // len(background), 2 * rows // len(background) + 50, 10):
         counted = Counted(f)
         values = peer(counted, x, background, coalitions)
-        if counted.rows >= rows:
+        if counted.rows >= rows or coalitions >= 2 ** len(x):
             break
     return values
 
 
+def distance(values, truth):
+    return 100 * np.linalg.norm(values - truth) / np.linalg.norm(truth)
+
+
+def best_of(peers, f, background, cases):
+    """The least mean error of these peers, and its name. A case is (instance, truth, rows)."""
+    errors = {
+        f"{name}, {size}": np.mean(
+            [
+                distance(at_least(rows, peer, f, x, background[:size]), truth)
+                for x, truth, rows in cases
+            ]
+        )
+        for (name, peer), size in product(peers.items(), PEERS_BACKGROUNDS)
+    }
+    return min((float(error), name) for name, error in errors.items())
+
+
 def compare(client, f, data):
-    background, errors, rows = data[:BACKGROUND], {}, []
-    with ishap_client.serve(f) as model:
-        for x in data[BACKGROUND : BACKGROUND + INSTANCES]:
-            truth = (exact_values if len(x) <= MOST_FEATURES else nearly_exact_values)(
-                f, x, background
-            )
-            ours = client.explain(model, x, background, search="none")
-            rows.append(ours.message.usage.row_count)
-            by_name = {part.features[0]: part.value for part in ours.parts}
-            found = {"ishap": np.array([by_name[f"x{k}"] for k in range(len(x))])}
-            for name, peer in (
-                ("Kernel", kernel),
-                ("Permutation", permutation),
-                ("Sampling", sampling),
-                ("shapiq", by_shapiq),
-            ):
-                found[name] = at_least(rows[-1], peer, f, x, background)
-            for name, values in found.items():
-                errors.setdefault(name, []).append(
-                    100 * np.linalg.norm(values - truth) / np.linalg.norm(truth)
-                )
-    means = {name: float(np.mean(values)) for name, values in errors.items()}
-    best_peer = min(error for name, error in means.items() if name != "ishap")
-    return {"Rows": int(np.mean(rows)), **means, "Ours / best peer": means["ishap"] / best_peer}
+    """A line for the default budget, and one for the small budget."""
+    background, instances = data[:BACKGROUND], data[BACKGROUND : BACKGROUND + INSTANCES]
+    find_truth = exact_values if data.shape[1] <= MOST_FEATURES else nearly_exact_values
+    truths = [find_truth(f, x, background) for x in instances]
+    for max_rows in (None, SMALL_BUDGET):
+        with ishap_client.serve(f) as model:
+            options = {"search": "none", "max_rows": max_rows}
+            ours = [client.explain(model, x, background, **options) for x in instances]
+        rows = [each.message.usage.row_count for each in ours]
+        values = [[each.contributions[f"x{k}"] for k in range(data.shape[1])] for each in ours]
+        line = {
+            "Rows": int(np.mean(rows)),
+            "ishap": float(np.mean([*map(distance, values, truths)])),
+        }
+        cases = list(zip(instances, truths, rows, strict=True))
+        for package, peers in PEERS.items():
+            line[package], line[f"{package}'s best"] = best_of(peers, f, background, cases)
+        yield max_rows, line | {"Ours / best": line["ishap"] / min(line[name] for name in PEERS)}
+
+
+def models():
+    def network():
+        return MLPRegressor(hidden_layer_sizes=(64, 32), random_state=0)
+
+    for name, features, target in datasets.available("bike", "diabetes", "cancer", "life"):
+        data, target = scale(features.to_numpy()), scale(target)
+        narrow = data[:, :MOST_FEATURES]
+        boosting = GradientBoostingRegressor(max_depth=5, random_state=0)
+        yield name, "boosting", boosting.fit(narrow, target), narrow
+        yield name, "MLP", network().fit(narrow, target), narrow
+        if name == "cancer":
+            yield name, "MLP", network().fit(data, target), data
 
 
 def main():
     warnings.simplefilter("ignore")
-    results = []
+    results = defaultdict(list)
     with ishap_client.local_server() as client:
-        for name, features, target in datasets.available("bike", "diabetes", "cancer", "life"):
-            data = scale(features.to_numpy()[:, :MOST_FEATURES])
-            for kind, model in (
-                ("boosting", GradientBoostingRegressor(max_depth=5, random_state=0)),
-                ("MLP", MLPRegressor(hidden_layer_sizes=(64, 32), random_state=0)),
-            ):
-                progress(name, kind)
-                model.fit(data, scale(target))
-                row = compare(client, model.predict, data)
-                results.append({"Data": f"{name} ({data.shape[1]})", "Model": kind, **row})
-        progress("cancer, all 30 features")
-        ((name, features, target),) = datasets.available("cancer")
-        data = scale(features.to_numpy())
-        model = MLPRegressor(hidden_layer_sizes=(64, 32), random_state=0).fit(data, scale(target))
-        results.append(
-            {"Data": f"{name} (30)", "Model": "MLP", **compare(client, model.predict, data)}
-        )
-    print_table("Error of plain SHAP values, in %", results)
+        for name, kind, model, data in models():
+            labels = {"Data": f"{name} ({data.shape[1]})", "Model": kind}
+            progress(*labels.values())
+            for max_rows, line in compare(client, model.predict, data):
+                results[max_rows].append(labels | line)
+    for max_rows, lines in results.items():
+        print_table(f"Error of plain SHAP values in %, with max_rows={max_rows}", lines)
 
 
 if __name__ == "__main__":

@@ -40,6 +40,30 @@ def measure(folder, count, width, repeats):
         }
 
 
+def measure_fit(folder, width, background_rows, max_rows):
+    """The surrogate estimator, on a model in which all features interact."""
+    progress("a fit of", max_rows, "rows with", width, "features")
+    rows = normal_rows(background_rows + 3, width)
+    instances, background = rows[:3], rows[3:]
+    with (
+        FakeModel(lambda x: np.tanh(pairs(x) / np.sqrt(width)), keep=False) as model,
+        Server(folder) as server,
+    ):
+        before, resident = cpu_seconds(server), server.status("VmRSS")
+        found = [
+            server.client().explain(model.ref(), x, background, max_rows=max_rows)
+            for x in instances
+        ]
+        return {
+            "Features": width,
+            "Background": background_rows,
+            "Rows": max(each.message.usage.row_count for each in found),
+            "Round trips": max(each.message.usage.round_trip_count for each in found),
+            "CPU seconds": (cpu_seconds(server) - before) / len(found),
+            "Peak MB above idle": (server.status("VmHWM") - resident) * 1024 / 1e6,
+        }
+
+
 def crowded(folder, megabytes=512):
     """Sixteen callers at once, each with about the largest request of some kind."""
     tall, wide = normal_rows(35_000, 100), normal_rows(100, 600)
@@ -79,6 +103,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         sizes = [(10_000, 100, 5), (100_000, 100, 1), (1_000, 100, 5), (1_000, 1_000, 1)]
         print_table("Scaling", [measure(folder, *size) for size in sizes])
+        fits = [(20, count, rows) for count in (1, 20) for rows in (128, 500, 1_500)]
+        fits += [(20, 100, 500), (100, 1, 500), (100, 100, 1_500), (1_000, 1, 1_500)]
+        print_table("Few rows", [measure_fit(folder, *fit) for fit in fits])
         progress("many large requests at once")
         print_table("Crowded", [crowded(folder)])
         print_table("Idle", [idle(folder)])

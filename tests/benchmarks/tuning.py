@@ -2,6 +2,8 @@
 
 Without arguments, every constant of the choice of parts is halved and doubled in turn. Narrow
 models are tabulated once, which gives their whole game and makes a trial take seconds.
+
+A trial may also set max_rows, which selects the surrogate if it is small, and background_rows.
 """
 
 import os
@@ -56,14 +58,15 @@ class Tabulated:
         )
         self.keys, first, places = np.unique(keys_of(rows), return_index=True, return_inverse=True)
         self.answers = f(rows[first])
-        worth = self.answers[places].reshape(-1, len(background)).mean(1)
-        self.worth = worth - worth[0]
+        self.by_mix = self.answers[places].reshape(-1, len(background))
 
     def __call__(self, rows):
         return self.answers[np.searchsorted(self.keys, keys_of(rows))]
 
-    def values_and_infidelity(self, parts):
-        unions = self.worth[subsets(len(parts)) @ [sum(1 << k for k in part) for part in parts]]
+    def values_and_infidelity(self, parts, background_rows):
+        mixes = subsets(len(parts)) @ [sum(1 << k for k in part) for part in parts]
+        unions = self.by_mix[mixes, :background_rows].mean(1)
+        unions -= unions[0]
         values = unions @ shapley_weights(len(parts))
         return values, np.mean((unions - subsets(len(parts)) @ values) ** 2)
 
@@ -160,10 +163,14 @@ def agreement(a, b):
     return 2 * len(a & b) / (len(a) + len(b)) if a or b else 1
 
 
-def measure(constants, background, instances, models, groups):
+def measure(constants, max_rows, background, instances, models, groups):
     seen = []
     for x, f in zip(instances, models, strict=True):
-        answers = [core_library.explain(f, x, background, constants, seed) for seed in SEEDS]
+        single = [(k,) for k in range(len(x))]
+        answers = [
+            core_library.explain(f, x, background, constants, seed, max_rows=max_rows)
+            for seed in SEEDS
+        ]
         for answer in answers:
             figures = {"Rows": answer.rows, "Round trips": answer.round_trips}
             if groups:
@@ -175,8 +182,10 @@ def measure(constants, background, instances, models, groups):
                 "Stability": agreement(*(pairs(each.parts) for each in answers)),
             }
             if isinstance(f, Tabulated):
-                values, figures["Left"] = f.values_and_infidelity(answer.parts)
-                figures["alone"] = f.values_and_infidelity([(k,) for k in range(len(x))])[1]
+                values, figures["Left"] = f.values_and_infidelity(answer.parts, len(background))
+                figures["alone"] = f.values_and_infidelity(single, len(background))[1]
+                misses = np.abs(answer.values - values)
+                figures["Coverage"] = np.mean(misses <= 1.96 * answer.std_errors + 1e-9)
                 figures["Error %"] = (
                     100 * np.linalg.norm(answer.values - values) / np.linalg.norm(values)
                 )
@@ -185,7 +194,6 @@ def measure(constants, background, instances, models, groups):
                 figures["Error %, wide"] = (
                     100 * np.linalg.norm(answer.std_errors) / np.linalg.norm(answer.values)
                 )
-                single = [(k,) for k in range(len(x))]
                 figures["Left, wide"] = curvature(f, x, background, answer.parts) / curvature(
                     f, x, background, single
                 )
@@ -198,10 +206,12 @@ def measure(constants, background, instances, models, groups):
 
 def trial(words):
     progress("trying", words or "the defaults")
-    constants = core_library.tuning(
-        {k: float(v) for k, v in (word.split("=") for word in words.split())}
-    )
-    means = pd.DataFrame([measure(constants, *case[1:]) for case in CASES]).mean()
+    changes = {name: float(value) for name, value in (word.split("=") for word in words.split())}
+    max_rows, rows = int(changes.pop("max_rows", 0)), int(changes.pop("background_rows", ROWS))
+    constants = core_library.tuning(changes)
+    means = pd.DataFrame(
+        measure(constants, max_rows, background[:rows], *rest) for _, background, *rest in CASES
+    ).mean()
     return {"Change": words or "none", **means.to_dict()}
 
 
