@@ -3,10 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
   - pod-monitor.yaml
-  - alerts.yaml
-configMapGenerator:
-  - name: ishap-dashboard
-    files: [ishap.json=dashboard.json]
-    options:
-      disableNameSuffixHash: true
-      labels: {grafana_dashboard: "1"}
+  - ../helm/ishap/monitoring
+labels:
+  # kube-prometheus-stack ignores monitors and rules unless this is the name of its Helm release.
+  - pairs: {release: kube-prometheus-stack}

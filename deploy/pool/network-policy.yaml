@@ -19,9 +19,7 @@ spec:
     - to:
         - podSelector:
             matchLabels: {ishap/model: "true"}
-    - to:
-        - namespaceSelector:
-            matchLabels: {kubernetes.io/metadata.name: kube-system}
-      ports:
+    # To any address, because a node's own DNS cache is no pod that a selector could find.
+    - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}

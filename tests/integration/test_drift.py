@@ -113,7 +113,7 @@ def test_a_changed_model_fires_the_alert(start, fake, configure, write, later, h
         holds('ALERTS{alertname="IshapAttributionDrift",alertstate="firing",model="m"}', fires)
     ]
     checks += [holds(query, hourly > 20) for query in dashboard_queries() if "ishap:" in query]
-    rules = yaml.safe_load((ROOT / "deploy/monitoring/alerts.yaml").read_text())["spec"]
+    rules = yaml.safe_load((ROOT / "deploy/helm/ishap/monitoring/alerts.yaml").read_text())["spec"]
     tests = {
         "rule_files": [str(write("rules.yaml", yaml.safe_dump(rules)))],
         "evaluation_interval": "5m",

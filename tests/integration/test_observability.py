@@ -22,7 +22,7 @@ def series_in(text):
 
 
 def dashboard_queries():
-    dashboard = json.loads((ROOT / "deploy/monitoring/dashboard.json").read_text())
+    dashboard = json.loads((ROOT / "deploy/helm/ishap/monitoring/dashboard.json").read_text())
     return [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
 
 
@@ -145,7 +145,7 @@ SCENARIOS = {
 
 
 def test_alerts_fire_when_they_should_and_use_real_metrics(start, fake, write):
-    text = (ROOT / "deploy/monitoring/alerts.yaml").read_text()
+    text = (ROOT / "deploy/helm/ishap/monitoring/alerts.yaml").read_text()
     rules = yaml.safe_load(text)["spec"]
     assert {rule["alert"] for rule in rules["groups"][0]["rules"]} == set(SCENARIOS)
     watched = f"models: {{m: {{endpoint: '{fake().endpoint}', features: [a], drift: {{}}}}}}"

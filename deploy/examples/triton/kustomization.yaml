@@ -5,6 +5,7 @@ kind: Kustomization
 resources:
   - model.yaml
   - network-policy.yaml
+  - scaling.yaml
 components:
   - ../../sidecar
 configMapGenerator:

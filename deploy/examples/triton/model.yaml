@@ -5,7 +5,6 @@ metadata:
   labels:
     ishap/sidecar: "true"
 spec:
-  replicas: 2
   selector:
     matchLabels: {app: price}
   template:

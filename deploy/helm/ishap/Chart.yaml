@@ -1,0 +1,5 @@
+apiVersion: v2
+name: ishap
+description: Explains predictions by groups of interacting features
+version: 0.3.0
+appVersion: 0.3.0
