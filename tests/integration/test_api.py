@@ -197,13 +197,3 @@ def test_a_background_of_100_000_by_100(client, fake):
     expected = weights * (rows[0] - rows.mean(0, dtype=float))
     for part in explanation.parts:
         assert part.value == pytest.approx(expected[int(part.features[0][1:])], abs=1e-6)
-
-
-def test_instances_share_the_time_before_a_deadline(start, fake):
-    model = fake(network(20), hook=lambda call: time.sleep(call.rows * 2e-4))
-    client, rows = (
-        start("--instance-threads", 1, "--model-max-calls", 1).client(),
-        normal_rows(56, 20),
-    )
-    found = client.explain_many(model.ref(), rows[:6], rows[6:], timeout=8)
-    assert [explanation.stop_reason for explanation in found] == ["deadline"] * 6

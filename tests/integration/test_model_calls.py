@@ -1,6 +1,7 @@
 """Layouts, limits, retries and bad answers of models."""
 
 import json
+import threading
 import time
 
 import numpy as np
@@ -115,10 +116,20 @@ def test_a_byte_limit_is_learned_or_stated(client, fake):
     assert max(stated.answered) == 100
 
 
-def test_several_calls_are_in_flight(client, fake):
-    model = fake(network(8), hook=lambda _: time.sleep(0.03))
-    explained(client, model, binding={"max_batch_rows": 100})
-    assert model.most_in_flight == 4
+@pytest.mark.parametrize(("flags", "least_rows"), [((), 1), (("--model-dedicated",), 50)])
+def test_several_calls_are_in_flight(start, fake, flags, least_rows):
+    """In the check of any model, and in the large rounds of a dedicated one."""
+    four = threading.Event()
+
+    def hold_until_four(call):
+        if call.rows >= least_rows:
+            if model.in_flight == 4:
+                four.set()
+            assert four.wait(30)
+
+    model = fake(network(8), hook=hold_until_four)
+    explained(start(*flags).client(), model, binding={"max_batch_rows": 100})
+    assert four.is_set() and model.most_in_flight == 4
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import threading
 import time
 
 import numpy as np
@@ -22,21 +21,10 @@ ROWS = normal_rows(70, 8)
 ABC = ("a,b,c|0,0,0|1,1,1", "a,b,c|2,3,1")
 
 
-def one_worker(fake):
-    lock = threading.Lock()
-
-    def work(call):
-        model.crowded += lock.locked()
-        with lock:
-            time.sleep(0.001 + 5e-5 * call.rows)
-
-    model = fake(network(8), hook=work, keep=False)
-    model.crowded = 0
-    return model
-
-
-def test_calls_are_short_unless_the_model_is_dedicated_and_answers_are_the_same(start, fake):
-    shared, dedicated, server = one_worker(fake), one_worker(fake), start()
+def test_pacing_changes_no_answer_and_a_dedicated_model_gets_whole_rounds(start, fake):
+    """How long and how many the paced calls are is tested in C++, on a simulated clock."""
+    shared, dedicated = (fake(network(8), keep=False) for _ in range(2))
+    server = start()
     answers = [
         [answer_of(e) for e in client.explain_many(model.ref(), ROWS[:10], ROWS[10:])]
         for client, model in (
@@ -45,8 +33,7 @@ def test_calls_are_short_unless_the_model_is_dedicated_and_answers_are_the_same(
         )
     ]
     assert answers[0] == answers[1]
-    assert np.median(shared.answered) < max(dedicated.answered) / 2
-    assert shared.crowded < len(shared.calls) / 2
+    assert max(dedicated.answered) > 1_000
     assert (
         server.metric("model_batch_row_limit_count") == server.metric("model_call_limit_count") > 0
     )

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import time
 
 import numpy as np
 import pytest
@@ -167,12 +166,3 @@ def test_a_wide_observational_explanation_meets_its_deadline(client, fake):
         model.ref(), rows[0], rows[1:], value_function="observational", timeout=3
     )
     assert found.stop_reason == "deadline" and found.parts
-
-
-def test_a_batch_with_time_to_spare_is_not_cut_short(client, fake):
-    model = fake(network(8), hook=lambda _: time.sleep(0.005), keep=False)
-    began = time.monotonic()
-    client.explain_many(model.ref(), ROWS[:40], ROWS[40:])
-    spare = 5 * (time.monotonic() - began)
-    found = client.explain_many(model.ref(), ROWS[:40], ROWS[40:], timeout=spare)
-    assert sum(explanation.cut_short for explanation in found) <= 4

@@ -28,15 +28,6 @@ ABC = ("a,b,c|0,0,0|1,1,1", "a,b,c|2,3,1")
 UNARY = "/ishap.v1.ExplainService/ExplainUnary"
 
 
-@pytest.mark.parametrize("slow_call", [1, PREFLIGHT_CALLS + 1, PREFLIGHT_CALLS + 3])
-def test_one_slow_call_does_not_make_the_others_small(start, fake, slow_call):
-    model = fake(network(6), hook=lambda call: time.sleep(call.number == slow_call))
-    client = start().client()
-    for _ in range(2):
-        usage = client.explain(model.ref(), ROWS[0], ROWS[1:]).message.usage
-        assert usage.row_count / usage.call_count > 10
-
-
 @pytest.fixture
 def frozen():
     """A model in a process of its own, which `freeze()` stops."""

@@ -70,7 +70,8 @@ _VERSION_HEADERS = {
 
 
 class Gateway:
-    """An answer for HttpModel. Calls that name no version go to each of `versions` in turn.
+    """An answer for HttpModel. Calls that name no version go to each of `versions` in turn, in
+    the order in which they arrive.
 
     `hook` sees each admitted call and its number, and may answer it with a Raw.
     """
@@ -95,7 +96,7 @@ class Gateway:
             return wrapped(self.cloud, 415, "only text/csv")
         with self._lock:
             names = list(self.versions)
-            version = self._pinned(call) or names[len(self.answered_by) % len(names)]
+            version = self._pinned(call) or names[(number - 1) % len(names)]
             self.answered_by.append(version)
         values = self.versions[version](rows).tolist()
         if self.cloud == "google":

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 
 CLOUD_PREFIXES = ("AWS_", "AZURE_", "GOOGLE_", "GCE_", "DATABRICKS_")
 # Nothing listens on this port.
@@ -17,7 +17,7 @@ GOOGLE_TOKEN_PATH = "/computeMetadata/v1/instance/service-accounts/default/token
 
 
 class Tokens:
-    """Hands out tokens that last so many seconds, until they are revoked."""
+    """Hands out tokens that are said to last so many seconds, and work until they are revoked."""
 
     def __init__(self, seconds=3600):
         self.seconds, self.issued, self._ends, self._lock = seconds, [], {}, threading.Lock()
@@ -34,7 +34,7 @@ class Tokens:
     def keys(self, _call=None):
         """As Pod Identity answers."""
         token = self.issue()
-        end = datetime.fromtimestamp(self._ends[token], UTC).isoformat()
+        end = datetime.fromtimestamp(self._ends[token], timezone.utc).isoformat()
         keys = {"AccessKeyId": "ASIAMADEUP", "SecretAccessKey": "made-up/secret+key"}
         return {**keys, "Token": token, "Expiration": end}
 
@@ -43,7 +43,7 @@ class Tokens:
 
     def admits(self, call):
         bearer = call.headers.get("authorization", "").removeprefix("Bearer ")
-        return time.time() < self._ends.get(call.headers.get("x-amz-security-token", bearer), 0)
+        return call.headers.get("x-amz-security-token", bearer) in self._ends
 
 
 def variables_for(cloud, tokens, http):

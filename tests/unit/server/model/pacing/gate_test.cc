@@ -30,6 +30,18 @@ TEST(Gate, ServesASmallRequestBeforeALargeOnesBacklog) {
   EXPECT_EQ(order, "sLLL");
 }
 
+TEST(Gate, StartsWithOneCallAtATimeUnlessTheModelIsDedicated) {
+  for (const bool dedicated : {false, true}) {
+    Gate gate(absl::UnixEpoch);
+    gate.SetCaps({.max_calls = 4, .dedicated = dedicated});
+    Gate::Flow flow;
+    int entered = 0;
+    // A call that is not let in at the first try gives up.
+    while (gate.Enter(flow, 100, [tries = 0]() mutable { return ++tries > 1; })) ++entered;
+    EXPECT_EQ(entered, dedicated ? 4 : 1);
+  }
+}
+
 TEST(Gate, MeasuresSilenceAcrossCallsThatGiveUp) {
   absl::Time now = absl::UnixEpoch();
   Gate gate([&] { return now; });
