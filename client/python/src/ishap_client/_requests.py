@@ -127,7 +127,7 @@ def _fill(message: Any, values: Mapping[str, Any]) -> None:
             continue
         if enum := fields[key].enum_type:
             prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
-            words = {item.name.removeprefix(prefix).lower(): item for item in enum.values[1:]}
+            words = {item.name.removeprefix(prefix).lower(): item for item in list(enum.values)[1:]}
             if value not in words:
                 raise ValueError(f"{key} is {value!r}, but must be one of {', '.join(words)}")
             setattr(message, key, words[value].number)

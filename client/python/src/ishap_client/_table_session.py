@@ -26,7 +26,11 @@ def _input_of(column: Any) -> str:
 
 
 def _with_empty_texts(
-    background: Any, columns: _tables.Columns, given: _tables.Columns, lacking: Sequence[str]
+    background: Any,
+    columns: _tables.Columns,
+    instances: Any,
+    given: _tables.Columns,
+    lacking: Sequence[str],
 ) -> Any:
     """With these columns too, in the order of the instances."""
     empty = [""] * _tables.row_count(columns)
@@ -37,6 +41,11 @@ def _with_empty_texts(
     own = dict(zip(columns, library.split(background)[1], strict=True))
     like = next(iter(own.values()))
     own |= {name: library.texts(empty, like) for name in lacking}
+    if type(_frames.library_of(instances)) is type(library):
+        # A library may have several types for text, and the model should get the instances' own.
+        for name, column in zip(given, library.split(instances)[1], strict=True):
+            if name in lacking and not library.is_category(column):
+                own[name] = library.make(empty, column)
     names = [name for name in order if name in own]
     return library.join(names, [own[name] for name in names], background)
 
@@ -111,7 +120,9 @@ class TableSession(Session):
         if not has_background:
             background, columns = instances, given
         elif lacking := [name for name in texts if name in given and name not in columns]:
-            background = _with_empty_texts(_frames.settled(background), columns, given, lacking)
+            background = _with_empty_texts(
+                _frames.settled(background), columns, _frames.settled(instances), given, lacking
+            )
             columns = _tables.columns_of(background)
         names = list(columns)
         matched = _match(names, given)
