@@ -1,15 +1,18 @@
-# Any Debian 12 image will do for building.
-ARG BASE=debian:12-slim
+# A Debian image with micromamba, mamba or conda. The image takes its glibc from there, and all other
+# libraries from environment.yml.
+ARG BASE=mambaorg/micromamba:debian13-slim
 
 # hadolint ignore=DL3006
 FROM ${BASE} AS build
+# hadolint ignore=DL3002
+USER 0
 WORKDIR /source
-COPY scripts/install-packages scripts/packages.txt scripts/
-RUN scripts/install-packages build
+COPY environment.yml ./
+COPY scripts/conda-env scripts/
+RUN scripts/conda-env toolchain environment.yml
 COPY . .
-RUN cmake -S . -B build -G Ninja -DISHAP_BUILD_EXAMPLES=OFF -DISHAP_BUILD_TESTS=OFF \
-    && ninja -C build -j "$(nproc)" ishap ishap-server \
-    && scripts/image-root build/bin /image
+RUN scripts/build ishap ishap-server \
+    && build/conda/toolchain/bin/python client/packaging/image_root.py build/bin /image
 
 FROM scratch
 COPY --from=build /image /

@@ -1,7 +1,7 @@
 include(CMakePackageConfigHelpers)
 
 add_library(ishap_client STATIC library/client.cc library/tables.cc)
-set_target_properties(ishap_client PROPERTIES UNITY_BUILD ${ISHAP_UNITY})
+set_target_properties(ishap_client PROPERTIES UNITY_BUILD ${unity_build})
 ishap_cold(ishap_client)
 target_include_directories(ishap_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_compile_features(ishap_client PUBLIC cxx_std_17)

@@ -7,5 +7,6 @@ protobuf_generate(TARGET ishap-demo-model PROTOS demo_model/inference.proto IMPO
 ishap_add_grpc_stubs(ishap-demo-model ${CMAKE_CURRENT_SOURCE_DIR} demo_model/inference)
 target_link_libraries(ishap-demo-model PRIVATE ishap_model gRPC::grpc++ absl::flags_parse ${XGBOOST_LIBRARY})
 
-add_executable(explain-one cpp/explain_one.cc)
+# A test builds this as a project of its own. It is here for the linter.
+add_executable(explain-one EXCLUDE_FROM_ALL cpp/explain_one.cc)
 target_link_libraries(explain-one PRIVATE ishap_client)

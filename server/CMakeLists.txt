@@ -2,23 +2,23 @@ find_package(CURL REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
 find_package(spdlog CONFIG REQUIRED)
-find_package(yaml-cpp CONFIG REQUIRED)
 find_package(ZLIB REQUIRED)
-find_library(UNISTRING unistring REQUIRED)
-pkg_check_modules(stb REQUIRED IMPORTED_TARGET stb)
+find_package(ICU REQUIRED COMPONENTS uc)
+pkg_check_modules(turbojpeg REQUIRED IMPORTED_TARGET libturbojpeg)
+pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-cpp)
 
 ishap_library(ishap_tables FOLDERS tables USES ishap_base ishap_proto absl::flat_hash_map absl::flat_hash_set)
-target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB Eigen3::Eigen ${UNISTRING})
+target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB Eigen3::Eigen ICU::uc)
 
 ishap_library(ishap_model FOLDERS model model/auth model/hosted model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
 target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl OpenSSL::Crypto nlohmann_json::nlohmann_json)
 target_compile_options(ishap_model PRIVATE -fopenmp-simd)
 
 ishap_library(ishap_engine FOLDERS request split engine engine/preflight USES ishap_model)
-target_link_libraries(ishap_engine PRIVATE ${UNISTRING} PkgConfig::stb)
+target_link_libraries(ishap_engine PRIVATE ICU::uc PkgConfig::turbojpeg)
 
 ishap_library(ishap_config FOLDERS config USES ishap_engine)
-target_link_libraries(ishap_config PRIVATE yaml-cpp)
+target_link_libraries(ishap_config PRIVATE PkgConfig::yaml)
 ishap_cold(ishap_config)
 
 ishap_library(ishap_service FOLDERS service service/admission service/grpc service/http service/http/server service/telemetry
@@ -26,7 +26,7 @@ ishap_library(ishap_service FOLDERS service service/admission service/grpc servi
 target_compile_definitions(ishap_service PRIVATE ISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(
   ishap_service PRIVATE ishap_stubs gRPC::grpc++_reflection prometheus-cpp::core spdlog::spdlog
-                        Boost::headers ZLIB::ZLIB OpenSSL::SSL CLI11::CLI11 absl::random_random)
+                        ZLIB::ZLIB OpenSSL::SSL CLI11::CLI11 absl::random_random)
 ishap_cold(ishap_service)
 
 add_executable(ishap-server main.cc)

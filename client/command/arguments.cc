@@ -37,8 +37,20 @@ void AddParameter(v1::Binding& binding, absl::string_view key, const std::string
   }
 }
 
-Words WordsOfCommand(const std::string& line) {
-  Words words = CLI::detail::split_up(line);
+// A word that starts with a quote runs to the next such quote that follows no backslash.
+Words WordsOfCommand(absl::string_view line) {
+  Words words;
+  while (!(line = absl::StripLeadingAsciiWhitespace(line)).empty()) {
+    std::string& word = words.emplace_back();
+    const std::string quote(line.substr(0, absl::StrContains("'\"`", line[0]) ? 1 : 0));
+    line.remove_prefix(quote.size());
+    while (!line.empty() &&
+           !(quote.empty() ? absl::ascii_isspace(line[0]) : absl::ConsumePrefix(&line, quote))) {
+      if (!quote.empty() && absl::StartsWith(line, "\\" + quote)) line.remove_prefix(1);
+      word += line[0];
+      line.remove_prefix(1);
+    }
+  }
   if (words.empty()) throw CLI::ValidationError("--token-command", "it is empty");
   return words;
 }
@@ -148,10 +160,7 @@ void AddModel(CLI::App& app, Arguments& to) {
 void AddServer(CLI::App& app, Arguments& to) {
   Section flags(app, "Where the work is done (in this process by default)");
   CLI::Option* server = flags.Text("--server", to.server, "HOST:PORT", "Call this ishap-server");
-  flags
-      .Switch(
-          "--server-tls", [&] { to.client.tls = true; }, "Use TLS to it")
-      ->needs(server);
+  flags.Switch("--server-tls", [&] { to.client.tls = true; }, "Use TLS to it")->needs(server);
   flags.Text("--server-ca", to.client.ca_file, "FILE", "Use TLS, with these PEM roots")
       ->needs(server);
   flags.Text("--server-cert", to.client.cert_file, "FILE", "Use TLS, with this client certificate")

@@ -17,7 +17,7 @@ std::atomic<bool> interrupted = false;
 // The first signal ends the request in good order, since some model servers suffer when a caller
 // vanishes in mid-call. A second one ends the program.
 void CatchInterrupts() {
-  struct sigaction action {};
+  struct sigaction action{};
   action.sa_handler = [](int /*signal*/) { interrupted = true; };
   action.sa_flags = SA_RESETHAND | SA_RESTART;
   sigaction(SIGINT, &action, nullptr);

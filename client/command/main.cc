@@ -1,11 +1,9 @@
-#include <google/protobuf/stubs/logging.h>
-#include <grpc/support/log.h>
-
 #include <csignal>
 
 #include "absl/synchronization/mutex.h"
 #include "client/command/commands.h"
 #include "client/command/console.h"
+#include "server/library_versions.h"
 
 namespace ishap::command {
 namespace {
@@ -32,9 +30,8 @@ int main(int argc, char** argv) {
   // Debian's Abseil would abort on a false alarm from gRPC's locks.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // What the libraries would log reaches the user as an error anyway.
-  google::protobuf::SetLogHandler(nullptr);
   if (std::getenv("GRPC_VERBOSITY") == nullptr)
-    gpr_set_log_function([](gpr_log_func_args* /*entry*/) {});
+    ishap::RedirectLibraryLogs([](bool /*is_error*/, const std::string& /*message*/) {});
   // A closed pipe should end the request in good order.
   std::signal(SIGPIPE, SIG_IGN);
 

@@ -76,7 +76,7 @@ class Section {
   }
 
   template <typename Enum>
-  requires std::is_enum_v<Enum>
+    requires std::is_enum_v<Enum>
   static Enum Parse(const std::string& name, const std::string& word) {
     const auto& type = *google::protobuf::GetEnumDescriptor<Enum>();
     if (const auto* value = tables::FindEnumValue(type, word))

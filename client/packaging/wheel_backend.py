@@ -1,84 +1,72 @@
-"""Builds the Python client with the engine's programs and their libraries inside (PEP 517)."""
+"""Builds the Python client with the engine's programs inside (PEP 517).
 
-import os
+With conda, the wheel holds their libraries too, and runs on any Linux with glibc 2.28 or later.
+Without it, the programs load the system's libraries, so the wheel is only for such a system.
+"""
+
+import platform
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import licences
+import libraries
+from libraries import PROGRAMS, ROOT, output
 
-ROOT = Path(__file__).resolve().parents[2]
-PROGRAMS = ("ishap", "ishap-server")
-
-
-def _run(*command: object, folder: Path = ROOT) -> None:
-    subprocess.run([str(word) for word in command], cwd=folder, check=True)
-
-
-def _require_packages() -> None:
-    if not shutil.which("dpkg-query"):
-        return  # not Debian, so CMake will name what it lacks
-    asking = [str(ROOT / "scripts/install-packages"), "--list", "build"]
-    if missing := subprocess.run(asking, capture_output=True, text=True, check=True).stdout.strip():
-        sys.exit(f"Building ishap needs Debian packages. Run: sudo apt-get install {missing}")
+_ABOUT_LICENCES = """\
+The programs in this wheel contain or load code of the conda-forge packages in sbom.cdx.json.
+Each one's terms are in the folder of its name. Each one's recipe, which names its source, is in its
+feedstock at conda-forge. The shared libraries, including those under the LGPL, are separate files
+in ishap_client/_lib, which you may replace.
+"""
 
 
-def _compile() -> Path:
-    folder = ROOT / "build"
-    if not (folder / "CMakeCache.txt").exists():
-        _run(
-            "cmake",
-            "-B",
-            folder,
-            "-G",
-            "Ninja",
-            "-DISHAP_BUILD_EXAMPLES=OFF",
-            "-DISHAP_BUILD_TESTS=OFF",
-        )
-    _run("ninja", "-C", folder, "-j", len(os.sched_getaffinity(0)), *PROGRAMS)
-    return folder / "bin"
+def _compile() -> list[Path]:
+    # pip should not install system packages, so the build only names those that are missing.
+    output("env", "ISHAP_INSTALL=no", ROOT / "scripts/build", *PROGRAMS)
+    return [ROOT / "build/bin" / name for name in PROGRAMS]
+
+
+def _add_engine(project: Path) -> str:
+    """Returns the wheel's platform tag."""
+    programs = _compile()
+    copies = [libraries.copy_binary(each, project / "src/ishap_client/_bin") for each in programs]
+    bundled, _ = libraries.loaded_by(programs)
+    if not bundled:
+        return f"linux_{platform.machine()}"
+
+    for library in bundled:
+        libraries.copy_binary(library, project / "src/ishap_client/_lib")
+    output("patchelf", "--force-rpath", "--set-rpath", "$ORIGIN/../_lib", *copies)
+    packages = libraries.conda_packages(bundled)
+    libraries.write_licences(packages, project / "bundled")
+    (project / "bundled/README").write_text(_ABOUT_LICENCES)
+    (project / "bundled/sbom.cdx.json").write_text(libraries.bill_of_materials(packages))
+    return f"manylinux_2_28_{platform.machine()}"
 
 
 def build_wheel(
     wheel_directory: str, config_settings: object = None, metadata_directory: object = None
 ) -> str:
-    _require_packages()
-    programs = _compile()
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
-        source = shutil.copytree(
-            ROOT / "client/python",
-            work / "source",
-            ignore=shutil.ignore_patterns("build", "*.egg-info"),
-        )
-        (inside := source / "src/ishap_client/_bin").mkdir()
-        for program in PROGRAMS:
-            _run("strip", "-o", inside / program, programs / program)
-        licences.collect([programs / program for program in PROGRAMS], source / "bundled")
-        settings = (source / "pyproject.toml").read_text()
-        settings = settings.replace(
-            "[project]\n", '[project]\nlicense-files = ["LICENSE", "bundled/**/*"]\n'
-        )
+        ignored = shutil.ignore_patterns("build", "*.egg-info")
+        project = shutil.copytree(ROOT / "client/python", work / "project", ignore=ignored)
+        tag = _add_engine(project)
+        settings = (project / "pyproject.toml").read_text()
+        if (project / "bundled").exists():
+            licences = 'license-files = ["LICENSE", "bundled/**/*"]'
+            settings = settings.replace("[project]\n", f"[project]\n{licences}\n")
         commands = "".join(f'{name} = "ishap_client._programs:run_bundled"\n' for name in PROGRAMS)
-        (source / "pyproject.toml").write_text(f"{settings}\n[project.scripts]\n{commands}")
-        # A package with programs belongs among the platform's, where auditwheel looks for them.
-        (source / "setup.py").write_text(
+        (project / "pyproject.toml").write_text(f"{settings}\n[project.scripts]\n{commands}")
+        # This puts the package among the platform's, and not among the pure Python ones.
+        (project / "setup.py").write_text(
             "import setuptools\nsetuptools.setup(has_ext_modules=lambda: True)\n"
         )
-        _run(
-            sys.executable,
-            "-c",
-            f"from setuptools import build_meta; build_meta.build_wheel({name!r})",
-            folder=source,
-        )
+        build = f"from setuptools import build_meta; build_meta.build_wheel({name!r})"
+        output(sys.executable, "-c", build, folder=project)
         # No Python interface is compiled in, so one wheel serves every version.
-        tags = ("--python-tag", "py3", "--abi-tag", "none", "--remove")
-        _run(sys.executable, "-m", "wheel", "tags", *tags, *work.glob("*.whl"))
-        _run(
-            sys.executable, "-m", "auditwheel", "repair", "-w", work / "whole", *work.glob("*.whl")
-        )
-        (wheel,) = (work / "whole").glob("*.whl")
-        shutil.copy(wheel, wheel_directory)
-        return wheel.name
+        tags = ("--python-tag", "py3", "--abi-tag", "none", "--platform-tag", tag)
+        wheel = output(sys.executable, "-m", "wheel", "tags", *tags, *work.glob("*.whl")).strip()
+        shutil.copy(work / wheel, wheel_directory)
+        return wheel

@@ -23,7 +23,7 @@ absl::Status ToMessage(const Json& json, google::protobuf::Message& message) {
   google::protobuf::util::JsonParseOptions options;
   options.ignore_unknown_fields = true;
   const auto status = google::protobuf::util::JsonStringToMessage(json.dump(), &message, options);
-  return status.ok() ? absl::OkStatus() : Invalid(text::Printable(status.message().ToString()));
+  return status.ok() ? absl::OkStatus() : Invalid(text::Printable(std::string(status.message())));
 }
 
 bool FitsItsFeatures(const v1::SplitColumn& column) {

@@ -96,7 +96,7 @@ class Coding {
     }
   }
 
-  const Level& Nearest(double target, double Level::*field) const {
+  const Level& Nearest(double target, double Level::* field) const {
     const auto above = std::ranges::lower_bound(levels_, target, {}, field);
     if (above == levels_.begin()) return *above;
     const Level& below = *std::prev(above);

@@ -17,8 +17,7 @@ constexpr double kInfidelityOfAPair = 16;
 
 template <typename Visit>
 void ForEachMix(MixedRow& mixed, const FeatureSet& features, Visit visit) {
-  ForEachSubset(
-      features.size(), [&](size_t k) { mixed.Flip(features[k]); }, visit);
+  ForEachSubset(features.size(), [&](size_t k) { mixed.Flip(features[k]); }, visit);
 }
 
 // Labels in which each is at most one above all before it are the partitions, each once.

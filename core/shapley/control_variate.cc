@@ -68,10 +68,10 @@ ControlVariate::ControlVariate(const Evaluator& evaluator, const Partition& part
     for (const int feature : part) {
       for (const int column : baseline.schema.features[feature]) line.columns.push_back(column);
     }
-    const MatrixXd own = x(Eigen::all, line.columns);
-    line.slopes = ShrunkSlopes(own, y(Eigen::all, part));
+    const MatrixXd own = x(Eigen::indexing::all, line.columns);
+    line.slopes = ShrunkSlopes(own, y(Eigen::indexing::all, part));
     means_(part) -= RowVectorXd(sample_offsets(line.columns)).lazyProduct(line.slopes);
-    y(Eigen::all, part) -= own.lazyProduct(line.slopes);
+    y(Eigen::indexing::all, part) -= own.lazyProduct(line.slopes);
     lines_.push_back(std::move(line));
   }
 

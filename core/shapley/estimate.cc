@@ -183,7 +183,7 @@ double Estimate::least_error() const {
 }
 
 Estimate::Sum Estimate::OfPart(const FeatureSet& part) const {
-  return {values_(part).sum(), terms_(Eigen::all, part).rowwise().sum(),
+  return {values_(part).sum(), terms_(Eigen::indexing::all, part).rowwise().sum(),
           evaluator_.CanMatter(part) ? 1 : 0};
 }
 

@@ -90,8 +90,7 @@ void RowGame::AskCoalitions(MixedRow& mixed) {
           [&](uint32_t subset) { inside_[k][others << part.size() | subset] = mixed.Ask(); });
     }
   };
-  ForEachSubset(
-      members_.size(), [&](size_t k) { mixed.Flip(members_[k]); }, visit);
+  ForEachSubset(members_.size(), [&](size_t k) { mixed.Flip(members_[k]); }, visit);
 }
 
 void RowGame::AskWalks(MixedRow& mixed, int64_t walks, Random& random) {

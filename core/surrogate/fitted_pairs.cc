@@ -61,15 +61,13 @@ class PairReader {
     ArrayXd prior_of_means = ArrayXd::Zero(count);
     ArrayXd prior_of_peaks(count);
     for (const Blend& blend : blends_) {
-      AddCovariances(
-          blend, pairs, [&](Index /*k*/) { return blend.weight; }, of_means);
+      AddCovariances(blend, pairs, [&](Index /*k*/) { return blend.weight; }, of_means);
       for (const Blend& other : blends_)
         prior_of_means += blend.weight * other.weight * PriorBetween(blend, other, pairs);
     }
     for (int context = 0; context < std::ssize(contexts_); ++context) {
       const Blend& blend = contexts_[context];
-      AddCovariances(
-          blend, pairs, [&](Index k) { return peaks[k] == context ? 1 : 0; }, of_peaks);
+      AddCovariances(blend, pairs, [&](Index k) { return peaks[k] == context ? 1 : 0; }, of_peaks);
       const ArrayXd prior = PriorBetween(blend, blend, pairs);
       for (Index k = 0; k < count; ++k) {
         if (peaks[k] == context) prior_of_peaks[k] = prior[k];

@@ -36,7 +36,7 @@ class PartReader {
     std::ranges::stable_sort(order, std::greater(), [&](int k) { return std::abs(unordered[k]); });
     Partition parts;
     for (const int k : order) parts.push_back(grouping.parts[k]);
-    by_row.leftCols(count) = by_row(Eigen::all, order).eval();
+    by_row.leftCols(count) = by_row(Eigen::indexing::all, order).eval();
 
     const VectorXd values = by_row.transpose() * shares_;
     const ArrayXd variances =

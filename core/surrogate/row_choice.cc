@@ -119,7 +119,7 @@ absl::StatusOr<MixedRows> ChooseRows(const Fit& fit, const Partition& parts,
     covariances.noalias() -= factor * learned;
     variances -= factor.array().square();
   }
-  return MixedRows(candidates(chosen, Eigen::all));
+  return MixedRows(candidates(chosen, Eigen::indexing::all));
 }
 
 }  // namespace ishap::core

@@ -46,7 +46,7 @@ std::vector<Block> MakeBlocks(const MixedRows& rows, const VectorXd& answers) {
   for (Index k = 0; k < count; ++k) {
     const std::vector<int> chosen(order.begin() + k * rows.rows() / count,
                                   order.begin() + (k + 1) * rows.rows() / count);
-    Block block{rows(chosen, Eigen::all), answers(chosen)};
+    Block block{rows(chosen, Eigen::indexing::all), answers(chosen)};
     // Equal answers are likeliest under a scale of 0, whatever the parameters.
     if (block.answers.maxCoeff() > block.answers.minCoeff()) blocks.push_back(std::move(block));
   }

@@ -24,7 +24,7 @@ std::pair<std::vector<int>, ArrayXXd> RoughValues(const ProductGames& games,
     if (k == rows.cols()) own.push_back(row);
   }
   if (own.empty()) return {own, ArrayXXd(0, games.column_count())};
-  const MixedRows chosen = rows(own, Eigen::all);
+  const MixedRows chosen = rows(own, Eigen::indexing::all);
   return {own, games.Values({LookUp(to_row, chosen), LookUp(to_instance, chosen)})};
 }
 
@@ -48,7 +48,7 @@ void ForEachPiece(const Kernel& kernel, const ProductGames& games, const MixedRo
       }
       const auto [own, rough] =
           RoughValues(games, some, to_row.rough_factors, to_instance.rough_factors);
-      piece(own, Eigen::all) += kernel.rough() * rough;
+      piece(own, Eigen::indexing::all) += kernel.rough() * rough;
       visit(row, first, piece);
     }
   }
@@ -140,7 +140,7 @@ ArrayXd UnknownWeights(const RowSpace& space, const ProductGames& games, const M
   for (int row = 0; row < space.instance(); ++row) {
     const auto [own, rough] =
         RoughValues(games, known, level.LikenessTo(row).rough_factors, to_instance);
-    weights(own, Eigen::all) += space.sample().weights[row] * rough;
+    weights(own, Eigen::indexing::all) += space.sample().weights[row] * rough;
   }
   const ArrayXd of_known = WithRests(games, weights).colwise().squaredNorm();
   return (VariancesUnder(RoughFactors, level, games, control) - of_known).max(0);

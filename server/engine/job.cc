@@ -72,7 +72,7 @@ absl::Status MatchTables(const v1::Table& background, const v1::Table& instances
                request::MatchColumns(background, needed, "background",
                                      ListsColumns(named) ? "the named model's" : "the instances'",
                                      Ignored(named)));
-  for (size_t next = 0; std::string & name : names) {
+  for (size_t next = 0; std::string& name : names) {
     job.tables.background.push_back(absent.Find(name) < 0 ? found[next++] : nullptr);
     if (job.tables.background.back() != nullptr) name = job.tables.background.back()->name();
   }

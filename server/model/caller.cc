@@ -131,8 +131,7 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
   // Before the turn, or the wait for a token would count as the model's time.
   ISHAP_RETURN_IF_ERROR(CurrentSecret().status());
   const absl::Time arrival = absl::Now();
-  const auto turn = gate_->Enter(
-      flow_, rows, [&] { return stopped(); }, pace);
+  const auto turn = gate_->Enter(flow_, rows, [&] { return stopped(); }, pace);
   if (!turn) return absl::CancelledError("the request has ended");
   const absl::Time start = absl::Now();
   absl::Time cancel_at = absl::InfiniteFuture();

@@ -4,6 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_replace.h"
+#include "server/service/grpc/version.h"
 
 namespace ishap::service {
 namespace {
@@ -16,7 +17,7 @@ constexpr int64_t kDefaultRequestMb = 128;
 class Flags {
  public:
   explicit Flags(const Resources& resources) : resources_(resources) {
-    app_.set_version_flag("--version", ISHAP_VERSION);
+    app_.set_version_flag("--version", ISHAP_VERSION "\ngRPC " + GrpcVersion());
     app_.footer("Every flag can also be given as the environment variable in parentheses.");
     settings_.admission.max_concurrent = std::max(4, 2 * resources.cpus);
     settings_.engine.instance_threads = std::min(4 * resources.cpus, 16);

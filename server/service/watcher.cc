@@ -49,7 +49,7 @@ std::string Watcher::Fingerprint() const {
   std::string fingerprint;
   const auto catalog = engine_.catalog();
   for (const std::string& path : catalog->files) {
-    struct stat file {};
+    struct stat file{};
     stat(path.c_str(), &file);
     absl::StrAppend(&fingerprint, file.st_ino, ":", file.st_size, ":", file.st_ctim.tv_sec, ".",
                     file.st_ctim.tv_nsec, " ");

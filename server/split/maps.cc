@@ -1,10 +1,10 @@
 #include "server/split/maps.h"
 
-#include <stb_image_resize.h>
-#include <stb_image_write.h>
+#include <turbojpeg.h>
 
 #include <cmath>
 #include <map>
+#include <memory>
 
 namespace ishap::split {
 namespace {
@@ -42,35 +42,48 @@ bool AddBoxes(const Segments& segments, v1::Map& map) {
   return map.boxes_size() <= kMostBoxes;
 }
 
-// A model may take its pixels on any scale, so the darkest is black and the brightest white.
-std::string JpegOf(const Grid& grid, std::span<const double> cells) {
-  const int colours = grid.channels.size() < 3 ? 1 : 3;
-  std::vector<float> pixels;
-  for (int k = 0; k < grid.rows * grid.columns * colours; ++k) {
-    const int pixel = k / colours;
-    const auto value = static_cast<float>(
-        cells[grid.CellAt(pixel / grid.columns, pixel % grid.columns, grid.channels[k % colours])]);
-    pixels.push_back(std::isfinite(value) ? value : 0);
+// Each new pixel is the mean of those that it covers.
+std::vector<double> ShrunkPixels(const Grid& grid, std::span<const double> cells, int width,
+                                 int height, int colours) {
+  std::vector<double> means(static_cast<size_t>(width) * height * colours);
+  std::vector<int> counts(means.size());
+  for (int row = 0; row < grid.rows; ++row) {
+    for (int column = 0; column < grid.columns; ++column) {
+      const int64_t pixel =
+          int64_t{row} * height / grid.rows * width + int64_t{column} * width / grid.columns;
+      for (int colour = 0; colour < colours; ++colour) {
+        const double value = cells[grid.CellAt(row, column, grid.channels[colour])];
+        const int64_t at = pixel * colours + colour;
+        means[at] = std::lerp(means[at], std::isfinite(value) ? value : 0, 1.0 / ++counts[at]);
+      }
+    }
   }
-  const auto [low, high] = std::ranges::minmax(pixels);
-  for (float& pixel : pixels)
-    pixel = static_cast<float>(high > low ? (0.0 + pixel - low) / (0.0 + high - low) : 0.5);
+  return means;
+}
+
+std::string JpegOf(const Grid& grid, std::span<const double> cells) {
+  const bool is_grey = grid.channels.size() < 3;
   const double scale = std::min(1.0, 1.0 * kMostMapSide / std::max(grid.rows, grid.columns));
   const int width = std::max(1, static_cast<int>(grid.columns * scale));
   const int height = std::max(1, static_cast<int>(grid.rows * scale));
-  if (scale < 1) {
-    std::vector<float> small(static_cast<size_t>(width) * height * colours);
-    stbir_resize_float(pixels.data(), grid.columns, grid.rows, 0, small.data(), width, height, 0,
-                       colours);
-    pixels = std::move(small);
-  }
+  const std::vector<double> pixels = ShrunkPixels(grid, cells, width, height, is_grey ? 1 : 3);
+  // A model may take its pixels on any scale, so the darkest is black and the brightest white.
+  // Halves cannot overflow when they are subtracted.
+  const auto [low, high] = std::ranges::minmax(pixels);
+  const double range = high / 2 - low / 2;
   std::vector<uint8_t> bytes;
-  for (const float pixel : pixels) bytes.push_back(std::lround(255 * std::clamp(pixel, 0.F, 1.F)));
-  std::string jpeg;
-  const auto append = [](void* to, void* data, int size) {
-    static_cast<std::string*>(to)->append(static_cast<const char*>(data), size);
-  };
-  stbi_write_jpg_to_func(append, &jpeg, width, height, colours, bytes.data(), kJpegQuality);
+  for (const double pixel : pixels)
+    bytes.push_back(std::lround(255 * (range > 0 ? (pixel / 2 - low / 2) / range : 0.5)));
+
+  const int sampling = is_grey ? TJSAMP_GRAY : TJSAMP_420;
+  auto size = tjBufSize(width, height, sampling);
+  std::string jpeg(size, 0);
+  auto* buffer = reinterpret_cast<unsigned char*>(jpeg.data());
+  const std::unique_ptr<void, int (*)(tjhandle)> encoder(tjInitCompress(), tjDestroy);
+  const int failed =
+      tjCompress2(encoder.get(), bytes.data(), width, 0, height, is_grey ? TJPF_GRAY : TJPF_RGB,
+                  &buffer, &size, sampling, kJpegQuality, TJFLAG_NOREALLOC);
+  jpeg.resize(failed != 0 ? 0 : size);
   return jpeg;
 }
 

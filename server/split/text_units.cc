@@ -1,18 +1,20 @@
 #include "server/split/text_units.h"
 
-#include <unictype.h>
-#include <uniwbrk.h>
+#include <unicode/rbbi.h>
+#include <unicode/uchar.h>
 
 #include <algorithm>
 #include <array>
+#include <memory>
 
+#include "absl/strings/ascii.h"
 #include "core/base/text/unicode.h"
 
 namespace ishap::split {
 namespace {
 
 // Takes the first character off the text. After its end, there are zeros.
-ucs4_t TakeCharacter(std::string_view& text) {
+UChar32 TakeCharacter(std::string_view& text) {
   int32_t code = 0;
   if (text.empty()) return 0;
   const ptrdiff_t length = text::FirstCharacter(text, code);
@@ -20,7 +22,7 @@ ucs4_t TakeCharacter(std::string_view& text) {
   return length < 1 ? 0xfffd : code;
 }
 
-ucs4_t Peek(std::string_view text) { return TakeCharacter(text); }
+UChar32 Peek(std::string_view text) { return TakeCharacter(text); }
 
 template <typename Predicate>
 bool HasCharacter(std::string_view text, Predicate holds) {
@@ -35,19 +37,18 @@ void SkipWhile(std::string_view& text, Predicate holds) {
   while (!text.empty() && holds(Peek(text))) TakeCharacter(text);
 }
 
-bool IsLetter(ucs4_t c) { return uc_is_general_category_withtable(c, UC_CATEGORY_MASK_L); }
-bool IsWordlike(ucs4_t c) {
-  return uc_is_general_category_withtable(
-             c, UC_CATEGORY_MASK_L | UC_CATEGORY_MASK_N | UC_CATEGORY_MASK_So) ||
-         uc_is_property_extended_pictographic(c);
+bool IsLetter(UChar32 c) { return u_isalpha(c) != 0; }
+bool IsWordlike(UChar32 c) {
+  return (U_GET_GC_MASK(c) & (U_GC_L_MASK | U_GC_N_MASK | U_GC_SO_MASK)) != 0 ||
+         u_hasBinaryProperty(c, UCHAR_EXTENDED_PICTOGRAPHIC) != 0;
 }
-bool IsLineEnd(ucs4_t c) {
+bool EndsSentence(UChar32 c) { return u_hasBinaryProperty(c, UCHAR_S_TERM) != 0; }
+bool IsLineEnd(UChar32 c) {
   return c == '\n' || c == '\r' || c == 0x85 || c == 0x2028 || c == 0x2029;
 }
-bool IsBlank(ucs4_t c) { return uc_is_property_white_space(c) && !IsLineEnd(c); }
-bool IsCloser(ucs4_t c) {
-  return c == '"' || c == '\'' ||
-         uc_is_general_category_withtable(c, UC_CATEGORY_MASK_Pe | UC_CATEGORY_MASK_Pf);
+bool IsBlank(UChar32 c) { return u_isUWhiteSpace(c) != 0 && !IsLineEnd(c); }
+bool IsCloser(UChar32 c) {
+  return c == '"' || c == '\'' || (U_GET_GC_MASK(c) & (U_GC_PE_MASK | U_GC_PF_MASK)) != 0;
 }
 
 void AddTrimmed(std::string_view text, size_t start, size_t end, std::vector<Range>& units) {
@@ -71,11 +72,11 @@ bool EndsInTitle(std::string_view before) {
 // Rules SB6 to SB8 of UAX #29, for the full stop between these two. Text that is all in lower case
 // says nothing by the case of its next letter.
 bool IsInsideSentence(std::string_view before, std::string_view after, bool has_capitals) {
-  if (IsLetter(Peek(after)) || uc_is_digit(Peek(after)) || EndsInTitle(before)) return true;
-  SkipWhile(after, [](ucs4_t c) {
-    return !IsLetter(c) && !IsLineEnd(c) && !uc_is_property_sentence_terminal(c);
-  });
-  return has_capitals && uc_is_lower(Peek(after));
+  if (IsLetter(Peek(after)) || absl::ascii_isdigit(after.empty() ? 0 : after[0]) ||
+      EndsInTitle(before))
+    return true;
+  SkipWhile(after, [](UChar32 c) { return !IsLetter(c) && !IsLineEnd(c) && !EndsSentence(c); });
+  return has_capitals && u_islower(Peek(after)) != 0;
 }
 
 bool EndsInSpace(const std::string& text) {
@@ -92,15 +93,51 @@ void AppendAfterDeletion(std::string_view gap, bool is_last, std::string& out) {
   out += gap;
 }
 
+// Where each segment ends. These are the default rules of UAX #29. ICU's own also join Chinese,
+// Japanese and Thai characters by a dictionary, which would change what the features are.
+std::vector<int> WordBoundaries(std::string_view text) {
+  static constexpr std::u16string_view kRules =
+      uR"(
+    !!chain;
+    $Mark = [\p{WB=Extend} \p{WB=Format} \p{WB=ZWJ}];
+    $Letter = [\p{WB=ALetter} \p{WB=Hebrew_Letter}];
+    $Hebrew = [\p{WB=Hebrew_Letter}];
+    $Digit = [\p{WB=Numeric}];
+    $Katakana = [\p{WB=Katakana}];
+    $Connector = [\p{WB=ExtendNumLet}];
+    $Anywhere = [\p{WB=MidNumLet} \p{WB=Single_Quote}];
+    $Flag = [\p{WB=Regional_Indicator}];
+    [^ \p{WB=CR} \p{WB=LF} \p{WB=Newline}] $Mark*;
+    [\p{WB=ZWJ}] [\p{Extended_Pictographic}];
+    [\p{WB=WSegSpace}] [\p{WB=WSegSpace}];
+    [$Letter $Digit $Connector] $Mark* [$Letter $Digit $Connector];
+    [$Katakana $Connector] $Mark* [$Katakana $Connector];
+    $Letter $Mark* [\p{WB=MidLetter} $Anywhere] $Mark* $Letter;
+    $Digit $Mark* [\p{WB=MidNum} $Anywhere] $Mark* $Digit;
+    $Hebrew $Mark* [\p{WB=Single_Quote}];
+    $Hebrew $Mark* [\p{WB=Double_Quote}] $Mark* $Hebrew;
+    ^$Flag $Mark* $Flag;
+  )";
+  UErrorCode status = U_ZERO_ERROR;
+  UParseError place;
+  static const icu::RuleBasedBreakIterator kCompiled(
+      icu::UnicodeString(kRules.data(), kRules.size()), place, status);
+  const std::unique_ptr<icu::BreakIterator> breaks(kCompiled.clone());
+  const icu::LocalUTextPointer bytes(
+      utext_openUTF8(nullptr, text.data(), std::ssize(text), &status));
+  breaks->setText(bytes.getAlias(), status);
+  std::vector<int> ends;
+  while (breaks->next() != icu::BreakIterator::DONE) ends.push_back(breaks->current());
+  return ends;
+}
+
 }  // namespace
 
 std::vector<Range> Words(std::string_view text) {
-  std::vector<char> starts(text.size());
-  u8_wordbreaks(reinterpret_cast<const uint8_t*>(text.data()), text.size(), starts.data());
   std::vector<Range> words;
   std::vector<Range> others;
-  for (size_t start = 0, end = 1; end <= text.size(); ++end) {
-    if (end < text.size() && starts[end] == 0) continue;
+  int start = 0;
+  for (const int end : WordBoundaries(text)) {
     const bool is_word = HasCharacter(text.substr(start, end - start), IsWordlike);
     if (is_word || words.empty()) AddTrimmed(text, start, end, is_word ? words : others);
     start = end;
@@ -108,23 +145,21 @@ std::vector<Range> Words(std::string_view text) {
   return words.empty() ? others : words;
 }
 
-// No small library has Unicode's sentence rules, so they stand here, on libunistring's properties.
+// ICU's own rules would not end a sentence in a text that is all in lower case.
 std::vector<Range> Sentences(std::string_view text) {
-  const bool has_capitals = HasCharacter(text, uc_is_upper);
+  const bool has_capitals = HasCharacter(text, u_isupper);
   std::vector<Range> sentences;
   size_t start = 0;
   for (std::string_view rest = text; !rest.empty();) {
     const std::string_view before = text.substr(0, text.size() - rest.size());
-    const ucs4_t mark = TakeCharacter(rest);
+    const UChar32 mark = TakeCharacter(rest);
     if (!IsLineEnd(mark)) {
-      if (!uc_is_property_sentence_terminal(mark) ||
-          (mark == '.' && IsInsideSentence(before, rest, has_capitals)))
+      if (!EndsSentence(mark) || (mark == '.' && IsInsideSentence(before, rest, has_capitals)))
         continue;
       SkipWhile(rest, IsCloser);
       SkipWhile(rest, IsBlank);
-      const ucs4_t next = Peek(rest);
-      if (next == ',' || next == ';' || next == ':' || uc_is_property_sentence_terminal(next))
-        continue;
+      const UChar32 next = Peek(rest);
+      if (next == ',' || next == ';' || next == ':' || EndsSentence(next)) continue;
     }
     const size_t end = text.size() - rest.size();
     AddTrimmed(text, std::exchange(start, end), end, sentences);

@@ -152,7 +152,7 @@ class DelimitedParser {
 
   // The mark that the file as a whole shows or suggests, or 0.
   char FileDecimal() {
-    const auto shows = [&](std::optional<Example> ColumnEvidence::*mark) {
+    const auto shows = [&](std::optional<Example> ColumnEvidence::* mark) {
       return std::ranges::any_of(evidence_,
                                  [&](const ColumnEvidence& s) { return !s.text && s.*mark; });
     };

@@ -1,15 +1,15 @@
 #pragma once
 
-#include <google/protobuf/util/json_util.h>
-
 #include <string>
+
+#include "server/library_versions.h"
 
 namespace ishap::tables {
 
 // One line of proto3 JSON, with the proto's field names and with zero values written out.
 inline std::string ToJson(const google::protobuf::Message& message) {
   google::protobuf::util::JsonPrintOptions options;
-  options.always_print_primitive_fields = true;
+  PrintZeros(options);
   options.preserve_proto_field_names = true;
   std::string json;
   // It fails only for types that it does not know.

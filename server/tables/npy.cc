@@ -1,6 +1,6 @@
 #include "server/tables/npy.h"
 
-#include <unistr.h>
+#include <unicode/utf8.h>
 
 #include <array>
 #include <cstring>
@@ -84,11 +84,12 @@ std::string InUsualOrder(std::string_view data, const NpyHeader& header) {
 // What is no character becomes a byte that UTF-8 does not have.
 std::string FromUtf32(const std::string& raw) {
   std::string text;
-  for (size_t at = 0; at < raw.size(); at += sizeof(ucs4_t)) {
-    ucs4_t code = 0;
+  for (size_t at = 0; at < raw.size(); at += sizeof(uint32_t)) {
+    uint32_t code = 0;
     std::memcpy(&code, &raw[at], sizeof code);
     std::array<uint8_t, 4> bytes{0xff};
-    const int length = u8_uctomb(bytes.data(), code, bytes.size());
+    int length = 0;
+    if (code <= 0x10ffff && !U_IS_SURROGATE(code)) U8_APPEND_UNSAFE(bytes, length, code);
     text.append(bytes.begin(), bytes.begin() + std::max(length, 1));
   }
   return text;

@@ -8,6 +8,7 @@
 
 #include "server/engine/run.h"
 #include "server/errors.h"
+#include "server/library_versions.h"
 #include "server/service/grpc/parsed_size.h"
 #include "server/service/http/json_bodies.h"
 #include "tests/fuzz/require.h"
@@ -74,8 +75,12 @@ void Explain(const v1::ExplainRequest& request) {
 }  // namespace
 }  // namespace ishap
 
+extern "C" int LLVMFuzzerInitialize(int* /*argc*/, char*** /*argv*/) {
+  ishap::RedirectLibraryLogs([](bool /*is_error*/, const std::string& /*message*/) {});
+  return 0;
+}
+
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  google::protobuf::SetLogHandler(nullptr);
   ishap::v1::ExplainRequest request;
   google::protobuf::io::ArrayInputStream wire(data, static_cast<int>(size));
   const bool binary = ishap::service::ParsedSize(wire, *request.GetDescriptor()) &&

@@ -1,6 +1,7 @@
 """Protecting the pod and the model, and starting and stopping."""
 
 import queue
+import re
 import signal
 import threading
 import time
@@ -64,7 +65,7 @@ def test_a_call_that_expires_in_the_queue_frees_its_place(start, held):
         with pytest.raises(IshapError) as caught:
             explain(server.client(), held, timeout=0.3)
         assert caught.value.code == StatusCode.DEADLINE_EXCEEDED
-        time.sleep(0.05)
+        wait_for(lambda: server.metric("queue_depth") == 0)
     running.close()
 
 
@@ -247,7 +248,7 @@ def test_flags_come_from_the_environment_and_bad_ones_stop_the_start(start):
     server = start(env={"ISHAP_MAX_CONCURRENT": "7", "ISHAP_ALLOW_ENDPOINT": "a:1,b:2"})
     assert server.started["max_concurrent"] == 7
     help_text = run(BIN / "ishap-server", "--help").stdout
-    flags = [line for line in help_text.splitlines() if line.startswith("  --")]
+    flags = re.findall(r"^ {2,10}--", help_text, re.M)
     assert help_text.count("(Env:ISHAP_") == len(flags) - 1  # all but --version
     for flags, status, words in (
         (["--listen", server.address], 1, "is the port taken"),

@@ -21,7 +21,7 @@ from ishap_client import Client, IshapError
 from ishap_client._messages import api
 from ishap_client._requests import explain_request
 from support.fake_model import CALLS_AT_ONCE, network, normal_rows
-from support.programs import SANITIZED, fetch, wait_for
+from support.programs import BIN, SANITIZED, fetch, run, wait_for
 from support.relay import Relay
 
 HTTP = ("--http-listen", "127.0.0.1:0")
@@ -190,9 +190,13 @@ def test_grpc_has_its_threads_before_memory_can_run_short(start):
     tasks = Path(f"/proc/{start().process.pid}/task")
 
     def threads():
-        return sum(name.read_text().startswith("default-exec") for name in tasks.glob("*/comm"))
+        return sum(name.read_text().startswith(pool) for name in tasks.glob("*/comm"))
 
-    wait_for(lambda: threads() >= 2 * min(os.cpu_count(), 8))
+    # A current gRPC starts a pool of one thread a core, from 4 to 16, that shares all work.
+    is_old = "gRPC 1.51" in run(BIN / "ishap-server", "--version").stdout
+    pool = "default-exec" if is_old else "event_engine"
+    least = 2 * min(os.cpu_count(), 8) if is_old else min(max(os.cpu_count(), 4), 16)
+    wait_for(lambda: threads() >= least)
 
 
 def test_sighup_reloads(start, write):

@@ -83,7 +83,9 @@ def test_the_url_and_auth_are_enough_everywhere(cloud_model, command, named, clo
 
 
 @pytest.mark.parametrize("cloud", ["aws", "google"])
-def test_tokens_are_renewed_before_they_expire(cloud_model, command, cloud):
+def test_tokens_are_renewed_by_their_stated_expiry(cloud_model, command, cloud):
+    """No refusal prompts it. That it happens early is tested in C++, on a simulated clock."""
+
     def slow_until_renewed(*_):
         time.sleep(0.2 * (len(server.tokens.issued) < 2))
 
@@ -184,6 +186,13 @@ def test_a_command_may_print_any_usual_form(cloud_model, command, tmp_path, outp
     server = cloud_model("databricks")
     (tmp_path / "the token").write_text(output.replace("TOKEN", server.tokens.issue()))
     command(server.route, "--token-command", f"cat '{tmp_path}/the token'")
+    assert len(server.tokens.issued) == 1
+
+
+@pytest.mark.parametrize("words", ["sh -c 'echo $0' T", ' sh  -c "echo \\"T\\"" ', "echo `T`"])
+def test_a_commands_words_may_be_quoted(cloud_model, command, words):
+    server = cloud_model("databricks")
+    command(server.route, "--token-command", words.replace("T", server.tokens.issue()))
     assert len(server.tokens.issued) == 1
 
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from test_observability import dashboard_queries
 
-from support.programs import ROOT, SANITIZED, ishap, run, wait_for
+from support.programs import ROOT, SANITIZED, installed, ishap, run, wait_for
 
 RNG = np.random.default_rng(0)
 COLUMNS = ["income", "debt", 'say "x"', "age"]
@@ -82,7 +82,7 @@ def test_nothing_is_exported_unless_the_model_opts_in(start, fake, configure, wr
 def test_a_changed_model_fires_the_alert(start, fake, configure, write, later, hourly, fires):
     model = fake(usual, keep=False)
     server = start("--config", configure(model, drift={}))
-    run("promtool", "check", "metrics", input=server.metrics_text())
+    run(installed("promtool"), "check", "metrics", input=server.metrics_text())
     # The server's real counters after each of four hours, and after the same hours a day later.
     samples = [counters(server)]
     for hour in range(28):
@@ -119,4 +119,4 @@ def test_a_changed_model_fires_the_alert(start, fake, configure, write, later, h
         "evaluation_interval": "5m",
         "tests": [{"interval": "5m", "input_series": inputs, "promql_expr_test": checks}],
     }
-    run("promtool", "test", "rules", write("tests.yaml", yaml.safe_dump(tests)))
+    run(installed("promtool"), "test", "rules", write("tests.yaml", yaml.safe_dump(tests)))

@@ -11,7 +11,16 @@ from grpc import StatusCode
 
 from ishap_client import IshapError
 from support.fake_model import network, normal_rows
-from support.programs import ROOT, background_process, fetch, free_port, run, wait_for
+from support.programs import (
+    BIN,
+    ROOT,
+    background_process,
+    fetch,
+    free_port,
+    installed,
+    run,
+    wait_for,
+)
 
 ROWS = normal_rows(21, 9)
 PARENT = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
@@ -54,7 +63,7 @@ def test_a_named_models_series_say_which_one_fails(start, fake, write):
     assert server.metric('model_calls_total{model="hung",outcome="overloaded"}') == 0
     assert server.metric('request_duration_seconds_sum{method="Explain",model="hung"}') >= 0.3
     assert series_in(server.metrics_text()) == before
-    run("promtool", "check", "metrics", input=server.metrics_text())
+    run(installed("promtool"), "check", "metrics", input=server.metrics_text())
 
 
 def test_metrics_count_what_happened_in_series_that_were_there_from_the_start(start, fake):
@@ -82,7 +91,7 @@ def test_metrics_count_what_happened_in_series_that_were_there_from_the_start(st
         assert server.metric(series) == value, series
     text = server.metrics_text()
     assert series_in(text) == before
-    run("promtool", "check", "metrics", input=text)
+    run(installed("promtool"), "check", "metrics", input=text)
 
 
 def test_a_real_prometheus_scrapes_it_and_runs_the_dashboards_queries(start, fake, write, tmp_path):
@@ -106,7 +115,11 @@ def test_a_real_prometheus_scrapes_it_and_runs_the_dashboards_queries(start, fak
             return None
 
     with background_process(
-        *("prometheus", f"--config.file={config}", f"--web.listen-address=127.0.0.1:{port}"),
+        *(
+            installed("prometheus"),
+            f"--config.file={config}",
+            f"--web.listen-address=127.0.0.1:{port}",
+        ),
         f"--storage.tsdb.path={tmp_path}/data",
         stderr=subprocess.DEVNULL,
     ):
@@ -168,8 +181,8 @@ def test_alerts_fire_when_they_should_and_use_real_metrics(start, fake, write):
     rule_file = write("rules.yaml", yaml.safe_dump(rules))
     cases = [case(alert, fires) for alert in SCENARIOS for fires in (0, 1)]
     tests = write("tests.yaml", yaml.safe_dump({"rule_files": [str(rule_file)], "tests": cases}))
-    run("promtool", "check", "rules", rule_file)
-    run("promtool", "test", "rules", tests)
+    run(installed("promtool"), "check", "rules", rule_file)
+    run(installed("promtool"), "test", "rules", tests)
 
 
 def test_one_log_line_per_request_and_trace_headers_reach_the_model(start, fake):
@@ -192,3 +205,9 @@ def test_one_log_line_per_request_and_trace_headers_reach_the_model(start, fake)
     assert second["request_id"] != bad["x-request-id"]
     assert first["model_rows"] + second["model_rows"] == model.rows
     assert all(json.loads(line)["level"] for line in server.log_path.read_text().splitlines())
+
+
+def test_the_version_and_the_build_info_name_grpc(start):
+    release, grpc = run(BIN / "ishap-server", "--version").stdout.splitlines()
+    (version,) = re.fullmatch(r"gRPC (1\.\d+\.\d+)", grpc).groups()
+    assert start().metric(f'build_info{{grpc_version="{version}",version="{release}"}}') == 1

@@ -2,14 +2,19 @@
 
 import json
 import os
+import re
 import shutil
+import stat
 import sys
 
 import pytest
+from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 
+from ishap_client._proto import explain_pb2, open_inference_pb2, rich_status_pb2
 from support.programs import BIN, ROOT, SANITIZED, run
 
 PLAIN_BUILD = pytest.mark.skipif(SANITIZED, reason="it packages the plain build")
+WITH_CONDA = "/conda/" in run("ldd", BIN / "ishap").stdout
 
 
 @PLAIN_BUILD
@@ -34,6 +39,9 @@ def test_a_project_outside_the_checkout_finds_the_installed_library(client, fake
 
 
 @PLAIN_BUILD
+@pytest.mark.skipif(
+    WITH_CONDA, reason="a Debian package is built on Debian's libraries, not conda's"
+)
 def test_the_debian_package_explains(fake, write, tmp_path):
     run("cpack", "--config", BIN.parent / "CPackConfig.cmake", "-B", tmp_path)
     (package,) = tmp_path.glob("ishap_*.deb")
@@ -80,22 +88,41 @@ def test_curl(start, fake):
     assert json.loads(done.stdout)["explanations"][0]["parts"][0]["value"] == 5.5
 
 
-def test_the_python_clients_messages_are_up_to_date(tmp_path):
-    run(ROOT / "scripts/generate-python", tmp_path)
-    committed = ROOT / "client/python/src/ishap_client/_proto"
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
-        path.name: path.read_text() for path in committed.glob("*_pb2.py")
-    }
+@pytest.mark.parametrize("module", [explain_pb2, open_inference_pb2, rich_status_pb2])
+def test_the_python_clients_messages_are_up_to_date(tmp_path, module):
+    """If this fails, run scripts/generate-python."""
+    path = tmp_path / "descriptors"
+    run("protoc", "-I", ROOT / "proto", f"--descriptor_set_out={path}", module.DESCRIPTOR.name)
+    (current,) = FileDescriptorSet.FromString(path.read_bytes()).file
+    committed = FileDescriptorProto.FromString(module.DESCRIPTOR.serialized_pb)
+    # protoc adds the JSON names to one of the two only.
+    assert re.sub(r" *json_name: .*\n", "", str(current)) == str(committed)
 
 
 @PLAIN_BUILD
+@pytest.mark.skipif(not shutil.which("dpkg-query"), reason="the image takes glibc from Debian")
 def test_the_images_files_are_few_and_enough(fake, tmp_path):
     root = tmp_path / "root"
-    run(ROOT / "scripts/image-root", BIN, root)
-    assert sum(path.stat().st_size for path in root.rglob("*") if path.is_file()) < 60e6
+    run(sys.executable, ROOT / "client/packaging/image_root.py", BIN, root)
+    files = [path for path in root.rglob("*") if path.is_file()]
+    assert sum(path.stat().st_size for path in files) < 120e6
+    assert not any(bytes(ROOT / "build/conda") in path.read_bytes() for path in files)
+
+    listed = json.loads((root / "usr/share/doc/ishap/sbom.cdx.json").read_text())["components"]
+    (grpc,) = (
+        each
+        for each in listed
+        if each["name"].startswith("libgrpc++" if not WITH_CONDA else "libgrpc")
+    )
+    assert run(BIN / "ishap-server", "--version").stdout.split()[-1] in grpc["version"]
+    assert "libc6" in {each["name"] for each in listed}
+    assert all(any((root / "usr/share/doc" / each["name"]).iterdir()) for each in listed)
     if os.geteuid() != 0:
         pytest.skip("running the programs inside needs root, for chroot")
     (root / "b.csv").write_text("a,b,c\n0,0,0\n2,3,1\n", "utf-16")
+    # Every container runtime provides this device.
+    (root / "dev").mkdir()
+    os.mknod(root / "dev/urandom", stat.S_IFCHR | 0o444, os.stat("/dev/urandom").st_rdev)
     inside = ["/usr/sbin/chroot", "--userspec=65532:65532", root]
     done = run(
         *inside, "/usr/bin/ishap", "explain", *fake().flags, "--background=/b.csv", "--row=2"

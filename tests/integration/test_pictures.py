@@ -5,6 +5,7 @@ import html
 import io
 import json
 import re
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -244,6 +245,7 @@ onload = () => {
 </script>"""
 
 
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 @pytest.mark.parametrize(("width", "dark"), [(3, False), (300, True)])
 @pytest.mark.parametrize("pixels", [1050, 390])
 def test_the_page_in_a_browser(client, write, tmp_path, width, dark, pixels):

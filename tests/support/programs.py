@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -55,6 +56,13 @@ def run(*command, check=True, **options):
     assert "Sanitizer" not in done.stderr and "runtime error" not in done.stderr, done.stderr
     assert done.returncode == 0 if check else done.returncode >= 0, done.stdout + done.stderr
     return done
+
+
+def installed(program):
+    """Skips the rest of a test if the program is missing, which conda-forge does not offer."""
+    import pytest
+
+    return shutil.which(program) or pytest.skip(f"{program} is not installed")
 
 
 def ishap(*arguments, **options):

@@ -31,12 +31,12 @@ struct Frame {
   }
 };
 
-struct Label {
+struct MapLabel {
   double x;  // of its middle
   double y;
   double half_width;
 
-  bool Meets(const Label& other) const {
+  bool Meets(const MapLabel& other) const {
     return std::abs(x - other.x) < half_width + other.half_width && std::abs(y - other.y) < 13;
   }
 };
@@ -198,7 +198,7 @@ class MapPanel {
     std::iota(by_size.begin(), by_size.end(), 0);
     std::ranges::stable_sort(by_size, std::greater(),
                              [&](size_t k) { return std::abs(marks_[k].share); });
-    std::vector<Label> labels;
+    std::vector<MapLabel> labels;
     for (const size_t k : by_size) {
       const Mark& mark = marks_[k];
       if (mark.value.empty() || boxes_[k].empty()) continue;
@@ -207,9 +207,9 @@ class MapPanel {
       const std::string label =
           !is_first ? mark.letter : mark.letter + (mark.letter.empty() ? "" : " ") + mark.value;
       const double half = 0.55 * DisplayWidth(label, Unit::kPixels);
-      const Label own{std::min(x, canvas_.right() - half), y, half};
+      const MapLabel own{std::min(x, canvas_.right() - half), y, half};
       // Where features are narrow, the larger part's label stands.
-      if (std::ranges::any_of(labels, [&](const Label& other) { return own.Meets(other); }))
+      if (std::ranges::any_of(labels, [&](const MapLabel& other) { return own.Meets(other); }))
         continue;
       labels.push_back(own);
       canvas_.Text("strong middle halo", own.x, y + 4.5, label);

@@ -21,6 +21,8 @@ def spark():
 
     package = os.path.dirname(os.path.dirname(ishap_client.__file__))
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    # In so short a run, Java's optimising compiler takes more time than it saves.
+    os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
     settings = {
         "spark.ui.enabled": "false",
         "spark.executor.memory": "512m",

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <csignal>
+#include <filesystem>
 #include <system_error>
 
 #include "absl/cleanup/cleanup.h"
@@ -35,7 +36,14 @@ absl::StatusOr<pid_t> Spawn(std::vector<std::string> command, int output) {
   posix_spawn_file_actions_adddup2(&files, output, STDOUT_FILENO);
   posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
   posix_spawn_file_actions_addopen(&files, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-  posix_spawn_file_actions_addclosefrom_np(&files, STDERR_FILENO + 1);
+  // glibc can close all other files by itself only from 2.34 on. Other threads may open more before
+  // the command starts. Those get the lowest free numbers, so twice the highest one covers them.
+  int highest = output;
+  std::error_code unlisted;
+  for (const auto& open : std::filesystem::directory_iterator("/proc/self/fd", unlisted))
+    highest = std::max(highest, std::stoi(open.path().filename()));
+  for (int file = STDERR_FILENO + 1; file <= 2 * highest; ++file)
+    posix_spawn_file_actions_addclose(&files, file);
   posix_spawnattr_t settings;
   posix_spawnattr_init(&settings);
   sigset_t signals;

@@ -23,7 +23,7 @@ Sizes WithoutOnes(Sizes shape) {
 // The shape after the batch's axis. No axes are swapped, and only a flat input joins them.
 std::optional<Sizes> RowShapeFor(const TensorSpec& spec, const Sizes& own) {
   if (spec.shape.empty()) return std::nullopt;
-  const Sizes wanted(spec.shape.begin() + 1, spec.shape.end());
+  Sizes wanted(spec.shape.begin() + 1, spec.shape.end());
   // The second is how an unknown rank is given.
   if (Admits(wanted, own) || (spec.shape == Sizes{-1, -1} && !own.empty())) return own;
   const Sizes flat{std::reduce(own.begin(), own.end(), int64_t{1}, std::multiplies())};

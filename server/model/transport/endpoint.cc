@@ -35,7 +35,7 @@ std::optional<Address> ParseAddress(std::string_view host) {
 std::optional<std::string> ParseHostName(std::string_view host) {
   constexpr size_t kMaxName = 254;
   constexpr size_t kMaxLabel = 63;
-  const std::string name = absl::AsciiStrToLower(std::string(host));
+  std::string name = absl::AsciiStrToLower(std::string(host));
   if (name.size() > kMaxName) return std::nullopt;
   const std::vector<std::string> labels = absl::StrSplit(absl::StripSuffix(name, "."), '.');
   for (const std::string& label : labels) {

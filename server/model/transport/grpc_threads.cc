@@ -6,6 +6,7 @@
 #include <mutex>
 
 #include "absl/synchronization/notification.h"
+#include "server/library_versions.h"
 
 namespace ishap::model {
 namespace {
@@ -17,6 +18,7 @@ constexpr int kBlockingJobs = 3 * 2 * 8;
 }  // namespace
 
 void StartGrpcThreads() {
+  if (!kGrpcStartsThreadsLate) return;
   static std::once_flag once;
   std::call_once(once, [] {
     const auto all_queued = std::make_shared<absl::Notification>();

@@ -17,7 +17,7 @@ namespace ishap::model {
 namespace {
 
 constexpr unsigned kCertificateRefreshSeconds = 1;
-constexpr auto kPollInterval = std::chrono::milliseconds(20);
+constexpr auto kGrpcPollInterval = std::chrono::milliseconds(20);
 
 std::shared_ptr<grpc::ChannelCredentials> Credentials(const Route& route) {
   namespace tls = grpc::experimental;
@@ -97,7 +97,7 @@ class GrpcChannel {
     call->Finish(&reply, &status, this);
     void* tag = nullptr;
     bool ok = false;
-    while (queue.AsyncNext(&tag, &ok, std::chrono::system_clock::now() + kPollInterval) ==
+    while (queue.AsyncNext(&tag, &ok, std::chrono::system_clock::now() + kGrpcPollInterval) ==
            grpc::CompletionQueue::TIMEOUT) {
       if (dead_ || give_up()) context.TryCancel();
     }

@@ -9,6 +9,7 @@
 #include "absl/time/clock.h"
 #include "core/base/mutex.h"
 #include "server/errors.h"
+#include "server/library_versions.h"
 #include "server/model/transport/http_status.h"
 #include "server/model/transport/trust_roots.h"
 #include "server/model/transport/url.h"
@@ -73,10 +74,10 @@ class HttpConnection {
     Set(CURLOPT_CONNECT_TO, connect_to_.get());
     Set(CURLOPT_PROTOCOLS_STR, "http,https");
     Set(CURLOPT_PROXY, "");
-    Set(CURLOPT_PATH_AS_IS, 1L);
+    // libcurl refuses to sign with this set. Our paths have no dots left that it could resolve.
+    Set(CURLOPT_PATH_AS_IS, signs_ ? 0L : 1L);
     Set(CURLOPT_NOSIGNAL, 1L);
-    // Else giving up on a call would wait for the end of its DNS lookup.
-    Set(CURLOPT_QUICK_EXIT, 1L);
+    NeverWaitForLookups(multi_.get(), easy_.get());
     Set(CURLOPT_HTTP_VERSION, CurlNumber{CURL_HTTP_VERSION_1_1});
     Set(CURLOPT_USERAGENT, "ishap");
     Set(CURLOPT_CONNECTTIMEOUT_MS, kConnectMs);

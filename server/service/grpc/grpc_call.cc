@@ -228,19 +228,20 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
 // service gets every call as a stream of bytes both ways, which on the wire all of them are.
 class ExplainService final : public grpc::CallbackGenericService {
  public:
-  explicit ExplainService(FrontDoor& door) : door_(door) {}
+  explicit ExplainService(FrontDoor& door) { door_.store(&door); }
 
   grpc::ServerGenericBidiReactor* CreateReactor(
       grpc::GenericCallbackServerContext* context) override {
     for (int index = 0; index < std::ssize(kRpcNames); ++index) {
       if (context->method() == absl::StrCat("/ishap.v1.ExplainService/", kRpcNames[index]))
-        return GrpcCall::Start(*context, static_cast<Rpc>(index), door_);
+        return GrpcCall::Start(*context, static_cast<Rpc>(index), *door_.load());
     }
     return CallbackGenericService::CreateReactor(context);
   }
 
  private:
-  FrontDoor& door_;
+  // ThreadSanitizer cannot see gRPC's own locks. This shows it that calls come after the set-up.
+  std::atomic<FrontDoor*> door_;
 };
 
 }  // namespace

@@ -61,7 +61,7 @@ absl::Status ParseMessage(const std::string& json, google::protobuf::Message& me
   const auto status = google::protobuf::util::JsonStringToMessage(json, &message);
   if (status.ok()) return absl::OkStatus();
   return Error(reason::kInvalidTable, "the body is not a valid ", message.GetTypeName(), ": ",
-               text::Printable(status.message().ToString(), 300));
+               text::Printable(std::string(status.message()), 300));
 }
 
 }  // namespace
@@ -86,7 +86,7 @@ absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& 
     const auto so_far = static_cast<int64_t>(request.SpaceUsedLong());
     auto table = tables::ParseJsonRecords(text, {}, nullptr,
                                           [&](int64_t bytes) { return reserve(so_far + bytes); });
-    if (!table.ok()) return WithContext(table.status(), field->name());
+    if (!table.ok()) return WithContext(table.status(), std::string(field->name()));
     dynamic_cast<v1::Table&>(*request.GetReflection()->MutableMessage(&request, field)) =
         *std::move(table);
   }

@@ -34,13 +34,13 @@ class Families {
 
   template <typename Kind, typename... Buckets>
   Kind& With(const std::string& name, const std::string& help, prometheus::Labels labels,
-             Buckets... buckets) {
+             const Buckets&... buckets) {
     labels.insert(common_.begin(), common_.end());
     return Family<Kind>(name, help).Add(labels, buckets...);
   }
 
   template <typename Kind, typename... Buckets>
-  Kind& One(const std::string& name, const std::string& help, Buckets... buckets) {
+  Kind& One(const std::string& name, const std::string& help, const Buckets&... buckets) {
     return With<Kind>(name, help, {}, buckets...);
   }
 
@@ -48,7 +48,7 @@ class Families {
   template <typename Kind, typename... Buckets>
   std::vector<Kind*> Each(const std::string& name, const std::string& help,
                           const std::string& label, const std::vector<std::string>& values,
-                          Buckets... buckets) {
+                          const Buckets&... buckets) {
     std::vector<Kind*> series;
     for (const std::string& value : values)
       series.push_back(&With<Kind>(name, help, {{label, value}}, buckets...));

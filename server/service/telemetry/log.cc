@@ -1,11 +1,11 @@
 #include "server/service/telemetry/log.h"
 
-#include <google/protobuf/stubs/logging.h>
-#include <grpc/support/log.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
 #include <nlohmann/json.hpp>
+
+#include "server/library_versions.h"
 
 namespace ishap::service {
 namespace {
@@ -31,16 +31,13 @@ std::atomic<spdlog::level::level_enum> least_level = spdlog::level::info;
 void StartLogging(Level level) {
   least_level = kLevels[static_cast<size_t>(level)];
   Logger().set_level(spdlog::level::debug);
-  gpr_set_log_function([](gpr_log_func_args* entry) {
+  RedirectLibraryLogs([](bool is_error, const std::string& message) {
     // Its complaints about metadata quote the header, which may be a credential.
-    const std::string message = entry->message;
     const bool about_headers =
         message.find("etadata") != std::string::npos || message.find("eader") != std::string::npos;
-    Log(entry->severity == GPR_LOG_SEVERITY_ERROR ? Level::kWarning : Level::kDebug, "grpc",
+    Log(is_error ? Level::kWarning : Level::kDebug, "grpc",
         {{"message", about_headers ? "a header was not valid" : message}});
   });
-  // It only reports bad input, which is answered with an error anyway.
-  google::protobuf::SetLogHandler(nullptr);
 }
 
 void Log(Level level, const char* event, const std::vector<LogField>& fields) {

@@ -2,6 +2,7 @@
 
 #include <prometheus/text_serializer.h>
 
+#include "server/service/grpc/version.h"
 #include "server/service/http/server/http_server.h"
 #include "server/service/telemetry/model_metrics.h"
 
@@ -12,8 +13,8 @@ class PrometheusMetrics final : public Metrics {
  public:
   explicit PrometheusMetrics(const Capacity& capacity) {
     families_
-        .With<Gauge>("build_info", "Always 1; the label is the release.",
-                     {{"version", ISHAP_VERSION}})
+        .With<Gauge>("build_info", "Always 1; the labels are the releases of ishap and gRPC.",
+                     {{"version", ISHAP_VERSION}, {"grpc_version", GrpcVersion()}})
         .Set(1);
     families_.One<Gauge>("concurrency_limit", "Requests that may run at once.")
         .Set(capacity.running);

@@ -41,7 +41,7 @@ absl::StatusOr<Json> AskForJson(Caller& caller, const std::string& path) {
   return absl::UnimplementedError(parsed.status().message());
 }
 
-const Json& Member(const Json& object, const std::string& name) {
+const Json& Member(const Json& object, std::string_view name) {
   static const Json none;
   const auto found = object.find(name);
   return found == object.end() ? none : *found;

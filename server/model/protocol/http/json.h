@@ -17,7 +17,7 @@ absl::StatusOr<Json> ParseReply(const std::string& body);
 absl::StatusOr<Json> AskForJson(Caller& caller, const std::string& path);
 
 // These never fail: what is absent or of another type is null, or empty.
-const Json& Member(const Json& object, const std::string& name);
+const Json& Member(const Json& object, std::string_view name);
 std::string TextOf(const Json& value);
 const Json::array_t& ItemsOf(const Json& value);
 

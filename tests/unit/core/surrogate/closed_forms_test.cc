@@ -132,8 +132,7 @@ std::vector<Part> FromAllRows(const Toy& toy, const Partition& parts, Random& ra
         rows(std::ssize(tickets), k) = mixed.IsOn(k) ? space.instance() : row;
       tickets.push_back(ticket);
     };
-    ForEachSubset(
-        rows.cols(), [&](size_t k) { mixed.Flip(static_cast<int>(k)); }, visit);
+    ForEachSubset(rows.cols(), [&](size_t k) { mixed.Flip(static_cast<int>(k)); }, visit);
   }
   EXPECT_TRUE(evaluator.Start().ok());
   Eigen::VectorXd answers(tickets.size());

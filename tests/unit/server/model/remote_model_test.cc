@@ -17,11 +17,11 @@ class FakeServer final : public Transport {
                                    absl::Time /*deadline*/,
                                    const std::function<bool()>& /*give_up*/) override {
     wire::oip::InferRequest request;
-    request.ParseFromString(message.body);
+    EXPECT_TRUE(request.ParseFromString(message.body));
     const std::vector<double> numbers = RawNumbers(request.raw_inputs(0), Datatype::kFp64);
     const MutexLock lock(mutex_);
     microseconds_ += per_call_us + per_row_us * std::ssize(numbers);
-    if (const absl::Status refusal = refuse(numbers); !refusal.ok()) return refusal;
+    if (absl::Status refusal = refuse(numbers); !refusal.ok()) return refusal;
     sizes.push_back(static_cast<int>(numbers.size()));
     wire::oip::InferReply reply;
     reply.set_model_version(version);

@@ -17,8 +17,7 @@ std::vector<std::string> Spelled(std::vector<Range> (*split)(std::string_view),
 
 // `shown` has a 1 for each word that stays.
 std::string Keeping(const char* shown, std::string_view text, const std::string& mask = "") {
-  return WithUnitsHidden(
-      text, Words(text), [&](size_t word) { return shown[word] == '1'; }, mask);
+  return WithUnitsHidden(text, Words(text), [&](size_t word) { return shown[word] == '1'; }, mask);
 }
 
 TEST(Words, FollowUnicode) {
