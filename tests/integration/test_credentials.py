@@ -199,8 +199,9 @@ def test_a_commands_words_may_be_quoted(cloud_model, command, words):
 def test_a_command_gives_aws_its_keys_and_runs_again_after_a_refusal(cloud_model, command, write):
     def rotate(_call, number):
         if number == 5:
-            server.tokens.revoke()
-            write("keys", json.dumps(server.tokens.keys()))
+            # Other calls are in flight, so the file must hold keys that work at every moment.
+            write("new keys", json.dumps(server.tokens.keys())).replace(keys)
+            server.tokens.revoke(but=server.tokens.issued[-1])
 
     server = cloud_model("aws", hook=rotate)
     keys = write("keys", json.dumps(server.tokens.keys()))

@@ -38,8 +38,8 @@ class Tokens:
         keys = {"AccessKeyId": "ASIAMADEUP", "SecretAccessKey": "made-up/secret+key"}
         return {**keys, "Token": token, "Expiration": end}
 
-    def revoke(self):
-        self._ends = {}
+    def revoke(self, but=None):
+        self._ends = {but: self._ends[but]} if but else {}
 
     def admits(self, call):
         bearer = call.headers.get("authorization", "").removeprefix("Bearer ")
