@@ -10,8 +10,8 @@
 namespace ishap::model {
 namespace {
 
-// Doubles each row's one number, on a clock that its calls move ahead without waiting.
-class FakeServer final : public Transport {
+// Doubles each row's one number, on a clock that only its calls and our pauses move ahead.
+class FakeServer final : public Transport, public Telemetry {
  public:
   absl::StatusOr<WireMessage> Call(const WireMessage& message, const Envelope& /*envelope*/,
                                    absl::Time /*deadline*/,
@@ -32,7 +32,10 @@ class FakeServer final : public Transport {
     return WireMessage{.body = reply.SerializeAsString()};
   }
 
-  absl::Time Now() const { return absl::Now() + absl::Microseconds(microseconds_.load()); }
+  void OnModelPause(absl::Duration pause) override {
+    microseconds_ += absl::ToInt64Microseconds(absl::Ceil(pause, absl::Microseconds(1)));
+  }
+  absl::Time Now() const { return absl::FromUnixMicros(microseconds_); }
 
   std::function<absl::Status(const std::vector<double>&)> refuse = [](const auto&) {
     return absl::OkStatus();
@@ -73,9 +76,8 @@ class RemoteModelTest : public testing::Test {
   std::shared_ptr<FakeServer> server_ = std::make_shared<FakeServer>();
   core::Control control_;
   std::shared_ptr<Gate> gate_ = std::make_shared<Gate>([this] { return server_->Now(); });
-  Telemetry telemetry_;
   Dictionary texts_;
-  Caller caller_{{}, server_, gate_, {}, [] { return false; }, telemetry_};
+  Caller caller_{{}, server_, gate_, {}, [] { return false; }, *server_};
 };
 
 TEST_F(RemoteModelTest, CutsRowsIntoCallsUnderTheLimit) {
@@ -87,7 +89,9 @@ TEST_F(RemoteModelTest, CutsRowsIntoCallsUnderTheLimit) {
 TEST_F(RemoteModelTest, SizesCallsByTheirTime) {
   server_->per_call_us = 100'000;
   server_->per_row_us = 200;
-  ASSERT_TRUE(Predict(*Open(), 5'000).ok());
+  ASSERT_TRUE(Predict(*Open(), 50'000).ok());
+  // The first few calls find the size, and later ones of a single row measure the overhead.
+  std::ranges::sort(server_->sizes);
   EXPECT_NEAR(server_->sizes[server_->sizes.size() / 2], 400, 60);
 }
 
