@@ -23,7 +23,10 @@ find_program(CCACHE ccache)
 if(CCACHE)
   # With these, another checkout finds the same objects, although it has its own copy of the compiler.
   set(CMAKE_UNITY_BUILD_RELOCATABLE ON)
-  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_DEPEND=1 CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_COMPILERCHECK=string:${CMAKE_CXX_COMPILER_VERSION} ${CCACHE})
+  # conda shares files between environments, so making one changes the ctime of another's headers.
+  set(CMAKE_CXX_COMPILER_LAUNCHER
+      env CCACHE_DEPEND=1 CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_SLOPPINESS=include_file_ctime
+      CCACHE_COMPILERCHECK=string:${CMAKE_CXX_COMPILER_VERSION} ${CCACHE})
 endif()
 
 # Fused multiply-adds would make answers differ between processors.
