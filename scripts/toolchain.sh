@@ -1,6 +1,9 @@
 # shellcheck shell=bash disable=SC2034 # the scripts read the variables
 # Scripts source this from the root of the checkout. It chooses between conda-forge and apt.
 
+# Many images set this. Each new process would then compile pandas and the like from their source.
+unset PYTHONDONTWRITEBYTECODE
+
 # ISHAP_TOOLCHAIN=apt chooses Debian's libraries even if conda is there, as a Debian package needs.
 has_conda() { [[ ${ISHAP_TOOLCHAIN:-} != apt && -n $(type -P micromamba mamba conda) ]]; }
 

@@ -2,6 +2,9 @@
 
 With conda, the wheel holds their libraries too, and runs on any Linux with glibc 2.28 or later.
 Without it, the programs load the system's libraries, so the wheel is only for such a system.
+
+auditwheel asks for a later tag, because it counts the symbols of the bundled libstdc++ as the
+system's. test_wheel.py runs the programs on glibc 2.28 instead.
 """
 
 import platform

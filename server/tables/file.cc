@@ -14,8 +14,7 @@ namespace ishap::tables {
 constexpr size_t kMostUnpackedBytes = size_t{2} << 30;
 
 absl::StatusOr<std::string> ReadFile(const std::string& path) {
-  const std::unique_ptr<FILE, decltype(&std::fclose)> file(std::fopen(path.c_str(), "rbe"),
-                                                           &std::fclose);
+  const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), &std::fclose);
   std::string bytes;
   std::array<char, 1 << 16> buffer{};
   while (file != nullptr && std::feof(file.get()) == 0 && std::ferror(file.get()) == 0) {

@@ -12,36 +12,14 @@
 #include "server/service/grpc/parsed_size.h"
 #include "server/service/http/json_bodies.h"
 #include "tests/fuzz/require.h"
-#include "wire/open_inference.pb.h"
+#include "tests/unit/server/simulated_model.h"
 
 namespace ishap {
 namespace {
 
-// Has no metadata, and answers with a function of the bytes of each row's first tensor.
-class LocalModel final : public model::Transport {
- public:
-  absl::StatusOr<model::WireMessage> Call(const model::WireMessage& message,
-                                          const model::Envelope& /*envelope*/,
-                                          absl::Time /*deadline*/,
-                                          const std::function<bool()>& /*give_up*/) override {
-    wire::oip::InferRequest request;
-    if (!message.path.ends_with("/ModelInfer") || !request.ParseFromString(message.body))
-      return absl::UnimplementedError("");
-    const int64_t rows = request.inputs(0).shape(0);
-    const std::string raw = request.raw_inputs().empty() || request.inputs(0).datatype() == "BYTES"
-                                ? ""
-                                : request.raw_inputs(0);
-    wire::oip::InferReply reply;
-    wire::oip::Tensor& output = *reply.add_outputs();
-    output.set_datatype("FP64");
-    output.add_shape(rows);
-    for (int64_t row = 0, width = std::ssize(raw) / rows; row < rows; ++row) {
-      output.mutable_typed()->add_doubles(
-          0.5 + 0.4 * std::sin(std::accumulate(&raw[row * width], &raw[(row + 1) * width], 0.0)));
-    }
-    return model::WireMessage{.body = reply.SerializeAsString()};
-  }
-};
+double OfAnyBytes(const std::string& row) {
+  return 0.5 + 0.4 * std::sin(std::accumulate(row.begin(), row.end(), 0.0));
+}
 
 void Explain(const v1::ExplainRequest& request) {
   v1::Model model = request.model();
@@ -58,7 +36,8 @@ void Explain(const v1::ExplainRequest& request) {
   Telemetry telemetry;
   const auto gate = std::make_shared<model::Gate>();
   gate->SetCaps(job->model.caps);
-  model::Session session(*target, std::make_shared<LocalModel>(), gate, {}, {}, telemetry);
+  model::Session session(*target, std::make_shared<model::SimulatedModel>(OfAnyBytes), gate, {}, {},
+                         telemetry);
   const auto check = [](const v1::ExplainResponse& event) {
     const v1::Explanation& explanation = event.explanation();
     double sum = explanation.base_value();

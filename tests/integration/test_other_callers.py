@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import stat
 import sys
 
 import pytest
@@ -120,9 +119,9 @@ def test_the_images_files_are_few_and_enough(fake, tmp_path):
     if os.geteuid() != 0:
         pytest.skip("running the programs inside needs root, for chroot")
     (root / "b.csv").write_text("a,b,c\n0,0,0\n2,3,1\n", "utf-16")
-    # Every container runtime provides this device.
+    # Every container runtime provides this device, but a container may not make one.
     (root / "dev").mkdir()
-    os.mknod(root / "dev/urandom", stat.S_IFCHR | 0o444, os.stat("/dev/urandom").st_rdev)
+    (root / "dev/urandom").write_bytes(os.urandom(1 << 16))
     inside = ["/usr/sbin/chroot", "--userspec=65532:65532", root]
     done = run(
         *inside, "/usr/bin/ishap", "explain", *fake().flags, "--background=/b.csv", "--row=2"

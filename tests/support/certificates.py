@@ -14,7 +14,11 @@ class Authority:
         folder.mkdir()
         self.ca, self.cert, self.key = folder / "ca.pem", folder / "cert.pem", folder / "key.pem"
         request = ["openssl", "req", "-x509", "-days", "1", *NEW_KEY]
-        run(*request, "-subj", f"/CN={folder.name}", "-keyout", folder / "ca.key", "-out", self.ca)
+        run(
+            *request,
+            *("-subj", f"/CN={folder.name}", "-addext", "keyUsage=keyCertSign"),
+            *("-keyout", folder / "ca.key", "-out", self.ca),
+        )
         names = "subjectAltName=DNS:localhost,IP:127.0.0.1"
         run(
             *request,

@@ -2,57 +2,22 @@
 
 #include <gtest/gtest.h>
 
-#include <atomic>
 #include <cmath>
 #include <random>
 
 #include "server/engine/run.h"
 #include "server/model/protocol/tensors.h"
-#include "wire/open_inference.pb.h"
+#include "tests/unit/server/simulated_model.h"
 
 namespace ishap::engine {
 namespace {
 
-// A model with one worker, in which all features interact. Only its work and our pauses take time.
-class SimulatedModel final : public model::Transport, public Telemetry {
- public:
-  absl::StatusOr<model::WireMessage> Call(const model::WireMessage& message,
-                                          const model::Envelope& /*envelope*/,
-                                          absl::Time /*deadline*/,
-                                          const std::function<bool()>& /*give_up*/) override {
-    wire::oip::InferRequest request;
-    if (!message.path.ends_with("/ModelInfer") || !request.ParseFromString(message.body))
-      return absl::UnimplementedError("");
-    const int64_t rows = request.inputs(0).shape(0);
-    const std::vector<double> cells = RawNumbers(request.raw_inputs(0), model::Datatype::kFp64);
-    sizes.push_back(rows);
-    Pass(per_call + rows * per_row + absl::Seconds(std::ssize(sizes) == stalling_call ? 1 : 0));
-
-    wire::oip::InferReply reply;
-    wire::oip::Tensor& output = *reply.add_outputs();
-    output.set_datatype("FP64");
-    output.add_shape(rows);
-    for (int64_t row = 0, width = std::ssize(cells) / rows; row < rows; ++row) {
-      double sum = 0;
-      for (int64_t k = 0; k < width; ++k) sum += cells[row * width + k] * std::cos(k);
-      output.mutable_typed()->add_doubles(std::tanh(sum / 2));
-    }
-    return model::WireMessage{.body = reply.SerializeAsString()};
-  }
-
-  void OnModelPause(absl::Duration pause) override { Pass(pause); }
-  absl::Time Now() const { return absl::FromUnixNanos(nanoseconds_); }
-
-  absl::Duration per_call = absl::Milliseconds(1);
-  absl::Duration per_row;
-  int stalling_call = 0;       // it takes a second longer
-  std::vector<int64_t> sizes;  // of all calls
-
- private:
-  void Pass(absl::Duration time) { nanoseconds_ += absl::ToInt64Nanoseconds(time); }
-
-  std::atomic<int64_t> nanoseconds_ = 0;
-};
+double AllFeaturesInteract(const std::string& row) {
+  double sum = 0;
+  for (int k = 0; const double cell : RawNumbers(row, model::Datatype::kFp64))
+    sum += cell * std::cos(k++);
+  return std::tanh(sum / 2);
+}
 
 class TimingTest : public testing::Test {
  protected:
@@ -93,7 +58,8 @@ class TimingTest : public testing::Test {
     return found;
   }
 
-  std::shared_ptr<SimulatedModel> model_ = std::make_shared<SimulatedModel>();
+  std::shared_ptr<model::SimulatedModel> model_ =
+      std::make_shared<model::SimulatedModel>(AllFeaturesInteract);
   std::function<absl::Time()> now_ = [this] { return model_->Now(); };
   std::shared_ptr<model::Gate> gate_ = std::make_shared<model::Gate>(now_);
 };
@@ -124,7 +90,10 @@ TEST_F(TimingTest, CallsAreShortUnlessTheModelIsDedicated) {
 class StallTest : public TimingTest, public testing::WithParamInterface<int> {};
 
 TEST_P(StallTest, OneSlowCallDoesNotMakeTheOthersSmall) {
-  model_->stalling_call = GetParam();
+  model_->before_reply = [this](const auto& /*answers*/) {
+    if (std::ssize(model_->sizes) + 1 == GetParam()) model_->Pass(absl::Seconds(1));
+    return absl::OkStatus();
+  };
   for (int request = 0; request < 2; ++request) {
     const v1::Usage usage = Explain({6, 1, 20}).at(0).usage();
     EXPECT_GT(usage.row_count(), 10 * usage.call_count());

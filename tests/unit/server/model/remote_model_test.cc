@@ -2,53 +2,16 @@
 
 #include <numeric>
 #include <thread>
+
 #include "server/errors.h"
 #include "server/model/protocol/tensors.h"
 #include "server/model/remote_model.h"
-#include "wire/open_inference.pb.h"
+#include "tests/unit/server/simulated_model.h"
 
 namespace ishap::model {
 namespace {
 
-// Doubles each row's one number, on a clock that only its calls and our pauses move ahead.
-class FakeServer final : public Transport, public Telemetry {
- public:
-  absl::StatusOr<WireMessage> Call(const WireMessage& message, const Envelope& /*envelope*/,
-                                   absl::Time /*deadline*/,
-                                   const std::function<bool()>& /*give_up*/) override {
-    wire::oip::InferRequest request;
-    EXPECT_TRUE(request.ParseFromString(message.body));
-    const std::vector<double> numbers = RawNumbers(request.raw_inputs(0), Datatype::kFp64);
-    const MutexLock lock(mutex_);
-    microseconds_ += per_call_us + per_row_us * std::ssize(numbers);
-    if (absl::Status refusal = refuse(numbers); !refusal.ok()) return refusal;
-    sizes.push_back(static_cast<int>(numbers.size()));
-    wire::oip::InferReply reply;
-    reply.set_model_version(version);
-    wire::oip::Tensor& output = *reply.add_outputs();
-    output.set_datatype("FP64");
-    output.add_shape(std::ssize(numbers));
-    for (const double number : numbers) output.mutable_typed()->add_doubles(2 * number);
-    return WireMessage{.body = reply.SerializeAsString()};
-  }
-
-  void OnModelPause(absl::Duration pause) override {
-    microseconds_ += absl::ToInt64Microseconds(absl::Ceil(pause, absl::Microseconds(1)));
-  }
-  absl::Time Now() const { return absl::FromUnixMicros(microseconds_); }
-
-  std::function<absl::Status(const std::vector<double>&)> refuse = [](const auto&) {
-    return absl::OkStatus();
-  };
-  int64_t per_call_us = 1'000;
-  int64_t per_row_us = 0;
-  std::string version;
-  std::vector<int> sizes;  // of the calls that it answered
-
- private:
-  Mutex mutex_;  // one call at a time
-  std::atomic<int64_t> microseconds_ = 0;
-};
+double Doubled(const std::string& row) { return 2 * RawNumbers(row, Datatype::kFp64).at(0); }
 
 class RemoteModelTest : public testing::Test {
  protected:
@@ -73,7 +36,7 @@ class RemoteModelTest : public testing::Test {
     return absl::OkStatus();
   }
 
-  std::shared_ptr<FakeServer> server_ = std::make_shared<FakeServer>();
+  std::shared_ptr<SimulatedModel> server_ = std::make_shared<SimulatedModel>(Doubled);
   core::Control control_;
   std::shared_ptr<Gate> gate_ = std::make_shared<Gate>([this] { return server_->Now(); });
   Dictionary texts_;
@@ -87,8 +50,8 @@ TEST_F(RemoteModelTest, CutsRowsIntoCallsUnderTheLimit) {
 }
 
 TEST_F(RemoteModelTest, SizesCallsByTheirTime) {
-  server_->per_call_us = 100'000;
-  server_->per_row_us = 200;
+  server_->per_call = absl::Milliseconds(100);
+  server_->per_row = absl::Microseconds(200);
   ASSERT_TRUE(Predict(*Open(), 50'000).ok());
   // The first few calls find the size, and later ones of a single row measure the overhead.
   std::ranges::sort(server_->sizes);
@@ -96,21 +59,21 @@ TEST_F(RemoteModelTest, SizesCallsByTheirTime) {
 }
 
 TEST_F(RemoteModelTest, AnExceptionFailsTheBatchAndNotTheProcess) {
-  server_->refuse = [](const auto&) -> absl::Status { throw std::bad_alloc(); };
+  server_->before_reply = [](const auto&) -> absl::Status { throw std::bad_alloc(); };
   const auto model = Open();
   EXPECT_TRUE(HasReason(Predict(*model, 5), reason::kOverloaded));
-  server_->refuse = [](const auto&) { return absl::OkStatus(); };
+  server_->before_reply = [](const auto&) { return absl::OkStatus(); };
   EXPECT_TRUE(Predict(*model, 5).ok());
 }
 
 TEST_F(RemoteModelTest, PadsAFixedBatch) {
   ASSERT_TRUE(Predict(*Open({}, 16), 20).ok());
-  EXPECT_EQ(server_->sizes, (std::vector{16, 16}));
+  EXPECT_EQ(server_->sizes, (std::vector<int64_t>{16, 16}));
 }
 
 TEST_F(RemoteModelTest, LearnsALimitFromARefusalAndPassesItOn) {
   int refusals = 0;
-  server_->refuse = [&](const std::vector<double>& rows) {
+  server_->before_reply = [&](const std::vector<double>& rows) {
     if (rows.size() <= 8) return absl::OkStatus();
     ++refusals;
     return absl::InvalidArgumentError("batch-size must be <= 8");
@@ -122,8 +85,8 @@ TEST_F(RemoteModelTest, LearnsALimitFromARefusalAndPassesItOn) {
 
 TEST_F(RemoteModelTest, GivesUpAtTheDeadlineOfItsClock) {
   control_.deadline = server_->Now() + absl::Minutes(1);
-  server_->per_call_us = 61'000'000;
-  server_->refuse = [](const auto&) { return absl::InternalError("late"); };
+  server_->per_call = absl::Seconds(61);
+  server_->before_reply = [](const auto&) { return absl::InternalError("late"); };
   EXPECT_TRUE(HasReason(Predict(*Open(), 5), reason::kDeadlineExceeded));
 }
 
@@ -135,8 +98,9 @@ TEST_F(RemoteModelTest, NeverMixesTwoVersions) {
 }
 
 TEST_F(RemoteModelTest, OneThreadsBadRowFailsOnlyThatThread) {
-  server_->refuse = [](const std::vector<double>& rows) {
-    return std::ranges::count(rows, 13) > 0 ? absl::InternalError("unlucky") : absl::OkStatus();
+  server_->before_reply = [](const std::vector<double>& answers) {
+    return std::ranges::count(answers, 2 * 13) > 0 ? absl::InternalError("unlucky")
+                                                   : absl::OkStatus();
   };
   const auto model = Open();
   std::vector<std::jthread> threads;
