@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import grpc
 import pytest
 
 import ishap_client
@@ -50,6 +51,10 @@ ishap_client.explain(slow, rows, rows[:50])
     wait_for(lambda: has_ended(server))
 
 
+@pytest.mark.skipif(
+    grpc.__version__.startswith("1.51.") and sys.version_info >= (3, 13),
+    reason="Debian 13's grpcio hangs at every fork while a channel is open, also without ishap",
+)
 @pytest.mark.parametrize(
     ("fork", "ending"),
     [
@@ -82,3 +87,4 @@ if child == 0:
             wait_for(lambda: has_ended(server))
         finally:
             python.stdin.close()
+            python.kill()
