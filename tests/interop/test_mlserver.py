@@ -174,7 +174,8 @@ def test_its_4_mib_limit_is_kept_or_learned(server, client, binding):
     model = server.ref("wide", binding=binding)
     rows = client.check(model, WIDE)["binding"]["max_batch_rows"]
     assert 3_000_000 < rows * WIDE[0].nbytes < 4 << 20
-    explanation = client.explain(model, WIDE[0], WIDE, search="none", max_rows=12_000)
+    others = {"others": [f"x{k}" for k in range(1, 400)]}
+    explanation = client.explain(model, WIDE[0], WIDE, search="none", groups=others)
     assert explanation.parts[0].value == pytest.approx(WIDE[0, 0] - WIDE[:, 0].mean())
 
 
@@ -208,6 +209,7 @@ def explain_once(model, folder, *flags):
     return ishap("explain", *target, "--background", folder / "rows.csv", "--row", 1, check=False)
 
 
+@pytest.mark.timed
 @pytest.mark.parametrize("http", [False, True])
 @pytest.mark.parametrize("name", BATCH_TIMES)
 def test_adaptive_batching_is_refused_on_an_idle_server(server, tmp_path, name, http):
@@ -216,6 +218,7 @@ def test_adaptive_batching_is_refused_on_an_idle_server(server, tmp_path, name, 
         assert done.returncode == 1 and "second name without batching" in done.stderr
 
 
+@pytest.mark.timed
 @pytest.mark.parametrize("name", BATCH_TIMES)
 def test_adaptive_batching_is_refused_before_production_notices(server, tmp_path, name):
     model = server.ref(name)
@@ -226,6 +229,7 @@ def test_adaptive_batching_is_refused_before_production_notices(server, tmp_path
     assert explain_once(model, tmp_path, "--model-dedicated").returncode == 0
 
 
+@pytest.mark.timed
 @pytest.mark.parametrize("name", ["regressor", "slow"])
 def test_a_busy_model_without_batching_is_not_refused(server, tmp_path, name):
     model = server.ref("regressor")
