@@ -46,7 +46,7 @@ class RemoteModelTest : public testing::Test {
 TEST_F(RemoteModelTest, CutsRowsIntoCallsUnderTheLimit) {
   ASSERT_TRUE(Predict(*Open({.rows = 40}), 100).ok());
   EXPECT_EQ(std::ranges::max(server_->sizes), 40);
-  EXPECT_EQ(std::accumulate(server_->sizes.begin(), server_->sizes.end(), 0), 100);
+  EXPECT_EQ(std::accumulate(server_->sizes.begin(), server_->sizes.end(), 0L), 100);
 }
 
 TEST_F(RemoteModelTest, SizesCallsByTheirTime) {
