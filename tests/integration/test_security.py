@@ -9,7 +9,7 @@ from grpc import StatusCode
 
 from ishap_client import IshapError, Model
 from support.certificates import Authority
-from support.programs import ishap, run, wait_for
+from support.programs import free_port, ishap, run, wait_for
 
 TABLES = ({"a": 2, "b": 3, "c": 1}, {"a": [0, 1], "b": [0, 1], "c": [0, 1]})
 
@@ -25,7 +25,8 @@ def outcome(client, model):
 @pytest.fixture
 def tripwire():
     """A listener that must never be dialled."""
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    # The kernel could choose the port of an earlier test's model, which a server still redials.
+    with socket.create_server(("127.0.0.1", free_port())) as listener:
         yield listener.getsockname()[1]
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
