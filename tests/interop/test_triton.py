@@ -39,9 +39,10 @@ def ref(tmp_path_factory, client):
         )
 
     command = [sys.executable, triton_server.__file__, port, http_port]
-    # Its Python backend runs the interpreter that it finds first.
+    # Its Python backend takes the interpreter and the libpython that it finds first.
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     env = {**os.environ, "PATH": path, "PYTRITON_HOME": str(folder)}
+    env["LD_LIBRARY_PATH"] = f"{sys.base_prefix}/lib"
     with running(command, folder, lambda: answers(client, make_ref("columns"), LOANS), env=env):
         yield make_ref
 
