@@ -93,7 +93,7 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
                    ? 1 + plan.jitter_rows + plan.verify_rows + features
                    : LeastRowsToSample(features) + (paper_test ? options.test_sample_count : 0));
   int64_t usual = fixed + plan.default_effort;
-  int64_t by_default = std::max(usual, fixed + tuning.most_effort);
+  int64_t by_default = std::max({usual, minimum, fixed + tuning.most_effort});
   if (options.slow_model && plan.few_rows) {
     usual = SurrogateEffort(tuning, features, background_rows) + background_rows - 1 +
             std::max(0, options.rows_already_spent - Tuning::kCheckedRows);
