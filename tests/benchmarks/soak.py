@@ -12,6 +12,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 
@@ -102,6 +103,10 @@ def leftovers(server):
     return server.status("Threads"), len(os.listdir(f"/proc/{server.process.pid}/fd"))
 
 
+def is_within(counts, limits):
+    return all(count <= limit for count, limit in zip(counts, limits, strict=True))
+
+
 def main(load_seconds=300, fault_seconds=60):
     flags = {
         "--max-concurrent": RUNNING,
@@ -120,7 +125,9 @@ def main(load_seconds=300, fault_seconds=60):
         load, load_memory = soak.run(float(load_seconds), faults=False)
         in_flight, busiest = soak.model.most_in_flight, soak.busiest_second()
         faults, fault_memory = soak.run(float(fault_seconds), faults=True)
-        time.sleep(2)
+        # On busy cores gRPC adds threads to its pool, and ends them after half a minute of rest.
+        with suppress(AssertionError):
+            wait_for(lambda: is_within(leftovers(server), before), seconds=90)
         after = leftovers(server)
         soak.model.stop()
 
@@ -142,7 +149,7 @@ def main(load_seconds=300, fault_seconds=60):
         <= clean | {"caller left", "model lost", "MODEL_UNAVAILABLE", "MODEL_OUTPUT_INVALID"},
         "caps": in_flight <= MAX_CALLS and busiest <= RATE,
         "flat memory": max(load_memory[3], fault_memory[3]) <= 1.2 * load_memory[1],
-        "no leftovers": all(now <= then + 4 for then, now in zip(before, after, strict=True)),
+        "no leftovers": is_within(after, before),
     }
     failed = [name for name, held in checks.items() if not held]
     return f"Failed: {', '.join(failed)}" if failed else 0
