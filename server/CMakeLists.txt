@@ -10,7 +10,7 @@ pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-cpp)
 ishap_library(ishap_tables FOLDERS tables USES ishap_base ishap_proto absl::flat_hash_map absl::flat_hash_set)
 target_link_libraries(ishap_tables PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB Eigen3::Eigen ICU::uc)
 
-ishap_library(ishap_model FOLDERS model model/auth model/hosted model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
+ishap_library(ishap_model FOLDERS model model/auth model/target model/pacing model/protocol model/protocol/http model/reading model/transport USES ishap_core ishap_tables ishap_wire)
 target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl OpenSSL::Crypto nlohmann_json::nlohmann_json)
 target_compile_options(ishap_model PRIVATE -fopenmp-simd)
 

@@ -14,6 +14,13 @@
 #include "absl/log/globals.h"
 #include "absl/log/initialize.h"
 #include "absl/log/log_sink_registry.h"
+#else
+#include <grpcpp/alarm.h>
+
+#include <array>
+#include <mutex>
+
+#include "absl/synchronization/notification.h"
 #endif
 
 namespace ishap {
@@ -30,7 +37,7 @@ using GrpcLogHandler = void (*)(bool is_error, const std::string& message);
 
 #if GOOGLE_PROTOBUF_VERSION >= 5'026'000
 
-inline constexpr bool kGrpcStartsThreadsLate = false;
+inline void StartGrpcThreads() {}
 
 // Call this once. Protobuf's own messages are dropped, since they only repeat errors that it
 // returns.
@@ -56,7 +63,22 @@ inline void PrintZeros(google::protobuf::util::JsonPrintOptions& options) {
 
 #else
 
-inline constexpr bool kGrpcStartsThreadsLate = true;
+// This gRPC adds threads when it is busy, and gives work even to one that it failed to start. A
+// short lack of memory or of process ids would jam connections for good, so they are started now.
+// Call this while a channel or a server exists.
+inline void StartGrpcThreads() {
+  // gRPC adds a thread when a third job waits for one, up to two per core. So many jobs start them
+  // all on eight cores, and do not start hundreds on a large host.
+  constexpr int kBlockingJobs = 3 * 2 * 8;
+  static std::once_flag once;
+  std::call_once(once, [] {
+    const auto all_queued = std::make_shared<absl::Notification>();
+    std::array<grpc::Alarm, kBlockingJobs> jobs;
+    for (grpc::Alarm& job : jobs)
+      job.Set(gpr_inf_past(GPR_CLOCK_MONOTONIC), [=](bool) { all_queued->WaitForNotification(); });
+    all_queued->Notify();
+  });
+}
 
 inline void RedirectLibraryLogs(GrpcLogHandler handler) {
   static const GrpcLogHandler kept = handler;

@@ -133,6 +133,10 @@ void AddModel(CLI::App& app, Arguments& to) {
       more.Switch(
           "--plain-calls", [&] { binding.set_plain_calls(true); },
           "No trial calls and no named output, for servers that merge callers' calls"),
+      more.Call<bool>(
+              "--adaptive-batching", [&](bool merges) { binding.set_adaptive_batching(merges); },
+              "Whether the server merges callers' calls, so that it need not be probed")
+          ->type_name("true|false"),
       more.Choice("--request-format", binding, &v1::Binding::set_request_format,
                   "How an HTTP route takes rows"),
       more.Text("--request-pointer", *binding.mutable_request_pointer(), "/a/b",
@@ -173,7 +177,7 @@ void AddServer(CLI::App& app, Arguments& to) {
   flags.Add("--threads", to.threads, "Instances at once (8)")
       ->check(CLI::Range(1, 64).description(""))
       ->excludes(server);
-  flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4; Azure ML 2)")
+  flags.Add("--model-max-calls", to.caps.max_calls, "Calls in flight (4; Azure ML 1)")
       ->each([&](const std::string& /*value*/) { to.caps.states_calls = true; })
       ->check(CLI::Range(1, 1'024).description(""))
       ->excludes(server);
@@ -181,6 +185,14 @@ void AddServer(CLI::App& app, Arguments& to) {
       .Switch(
           "--model-dedicated", [&] { to.caps.dedicated = true; },
           "The model serves no one else, so calls need not be short")
+      ->excludes(server);
+  flags
+      .Call<double>(
+          "--model-retry-for",
+          [&](double seconds) { to.policy.retry_for = absl::Seconds(seconds); },
+          "How long to try a call again while the model is down or starting (10)")
+      ->type_name("SECONDS")
+      ->check(CLI::NonNegativeNumber.description(""))
       ->excludes(server);
   flags.Add("--model-max-rows-per-second", to.caps.max_rows_per_second, "No cap by default")
       ->check(CLI::Range(0, INT32_MAX).description(""))

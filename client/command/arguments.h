@@ -8,7 +8,7 @@
 #include "client/pictures/pictures.h"
 #include "ishap/client.h"
 #include "server/model/auth/identity.h"
-#include "server/model/pacing/gate.h"
+#include "server/model/caller.h"
 #include "server/model/transport/transport.h"
 #include "server/tables/reader.h"
 
@@ -25,6 +25,7 @@ struct Arguments {
   model::TlsFiles model_tls;
   model::Identity identity;
   model::Caps caps;
+  model::CallPolicy policy;
   int threads = 8;
   absl::Duration timeout = absl::InfiniteDuration();
 

@@ -63,6 +63,7 @@ class Embedded final : public Backend {
     settings.own_target = std::move(target);
     settings.limits = {INT32_MAX, INT64_MAX, INT32_MAX, INT32_MAX};
     settings.caps = arguments.caps;
+    settings.policy = arguments.policy;
     settings.instance_threads = arguments.threads;
     return settings;
   }

@@ -63,6 +63,11 @@ std::string Report(const v1::CheckModelResponse& found) {
     line("rows", "none was seen to change another's answer");
   line("batch", absl::StrCat(binding.has_fixed_batch_rows() ? "exactly " : "up to ",
                              Count(binding.max_batch_rows(), "row")));
+  if (binding.has_adaptive_batching()) {
+    line("batching", binding.adaptive_batching()
+                         ? "it merges callers' calls (--adaptive-batching true)"
+                         : "it does not merge callers' calls (--adaptive-batching false)");
+  }
   line("latency",
        absl::StrFormat("%.1f ms for one row, %.1f ms for a full batch",
                        1000 * found.latency_seconds(), 1000 * found.batch_latency_seconds()));
@@ -123,6 +128,8 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
   map("boolean_parameters", model.binding().boolean_parameters());
   map("float_parameters", model.binding().float_parameters());
   if (model.binding().plain_calls()) line(3, "plain_calls", "true");
+  if (binding.has_adaptive_batching())
+    line(3, "adaptive_batching", binding.adaptive_batching() ? "true" : "false");
   if (binding.has_fixed_batch_rows())
     line(3, "fixed_batch_rows", absl::StrCat(binding.fixed_batch_rows()));
   line(3, "max_batch_rows", absl::StrCat(binding.max_batch_rows()));

@@ -7,6 +7,8 @@
 #include "server/engine/preflight/preflight.h"
 #include "server/engine/warning.h"
 #include "server/errors.h"
+#include "server/model/negotiation.h"
+#include "server/model/protocol/binding.h"
 #include "server/tables/tensors.h"
 
 namespace ishap::engine {
@@ -50,20 +52,60 @@ absl::StatusOr<v1::Table> MakeUpSample(const model::Description& description,
                "(--background)");
 }
 
+absl::StatusOr<std::unique_ptr<core::RowMatrix>> BindTable(const model::Columns& columns,
+                                                           const model::Contract& contract,
+                                                           tables::Dictionary& texts) {
+  const std::vector<tables::Datatype> types = model::ColumnTypes(contract.plan);
+  std::vector<core::Cell> cells;
+  for (int row = 0; row < tables::RowCount(*columns[0]); ++row) {
+    const auto bound = model::BindRow(columns, row, types, texts);
+    if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
+    cells.insert(cells.end(), bound->begin(), bound->end());
+  }
+  return std::make_unique<core::RowMatrix>(std::move(cells), contract.flat_plan.column_count);
+}
+
+// The rows of the largest call that the model is thought to take.
+int64_t FullBatch(model::Session& session, const model::Contract& contract) {
+  const model::CallSize limit =
+      session.caller.controller().Limit(session.caller.flow(), contract.limits);
+  const int64_t fixed = session.dispatcher.FixedRows(contract);
+  const int64_t most =
+      model::IsOneText(contract.columns)
+          ? kMostTextsInBatch
+          : static_cast<int64_t>(core::kMaxPendingCells) / contract.flat_plan.column_count;
+  const int64_t rows = fixed > 0 ? fixed : std::min(limit.rows, limit.bytes / contract.row_bytes);
+  return std::max<int64_t>(1, std::min(rows, most));
+}
+
+// With this binding, later requests need no trial.
+v1::Binding FoundBinding(model::Session& session, const model::Contract& contract) {
+  const model::CallPlan& plan = contract.plan;
+  v1::Binding binding = model::BindingOf(plan, contract.columns);
+  binding.set_max_batch_rows(static_cast<int32_t>(FullBatch(session, contract)));
+  if (const int64_t fixed = session.dispatcher.FixedRows(contract); fixed > 0)
+    binding.set_fixed_batch_rows(static_cast<int32_t>(fixed));
+  if (plan.is_text() && plan.http.gap != v1::GAP_NULL) binding.set_gap(plan.http.gap);
+  binding.set_cancel_calls(session.caller.cancels_calls());
+  if (contract.batching && contract.batching != model::Batching::kUnknown)
+    binding.set_adaptive_batching(contract.batching == model::Batching::kMerges);
+  return binding;
+}
+
 struct Timed {
   core::Predictions predictions;
   double seconds = 0;
 };
 
-// `table` has so many cells in a row, with a tensor's one by one.
-absl::StatusOr<Timed> Predict(model::Session& session, const core::RowSource& table, size_t columns,
-                              int64_t rows) {
+absl::StatusOr<Timed> Predict(model::RemoteModel& remote, const model::RowWriter& writer,
+                              const core::RowSource& table, int64_t rows, bool whole) {
+  const size_t columns = writer.width();
   std::vector<core::Cell> cells(rows * columns);
   for (int row = 0; row < rows; ++row)
     table.Read(row % table.row_count(), std::span(cells).subspan(row * columns, columns));
   const absl::Time start = absl::Now();
   ISHAP_ASSIGN(core::Predictions predictions,
-               session.model().Predict({cells, static_cast<int>(rows)}));
+               remote.Predict({cells, static_cast<int>(rows)}, writer, whole));
   if (!std::ranges::all_of(predictions.values, [](double value) { return std::isfinite(value); })) {
     return Error(
         reason::kModelOutputInvalid,
@@ -85,13 +127,13 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
                                                   model::Session& session) {
   ISHAP_RETURN_IF_ERROR(CheckLimit(request.sample().columns_size(), limits.max_features, "columns",
                                    "--max-features"));
-  ISHAP_RETURN_IF_ERROR(session.Describe());
   const v1::Table* sample = &request.sample();
   if (sample->columns().empty() && model.named != nullptr) sample = &model.named->background;
   v1::Table rows;
   const bool made_up = sample->columns().empty();
   if (made_up) {
-    ISHAP_ASSIGN(rows, MakeUpSample(session.description(), limits));
+    ISHAP_ASSIGN(const model::Description description, model::DescribeModel(session));
+    ISHAP_ASSIGN(rows, MakeUpSample(description, limits));
   } else {
     ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*sample, "sample"));
     int64_t cells = 0;
@@ -109,59 +151,46 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   v1::Options options = model.named != nullptr ? model.named->listing.options() : v1::Options();
   if (!request.output().empty()) options.set_output(request.output());
   if (!request.class_names().empty()) *options.mutable_class_names() = request.class_names();
-  ISHAP_RETURN_IF_ERROR(session.Bind(columns, {}, options.output()));
-  const std::vector<model::Datatype> types = model::ColumnTypes(session.model().plan());
-  const std::vector<model::Datatype> cell_types =
-      model::ColumnTypes(model::Flattened(session.model().plan()));
-  const int width = static_cast<int>(cell_types.size());
-  std::vector<core::Cell> cells;
-  for (int row = 0; row < tables::RowCount(rows); ++row) {
-    const auto bound = model::BindRow(columns, row, types, session.texts());
-    if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
-    cells.insert(cells.end(), bound->begin(), bound->end());
-  }
-  const core::RowMatrix table(std::move(cells), width);
-  const core::Schema schema = model::SchemaOf(cell_types, {});
-  const auto sample_of = [&](bool /*with_instance*/) {
-    return Sample(schema, table, {}, {}, false);
+
+  std::unique_ptr<core::RowMatrix> table;
+  Findings findings;
+  const auto check =
+      [&](const model::SharedContract& draft) -> absl::StatusOr<std::optional<model::Choice>> {
+    ISHAP_ASSIGN(table, BindTable(columns, *draft, session.texts));
+    const std::vector<tables::Datatype> types = model::ColumnTypes(draft->flat_plan);
+    const core::Schema schema = model::SchemaOf(types, {});
+    const auto sample_of = [&](bool /*with_instance*/) {
+      return Sample(schema, *table, {}, {}, false);
+    };
+    const model::PlainRowWriter writer(types, session.texts);
+    ISHAP_ASSIGN(Preflight preflight,
+                 RunPreflight({draft, sample_of, schema, writer, options}, session));
+    findings = std::move(preflight.findings);
+    return findings.chosen.choice;
   };
-  const model::PlainRowWriter writer(cell_types, session.texts());
-  ISHAP_ASSIGN(const Preflight preflight,
-               RunPreflight({sample_of, schema, writer, options}, session));
-  const Findings& findings = preflight.findings;
+  ISHAP_ASSIGN(const auto contract,
+               model::Negotiate(session, {columns, {}, options.output()}, check));
+  model::RemoteModel remote(session, contract);
+  const model::PlainRowWriter writer(model::ColumnTypes(contract->flat_plan), session.texts);
 
   std::vector<Timed> singles(kSingleCalls);
   for (Timed& single : singles) {
-    ISHAP_ASSIGN(single, Predict(session, table, width, 1));
+    ISHAP_ASSIGN(single, Predict(remote, writer, *table, 1, false));
   }
   // The first full batch may teach a limit; the second is timed under it.
-  const auto batch_rows = [&] {
-    const model::BatchLimits batch = session.model().limits();
-    const int64_t most =
-        model::IsOneText(session.columns())
-            ? kMostTextsInBatch
-            : std::max<int64_t>(1, static_cast<int64_t>(core::kMaxPendingCells) / width);
-    return std::min(batch.fixed_rows > 0 ? batch.fixed_rows : batch.rows, most);
-  };
-  session.model().SendWholeBatches();
-  ISHAP_RETURN_IF_ERROR(Predict(session, table, width, batch_rows()).status());
-  ISHAP_ASSIGN(Timed batch, Predict(session, table, width, batch_rows()));
+  ISHAP_RETURN_IF_ERROR(
+      Predict(remote, writer, *table, FullBatch(session, *contract), true).status());
+  ISHAP_ASSIGN(Timed batch, Predict(remote, writer, *table, FullBatch(session, *contract), true));
 
   v1::CheckModelResponse response;
   double jitter = 0;
   for (const Timed& single : singles)
     jitter = std::max(jitter, LargestGap(single.predictions, batch.predictions));
   std::ranges::sort(singles, {}, &Timed::seconds);
-  const model::Reading reply = session.model().first_reply();
-  response.set_server(session.description().server_name);
-  response.set_protocol(session.protocol().id());
-  *response.mutable_binding() = model::BindingOf(session.model().plan(), session.columns());
-  response.mutable_binding()->set_max_batch_rows(static_cast<int32_t>(batch_rows()));
-  if (const int64_t fixed = session.model().limits().fixed_rows; fixed > 0)
-    response.mutable_binding()->set_fixed_batch_rows(static_cast<int32_t>(fixed));
-  if (session.model().plan().is_text() && session.model().plan().http.gap != v1::GAP_NULL)
-    response.mutable_binding()->set_gap(session.model().plan().http.gap);
-  response.mutable_binding()->set_cancel_calls(session.cancels_calls());
+  const model::Reading reply = remote.first_reply();
+  response.set_server(contract->description.server_name);
+  response.set_protocol(contract->protocol->id());
+  *response.mutable_binding() = FoundBinding(session, *contract);
   response.mutable_output()->set_name(reply.name);
   response.mutable_output()->set_class_count(reply.predictions.width);
   response.set_model_version(reply.version);
@@ -169,12 +198,12 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   response.set_batch_latency_seconds(batch.seconds);
   response.set_jitter(jitter);
   auto& values = batch.predictions.values;
-  values.resize(std::min<size_t>(values.size(),
-                                 static_cast<size_t>(table.row_count()) * batch.predictions.width));
+  values.resize(std::min<size_t>(
+      values.size(), static_cast<size_t>(table->row_count()) * batch.predictions.width));
   std::vector<v1::Warning> warnings = findings.chosen.warnings;
-  std::ranges::copy(DoubtsAbout(session, batch.predictions), std::back_inserter(warnings));
-  if (const auto doubt = DoubtAboutScore(session)) warnings.push_back(*doubt);
-  if (table.row_count() > 1 && IsConstant(batch.predictions))
+  std::ranges::copy(DoubtsAbout(remote, batch.predictions), std::back_inserter(warnings));
+  if (const auto doubt = DoubtAboutScore(remote)) warnings.push_back(*doubt);
+  if (table->row_count() > 1 && IsConstant(batch.predictions))
     warnings.push_back(ConstantOutput(reply.name, values[0]));
   response.mutable_warnings()->Assign(warnings.begin(), warnings.end());
   response.mutable_passed_over()->Assign(findings.chosen.passed_over.begin(),

@@ -12,8 +12,9 @@ namespace ishap::engine {
 namespace {
 
 // A class that is the likeliest in no background row stays without a name.
-std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline& baseline,
-                                         const model::RowWriter& writer) {
+absl::StatusOr<std::vector<std::string>> NamesFromLabels(model::RemoteModel& remote,
+                                                         core::Baseline& baseline,
+                                                         const model::RowWriter& writer) {
   const int width = baseline.predictions.width;
   std::map<int, std::pair<double, int>> clearest;  // by class: its highest probability, and the row
   for (const int row : baseline.background.distinct_rows()) {
@@ -26,7 +27,7 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
   }
   std::erase_if(clearest, [](const auto& entry) { return entry.second.first == 0; });
   if (clearest.empty() || !core::SpendOutside(baseline, static_cast<int>(clearest.size())).ok())
-    return {};
+    return std::vector<std::string>();
 
   std::vector<std::vector<core::Cell>> cells;
   std::vector<model::RowToSend> rows;
@@ -34,8 +35,9 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
     baseline.background.Read(best.second, cells.emplace_back(baseline.schema.column_count()));
     rows.push_back({cells.back().data(), &writer});
   }
-  const std::vector<std::string> labels = session.AskLabels(rows);
-  if (std::set(labels.begin(), labels.end()).size() != rows.size()) return {};
+  ISHAP_ASSIGN(const std::vector<std::string> labels, remote.AskLabels(rows));
+  if (std::set(labels.begin(), labels.end()).size() != rows.size())
+    return std::vector<std::string>();
   std::vector<std::string> names(width);
   auto label = labels.begin();
   for (const auto& [column, best] : clearest) names[column] = *label++;
@@ -44,7 +46,7 @@ std::vector<std::string> NamesFromLabels(model::Session& session, core::Baseline
 
 }  // namespace
 
-absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
+absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::RemoteModel& remote,
                                       core::Baseline& baseline, const model::RowWriter& writer) {
   const int width = baseline.predictions.width;
   Classes classes{{options.class_names().begin(), options.class_names().end()},
@@ -54,9 +56,10 @@ absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session
     return Error(reason::kInvalidOption, "class_names has ", classes.names.size(),
                  " names, but the model's output has ", width, " column(s)");
   }
-  if (classes.names.empty()) classes.names = session.model().first_reply().class_names;
-  if (classes.names.empty() && classes.are_probabilities && width > 1 && session.has_labels())
-    classes.names = NamesFromLabels(session, baseline, writer);
+  if (classes.names.empty()) classes.names = remote.first_reply().class_names;
+  if (classes.names.empty() && classes.are_probabilities && width > 1 && remote.has_labels()) {
+    ISHAP_ASSIGN(classes.names, NamesFromLabels(remote, baseline, writer));
+  }
   classes.names.resize(width);
   for (std::string& name : classes.names) {
     if (!text::IsValidUtf8(name)) name = text::Printable(name);

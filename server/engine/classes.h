@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/evaluation/baseline.h"
-#include "server/model/session.h"
+#include "server/model/remote_model.h"
 
 namespace ishap::engine {
 
@@ -18,7 +18,7 @@ struct Classes {
 // Takes the names from the options, else from the model's reply, else from the labels that the
 // model gives the background's clearest rows. Counts those rows in `baseline`, and sets its class
 // if the options name one.
-absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::Session& session,
+absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::RemoteModel& remote,
                                       core::Baseline& baseline, const model::RowWriter& writer);
 
 }  // namespace ishap::engine

@@ -9,7 +9,7 @@
 namespace ishap::engine {
 namespace {
 
-bool LooksLikeLabels(model::Datatype type, const core::Predictions& answers) {
+bool LooksLikeLabels(tables::Datatype type, const core::Predictions& answers) {
   constexpr size_t kMostClasses = 10;
   std::set<double> distinct;
   for (const double value : answers.values) {
@@ -23,9 +23,9 @@ bool LooksLikeLabels(model::Datatype type, const core::Predictions& answers) {
          (Info(type).kind == core::CellKind::kInteger || (distinct.size() > 1 && repeat));
 }
 
-void AddDoubtsAboutRows(const model::Session& session, std::vector<v1::Warning>& warnings) {
-  const model::CallPlan& plan = session.model().plan();
-  for (const model::ColumnInfo& column : session.columns()) {
+void AddDoubtsAboutRows(const model::Contract& contract, std::vector<v1::Warning>& warnings) {
+  const model::CallPlan& plan = contract.plan;
+  for (const model::ColumnInfo& column : contract.columns) {
     if (!plan.guesses_types || column.amount.empty()) continue;
     warnings.push_back(MakeWarning(
         "NUMBERS_AS_TEXT",
@@ -41,7 +41,7 @@ void AddDoubtsAboutRows(const model::Session& session, std::vector<v1::Warning>&
                     "the model has several matrix inputs, which were filled in the order of the "
                     "columns; see 'ishap check', and state the inputs in the binding to be sure"));
   }
-  if (session.dropped_names()) {
+  if (contract.dropped_names) {
     warnings.push_back(MakeWarning(
         "COLUMNS_BY_ORDER",
         "the model takes no names, so it cannot notice columns in a wrong order; check "
@@ -57,26 +57,27 @@ void AddDoubtsAboutRows(const model::Session& session, std::vector<v1::Warning>&
 
 }  // namespace
 
-std::vector<v1::Warning> DoubtsAbout(const model::Session& session,
+std::vector<v1::Warning> DoubtsAbout(const model::RemoteModel& remote,
                                      const core::Predictions& answers) {
   std::vector<v1::Warning> warnings;
-  const model::Reading reply = session.model().first_reply();
+  const model::Contract& contract = remote.contract();
+  const model::Reading reply = remote.first_reply();
   if (LooksLikeLabels(reply.type, answers)) {
     warnings.push_back(MakeWarning(
         "LABEL_OUTPUT",
         absl::StrCat(
             "the output ", text::Quote(reply.name),
             " looks like class labels, which explain poorly. If the model is a classifier, ",
-            session.description().server.how_to_get_probabilities)));
+            contract.description.server.how_to_get_probabilities)));
   }
-  const std::string& version = session.stated().version();
-  if (session.protocol().repeats_version() && !version.empty() && !reply.version.empty() &&
+  const std::string& version = remote.stated().version();
+  if (contract.protocol->repeats_version() && !version.empty() && !reply.version.empty() &&
       reply.version != version) {
     warnings.push_back(MakeWarning(
         "OTHER_VERSION", absl::StrCat("version ", text::Quote(version), " was asked for, but ",
                                       text::Quote(reply.version), " answered")));
   }
-  if (session.may_share_batches()) {
+  if (contract.batching == model::Batching::kUnknown) {
     warnings.push_back(MakeWarning(
         "SHARED_BATCHES",
         "the server was too busy to tell whether it merges our calls with other callers', as "
@@ -84,12 +85,12 @@ std::vector<v1::Warning> DoubtsAbout(const model::Session& session,
         "fail their replies; serve the same files under a second name without batching, and "
         "explain that"));
   }
-  AddDoubtsAboutRows(session, warnings);
+  AddDoubtsAboutRows(contract, warnings);
   return warnings;
 }
 
-std::optional<v1::Warning> DoubtAboutScore(const model::Session& session) {
-  const std::string doubt = session.model().DoubtAboutScore();
+std::optional<v1::Warning> DoubtAboutScore(const model::RemoteModel& remote) {
+  const std::string doubt = remote.DoubtAboutScore();
   if (doubt.empty()) return std::nullopt;
   return MakeWarning("WINNING_SCORE", doubt);
 }

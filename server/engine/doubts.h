@@ -1,16 +1,16 @@
 #pragma once
 
-#include "server/model/session.h"
+#include "server/model/remote_model.h"
 
 // Warnings that the model, as it is called, may not be the one that the user means.
 namespace ishap::engine {
 
 // Of how rows are sent, and of an output that gave `answers` to the background.
-std::vector<v1::Warning> DoubtsAbout(const model::Session& session,
+std::vector<v1::Warning> DoubtsAbout(const model::RemoteModel& remote,
                                      const core::Predictions& answers);
 
 // Of all replies so far.
-std::optional<v1::Warning> DoubtAboutScore(const model::Session& session);
+std::optional<v1::Warning> DoubtAboutScore(const model::RemoteModel& remote);
 
 // Whether all rows got the same answer.
 bool IsConstant(const core::Predictions& answers);

@@ -44,6 +44,8 @@ class Engine {
   v1::ListModelsResponse ListModels() const;
   // Whether every request that can be run goes to the same model.
   bool ServesOneModel() const;
+  // For how long the model of this GateKey has left all calls unanswered.
+  absl::Duration SilenceOf(const std::string& key) { return pool_.SilenceOf(key); }
   // By GateKey, those that have left all calls unanswered for so long.
   std::set<std::string> SilentModels(absl::Duration least) { return pool_.SilentModels(least); }
 

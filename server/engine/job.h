@@ -43,6 +43,8 @@ struct Job {
   int instance_threads = 1;
   // The most memory that running it takes, beyond the request itself.
   int64_t working_bytes = 0;
+  // What its explanations usually take, if they are all held for one reply.
+  int64_t result_bytes = 0;
 };
 
 // Checks all that can be checked without the model.

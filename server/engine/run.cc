@@ -13,6 +13,7 @@
 #include "server/engine/time_shares.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
+#include "server/model/negotiation.h"
 
 namespace ishap::engine {
 namespace {
@@ -24,6 +25,22 @@ bool EndsRequest(const absl::Status& status) {
          HasReason(status, reason::kModelNotFound) || HasReason(status, reason::kCredentialsFailed);
 }
 
+// The model as the method sees it, whose rows go through a writer.
+class MaskedModel final : public core::Model {
+ public:
+  MaskedModel(model::RemoteModel& model, const model::RowWriter& writer)
+      : model_(model), writer_(writer) {}
+
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
+    return model_.Predict(batch, writer_);
+  }
+  int padding() const override { return model_.padding(); }
+
+ private:
+  model::RemoteModel& model_;
+  const model::RowWriter& writer_;
+};
+
 // The model as one masker shows it, and what it has said of that masker's background. It serves all
 // instances that share the background.
 struct Ground {
@@ -31,7 +48,7 @@ struct Ground {
 
   core::Model& model() { return shared ? static_cast<core::Model&>(*shared) : masked; }
 
-  model::MaskedModel masked;
+  MaskedModel masked;
   std::optional<core::SharedModel> shared;
   core::Baseline baseline;
   Classes classes;
@@ -44,18 +61,26 @@ class Run {
       : job_(job),
         session_(session),
         events_(sink),
-        telemetry_(session.caller().telemetry()),
-        control_(session.control()) {
-    control_.cancelled = [this] { return failed_ || session_.control().cancelled(); };
+        telemetry_(session.caller.telemetry()),
+        control_(session.control) {
+    control_.cancelled = [this] { return failed_ || session_.control.cancelled(); };
   }
 
   absl::Status Execute() {
-    ISHAP_RETURN_IF_ERROR(session_.Describe());
-    ISHAP_RETURN_IF_ERROR(session_.Bind(job_.tables.background, job_.tables.instances,
-                                        job_.stated_options.output(), job_.options.max_rows));
-    ISHAP_ASSIGN(const split::Masking::MaskerOf masker_of,
-                 job_.masking->Bind(model::ColumnTypes(session_.model().plan()), session_.texts()));
-    ISHAP_ASSIGN(const auto checked, CheckWithFirstInstance(masker_of));
+    split::Masking::MaskerOf masker_of;
+    std::unique_ptr<split::Masker> checked;
+    const auto check =
+        [&](const model::SharedContract& draft) -> absl::StatusOr<std::optional<model::Choice>> {
+      ISHAP_ASSIGN(masker_of, job_.masking->Bind(model::ColumnTypes(draft->plan), session_.texts));
+      ISHAP_ASSIGN(checked, CheckWithFirstInstance(masker_of, draft));
+      return checked == nullptr ? std::nullopt : std::optional(preflight_.findings.chosen.choice);
+    };
+    const model::Offer offer{job_.tables.background, job_.tables.instances,
+                             job_.stated_options.output(), job_.options.max_rows};
+    ISHAP_ASSIGN(model::SharedContract contract, model::Negotiate(session_, offer, check));
+    model_ = std::make_unique<model::RemoteModel>(session_, std::move(contract));
+    if (!preflight_.keys.empty()) ISHAP_RETURN_IF_ERROR(model_->Adopt(preflight_.answers));
+
     std::unique_ptr<Ground> shared;
     if (checked != nullptr && job_.masking->SharesBackground()) {
       ISHAP_ASSIGN(shared, MakeGround(*checked, options_, 0, true));
@@ -70,11 +95,11 @@ class Run {
  private:
   // Returns the masker of the first instance that can be explained, or null if there is none.
   absl::StatusOr<std::unique_ptr<split::Masker>> CheckWithFirstInstance(
-      const split::Masking::MaskerOf& masker_of) {
+      const split::Masking::MaskerOf& masker_of, const model::SharedContract& draft) {
     for (; checked_instance_ < job_.instance_count; ++checked_instance_) {
       auto masker = masker_of(checked_instance_);
       if (!masker.ok()) continue;
-      const absl::Status status = Check(**masker);
+      const absl::Status status = Check(**masker, draft);
       // An instance with fewer features may still fit the budget.
       const bool others_differ = job_.instance_count > 1 && !job_.masking->SharesBackground();
       if (HasReason(status, reason::kBudgetTooSmall) && others_differ) continue;
@@ -85,21 +110,21 @@ class Run {
   }
 
   // Counts its rows in `options_`, and sets the column that it finds.
-  absl::Status Check(const split::Masker& masker) {
-    options_.rows_already_spent = session_.trial_rows();
-    ISHAP_ASSIGN(const CheckPlan plan,
-                 PlanCheck(masker, job_.tables.weights, options_, session_.model().padding()));
+  absl::Status Check(const split::Masker& masker, const model::SharedContract& draft) {
+    options_.rows_already_spent = draft->trial_rows;
+    ISHAP_ASSIGN(const CheckPlan plan, PlanCheck(masker, job_.tables.weights, options_,
+                                                 session_.dispatcher.padding(*draft)));
     ReporterOf(masker, checked_instance_).OnProgress(core::Stage::kBackground, 0, plan.planned);
     // Only cells that all instances share say what the model is sent.
     PreflightMemory* memory =
         job_.masking->SharesBackground() ? job_.model.preflights.get() : nullptr;
-    ISHAP_ASSIGN(preflight_, RunPreflight({plan.sample, masker.schema(), masker,
+    ISHAP_ASSIGN(preflight_, RunPreflight({draft, plan.sample, masker.schema(), masker,
                                            job_.stated_options, plan.most_rows, memory},
                                           session_));
     const Findings& findings = preflight_.findings;
     options_.rows_already_spent += findings.rows;
     if (findings.chosen.column) options_.class_index = findings.chosen.column;
-    preflight_calls_ = session_.caller().calls_answered();
+    preflight_calls_ = session_.caller.calls_answered();
     return absl::OkStatus();
   }
 
@@ -141,7 +166,7 @@ class Run {
   absl::StatusOr<std::unique_ptr<Ground>> MakeGround(const split::Masker& masker,
                                                      const core::Options& options, int instance,
                                                      bool is_checked) {
-    auto ground = std::make_unique<Ground>(session_.model(), masker);
+    auto ground = std::make_unique<Ground>(*model_, masker);
     const auto share_answers = [&](int64_t expected_rows) -> core::SharedModel& {
       return ground->shared.emplace(ground->masked, masker.width(), preflight_.findings.width,
                                     expected_rows);
@@ -162,8 +187,8 @@ class Run {
 
     ground->warnings = preflight_.findings.chosen.warnings;
     const auto more_warnings = std::back_inserter(ground->warnings);
-    std::ranges::copy(DoubtsAbout(session_, baseline.predictions), more_warnings);
-    ISHAP_ASSIGN(ground->classes, SettleClasses(job_.stated_options, session_, baseline, masker));
+    std::ranges::copy(DoubtsAbout(*model_, baseline.predictions), more_warnings);
+    ISHAP_ASSIGN(ground->classes, SettleClasses(job_.stated_options, *model_, baseline, masker));
     std::ranges::copy(ground->classes.warnings, more_warnings);
     return ground;
   }
@@ -185,7 +210,7 @@ class Run {
           if (!ended.exchange(true)) first_failure = status;
           // Instances under way keep what they have if the model is merely gone.
           (absl::IsUnavailable(status) ? model_lost_ : failed_) = true;
-          if (failed_) session_.caller().Stop();
+          if (failed_) session_.caller.Stop();
           return;
         }
         telemetry_.OnInstanceFailure();
@@ -249,7 +274,7 @@ class Run {
       *explanation.add_warnings() = ConstantOutput(explanation.output().name(),
                                                    baseline.predictions.values[result.class_index]);
     }
-    if (const auto doubt = DoubtAboutScore(session_)) *explanation.add_warnings() = *doubt;
+    if (const auto doubt = DoubtAboutScore(*model_)) *explanation.add_warnings() = *doubt;
     for (const v1::Warning& warning : ground.warnings) *explanation.add_warnings() = warning;
     events_.Send(instance, std::move(event));
     return absl::OkStatus();
@@ -261,7 +286,7 @@ class Run {
     v1::Explanation explanation = ToExplanation(result, job_, masker.features(), values);
     explanation.set_instance_index(instance);
     masker.Describe(explanation);
-    const model::Reading reply = session_.model().first_reply();
+    const model::Reading reply = model_->first_reply();
     explanation.set_model_version(reply.version);
     explanation.mutable_output()->set_name(reply.name);
     explanation.mutable_output()->set_class_count(reply.predictions.width);
@@ -272,6 +297,7 @@ class Run {
 
   const Job& job_;
   model::Session& session_;
+  std::unique_ptr<model::RemoteModel> model_;  // once it is negotiated
   Events events_;
   Telemetry& telemetry_;
   core::Control control_;
@@ -290,8 +316,9 @@ class Run {
 
 absl::Status RunJob(const Job& job, model::Session& session, const EventSink& sink) {
   absl::Status status = Run(job, session, sink).Execute();
-  const bool may_have_changed =
-      model::IsWrongGuess(status) || HasReason(status, reason::kModelChanged);
+  const bool may_have_changed = HasReason(status, reason::kModelRefused) ||
+                                HasReason(status, reason::kModelOutputInvalid) ||
+                                HasReason(status, reason::kModelChanged);
   if (may_have_changed && job.model.preflights != nullptr) job.model.preflights->Forget();
   return status;
 }

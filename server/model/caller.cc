@@ -31,31 +31,24 @@ absl::Status ToRepeat(absl::Status failure) {
 
 CallOutcome OutcomeOf(const absl::Status& status, bool stopped) {
   if (status.ok()) return CallOutcome::kOk;
-  if (absl::IsDeadlineExceeded(status)) return CallOutcome::kTimeout;
+  const Refusal::Kind kind = Interpret(status).kind;
+  if (kind == kTooSlow) return CallOutcome::kTimeout;
   if (stopped) return CallOutcome::kCancelled;
-  switch (Interpret(status).kind) {
-    case kDown:
-      return CallOutcome::kDown;
-    case kOverloaded:
-      return CallOutcome::kOverloaded;
-    case kTooManyRows:
-    case kTooManyBytes:
-    case kFixedRows:
-      return CallOutcome::kTooLarge;
-    default:
-      return CallOutcome::kRejected;
-  }
+  if (kind == kDown) return CallOutcome::kDown;
+  if (kind == kOverloaded) return CallOutcome::kOverloaded;
+  const bool is_about_size = kind == kTooManyRows || kind == kTooManyBytes || kind == kFixedRows;
+  return is_about_size ? CallOutcome::kTooLarge : CallOutcome::kRejected;
 }
 
 }  // namespace
 
 Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_ptr<Gate> gate,
-               CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry)
+               CallPolicy policy, const core::Control& control, Telemetry& telemetry)
     : target_(std::move(target)),
       transport_(std::move(transport)),
       gate_(std::move(gate)),
       policy_(policy),
-      stopped_(std::move(stopped)),
+      control_(control),
       telemetry_(telemetry) {
   // A mesh may rewrite these, which would spoil the signature, and SageMaker drops them anyway.
   std::erase_if(target_.headers, [&](const auto& header) {
@@ -66,7 +59,11 @@ Caller::Caller(Target target, std::shared_ptr<Transport> transport, std::shared_
 
 absl::StatusOr<Credentials::Shared> Caller::CurrentSecret() const {
   if (target_.credentials == nullptr) return nullptr;
-  return target_.credentials->Current(policy_.retry_for, [&] { return stopped(); });
+  gate_->OnWait(Gate::Awaited::kCredentials);
+  auto secret = CatchExceptions(
+      [&] { return target_.credentials->Current(policy_.retry_for, [&] { return stopped(); }); });
+  gate_->OnWaitEnd(Gate::Awaited::kCredentials, OutcomeOf(secret.status(), stopped()));
+  return secret;
 }
 
 absl::Status Caller::JudgeSecret(const Credentials::Shared& secret, const WireMessage& request,
@@ -98,7 +95,7 @@ absl::StatusOr<WireMessage> Caller::Carry(const WireMessage& request, absl::Dura
   });
   if (!IsUnconnected(reply.status())) reached_ = true;
   if (OutcomeOf(reply.status(), false) == CallOutcome::kOverloaded)
-    gate_->Hold(std::min(RetryAfterOf(reply.status()), policy_.timeout));
+    controller().Hold(std::min(RetryAfterOf(reply.status()), policy_.timeout));
   ISHAP_RETURN_IF_ERROR(secret == nullptr ? reply.status()
                                           : JudgeSecret(secret, request, reply.status()));
   ISHAP_ASSIGN(const bool is_admitted, pin_.Admits(*reply, !steering.empty()));
@@ -106,24 +103,22 @@ absl::StatusOr<WireMessage> Caller::Carry(const WireMessage& request, absl::Dura
   return ToRepeat(Error(reason::kModelChanged, "another version of the model answered"));
 }
 
-absl::Status Caller::Sound(const WireMessage& request, absl::Duration patience) {
+absl::Status Caller::CallOnce(const WireMessage& request, absl::Duration patience) {
   if (stopped()) return absl::CancelledError("the request has ended");
   if (!target_.MayCall(request.path)) return absl::OkStatus();
   return Carry(request, patience, [] { return false; }).status();
-}
-
-absl::StatusOr<WireMessage> Caller::Ask(const WireMessage& request) {
-  gate_->OnQuestion();
-  auto reply = Carry(request, policy_.timeout, [&] { return stopped(); });
-  gate_->OnQuestionEnd(OutcomeOf(reply.status(), stopped()));
-  return reply;
 }
 
 absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows, Pace pace) {
   if (!target_.MayCall(request.path))
     return absl::UnimplementedError("this path is not on the allow-list");
   if (stopped()) return absl::CancelledError("the request has ended");
-  if (rows == 0) return Ask(request);
+  if (rows == 0) {
+    gate_->OnWait(Gate::Awaited::kMetadata);
+    auto reply = Carry(request, policy_.timeout, [&] { return stopped(); });
+    gate_->OnWaitEnd(Gate::Awaited::kMetadata, OutcomeOf(reply.status(), stopped()));
+    return reply;
+  }
   // A platform's limit may be higher than we know, so a single row is still tried.
   if (rows > 1 && request.body.size() > target_.platform.most_call_bytes)
     return absl::ResourceExhaustedError(
@@ -157,6 +152,7 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
 
 Envelope Caller::EnvelopeOfNextCall(const Credentials::Shared& secret) {
   Envelope envelope = secret == nullptr ? Envelope() : secret->envelope;
+  envelope.secrets.insert(envelope.secrets.end(), secrets_.begin(), secrets_.end());
   // Some pipelines match replies to calls by an id, so no two calls may share one.
   const std::string id = absl::StrCat(absl::Hex(core::Mix(id_seed_++), absl::kZeroPad16));
   for (const auto& [key, value] : target_.headers)
@@ -169,31 +165,39 @@ Envelope Caller::EnvelopeOfNextCall(const Credentials::Shared& secret) {
 bool Caller::Sleep(absl::Duration duration) const {
   const absl::Time end = absl::Now() + duration;
   while (!stopped() && absl::Now() < end)
-    absl::SleepFor(std::min(end - absl::Now(), absl::Milliseconds(20)));
+    absl::SleepFor(std::min(end - absl::Now(), kPollInterval));
   return !stopped();
 }
 
-absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace,
-                                         bool may_shrink) {
-  absl::Time first_failure = absl::InfiniteFuture();
+void Caller::Retry(const std::function<absl::Status()>& attempt, Retries retries) {
   for (absl::Duration backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
-    auto reply = Attempt(request, rows, pace);
+    const absl::Status status = attempt();
+    if (status.ok() || !ReasonName(status).empty()) return;
+    const Refusal refusal = Interpret(status);
+    if (!refusal.is_transient() || (refusal.kind == kTooSlow && retries.may_shrink)) return;
+    retries.first_failure = std::min(retries.first_failure, control_.now());
+    const absl::Duration patience = reached_ ? policy_.retry_for : policy_.connect_for;
+    if (control_.now() - retries.first_failure >= patience) return;
+    const double jitter = core::ToUnit(core::Mix(absl::GetCurrentTimeNanos()));
+    const absl::Duration asked = RetryAfterOf(status);
+    if (asked > policy_.timeout || !Sleep(std::max(asked, backoff * (0.5 + jitter / 2)))) return;
+    telemetry_.OnModelRetry();
+  }
+}
+
+absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace,
+                                         Retries retries) {
+  absl::StatusOr<WireMessage> reply;
+  const auto attempt = [&] {
+    reply = Attempt(request, rows, pace);
     for (int k = 0; k < kMostRepeats && reply.status().GetPayload(kRepeatKey); ++k) {
       telemetry_.OnModelRetry();
       reply = Attempt(request, rows, pace);
     }
-    if (reply.ok() || !ReasonName(reply.status()).empty()) return reply;
-    const Refusal refusal = Interpret(reply.status());
-    if (!refusal.passing() || (refusal.kind == kTooSlow && may_shrink)) return reply;
-    first_failure = std::min(first_failure, absl::Now());
-    if (absl::Now() - first_failure >= (reached_ ? policy_.retry_for : policy_.connect_for))
-      return reply;
-    const double jitter = core::ToUnit(core::Mix(absl::GetCurrentTimeNanos()));
-    const absl::Duration asked = RetryAfterOf(reply.status());
-    if (asked > policy_.timeout || !Sleep(std::max(asked, backoff * (0.5 + jitter / 2))))
-      return reply;
-    telemetry_.OnModelRetry();
-  }
+    return reply.status();
+  };
+  Retry(attempt, retries);
+  return reply;
 }
 
 absl::Status Caller::ToError(const absl::Status& failure) const {
@@ -211,6 +215,10 @@ absl::Status Caller::Explained(const absl::Status& failure) const {
                    ")");
   switch (Interpret(failure).kind) {
     case kDown:
+      if (HttpCodeOf(failure) != 0) {
+        return Error(reason::kModelUnavailable, model, " is not reachable or not ready", said,
+                     "; try again later. If it scales from zero, raise --model-retry-for");
+      }
       return Error(reason::kModelUnavailable, model, " is not reachable or not ready", said,
                    "; check that it runs, that this is its ", http ? "HTTP" : "gRPC",
                    " port, and whether it needs TLS",

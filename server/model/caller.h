@@ -5,18 +5,19 @@
 #include <string>
 
 #include "core/base/random.h"
+#include "core/control.h"
 #include "server/model/auth/credentials.h"
-#include "server/model/hosted/version_pin.h"
 #include "server/model/pacing/gate.h"
-#include "server/model/refusal.h"
-#include "server/model/target.h"
+#include "server/model/target/target.h"
+#include "server/model/target/version_pin.h"
+#include "server/model/transport/refusal.h"
 #include "server/telemetry.h"
 
 namespace ishap::model {
 
 struct CallPolicy {
   absl::Duration timeout = absl::Seconds(30);     // for one call
-  absl::Duration retry_for = absl::Seconds(10);   // passing failures of one call
+  absl::Duration retry_for = absl::Seconds(10);   // transient failures of one call
   absl::Duration connect_for = absl::Seconds(1);  // the same, while nothing has ever connected
 };
 
@@ -24,18 +25,26 @@ struct CallPolicy {
 // request lasts. Safe to share between threads.
 class Caller {
  public:
-  // `stopped` says whether the request is cancelled or out of time.
+  // `control` must outlive the caller.
   Caller(Target target, std::shared_ptr<Transport> transport, std::shared_ptr<Gate> gate,
-         CallPolicy policy, std::function<bool()> stopped, Telemetry& telemetry);
+         CallPolicy policy, const core::Control& control, Telemetry& telemetry);
 
-  // A call that carries `rows` rows, or with 0 a question, which passes the gate by. A failure is
-  // the server's own; see Interpret and ToError. If the rows `may_shrink`, a call that was too slow
-  // is not made again.
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows,
-                                   Pace pace = Pace::kPaced, bool may_shrink = false);
+  struct Retries {
+    absl::Time first_failure = absl::InfiniteFuture();  // if these rows have failed before
+    bool may_shrink = false;                            // so a timeout is not tried again as it is
+  };
 
+  // A failure of these is the server's own; see Interpret and ToError.
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows, Pace pace,
+                                   Retries retries);
+  // A question about the model, which passes the gate by.
+  absl::StatusOr<WireMessage> Ask(const WireMessage& question) {
+    return Call(question, 0, Pace::kProbe, {});
+  }
   // One call without rows, which is neither cancelled nor tried again.
-  absl::Status Sound(const WireMessage& request, absl::Duration patience);
+  absl::Status CallOnce(const WireMessage& request, absl::Duration patience);
+  // Repeats the attempt, with pauses, for as long as the policy bears its transient failures.
+  void Retry(const std::function<absl::Status()>& attempt, Retries retries);
 
   // What the next call would carry, which is null for a model without credentials.
   absl::StatusOr<Credentials::Shared> CurrentSecret() const;
@@ -45,22 +54,26 @@ class Caller {
 
   // Whether calls in flight are cancelled when the request stops, rather than left to finish.
   void SetCancelsCalls(bool cancels) { cancels_calls_ = cancels; }
+  bool cancels_calls() const { return cancels_calls_; }
   // From now on the request counts as stopped.
   void Stop() { closed_ = true; }
-  bool stopped() const { return closed_ || stopped_(); }
+  bool stopped() const {
+    return closed_ || control_.cancelled() || control_.now() >= control_.deadline;
+  }
 
   const Target& target() const { return target_; }
   // Of a hosted model, as its platform names it.
   std::string version() const { return pin_.version(); }
   Telemetry& telemetry() const { return telemetry_; }
   Gate& gate() const { return *gate_; }
+  CallController& controller() const { return gate_->controller(); }
+  Flow& flow() { return flow_; }
   int64_t rows_sent() const { return rows_sent_; }
   int64_t calls_made() const { return calls_made_; }
   int calls_answered() const { return calls_answered_; }
 
  private:
   absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows, Pace pace);
-  absl::StatusOr<WireMessage> Ask(const WireMessage& request);
   absl::StatusOr<WireMessage> Carry(const WireMessage& request, absl::Duration timeout,
                                     const std::function<bool()>& give_up);
   absl::Status JudgeSecret(const Credentials::Shared& secret, const WireMessage& request,
@@ -70,12 +83,13 @@ class Caller {
   bool Sleep(absl::Duration duration) const;
 
   Target target_;
+  const std::vector<std::string> secrets_ = target_.Secrets();
   VersionPin pin_{target_};
   std::shared_ptr<Transport> transport_;
   std::shared_ptr<Gate> gate_;
-  Gate::Flow flow_;
+  Flow flow_;
   CallPolicy policy_;
-  std::function<bool()> stopped_;
+  const core::Control& control_;
   Telemetry& telemetry_;
   std::atomic<bool> cancels_calls_ = true;
   std::atomic<uint64_t> id_seed_ = core::Mix(absl::GetCurrentTimeNanos());

@@ -5,7 +5,7 @@
 
 #include "core/base/mutex.h"
 #include "server/model/pacing/gate.h"
-#include "server/model/target.h"
+#include "server/model/target/target.h"
 
 namespace ishap::model {
 
@@ -18,6 +18,7 @@ class Pool {
  public:
   std::shared_ptr<Transport> TransportTo(const Route& route);
   std::shared_ptr<Gate> GateOf(const Target& target, Caps caps);
+  absl::Duration SilenceOf(const std::string& key);
   // The keys of the models that have left all calls unanswered for so long.
   std::set<std::string> SilentModels(absl::Duration least);
 

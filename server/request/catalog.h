@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "server/model/pacing/gate.h"
-#include "server/model/target.h"
+#include "server/model/pacing/call_controller.h"
+#include "server/model/target/target.h"
 
 namespace ishap::request {
 

@@ -3,27 +3,25 @@
 #include <future>
 
 #include "server/errors.h"
-#include "server/model/transport/reachability.h"
+#include "server/model/negotiation.h"
+#include "server/service/admission/places.h"
 #include "server/service/telemetry/log.h"
 
 namespace ishap::service {
 namespace {
 
-constexpr absl::Duration kHealthTimeout = absl::Seconds(2);
-// With the pause between two looks, a silent model is reported within ten seconds.
-constexpr absl::Duration kLongestSilence = absl::Seconds(6);
 // So that models that hang do not delay the news of others.
-constexpr size_t kLooksAtOnce = 16;
+constexpr size_t kLooksAtOnce = 256;
 
 }  // namespace
 
 absl::Status ModelHealth::Check(const std::string& name, bool ask, const std::stop_token& stop) {
   ISHAP_ASSIGN(const engine::Resolved model, engine_.ResolveNamed(name));
-  if (!ask && model::IsListening(model.target.route.endpoint, kHealthTimeout / 2))
+  if (!ask && model::IsListening(model.target.route.endpoint, absl::Now() + kHealthTimeout / 2))
     return absl::OkStatus();
   const engine::CallContext context{
       absl::Now() + kHealthTimeout, [&] { return stop.stop_requested(); }, {}};
-  return engine_.OpenSession(model, context, true)->CheckHealth();
+  return model::CheckHealth(*engine_.OpenSession(model, context, true));
 }
 
 void ModelHealth::LookAt(const std::string& name, bool has_changed, bool is_silent,
@@ -57,7 +55,6 @@ void ModelHealth::LookAt(const std::string& name, bool has_changed, bool is_sile
   }
   const MutexLock lock(mutex_);
   states_[name] = {is_ready, is_reachable, states_[name].doubted, hangs};
-  changed_.NotifyAll();
 }
 
 void ModelHealth::ReportOthers(std::set<std::string> silent) {
@@ -72,7 +69,7 @@ void ModelHealth::ReportOthers(std::set<std::string> silent) {
 
 bool ModelHealth::CheckAll(const std::stop_token& stop) {
   const bool changed = std::exchange(checked_, engine_.catalog()) != checked_;
-  const std::set<std::string> silent = engine_.SilentModels(kLongestSilence);
+  const std::set<std::string> silent = engine_.SilentModels(kHangingSilence);
   ReportOthers(silent);
   std::deque<std::future<void>> looks;
   for (const auto& [name, named] : checked_->models) {
@@ -91,11 +88,9 @@ bool ModelHealth::CheckAll(const std::stop_token& stop) {
   return std::ranges::all_of(states_, [](const auto& entry) { return entry.second.is_ready; });
 }
 
-bool ModelHealth::IsReady(const std::string& name) {
-  const absl::Time end = absl::Now() + kHealthTimeout;
+std::optional<bool> ModelHealth::IsReady(const std::string& name) {
   const MutexLock lock(mutex_);
-  while (!states_.contains(name) && absl::Now() < end) changed_.WaitFor(mutex_, end - absl::Now());
-  return states_.contains(name) && states_[name].is_ready;
+  return states_.contains(name) ? std::optional(states_[name].is_ready) : std::nullopt;
 }
 
 void ModelHealth::Doubt(const std::string& name) {

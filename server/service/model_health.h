@@ -9,6 +9,9 @@
 
 namespace ishap::service {
 
+// For one look at one model.
+inline constexpr absl::Duration kHealthTimeout = absl::Seconds(2);
+
 // Whether the named models answer.
 //
 // A model is asked about itself only when there is a doubt: at first, after a change, while it is
@@ -23,8 +26,8 @@ class ModelHealth {
 
   // Looks at every model once; true if all are ready. For one thread.
   bool CheckAll(const std::stop_token& stop);
-  // Waits a moment for a model that has not been looked at yet.
-  bool IsReady(const std::string& name);
+  // None if the model has not been looked at yet.
+  std::optional<bool> IsReady(const std::string& name);
   void Doubt(const std::string& name);
 
  private:
@@ -45,7 +48,6 @@ class ModelHealth {
   std::shared_ptr<const request::Catalog> checked_;
   std::set<std::string> silent_others_;
   Mutex mutex_;
-  CondVar changed_;
   std::map<std::string, State> states_ ABSL_GUARDED_BY(mutex_);
 };
 

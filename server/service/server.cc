@@ -1,7 +1,7 @@
 #include "server/service/server.h"
 
 #include "server/errors.h"
-#include "server/model/transport/grpc_threads.h"
+#include "server/library_versions.h"
 
 namespace ishap::service {
 
@@ -52,7 +52,7 @@ absl::Status Server::Listen() {
     fields.push_back({"health_port", int64_t{health_->port()}});
   }
   ISHAP_ASSIGN(grpc_, ListenForGrpc(settings_.listen, settings_.listener, &door_));
-  model::StartGrpcThreads();
+  StartGrpcThreads();
   fields.push_back({"port", int64_t{port()}});
   if (!settings_.http_listen.empty()) {
     ISHAP_ASSIGN(http_, ListenForHttp(settings_.http_listen, settings_.listener, door_, engine_,

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "server/model/protocol/datatype.h"
+#include "server/tables/datatype.h"
 
 namespace ishap::split {
 
@@ -26,7 +26,7 @@ class Content {
   // The stand-ins of a background row.
   virtual void ReadReference(int row, std::span<core::Cell> stand_ins) const = 0;
   // Appends the model's cells.
-  virtual void Compose(const core::Cell* stand_ins, model::Dictionary& texts,
+  virtual void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
                        std::vector<core::Cell>& cells) const = 0;
   virtual int64_t MostTextBytes() const = 0;
   // All but `split` and `features`.

@@ -18,6 +18,10 @@ constexpr int kRankingRowsPerFeature = 4;
 
 }  // namespace
 
+int RoomForWords(int features, int most_features) {
+  return std::max(most_features - features, kLeastOpenedWords);
+}
+
 absl::StatusOr<std::vector<bool>> ChooseSentences(std::span<const int> closed_words,
                                                   int background_rows, int most_features,
                                                   core::Options options,
@@ -25,7 +29,7 @@ absl::StatusOr<std::vector<bool>> ChooseSentences(std::span<const int> closed_wo
   const int features = static_cast<int>(closed_words.size());
   const int64_t ranking_rows = options.rows_already_spent + background_rows +
                                core::Tuning::kCheckedRows + kRankingRowsPerFeature * features;
-  int64_t room = std::max(most_features - features, kLeastOpenedWords);
+  int64_t room = RoomForWords(features, most_features);
   if (options.max_rows) {
     const int64_t affordable = (*options.max_rows - ranking_rows - background_rows) / RowsPerUnit();
     room = std::min<int64_t>(most_features, affordable) - features;

@@ -4,6 +4,9 @@
 
 namespace ishap::split {
 
+// The most features that opening sentences adds to so many.
+int RoomForWords(int features, int most_features);
+
 // Chooses the sentences of a long text that get a feature for each word, so that there are up to
 // about `most_features` in all. They are those with the largest values in a rough explanation. This
 // only decides what the features are: their values are then right as for any others.

@@ -55,21 +55,15 @@ class Masking {
   // Whether all instances have the same features and the same background rows.
   virtual bool SharesBackground() const = 0;
 
-  // What the maskers need at most, beyond what a table of as many features would.
-  struct Needs {
-    int64_t features = 0;  // of one instance, in all
-    int64_t shared_bytes = 0;
-    int64_t bytes_per_call = 0;
-    int64_t bytes_per_instance = 0;
-  };
-  virtual Needs needs() const = 0;
+  // No instance has more.
+  virtual int most_features() const = 0;
 
   // Gives an instance's masker, or says why that instance cannot be explained. It is safe to call
   // from several threads, and must outlive the maskers.
   using MaskerOf = std::function<absl::StatusOr<std::unique_ptr<Masker>>(int instance)>;
   // For a model whose columns have these types. This masking and `texts` must outlive the result.
-  virtual absl::StatusOr<MaskerOf> Bind(std::vector<model::Datatype> types,
-                                        model::Dictionary& texts) const = 0;
+  virtual absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
+                                        tables::Dictionary& texts) const = 0;
 };
 
 }  // namespace ishap::split

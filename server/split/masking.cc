@@ -1,8 +1,10 @@
 #include "server/split/masking.h"
 
 #include "server/errors.h"
+#include "server/split/long_texts.h"
 #include "server/split/split_masker.h"
 #include "server/split/table_masker.h"
+#include "server/split/text_content.h"
 #include "server/tables/tensors.h"
 
 namespace ishap::split {
@@ -18,49 +20,38 @@ class SplitMasking final : public Masking {
 
   bool SharesBackground() const override { return false; }
 
-  // Shared: the tensors as cells, with their segments. In a call: the model's rows. For an
-  // instance: its cells and its reference, as numbers and as cells.
-  Needs needs() const override {
-    Needs needs{.features = std::ssize(tables_.features.names)};
-    int64_t cells = 0;
-    int64_t text_bytes = 0;
+  int most_features() const override {
+    size_t features = tables_.features.names.size();
     for (size_t k = 0; k < tables_.splits.size(); ++k) {
       const std::optional<ColumnSplit>& split = tables_.splits[k];
-      const v1::Column& column = *tables_.instances[k];
       if (!split) continue;
-      // A byte of text takes no more than a cell does, in a call or in an instance.
-      if (split->is_text()) {
-        int64_t longest = 0;
-        for (const std::string& text : column.texts().values())
-          longest = std::max(longest, std::ssize(text));
-        text_bytes += longest;
-        needs.features += MostUnitsIn(longest);
-        continue;
-      }
-      const int64_t own = tables::CellsPerRow(column);
-      const int64_t rows = split->uses_background() ? tables::RowCount(*tables_.background[k]) : 0;
-      cells += own;
-      needs.features += std::ssize(split->segments->names);
-      needs.shared_bytes += own * (24 + 16 * rows);
-      needs.shared_bytes +=
-          3 * static_cast<int64_t>(column.tensors().texts().SpaceUsedExcludingSelfLong());
+      features += split->is_text() ? MostFeaturesOfText(split->split, *tables_.instances[k])
+                                   : split->segments->names.size();
     }
-    const int64_t in_call = std::max(cells, std::min(model::kMostCellsInCall, 2'048 * cells));
-    needs.bytes_per_call = 8 * (in_call + text_bytes) + (int64_t{6} << 20);
-    needs.bytes_per_instance = 40 * (cells + text_bytes);
-    return needs;
+    return static_cast<int>(features);
   }
 
-  absl::StatusOr<MaskerOf> Bind(std::vector<model::Datatype> types,
-                                model::Dictionary& /*texts*/) const override {
+  absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
+                                tables::Dictionary& /*texts*/) const override {
     ISHAP_ASSIGN(const std::shared_ptr<const SplitRequest> request,
                  SplitRequest::Make(tables_, std::move(types)));
     return [request](int instance) { return request->Split(instance); };
   }
 
  private:
-  int64_t MostUnitsIn(int64_t text_bytes) const {
-    return std::min<int64_t>(text_bytes, tables_.most_units);
+  int MostFeaturesOfText(const v1::Split& split, const v1::Column& column) const {
+    int most = 0;
+    for (const std::string_view text : column.texts().values()) {
+      if (std::ssize(text) <= most) continue;  // each feature has at least one byte
+      const auto content = SplitText(split, text, tables_.most_single_words, tables_.most_units);
+      if (!content.ok()) continue;
+      const auto& features = (*content)->features();
+      const int count = static_cast<int>(features.size());
+      const bool may_open = std::ranges::any_of(features, &Content::Feature::closed_words);
+      most =
+          std::max(most, count + (may_open ? RoomForWords(count, tables_.most_single_words) : 0));
+    }
+    return most;
   }
 
   SplitTables tables_;

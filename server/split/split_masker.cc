@@ -8,14 +8,14 @@
 namespace ishap::split {
 
 absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
-    const SplitTables& tables, std::vector<model::Datatype> types) {
+    const SplitTables& tables, std::vector<tables::Datatype> types) {
   std::unique_ptr<SplitRequest> request(new SplitRequest(tables, std::move(types)));
   model::Columns background;
   model::Columns instances;
-  std::vector<model::Datatype> plain_types;
+  std::vector<tables::Datatype> plain_types;
   for (int k = 0; k < std::ssize(tables.splits); ++k) {
     const std::optional<ColumnSplit>& split = tables.splits[k];
-    const model::Datatype type = request->types_[k];
+    const tables::Datatype type = request->types_[k];
     auto& tensors = request->tensors_.emplace_back();
     if (!split) {
       request->plain_columns_.push_back(k);
@@ -25,7 +25,7 @@ absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
     } else if (!split->is_text()) {
       ISHAP_ASSIGN(tensors,
                    TensorColumn::Make(*split, *tables.instances[k], *tables.background[k], type));
-    } else if (type != model::Datatype::kBytes) {
+    } else if (type != tables::Datatype::kBytes) {
       return Error(reason::kModelMismatch, "column ", text::Quote(split->split.column()),
                    " is split as text, but would reach the model as ", Info(type).name,
                    "; serve the model with its tokenizer, so that it takes text");
@@ -186,7 +186,7 @@ int64_t SplitMasker::MostTextBytes(const core::Cell* row) const {
   for (size_t k = 0; k < contents_.size(); ++k) {
     if (contents_[k] != nullptr) {
       bytes += contents_[k]->MostTextBytes();
-    } else if (request_.types_[k] == model::Datatype::kBytes) {
+    } else if (request_.types_[k] == tables::Datatype::kBytes) {
       bytes += std::ssize(request_.texts_[row[starts_[k]]]);
     }
   }
@@ -195,7 +195,7 @@ int64_t SplitMasker::MostTextBytes(const core::Cell* row) const {
 
 void SplitMasker::Write(const core::Cell* row, model::CallRows& call) const {
   std::vector<core::Cell>& cells = call.own_cells;
-  model::Dictionary& texts = call.own_texts;
+  tables::Dictionary& texts = call.own_texts;
   // With room for the whole call, the earlier rows stay where they are.
   cells.reserve(call.cell_count);
   call.rows.push_back(cells.data() + cells.size());
@@ -205,7 +205,7 @@ void SplitMasker::Write(const core::Cell* row, model::CallRows& call) const {
     if (contents_[k] != nullptr) {
       contents_[k]->Compose(own, texts, cells);
     } else {
-      const bool is_text = request_.types_[k] == model::Datatype::kBytes;
+      const bool is_text = request_.types_[k] == tables::Datatype::kBytes;
       cells.push_back(is_text ? texts.Copy(*own, request_.texts_) : *own);
     }
   }

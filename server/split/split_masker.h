@@ -24,23 +24,23 @@ class SplitRequest {
  public:
   // `tables` must outlive the result.
   static absl::StatusOr<std::unique_ptr<SplitRequest>> Make(const SplitTables& tables,
-                                                            std::vector<model::Datatype> types);
+                                                            std::vector<tables::Datatype> types);
 
   absl::StatusOr<std::unique_ptr<Masker>> Split(int instance) const;
 
  private:
   friend class SplitMasker;
 
-  SplitRequest(const SplitTables& tables, std::vector<model::Datatype> types)
+  SplitRequest(const SplitTables& tables, std::vector<tables::Datatype> types)
       : tables_(tables), types_(std::move(types)) {}
 
   const SplitTables& tables_;
-  std::vector<model::Datatype> types_;
+  std::vector<tables::Datatype> types_;
   std::vector<std::unique_ptr<TensorColumn>> tensors_;  // by column
 
   // The columns that are not split.
   std::vector<int> plain_columns_;
-  model::Dictionary texts_;
+  tables::Dictionary texts_;
   model::BoundTable plain_background_;
   std::vector<absl::StatusOr<std::vector<core::Cell>>> plain_instances_;
 };

@@ -42,10 +42,10 @@ class TableMasking final : public Masking {
   explicit TableMasking(Tables tables) : tables_(std::move(tables)) {}
 
   bool SharesBackground() const override { return true; }
-  Needs needs() const override { return {.features = std::ssize(tables_.features.names)}; }
+  int most_features() const override { return static_cast<int>(tables_.features.names.size()); }
 
-  absl::StatusOr<MaskerOf> Bind(std::vector<model::Datatype> types,
-                                model::Dictionary& texts) const override {
+  absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
+                                tables::Dictionary& texts) const override {
     ISHAP_ASSIGN(auto background, model::BoundTable::Make(tables_.background, types, texts));
     const auto bound = std::make_shared<BoundTables>(BoundTables{
         model::SchemaOf(types, tables_.features.columns), {types, texts}, std::move(background)});

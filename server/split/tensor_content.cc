@@ -78,7 +78,7 @@ class TensorColumn::InstanceContent final : public Content {
     }
   }
 
-  void Compose(const core::Cell* stand_ins, model::Dictionary& texts,
+  void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
                std::vector<core::Cell>& cells) const override {
     const std::vector<core::Cell>& others = reference_.empty() ? column_.background_ : reference_;
     std::vector<const core::Cell*> sources(features_.size());
@@ -86,7 +86,7 @@ class TensorColumn::InstanceContent final : public Content {
       sources[k] =
           stand_ins[k] == kOwnCells ? cells_.data() : &others[stand_ins[k] * cells_.size()];
     const std::vector<int>& segments = column_.segments_.of_cell;
-    const bool is_text = column_.type_ == model::Datatype::kBytes;
+    const bool is_text = column_.type_ == tables::Datatype::kBytes;
     for (size_t place = 0; place < segments.size(); ++place) {
       const core::Cell cell = sources[segments[place]][place];
       cells.push_back(is_text ? texts.Copy(cell, column_.texts_) : cell);
@@ -108,7 +108,7 @@ class TensorColumn::InstanceContent final : public Content {
 };
 
 TensorColumn::TensorColumn(const ColumnSplit& split, const v1::Column& instances,
-                           model::Datatype type)
+                           tables::Datatype type)
     : split_(split.split),
       segments_(split.segments.value()),
       instances_(instances),
@@ -122,7 +122,7 @@ TensorColumn::TensorColumn(const ColumnSplit& split, const v1::Column& instances
 absl::StatusOr<std::unique_ptr<TensorColumn>> TensorColumn::Make(const ColumnSplit& split,
                                                                  const v1::Column& instances,
                                                                  const v1::Column& background,
-                                                                 model::Datatype type) {
+                                                                 tables::Datatype type) {
   std::unique_ptr<TensorColumn> column(new TensorColumn(split, instances, type));
   const size_t size = tables::CellsPerRow(instances);
   const int rows = split.uses_background() ? tables::RowCount(background) : 0;
@@ -134,7 +134,7 @@ absl::StatusOr<std::unique_ptr<TensorColumn>> TensorColumn::Make(const ColumnSpl
     for (size_t k = 0; const core::RowKey& key : column->KeysOf(&column->background_[row * size]))
       column->stand_ins_.push_back(column->first_rows_[k++].try_emplace(key, row).first->second);
   }
-  if (type != model::Datatype::kBytes) return column;
+  if (type != tables::Datatype::kBytes) return column;
   for (int row = 0; row < tables::RowCount(instances); ++row)
     ISHAP_RETURN_IF_ERROR(
         model::BindCells(instances, row, type, column->texts_, column->instance_texts_));
@@ -161,12 +161,12 @@ absl::StatusOr<std::vector<core::Cell>> TensorColumn::ReferenceOf(
     const std::vector<double>& numbers) const {
   std::vector<core::Cell> cells;
   if (split_.reference() == v1::REFERENCE_BACKGROUND) return cells;
-  if (type_ == model::Datatype::kBytes) return std::vector(numbers.size(), empty_text_);
-  model::Dictionary unused;
+  if (type_ == tables::Datatype::kBytes) return std::vector(numbers.size(), empty_text_);
+  tables::Dictionary unused;
   const bool is_whole = Info(type_).kind == core::CellKind::kInteger;
   for (const double number : MakeReference(split_.reference(), segments_.grid, numbers)) {
     ISHAP_ASSIGN(cells.emplace_back(),
-                 model::ToCell(is_whole ? std::round(number) : number, type_, unused));
+                 tables::ToCell(is_whole ? std::round(number) : number, type_, unused));
   }
   return cells;
 }
@@ -174,11 +174,11 @@ absl::StatusOr<std::vector<core::Cell>> TensorColumn::ReferenceOf(
 absl::StatusOr<std::unique_ptr<Content>> TensorColumn::Split(int instance) const {
   const std::vector<double> numbers = NumbersOf(instances_, instance);
   std::vector<core::Cell> cells;
-  if (type_ == model::Datatype::kBytes) {
+  if (type_ == tables::Datatype::kBytes) {
     const auto first = instance_texts_.begin() + instance * std::ssize(numbers);
     cells.assign(first, first + std::ssize(numbers));
   } else {
-    model::Dictionary unused;
+    tables::Dictionary unused;
     ISHAP_RETURN_IF_ERROR(model::BindCells(instances_, instance, type_, unused, cells));
   }
   ISHAP_ASSIGN(std::vector<core::Cell> reference, ReferenceOf(numbers));

@@ -16,24 +16,24 @@ class TensorColumn {
   static absl::StatusOr<std::unique_ptr<TensorColumn>> Make(const ColumnSplit& split,
                                                             const v1::Column& instances,
                                                             const v1::Column& background,
-                                                            model::Datatype type);
+                                                            tables::Datatype type);
 
   absl::StatusOr<std::unique_ptr<Content>> Split(int instance) const;
 
  private:
   class InstanceContent;
 
-  TensorColumn(const ColumnSplit& split, const v1::Column& instances, model::Datatype type);
+  TensorColumn(const ColumnSplit& split, const v1::Column& instances, tables::Datatype type);
   std::vector<core::RowKey> KeysOf(const core::Cell* tensor) const;
   absl::StatusOr<std::vector<core::Cell>> ReferenceOf(const std::vector<double>& numbers) const;
 
   const v1::Split& split_;
   const Segments& segments_;
   const v1::Column& instances_;
-  model::Datatype type_;
+  tables::Datatype type_;
   std::vector<std::vector<int>> cells_of_segment_;
 
-  model::Dictionary texts_;
+  tables::Dictionary texts_;
   // Of all instances, since `texts_` must not change later.
   std::vector<core::Cell> instance_texts_;
   core::Cell empty_text_ = 0;

@@ -40,7 +40,7 @@ class TextContent final : public Content {
     std::ranges::fill(stand_ins, 0);
   }
 
-  void Compose(const core::Cell* stand_ins, model::Dictionary& texts,
+  void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
                std::vector<core::Cell>& cells) const override {
     const auto is_shown = [&](size_t unit) { return stand_ins[piece_of_[unit]] != 0; };
     cells.push_back(is_missing_

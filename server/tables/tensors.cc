@@ -1,9 +1,6 @@
 #include "server/tables/tensors.h"
 
-#include <Eigen/Core>
-#include <array>
 #include <cmath>
-#include <cstring>
 
 #include "core/base/text/display.h"
 #include "server/errors.h"
@@ -11,48 +8,14 @@
 namespace ishap::tables {
 namespace {
 
-template <typename Stored>
-Value ReadCell(const char* raw, size_t cell) {
-  std::array<char, sizeof(Stored)> bytes{};
-  std::memcpy(bytes.data(), raw + cell * sizeof(Stored), sizeof(Stored));
-  if constexpr (std::is_same_v<Stored, bool>) {
-    return bytes[0] != 0;
-  } else if constexpr (std::is_integral_v<Stored>) {
-    const auto whole = std::bit_cast<Stored>(bytes);
-    return std::in_range<int64_t>(whole) ? Value(static_cast<int64_t>(whole))
-                                         : Value(static_cast<uint64_t>(whole));
-  } else {
-    const auto number = static_cast<double>(std::bit_cast<Stored>(bytes));
-    return std::isnan(number) ? Value() : Value(number);
-  }
-}
-
-struct RawType {
-  std::string_view name;
-  size_t size;
-  Value (*read)(const char* raw, size_t cell);
-};
-
-template <typename Stored>
-constexpr RawType TypeNamed(std::string_view name) {
-  return {name, sizeof(Stored), ReadCell<Stored>};
-}
-
-const RawType* RawTypeOf(const v1::TensorValues& tensors) {
-  static constexpr std::array kRawTypes{
-      TypeNamed<double>("FP64"),      TypeNamed<float>("FP32"),
-      TypeNamed<Eigen::half>("FP16"), TypeNamed<Eigen::bfloat16>("BF16"),
-      TypeNamed<bool>("BOOL"),        TypeNamed<int8_t>("INT8"),
-      TypeNamed<int16_t>("INT16"),    TypeNamed<int32_t>("INT32"),
-      TypeNamed<int64_t>("INT64"),    TypeNamed<uint8_t>("UINT8"),
-      TypeNamed<uint16_t>("UINT16"),  TypeNamed<uint32_t>("UINT32"),
-      TypeNamed<uint64_t>("UINT64")};
-  const auto* type = std::ranges::find(kRawTypes, DatatypeOf(tensors), &RawType::name);
-  return type == kRawTypes.end() ? nullptr : type;
+// Null for texts, and for a name that is unknown.
+const DatatypeInfo* RawTypeOf(const v1::TensorValues& tensors) {
+  const Datatype type = DatatypeNamed(DatatypeOf(tensors)).value_or(Datatype::kBytes);
+  return type == Datatype::kBytes ? nullptr : &Info(type);
 }
 
 size_t AllCells(const v1::TensorValues& tensors) {
-  const RawType* type = RawTypeOf(tensors);
+  const DatatypeInfo* type = RawTypeOf(tensors);
   return type == nullptr ? tensors.texts_size()
                          : tensors.numbers_size() + tensors.raw().size() / type->size;
 }
@@ -85,7 +48,7 @@ absl::Status ValidateTensors(const v1::TensorValues& tensors) {
   if (tensors.shape_size() > kMostAxes || CellCount(tensors.shape()) == 0)
     return invalid("its shape must have at most ", kMostAxes,
                    " axes, none of them empty, and fewer than 2^31 cells");
-  const RawType* type = RawTypeOf(tensors);
+  const DatatypeInfo* type = RawTypeOf(tensors);
   if (type == nullptr && DatatypeOf(tensors) != "BYTES")
     return invalid("the datatype ", text::Quote(tensors.datatype()),
                    " is unknown; use one such as FP32, UINT8 or BYTES");
@@ -101,11 +64,11 @@ absl::Status ValidateTensors(const v1::TensorValues& tensors) {
 }
 
 CellReader::CellReader(const v1::TensorValues& tensors) : tensors_(tensors) {
-  if (!tensors.raw().empty()) read_ = RawTypeOf(tensors)->read;
+  if (!tensors.raw().empty()) raw_type_ = RawTypeOf(tensors);
 }
 
 Value CellReader::operator[](size_t cell) const {
-  if (read_ != nullptr) return read_(tensors_.raw().data(), cell);
+  if (raw_type_ != nullptr) return raw_type_->read(&tensors_.raw()[cell * raw_type_->size]);
   if (tensors_.numbers().empty()) return std::string_view(tensors_.texts(static_cast<int>(cell)));
   const double number = tensors_.numbers(static_cast<int>(cell));
   return std::isnan(number) ? Value() : Value(number);

@@ -3,7 +3,7 @@
 #include <span>
 #include <string>
 
-#include "server/tables/columns.h"
+#include "server/tables/datatype.h"
 
 // Reading and building columns of tensors.
 namespace ishap::tables {
@@ -29,7 +29,7 @@ class CellReader {
 
  private:
   const v1::TensorValues& tensors_;
-  Value (*read_)(const char* raw, size_t cell) = nullptr;
+  const DatatypeInfo* raw_type_ = nullptr;
 };
 
 void CopyRows(const v1::TensorValues& from, std::span<const int> rows, v1::TensorValues& to);

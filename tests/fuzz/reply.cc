@@ -12,7 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   plan.output_required = (data[0] & 8) != 0;
   if (plan.output_required) plan.output = "y";
   const int rows = plan.batched ? 1 + (data[0] & 3) : 1;
-  for (const Protocol* protocol : {&OpenInference(), &TensorFlowServing()}) {
+  for (const Protocol* protocol : {&kOpenInferenceProtocol, &kTensorFlowServingProtocol}) {
     RequireWhole(protocol->Decode(plan, {.body = bytes}, rows), rows);
   }
   Require(Interpret(absl::Status(static_cast<absl::StatusCode>(1 + (data[0] >> 4)), bytes)).limit >=

@@ -35,7 +35,7 @@ void Explain(const v1::ExplainRequest& request) {
   if (!job.ok()) return;
   Telemetry telemetry;
   const auto gate = std::make_shared<model::Gate>();
-  gate->SetCaps(job->model.caps);
+  gate->controller().SetCaps(job->model.caps);
   model::Session session(*target, std::make_shared<model::SimulatedModel>(OfAnyBytes), gate, {}, {},
                          telemetry);
   const auto check = [](const v1::ExplainResponse& event) {

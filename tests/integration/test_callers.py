@@ -179,7 +179,7 @@ def test_a_lack_of_memory_fails_requests_and_not_the_server(start, fake):
         try:
             found = client.explain_many(model.ref(), rows[:8], rows[8:], timeout=60)
             outcomes |= {failure.reason for failure in found.failures}
-            assert not any(explanation.cut_short for explanation in found)
+            assert not [explanation.stop_reason for explanation in found if explanation.cut_short]
         except IshapError as error:
             outcomes.add(error.reason)
     resource.prlimit(server.process.pid, resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)

@@ -129,7 +129,13 @@ def test_a_token_service_that_stumbles_is_asked_again(cloud_model, command, http
     ("cloud", "variables", "words"),
     [
         ("aws", {"AWS_REGION": ""}, "set AWS_REGION"),
-        ("aws", {}, "none of AWS_ACCESS_KEY_ID, AWS_WEB_IDENTITY_TOKEN_FILE and AWS_CONTAINER"),
+        ("aws", {}, "none of AWS_ACCESS_KEY_ID, AWS_WEB_IDENTITY_TOKEN_FILE, AWS_CONTAINER"),
+        # This is no path, so the address is refused before any call.
+        (
+            "aws",
+            {"AWS_CONTAINER_CREDENTIALS_RELATIVE_URI": ":no-port"},
+            "ECS task's role: its address",
+        ),
         ("aws", {"AWS_ACCESS_KEY_ID": "k"}, "AWS_ACCESS_KEY_ID: AWS_SECRET_ACCESS_KEY must be set"),
         ("aws", {"AWS_WEB_IDENTITY_TOKEN_FILE": "absent"}, "(IRSA): AWS_ROLE_ARN must be set"),
         (
@@ -284,6 +290,22 @@ def test_what_libcurl_would_sign_wrongly_is_refused(cloud_model, command, path, 
     assert "cannot be signed" in command(
         cloud_model("aws").route + path, "--auth", "aws", *flags, check=False
     )
+
+
+def test_a_users_accept_header_replaces_ours_so_that_it_is_signed_once(cloud_model, command):
+    server = cloud_model("aws")
+    command(server.route, "--auth", "aws", "--header", "accept=application/json;verbose")
+    assert {call.headers["accept"] for call in server.calls} == {"application/json;verbose"}
+
+
+@pytest.mark.parametrize("domain", ["ml.azure.com", "ml.azure.cn", "ml.azure.us"])
+def test_azures_scope_is_that_of_the_endpoints_cloud(
+    cloud_model, command, http, environment, domain
+):
+    server, service = cloud_model("azure"), http(lambda _: Raw(400))
+    environment(AZURE_AUTHORITY_HOST=service.url)
+    command(server.route, "--auth", "azure", "--authority", f"m.r.inference.{domain}", check=False)
+    assert f"scope=https%3A%2F%2F{domain}%2F.default" in service.calls[0].body.decode()
 
 
 # Security, rule by rule.

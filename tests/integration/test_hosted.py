@@ -165,8 +165,8 @@ def test_calls_keep_within_vertexs_size_whatever_the_binding_says(http, web_clie
     assert 700_000 < max(len(call.body) for call in server.calls) <= 1_500_000
 
 
-@pytest.mark.parametrize(("flags", "most"), [((), 2), (("--model-max-calls", 4), 3)])
-def test_azure_gets_two_calls_at_once_unless_the_user_says_more(hosted, write, flags, most):
+@pytest.mark.parametrize(("flags", "most"), [((), 1), (("--model-max-calls", 4), 3)])
+def test_azure_gets_one_call_at_a_time_unless_the_user_says_more(hosted, write, flags, most):
     in_flight, counts, lock = [0], [], threading.Lock()
 
     def count(*_):

@@ -141,3 +141,13 @@ def test_proxy_settings_are_ignored(http, write):
     flags = model.at("/score", "--request-format", "rows").flags
     ishap("check", *flags, "--background", write("t.csv", "a\n1\n"), env=env)
     assert model.calls and not proxy.calls + proxy.gets
+
+
+def test_calls_that_a_gateway_ends_with_504_get_smaller(web_client, http):
+    def answer(call):
+        rows = call.json["dataframe_split"]["data"]
+        return Raw(504) if len(rows) > 40 else {"predictions": [sum(row) for row in rows]}
+
+    model, background = http(answer), [[k, k % 7] for k in range(120)]
+    found = web_client.explain(Model(model.url + "/invocations"), [500, 9], background)
+    assert found.parts[0].value == pytest.approx(500 - 59.5)

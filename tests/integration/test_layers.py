@@ -40,6 +40,14 @@ def test_the_steps_of_the_method_include_only_earlier_ones():
             assert set(included) <= set(steps[: place + 1]), path.name
 
 
+def test_the_folders_on_the_way_to_the_model_include_only_earlier_ones():
+    folders = ["transport/", "reading/", "target/", "protocol/", "auth/", "pacing/"]
+    for place, folder in enumerate(folders):
+        for path in sources(f"server/model/{folder}"):
+            included = re.findall(r'#include "server/model/(\w+.)', path.read_text())
+            assert set(included) <= set(folders[: place + 1]), path.name
+
+
 def test_no_folder_holds_more_than_a_reader_can_take_in():
     units = {path.with_suffix("") for top in ("core", "server", "client") for path in sources(top)}
     assert max(Counter(unit.parent for unit in units).values()) <= 15

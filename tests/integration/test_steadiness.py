@@ -17,7 +17,6 @@ import yaml
 from test_admission import ROWS, channel_to, health
 from test_neighbour import in_own_mounts
 
-from ishap_client import IshapError, Model
 from ishap_client._errors import from_rpc_error
 from ishap_client._requests import explain_request
 from support.fake_model import PREFLIGHT_CALLS, network, normal_rows
@@ -261,23 +260,3 @@ def test_the_command_says_which_instances_are_missing(batch):
     status, lines, errors = batch(stop)
     assert status == 1 and f"{30 - len(lines)} of 30 instances are missing" in errors
     assert " to 30)" in errors
-
-
-def test_a_server_that_cannot_be_judged_gets_a_warning(client, fake):
-    def too_busy(context):
-        context.abort(grpc.StatusCode.UNAVAILABLE, "Exceeds maximum queue size")
-
-    model = fake(lambda x: x[:, 0], server_name="mlserver", on_empty_call=too_busy)
-    assert "max_batch_size" in client.explain(model.ref(), ROWS[0], ROWS[1:]).warnings[0]
-
-
-def test_an_empty_call_that_is_never_answered_means_shared_batches(client, fake):
-    def swallow(context):
-        wait_for(lambda: not context.is_active())
-
-    model = fake(server_name="mlserver", on_empty_call=swallow)
-    for _ in range(2):
-        with pytest.raises(IshapError) as caught:
-            client.check(Model(model.endpoint, "m"), ROWS)
-        assert caught.value.reason == "SHARED_BATCHES"
-    assert (model.empty_calls, model.calls) == (1, [])

@@ -330,6 +330,9 @@ def test_a_named_model_has_its_background_and_labels(fake, start, write, npy):
         "curl", "-sS", "--noproxy", "*", url, "--json", json.dumps({"instances": [WINDOW.tolist()]})
     )
     assert json.loads(reply.stdout)["predictions"] == [16]
+    for large in ({"id": 2**63 + 5, "x": [1.5]}, {"id": 1, "x": [2**53 + 1]}):
+        body = json.dumps({"instances": [large]})
+        assert "below 2^63" in run("curl", "-sS", "--noproxy", "*", url, "--json", body).stdout
     entry["splits"][0]["labels"]["codes"] = [0, 1]
     wrong = ishap(
         "models", "--config", write("d.yaml", json.dumps({"models": {"m": entry}})), check=False

@@ -241,14 +241,23 @@ def test_a_model_of_tokens_is_told_to_bring_its_tokenizer(fake, write):
     assert "with its tokenizer" in by_command(model, write, check=False)
 
 
-def test_text_embeddings_inference(http, write):
+@pytest.mark.parametrize(
+    "route",
+    [
+        ("/predict",),
+        ("/invocations",),
+        ("/", "--protocol", "json"),
+        ("/predict", "--request-format", "rows", "--request-pointer", "/inputs", "--input", "t="),
+    ],
+)
+def test_text_embeddings_inference(http, write, route):
     def answer(call):
         inputs = call.json["inputs"]
         if len(inputs) > 32 or not all(isinstance(each, list) and each[0] for each in inputs):
             return Raw(422, b'{"error": "`inputs` cannot be empty"}')
         return [ranked(text) for (text,) in inputs]
 
-    model = http(answer, {"/info": {"max_client_batch_size": 32}}).at("/predict")
+    model = http(answer, {"/info": {"max_client_batch_size": 32}}).at(*route)
     found = by_command(model, write, "--link", "logit", texts=["not good but cheap a b c"])
     assert (found.class_name, parts_of(found)) == ("POS", ITS_PARTS)
     assert max(len(call.json["inputs"]) for call in model.calls) <= 32

@@ -56,6 +56,7 @@ def train():
         "slow": RandomForestRegressor(1_500, random_state=0).fit(X.to_numpy(), Y),
     }
     models["batched-explain"] = models["batched-slowly"] = models["batched"]
+    models["declared"] = models["regressor"]
     if CREDIT.exists():
         credit = pd.read_csv(CREDIT, index_col=0, keep_default_na=False)
         models["credit"] = pipeline(credit.drop(columns="Risk"), credit.Risk)
@@ -90,6 +91,9 @@ def server(tmp_path_factory, client):
         }
         if name in BATCH_TIMES:
             entry |= {"max_batch_size": 8, "max_batch_time": BATCH_TIMES[name]}
+        if name == "declared":
+            inputs = [{"name": "x", "datatype": "FP64", "shape": [-1, X.shape[1]]}]
+            entry |= {"inputs": inputs, "max_batch_size": 8, "max_batch_time": 0.01}
         (folder / name / "model-settings.json").write_text(json.dumps(entry))
 
     def ref(name, http=False, **fields):
@@ -201,6 +205,17 @@ def test_no_reply_of_a_batching_models_other_callers_changes(server, client, nam
         found = [client.explain_many(model, X[k : k + 6], X[:40]) for k in range(0, 30, 6)]
     assert list(map(len, found)) == [6] * 5 and len(production.replies) > 3
     assert set(production.replies) == {production.usual_reply}
+
+
+def test_a_batching_model_that_declares_its_input_needs_no_probe(server, client):
+    model, before = server.ref("declared"), server.log.read_text()
+    with Production(model.endpoint, "declared", X.to_numpy()[:1]) as production:
+        found = [client.explain(model, X[k : k + 1], X[:40]) for k in range(5)]
+    assert set(production.replies) == {production.usual_reply} and len(production.replies) > 3
+    assert "Error" not in server.log.read_text().removeprefix(before)
+    assert_true_to(
+        lambda t: server.models["declared"].predict(t.to_numpy()), found[0], X[:1], X[:40]
+    )
 
 
 def explain_once(model, folder, *flags):

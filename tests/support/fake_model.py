@@ -172,7 +172,7 @@ class FakeModel:
         self.stop()
 
 
-def reply(raw, shape, datatype="FP64", version=""):
+def reply(raw, shape, datatype="FP64", version="", name="y"):
     message = inference.InferReply(model_version=version, raw_outputs=[raw])
-    message.outputs.add(name="y", datatype=datatype, shape=shape)
+    message.outputs.add(name=name, datatype=datatype, shape=shape)
     return message.SerializeToString()

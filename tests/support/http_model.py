@@ -47,7 +47,7 @@ class HttpModel:
 
             def read(self):
                 body = self.rfile.read(int(self.headers.get("content-length", 0)))
-                headers = {key.lower(): value for key, value in self.headers.items()}
+                headers = {key.lower(): ",".join(self.headers.get_all(key)) for key in self.headers}
                 return Call(self.path, headers, body, self.client_address[1])
 
             def reply(self, what):

@@ -6,9 +6,9 @@ namespace ishap::engine {
 namespace {
 
 // Some dozens of roundings of single precision, and a few of the half precisions.
-double RelativeRounding(model::Datatype type) {
-  if (type == model::Datatype::kBf16) return 0x1p-6;
-  return type == model::Datatype::kFp16 ? 0x1p-9 : 0x1p-17;
+double RelativeRounding(tables::Datatype type) {
+  if (type == tables::Datatype::kBf16) return 0x1p-6;
+  return type == tables::Datatype::kFp16 ? 0x1p-9 : 0x1p-17;
 }
 
 // What is not finite is refused later, in words of its own.

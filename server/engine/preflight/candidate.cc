@@ -5,7 +5,7 @@
 #include "core/base/text/unicode.h"
 #include "server/engine/preflight/answers.h"
 #include "server/engine/probabilities.h"
-#include "server/model/protocol/http/pointer.h"
+#include "server/model/reading/pointer.h"
 
 namespace ishap::engine {
 namespace {

@@ -6,23 +6,24 @@
 #include "server/engine/preflight/independence.h"
 #include "server/engine/preflight/memory.h"
 #include "server/errors.h"
+#include "server/model/protocol/binding.h"
 
 namespace ishap::engine {
 namespace {
 
 // The readings that all the sample's calls have, with the rows of one call after the other.
-absl::StatusOr<model::Readings> SendSample(const Sample& sample, const model::RowWriter& writer,
+absl::StatusOr<model::Readings> SendSample(const Sample& sample, const PreflightRequest& request,
                                            model::Session& session) {
   std::vector<std::vector<core::Cell>> cells;
   std::vector<core::Batch> batches;
   for (const Sample::Call& call : sample.calls())
     batches.push_back({cells.emplace_back(sample.CellsOf(call)), static_cast<int>(call.size())});
-  auto replies = session.model().Probe(batches, writer);
+  auto replies = session.dispatcher.Probe(request.contract, batches, request.writer);
   ISHAP_ASSIGN(model::Readings readings, std::move(replies[0]));
   for (size_t k = 1; k < replies.size(); ++k) {
     const absl::Status& status = replies[k].status();
     const bool in_other_company = sample.calls()[k] != sample.calls()[0];
-    if (in_other_company && model::IsWrongGuess(status)) return FailsInOtherCompany(status);
+    if (in_other_company && model::IsAboutFormat(status)) return FailsInOtherCompany(status);
     ISHAP_RETURN_IF_ERROR(status);
     const bool was_readable = readings.size() == 1 && readings[0].problem.ok();
     AppendRows(readings, *replies[k]);
@@ -46,8 +47,9 @@ absl::StatusOr<model::Reading> Take(const model::Choice& choice, const model::Re
   return reading;
 }
 
-Wishes WishesOf(const v1::Options& options, const model::Session& session) {
-  const model::CallPlan& plan = session.model().plan();
+Wishes WishesOf(const PreflightRequest& request) {
+  const v1::Options& options = request.options;
+  const model::CallPlan& plan = request.contract->plan;
   return {plan.output_required ? plan.output : "",
           plan.response_pointer,
           {options.class_names().begin(), options.class_names().end()},
@@ -58,16 +60,17 @@ absl::StatusOr<Preflight> Examine(const Sample& sample, const PreflightRequest& 
                                   model::Session& session) {
   const int own_rows = static_cast<int>(sample.own_keys().size());
   Findings findings{.rows = sample.rows_sent() - own_rows};
-  const absl::Time start = session.control().now();
-  ISHAP_ASSIGN(const model::Readings readings, SendSample(sample, request.writer, session));
-  const core::Pace pace{sample.rows_sent(), 1, session.control().now() - start};
-  ISHAP_ASSIGN(findings.chosen, ChooseReading(readings, {sample, request.schema, session.columns()},
-                                              WishesOf(request.options, session)));
+  const absl::Time start = session.control.now();
+  ISHAP_ASSIGN(const model::Readings readings, SendSample(sample, request, session));
+  const core::Pace pace{sample.rows_sent(), 1, session.control.now() - start};
+  ISHAP_ASSIGN(findings.chosen,
+               ChooseReading(readings, {sample, request.schema, request.contract->columns},
+                             WishesOf(request)));
   const model::Choice& choice = findings.chosen.choice;
   ISHAP_ASSIGN(const model::Reading reading, Take(choice, readings));
   const auto repeat = [&]() -> absl::StatusOr<model::Reading> {
     findings.rows += sample.rows_sent();
-    ISHAP_ASSIGN(const model::Readings again, SendSample(sample, request.writer, session));
+    ISHAP_ASSIGN(const model::Readings again, SendSample(sample, request, session));
     return Take(choice, again);
   };
   ISHAP_ASSIGN(
@@ -79,17 +82,17 @@ absl::StatusOr<Preflight> Examine(const Sample& sample, const PreflightRequest& 
 }
 
 std::string KeyOf(const Sample& sample, const PreflightRequest& request, model::Session& session) {
-  const Wishes wishes = WishesOf(request.options, session);
-  std::string all =
-      absl::StrCat(session.protocol().id(), ",", wishes.has_class, ",", sample.rows_sent(), ",");
+  const Wishes wishes = WishesOf(request);
+  std::string all = absl::StrCat(request.contract->protocol->id(), ",", wishes.has_class, ",",
+                                 sample.rows_sent(), ",");
   const auto add = [&](const std::string& text) { absl::StrAppend(&all, text.size(), ",", text); };
   add(wishes.output);
-  add(BindingOf(session.model().plan(), session.columns()).SerializeAsString());
+  add(BindingOf(request.contract->plan, request.contract->columns).SerializeAsString());
   for (const std::string& name : wishes.class_names) add(name);
   for (int row = 0; row < sample.size(); ++row) {
     for (size_t column = 0; const core::Cell cell : sample.row(row)) {
       const bool is_text = request.schema.columns[column++] == core::CellKind::kCategory;
-      add(is_text ? session.texts()[cell] : absl::StrCat(cell));
+      add(is_text ? session.texts[cell] : absl::StrCat(cell));
     }
   }
   std::vector<core::Cell> words(all.size() / sizeof(core::Cell) + 1);
@@ -102,7 +105,7 @@ absl::StatusOr<Preflight> RecallOrExamine(const Sample& sample, const PreflightR
                                           model::Session& session) {
   if (request.memory == nullptr) return Examine(sample, request, session);
   const std::string key = KeyOf(sample, request, session);
-  const absl::Time now = session.control().now();
+  const absl::Time now = session.control.now();
   if (auto known = request.memory->Recall(key, now)) return Preflight{*std::move(known)};
   ISHAP_ASSIGN(Preflight preflight, Examine(sample, request, session));
   request.memory->Remember(key, preflight.findings, now);
@@ -117,9 +120,6 @@ absl::StatusOr<Preflight> RunPreflight(const PreflightRequest& request, model::S
   // An instance that the model refuses fails later, and alone.
   if (sample.has_instance() && HasReason(preflight.status(), reason::kModelRefused))
     preflight = RecallOrExamine(request.sample(false), request, session);
-  ISHAP_RETURN_IF_ERROR(preflight.status());
-  session.Choose(preflight->findings.chosen.choice);
-  if (!preflight->keys.empty()) ISHAP_RETURN_IF_ERROR(session.model().Adopt(preflight->answers));
   return preflight;
 }
 

@@ -26,6 +26,7 @@ struct Preflight {
 };
 
 struct PreflightRequest {
+  model::SharedContract contract;  // which still gives all readings
   // Makes the sample, with the instance or without it.
   std::function<Sample(bool with_instance)> sample;
   const core::Schema& schema;
@@ -36,7 +37,6 @@ struct PreflightRequest {
   PreflightMemory* memory = nullptr;
 };
 
-// For a session that is bound. Afterwards its model gives the chosen reading.
 absl::StatusOr<Preflight> RunPreflight(const PreflightRequest& request, model::Session& session);
 
 }  // namespace ishap::engine

@@ -18,9 +18,6 @@
 namespace ishap::model {
 namespace {
 
-constexpr int kCommandPollMs = 5;
-constexpr size_t kMostOutputBytes = 1 << 20;
-
 absl::Status CannotStart(int error) {
   return Error(reason::kCredentialsFailed,
                "it cannot be started: ", std::generic_category().message(error));
@@ -67,7 +64,9 @@ bool ReadSome(int from, std::string& output) {
   std::array<char, 4'096> buffer{};
   pollfd readable{from, POLLIN, 0};
   const ssize_t size =
-      poll(&readable, 1, kCommandPollMs) > 0 ? read(from, buffer.data(), buffer.size()) : 0;
+      poll(&readable, 1, static_cast<int>(absl::ToInt64Milliseconds(kPollInterval))) > 0
+          ? read(from, buffer.data(), buffer.size())
+          : 0;
   if (size > 0) output.append(buffer.data(), size);
   return size > 0;
 }
@@ -84,13 +83,13 @@ absl::StatusOr<std::string> OutputOf(const std::vector<std::string>& command,
   int status = 0;
   while (waitpid(child, &status, WNOHANG) == 0) {
     ReadSome(pipe[0], output);
-    if (!give_up() && absl::Now() < deadline && output.size() < kMostOutputBytes) continue;
+    if (!give_up() && absl::Now() < deadline && output.size() < kMaxReplyBytes) continue;
     kill(-child, SIGKILL);
     waitpid(child, nullptr, 0);
     return Error(reason::kCredentialsFailed, "it did not end within ",
                  absl::FormatDuration(kSourceTimeout), ", or printed too much");
   }
-  while (output.size() < kMostOutputBytes && ReadSome(pipe[0], output)) continue;
+  while (output.size() < kMaxReplyBytes && ReadSome(pipe[0], output)) continue;
   if (status == 0) return output;
   return Error(
       reason::kCredentialsFailed,

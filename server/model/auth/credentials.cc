@@ -14,7 +14,6 @@ constexpr absl::Duration kShortestRenewalPause = absl::Milliseconds(100);
 constexpr absl::Duration kLongestRenewalPause = absl::Seconds(4);
 // An identity without permission asks its source no more often than this.
 constexpr absl::Duration kTrialOfSecret = absl::Seconds(10);
-constexpr absl::Duration kRenewalPoll = absl::Milliseconds(20);
 
 }  // namespace
 
@@ -22,7 +21,7 @@ absl::StatusOr<Credentials::Shared> Credentials::Current(absl::Duration patience
                                                          const GiveUp& give_up) {
   const absl::Time end = now_() + patience;
   const MutexLock lock(mutex_);
-  for (;; renewed_.WaitFor(mutex_, kRenewalPoll)) {
+  for (;; renewed_.WaitFor(mutex_, kPollInterval)) {
     const absl::Time now = now_();
     if (now >= renew_at_ && !is_renewing_) {
       renewer_ = std::jthread([this](const std::stop_token& stop) { Renew(stop); });

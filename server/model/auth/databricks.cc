@@ -30,7 +30,8 @@ absl::StatusOr<Secret> FromDatabricks(const Url& endpoint, const GiveUp& give_up
   return Error(
       reason::kCredentialsFailed,
       "no credentials for Databricks: neither DATABRICKS_TOKEN nor DATABRICKS_CLIENT_ID with "
-      "DATABRICKS_CLIENT_SECRET is set; for a login, add --token-command 'databricks auth token'");
+      "DATABRICKS_CLIENT_SECRET is set; for a login, add --token-command 'databricks auth token "
+      "--profile NAME'");
 }
 
 }  // namespace ishap::model

@@ -6,7 +6,6 @@
 #include "server/model/auth/secrets.h"
 #include "server/model/transport/allow_list.h"
 #include "server/model/transport/http_status.h"
-#include "server/model/transport/http_transport.h"
 
 namespace ishap::model {
 namespace {
@@ -43,7 +42,7 @@ absl::StatusOr<Secret> Exchange::Make(const GiveUp& give_up) const {
                  " was not called, since credentials travel only over https or to loopback");
   }
   Envelope sent = envelope;
-  sent.blots_success = false;
+  sent.reply_is_secret = true;
   const absl::Time asked = absl::Now();
   const auto reply =
       MakeHttpTransport({.endpoint = parsed->endpoint, .tls = parsed->tls, .http = true})

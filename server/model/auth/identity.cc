@@ -17,7 +17,9 @@ namespace {
 absl::StatusOr<std::string> AwsRegionOf(const Target& target) {
   const std::vector<std::string> labels = absl::StrSplit(target.Host(), '.');
   const auto service = std::ranges::find(labels, "sagemaker");
-  const bool is_named = labels.end() - service > 1 && std::ranges::count(labels, "amazonaws") > 0;
+  const bool is_named =
+      labels.end() - service > 2 && !service[1].empty() &&
+      (std::ranges::count(labels, "amazonaws") > 0 || service[1].find("-iso") != std::string::npos);
   std::string region =
       is_named ? service[1] : Variable("AWS_REGION", Variable("AWS_DEFAULT_REGION"));
   const auto is_plain = [](char c) { return absl::ascii_isalnum(c) || c == '-'; };
@@ -48,7 +50,8 @@ Source SourceOf(const Identity& identity, const Target& target) {
   if (!identity.command.empty()) return std::bind_front(FromCommand, identity.command);
   if (identity.cloud == "aws") return std::bind_front(FromAws, target.route.aws_region);
   if (identity.cloud == "databricks") return std::bind_front(FromDatabricks, target.url);
-  return identity.cloud == "google" ? FromGoogle : FromAzure;
+  if (identity.cloud == "azure") return std::bind_front(FromAzure, target.Host());
+  return FromGoogle;
 }
 
 // A command may print either kind.

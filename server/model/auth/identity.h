@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "server/model/target.h"
+#include "server/model/target/target.h"
 
 namespace ishap::model {
 

@@ -28,7 +28,8 @@ inline constexpr absl::Duration kSourceTimeout = absl::Seconds(30);
 
 absl::StatusOr<Secret> FromAws(const std::string& region, const GiveUp& give_up);
 absl::StatusOr<Secret> FromGoogle(const GiveUp& give_up);
-absl::StatusOr<Secret> FromAzure(const GiveUp& give_up);
+// The endpoint's host tells which of Azure's clouds it is in.
+absl::StatusOr<Secret> FromAzure(const std::string& host, const GiveUp& give_up);
 // The workspace is DATABRICKS_HOST, or else the endpoint's host.
 absl::StatusOr<Secret> FromDatabricks(const Url& endpoint, const GiveUp& give_up);
 // Runs it without a shell.

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/time/clock.h"
+#include "server/errors.h"
+#include "server/model/pacing/call_controller.h"
+#include "server/model/transport/transport.h"
 
 namespace ishap::model {
 namespace {
@@ -20,20 +22,11 @@ constexpr double kMostLagPerCall = 0.45;
 constexpr size_t kNearRounds = 2;
 // Without batching, chance makes a follower the quickest in one round of six at most. With it, that
 // happens in nearly all, and in every second on a machine without a free core. The score is a
-// sequential test between these two rates.
-constexpr int kQuickestScore = 2;
-constexpr int kOtherScore = -1;
+// sequential test between these two rates: such a round gains two points, and any other loses one.
 constexpr int kScoreToAccuse = 12;
 constexpr int kScoreToStop = -8;
-constexpr size_t kMostRounds = 24;
-// A request waits for the finding, so slow rounds end on less evidence. They never accuse on less.
-constexpr absl::Duration kLongTest = absl::Seconds(1);
-constexpr int kScoreToStopLongTest = -3;
-// Each empty call leaves an error in the model's log. An operator who has switched batching off
-// should not wait long, though.
-constexpr absl::Duration kClearanceLasts = absl::Minutes(10);
+// An operator who has switched batching off should not wait long.
 constexpr absl::Duration kSuspicionLasts = absl::Seconds(30);
-constexpr absl::Duration kExaminerPoll = absl::Milliseconds(20);
 
 // A follower is sent `lag` after its leader. The control is sent as late, but alone: a worker that
 // is busy with others spares it just as much of the wait, whereas a batch does not.
@@ -44,15 +37,13 @@ struct Round {
   absl::Duration control;
 };
 
-std::optional<Round> PlayRound(const EmptyCalls& send, absl::Duration lag, bool control_first) {
+absl::StatusOr<Round> PlayRound(const EmptyCalls& send, absl::Duration lag, bool control_first) {
   const std::vector<absl::Duration> pair{absl::ZeroDuration(), lag};
   const std::vector<absl::Duration> control{lag};
-  const auto first = send(control_first ? control : pair);
-  if (!first) return std::nullopt;
-  const auto second = send(control_first ? pair : control);
-  if (!second) return std::nullopt;
-  const std::vector<absl::Duration>& pair_times = control_first ? *second : *first;
-  const std::vector<absl::Duration>& control_times = control_first ? *first : *second;
+  ISHAP_ASSIGN(const auto first, send(control_first ? control : pair));
+  ISHAP_ASSIGN(const auto second, send(control_first ? pair : control));
+  const std::vector<absl::Duration>& pair_times = control_first ? second : first;
+  const std::vector<absl::Duration>& control_times = control_first ? first : second;
   return Round{
       .lag = lag, .leader = pair_times[0], .follower = pair_times[1], .control = control_times[0]};
 }
@@ -72,7 +63,7 @@ bool FollowerWasQuickest(const std::vector<Round>& rounds, size_t index) {
 int Score(const std::vector<Round>& rounds) {
   int score = 0;
   for (size_t index = 0; index < rounds.size(); ++index)
-    score += FollowerWasQuickest(rounds, index) ? kQuickestScore : kOtherScore;
+    score += FollowerWasQuickest(rounds, index) ? 2 : -1;
   return score;
 }
 
@@ -84,61 +75,61 @@ bool OftenCameTogether(const std::vector<Round>& rounds) {
 }
 
 // `lone` is the time of the quickest call that was sent alone, and is kept up to date.
-Batching TestWithLag(const EmptyCalls& send, absl::Duration longest_lag, absl::Duration& lone) {
+absl::StatusOr<Batching> TestWithLag(const EmptyCalls& send, absl::Duration longest_lag,
+                                     absl::Duration& lone) {
   std::vector<Round> rounds;
-  absl::Duration spent;
   while (lone >= kShortestBatch) {
     const int score = Score(rounds);
     if (score >= kScoreToAccuse) return Batching::kMerges;
-    if (score <= (spent < kLongTest ? kScoreToStop : kScoreToStopLongTest))
+    if (score <= kScoreToStop)
       return OftenCameTogether(rounds) ? Batching::kUnknown : Batching::kNone;
-    if (rounds.size() == kMostRounds) return Batching::kUnknown;
+    if (rounds.size() / 2 == kScoreToAccuse) return Batching::kUnknown;
     // In a fixed order, three replicas that take turns would always give the follower to the same.
     const bool control_first = rounds.size() % 2 == 0;
     const absl::Duration lag = std::min(longest_lag, kMostLagPerCall * lone);
-    const auto round = PlayRound(send, lag, control_first);
-    if (!round) return Batching::kMerges;
-    rounds.push_back(*round);
-    lone = std::min(lone, round->control);
-    spent += round->leader + lag + round->control;
+    ISHAP_ASSIGN(const Round round, PlayRound(send, lag, control_first));
+    rounds.push_back(round);
+    lone = std::min(lone, round.control);
   }
   return Batching::kNone;
 }
 
-}  // namespace
-
-Batching DetectBatching(const EmptyCalls& send) {
-  const auto first = send({absl::ZeroDuration()});
-  if (!first) return Batching::kMerges;
-  absl::Duration lone = first->front();
-  const Batching found = TestWithLag(send, kShortLag, lone);
+absl::StatusOr<Batching> TestTimes(const EmptyCalls& send) {
+  ISHAP_ASSIGN(const auto first, send({absl::ZeroDuration()}));
+  absl::Duration lone = first.front();
+  ISHAP_ASSIGN(const Batching found, TestWithLag(send, kShortLag, lone));
   if (found != Batching::kUnknown || kMostLagPerCall * lone < 2 * kShortLag) return found;
   // A long batch can save more than a busy server's times scatter. This lag misses a short one, so
   // it clears nobody.
-  const bool merges = TestWithLag(send, absl::InfiniteDuration(), lone) == Batching::kMerges;
-  return merges ? Batching::kMerges : Batching::kUnknown;
+  ISHAP_ASSIGN(const Batching second, TestWithLag(send, absl::InfiniteDuration(), lone));
+  return second == Batching::kMerges ? second : Batching::kUnknown;
 }
 
-std::optional<Batching> BatchingMemory::Find(
-    const std::function<std::optional<Batching>()>& examine, const std::function<bool()>& give_up) {
-  {
-    const MutexLock lock(mutex_);
-    while (is_examining_ && !give_up()) examined_.WaitFor(mutex_, kExaminerPoll);
-    if (is_examining_) return std::nullopt;
-    if (absl::Now() < until_) return found_;
-    is_examining_ = true;
+}  // namespace
+
+absl::StatusOr<Batching> DetectBatching(const EmptyCalls& send) {
+  // One call may go unanswered because the worker has stalled, so the test then starts again.
+  absl::StatusOr<Batching> found = TestTimes(send);
+  if (!absl::IsDeadlineExceeded(found.status())) return found;
+  found = TestTimes(send);
+  if (absl::IsDeadlineExceeded(found.status())) return Batching::kMerges;
+  if (!found.ok() || *found != Batching::kUnknown) return found;
+  return Error(reason::kModelUnavailable,
+               "the model's server is too busy to tell whether it merges the calls of its callers; "
+               "try again later, or state it with adaptive_batching (--adaptive-batching)");
+}
+
+absl::StatusOr<Batching> BatchingMemory::Find(
+    const std::function<absl::StatusOr<Batching>()>& examine,
+    const std::function<bool()>& give_up) {
+  std::unique_lock lock(mutex_, std::defer_lock);
+  while (!lock.try_lock_until(absl::ToChronoTime(absl::Now() + kPollInterval))) {
+    if (give_up()) return absl::CancelledError("the request has ended");
   }
-  std::optional<Batching> found;
-  const absl::Cleanup done = [&] {
-    const MutexLock lock(mutex_);
-    is_examining_ = false;
-    examined_.NotifyAll();
-    if (!found) return;
-    found_ = *found;
-    until_ = absl::Now() + (found == Batching::kNone ? kClearanceLasts : kSuspicionLasts);
-  };
-  found = examine();
-  return found;
+  if (absl::Now() < until_) return found_;
+  ISHAP_ASSIGN(found_, examine());
+  until_ = absl::Now() + (found_ == Batching::kNone ? kLearnedFor : kSuspicionLasts);
+  return found_;
 }
 
 }  // namespace ishap::model

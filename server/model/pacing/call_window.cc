@@ -34,12 +34,6 @@ void CallWindow::Record(int in_flight, double speed) {
   }
 }
 
-void CallWindow::Restart() {
-  const int most = most_;
-  *this = CallWindow();
-  most_ = most;
-}
-
 void CallWindow::Halve() {
   calls_until_trial_ = 0;
   Settle(window_ / 2);

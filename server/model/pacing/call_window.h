@@ -19,7 +19,6 @@ class CallWindow {
   void Record(int in_flight, double speed);
   void Open() { window_ = most_; }
   void Halve();
-  void Restart();
 
  private:
   bool is_trying() const { return calls_until_trial_ <= 0 && window_ < most_; }

@@ -89,7 +89,7 @@ class Planner {
   }
 
   Datatype NumberType() const {
-    return DatatypeNamed(binding_.datatype()).value_or(Datatype::kFp64);
+    return tables::DatatypeNamed(binding_.datatype()).value_or(Datatype::kFp64);
   }
   Datatype OwnType(int column) const {
     const Datatype type = columns_[column].type;
@@ -251,7 +251,7 @@ class Planner {
         const absl::Status fits = Fit(*spec, input, plan);
         if (stated.datatype().empty()) ISHAP_RETURN_IF_ERROR(fits);
       }
-      input.type = DatatypeNamed(stated.datatype()).value_or(input.type);
+      input.type = tables::DatatypeNamed(stated.datatype()).value_or(input.type);
       if (stated.flat() && input.columns.size() == 1 && !input.is_tensor) input.row_shape.clear();
     }
     const auto content_type = binding_.parameters().find("content_type");
@@ -290,7 +290,8 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
   if (binding.plain_calls() && ((binding.inputs().empty() && description.inputs.empty()) ||
                                 layouts.size() > 1 || !output.empty())) {
     return Error(reason::kInvalidModelReference,
-                 "plain_calls allows no trial and no named output; state the inputs as the model's "
+                 "plain_calls and adaptive_batching allow no trial and no named output; state the "
+                 "inputs as the model's "
                  "other callers send them (--input), and leave out the output");
   }
   std::vector<CallPlan> plans;
@@ -313,12 +314,24 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
   return plans;
 }
 
+bool IsAsDeclared(const CallPlan& plan, const Description& description,
+                  const v1::Binding& binding) {
+  const auto is_declared = [&](const InputPlan& input) {
+    const auto spec = std::ranges::find(description.inputs, input.name, &TensorSpec::name);
+    return spec != description.inputs.end() && spec->type == input.type;
+  };
+  const size_t parameters = binding.parameters().size() + binding.integer_parameters().size() +
+                            binding.boolean_parameters().size() + binding.float_parameters().size();
+  return plan.inputs.size() == description.inputs.size() &&
+         std::ranges::all_of(plan.inputs, is_declared) &&
+         parameters == binding.parameters().count("content_type");
+}
+
 CallPlan WithChoice(CallPlan plan, const Choice& choice, const Description& description,
                     const v1::Binding& binding) {
   plan.choice = choice;
   const bool may_name = (description.outputs.size() > 1 || description.server.is_private) &&
-                        !binding.plain_calls() &&
-                        description.server.unlisted_probabilities == nullptr;
+                        !binding.plain_calls() && !description.server.may_merge_calls;
   if (may_name && plan.output.empty()) {
     plan.output = choice.place.tensor;
     if (choice.place.pointer.empty()) plan.output_before = choice.labels_name;

@@ -15,6 +15,9 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
                                                 std::span<const ColumnInfo> columns,
                                                 const std::string& output);
 
+// Whether the plan sends just what the model's metadata declares, as its other callers will.
+bool IsAsDeclared(const CallPlan& plan, const Description& description, const v1::Binding& binding);
+
 // The plan that asks for just what the engine has chosen.
 CallPlan WithChoice(CallPlan plan, const Choice& choice, const Description& description,
                     const v1::Binding& binding);

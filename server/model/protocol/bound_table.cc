@@ -1,5 +1,6 @@
 #include "server/model/protocol/bound_table.h"
 
+#include <cmath>
 #include <numeric>
 
 #include "core/base/text/display.h"
@@ -20,6 +21,27 @@ core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features)
   core::Schema schema{{}, std::move(features)};
   for (const Datatype type : types) schema.columns.push_back(Info(type).kind);
   return schema;
+}
+
+std::optional<int> RowWithGap(const Columns& table) {
+  for (const v1::Column* column : table) {
+    if (!column->missing_rows().empty() && !column->has_texts()) return column->missing_rows(0);
+    if (column->has_tensors()) {
+      const tables::CellReader cells(column->tensors());
+      const size_t width = tables::CellsPerRow(*column);
+      for (size_t cell = 0, end = width * tables::RowCount(*column); cell < end; ++cell) {
+        if (std::holds_alternative<std::monostate>(cells[cell])) return cell / width;
+      }
+    }
+    for (int row = 0;
+         (column->has_floats() || column->has_floats32()) && row < tables::RowCount(*column);
+         ++row) {
+      if (std::isnan(column->has_floats() ? column->floats().values(row)
+                                          : column->floats32().values(row)))
+        return row;
+    }
+  }
+  return std::nullopt;
 }
 
 CallPlan Flattened(CallPlan plan) {
@@ -73,9 +95,7 @@ absl::StatusOr<BoundTable> BoundTable::Make(const Columns& columns, std::span<co
   for (const v1::Column* column : columns) {
     Source& source =
         table.sources_.emplace_back(Source{types[table.sources_.size()], nullptr, nullptr, {}});
-    const bool in_place = Info(source.type).kind == core::CellKind::kReal &&
-                          column->missing_rows().empty() &&
-                          (column->has_floats() || column->has_floats32());
+    const bool in_place = Info(source.type).kind == core::CellKind::kReal && IsReadInPlace(*column);
     if (in_place && column->has_floats()) source.doubles = column->floats().values().data();
     if (in_place && column->has_floats32()) source.floats = column->floats32().values().data();
     if (in_place && source.type == Datatype::kFp64) continue;  // everything fits

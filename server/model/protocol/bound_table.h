@@ -14,6 +14,9 @@ std::vector<Datatype> ColumnTypes(const CallPlan& plan);
 
 core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features);
 
+// The first row with a missing number, which not every server takes in the same spelling.
+std::optional<int> RowWithGap(const Columns& table);
+
 // The plan for rows in which each cell of a tensor has a column of its own.
 CallPlan Flattened(CallPlan plan);
 
@@ -24,6 +27,11 @@ absl::Status BindCells(const v1::Column& column, int row, Datatype type, Diction
 // One row of all columns, of which a shorter one wraps around. The error names the column.
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types, Dictionary& texts);
+
+// Whether the column can serve a model of floats without a copy.
+inline bool IsReadInPlace(const v1::Column& column) {
+  return (column.has_floats() || column.has_floats32()) && column.missing_rows().empty();
+}
 
 // A valid table without tensors, as the model's types hold it. Columns that need no conversion, or
 // only rounding, are read in place, so the table must outlive this.

@@ -41,7 +41,7 @@ ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instan
                   .has_gaps = !background.missing_rows().empty() || !other.missing_rows().empty()};
   if (background.has_tensors()) {
     const auto type_of = [](const v1::Column& column) {
-      return DatatypeNamed(tables::DatatypeOf(column.tensors())).value_or(Datatype::kFp64);
+      return tables::DatatypeNamed(tables::DatatypeOf(column.tensors())).value_or(Datatype::kFp64);
     };
     // A background of zeros may be whole numbers by chance.
     info.type =

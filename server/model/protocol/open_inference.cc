@@ -12,9 +12,9 @@ namespace {
 namespace oip = wire::oip;
 
 template <typename Answer>
-absl::StatusOr<Answer> Ask(Caller& caller, const std::string& method,
+absl::StatusOr<Answer> Ask(const ServerLink& link, const std::string& method,
                            const oip::ModelQuery& query) {
-  ISHAP_ASSIGN(const WireMessage message, caller.Call({method, query.SerializeAsString()}, 0));
+  ISHAP_ASSIGN(const WireMessage message, link.ask({method, query.SerializeAsString()}));
   Answer answer;
   if (!answer.ParseFromString(message.body)) return GarbledReply();
   return answer;
@@ -25,7 +25,7 @@ std::vector<TensorSpec> SpecsOf(const Tensors& tensors) {
   std::vector<TensorSpec> specs;
   for (const auto& tensor : tensors) {
     specs.push_back({tensor.name(),
-                     DatatypeNamed(tensor.datatype()),
+                     tables::DatatypeNamed(tensor.datatype()),
                      {tensor.shape().begin(), tensor.shape().end()}});
   }
   return specs;
@@ -85,20 +85,20 @@ class OpenInferenceProtocol final : public Protocol {
   v1::Protocol id() const override { return id_; }
   bool repeats_version() const override { return id_ == v1::PROTOCOL_OPEN_INFERENCE; }
 
-  absl::StatusOr<Description> Describe(Caller& caller) const override {
+  absl::StatusOr<Description> Describe(const ServerLink& link) const override {
     oip::ModelQuery query;
-    query.set_name(caller.target().model.name());
-    query.set_version(caller.target().model.version());
+    query.set_name(link.target.model.name());
+    query.set_version(link.target.model.version());
     auto asked = std::async(std::launch::async, [&] {
-      return Ask<oip::ServerInfo>(caller, service_ + "ServerMetadata", {});
+      return Ask<oip::ServerInfo>(link, service_ + "ServerMetadata", {});
     });
-    const auto model = Ask<oip::ModelInfo>(caller, service_ + "ModelMetadata", query);
+    const auto model = Ask<oip::ModelInfo>(link, service_ + "ModelMetadata", query);
     const auto server = asked.get();
     // Metadata is optional, but a server that knows neither method speaks another protocol.
     const bool speaks_without_metadata = absl::IsUnimplemented(model.status()) && server.ok();
     if (!model.ok() && !speaks_without_metadata) return model.status();
-    // The kind decides which output is explained, so it must not be lost to a passing failure.
-    if (!server.ok() && Interpret(server.status()).passing()) return server.status();
+    // The kind decides which output is explained, so it must not be lost to a transient failure.
+    if (!server.ok() && Interpret(server.status()).is_transient()) return server.status();
 
     Description description;
     if (server.ok()) {
@@ -111,10 +111,11 @@ class OpenInferenceProtocol final : public Protocol {
       description.outputs = SpecsOf(model->outputs());
     }
     description.typed_only = id_ == v1::PROTOCOL_TORCHSERVE;
-    if (!server.ok() && !description.typed_only && MayBeProxy(caller.target(), description))
+    if (!server.ok() && !description.typed_only && MayBeProxy(link.target, description))
       description.server = kProxyServer;
     if (description.server.has_config) {
-      const auto config = Ask<oip::TritonConfig>(caller, service_ + "ModelConfig", query);
+      const auto config = Ask<oip::TritonConfig>(link, service_ + "ModelConfig", query);
+      if (!config.ok() && Interpret(config.status()).is_transient()) return config.status();
       if (!config.ok()) return description;
       description.max_batch_rows = std::max(0, config->limits().max_batch_size());
       for (const auto& input : config->limits().inputs()) {
@@ -146,8 +147,8 @@ class OpenInferenceProtocol final : public Protocol {
       parameters[key].set_boolean(value);
     for (const auto& [key, value] : model.binding().float_parameters())
       parameters[key].set_number(value);
-    if (!plan.output_before.empty()) request.add_outputs()->set_name(plan.output_before);
-    if (!plan.output.empty()) request.add_outputs()->set_name(plan.output);
+    for (const std::string& name : plan.NamedOutputs()) request.add_outputs()->set_name(name);
+
     // Raw and typed contents cannot be mixed.
     const bool typed =
         plan.typed && std::ranges::all_of(plan.inputs, HasTypedField, &InputPlan::type);
@@ -191,16 +192,9 @@ class OpenInferenceProtocol final : public Protocol {
 
 }  // namespace
 
-const Protocol& OpenInference() {
-  static const OpenInferenceProtocol protocol(v1::PROTOCOL_OPEN_INFERENCE,
-                                              "/inference.GRPCInferenceService/");
-  return protocol;
-}
-
-const Protocol& TorchServe() {
-  static const OpenInferenceProtocol protocol(
-      v1::PROTOCOL_TORCHSERVE, "/org.pytorch.serve.grpc.openinference.GRPCInferenceService/");
-  return protocol;
-}
+const Protocol& kOpenInferenceProtocol =
+    OpenInferenceProtocol(v1::PROTOCOL_OPEN_INFERENCE, "/inference.GRPCInferenceService/");
+const Protocol& kTorchServeProtocol = OpenInferenceProtocol(
+    v1::PROTOCOL_TORCHSERVE, "/org.pytorch.serve.grpc.openinference.GRPCInferenceService/");
 
 }  // namespace ishap::model

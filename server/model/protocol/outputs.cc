@@ -6,9 +6,9 @@
 #include "core/base/text/display.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
-#include "server/model/protocol/http/pointer.h"
 #include "server/model/protocol/http/reply_reader.h"
 #include "server/model/reading/field_names.h"
+#include "server/model/reading/pointer.h"
 
 namespace ishap::model {
 namespace {

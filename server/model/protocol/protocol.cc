@@ -11,33 +11,35 @@ absl::StatusOr<std::vector<CallPlan>> Protocol::Plans(const Target& target,
   return PlanCalls(description, target.model.binding(), columns, output);
 }
 
-// A call without rows is refused by any model, but not as unknown.
-absl::Status Protocol::Ping(Caller& caller, bool is_bare) const {
-  if (!is_bare) return absl::OkStatus();
-  const absl::Status status = caller.Call(Encode(caller.target().model, {}, {}, {}), 0).status();
-  return Interpret(status).kind == Refusal::Kind::kRejected ? absl::OkStatus() : status;
-}
-
 bool Protocol::MayDropNames(const std::string& refusal) const {
   return !Mentions(refusal, {"feature name", "feature_names", "order", "column", "not in index"});
 }
 
-std::vector<const Protocol*> ProtocolsOf(const Target& target) {
+std::vector<const Protocol*> ProtocolsOf(const Target& target,
+                                         std::span<const ColumnInfo> columns) {
   v1::Protocol stated = target.model.protocol();
-  std::vector<const Protocol*> all{&OpenInference(), &TensorFlowServing(), &TorchServe()};
+  std::vector<const Protocol*> all{&kOpenInferenceProtocol, &kTensorFlowServingProtocol,
+                                   &kTorchServeProtocol};
   if (target.route.http) {
     if (stated == v1::PROTOCOL_TENSORFLOW_SERVING) stated = v1::PROTOCOL_KSERVE_V1;
     if (stated == v1::PROTOCOL_TORCHSERVE) stated = v1::PROTOCOL_OPEN_INFERENCE;
-    all = {&OpenInferenceOverHttp(), &KServeV1()};
+    all = {&kOpenInferenceOverHttpProtocol, &kKServeV1Protocol};
   }
   if (target.IsOneRoute()) {
-    all = {&Mlflow(), &SageMaker(), &JsonRoute()};
+    all = {&kMlflowProtocol, &kSageMakerProtocol, &kJsonRouteProtocol};
     if (stated == v1::PROTOCOL_UNSPECIFIED &&
         (!target.url.path.ends_with("/invocations") ||
          target.model.binding().request_format() != v1::REQUEST_FORMAT_UNSPECIFIED))
       stated = v1::PROTOCOL_JSON;
     if (stated == v1::PROTOCOL_UNSPECIFIED && target.platform.kind == Platform::Kind::kDatabricks)
       stated = v1::PROTOCOL_MLFLOW;
+    // text-embeddings-inference takes texts at these routes. A platform would pass on no question.
+    const std::string route = target.url.path.substr(target.url.path.rfind('/'));
+    const auto is_text = [](const ColumnInfo& column) { return column.type == Datatype::kBytes; };
+    if (!columns.empty() && std::ranges::all_of(columns, is_text) &&
+        target.platform.kind == Platform::Kind::kNone &&
+        (route == "/predict" || route == "/" || route == "/invocations"))
+      all.insert(all.begin(), &kTextEmbeddingsInferenceProtocol);
   }
   if (stated != v1::PROTOCOL_UNSPECIFIED)
     std::erase_if(all, [&](const Protocol* protocol) { return protocol->id() != stated; });

@@ -6,10 +6,11 @@
 #include <vector>
 
 #include "core/model.h"
-#include "server/model/caller.h"
-#include "server/model/protocol/datatype.h"
 #include "server/model/protocol/servers.h"
 #include "server/model/reading/reading.h"
+#include "server/model/target/target.h"
+#include "server/model/transport/refusal.h"
+#include "server/tables/datatype.h"
 
 namespace ishap::model {
 
@@ -100,6 +101,7 @@ struct CallPlan {
   std::string output;            // the output to ask for, if any
   bool output_required = false;  // no other output will do
   std::string output_before;     // one more to ask for, ahead of it
+  bool names_output = true;      // else the model is expected to give it unasked
   HttpPlan http;
   std::string response_pointer;
   std::string labels_pointer;
@@ -116,25 +118,32 @@ struct CallPlan {
     fixed_rows = 1;
   }
 
+  std::vector<std::string> NamedOutputs() const {
+    if (!names_output || output.empty()) return {};
+    return output_before.empty() ? std::vector{output} : std::vector{output_before, output};
+  }
+  // Whether the model could take the columns in a wrong order without noticing.
+  bool drops_names() const { return http.drops_names() && column_count > 1; }
   bool is_text() const { return !http.path.empty() && typed; }
   // The parameter of that name; null if there is none to send.
   const char* content_type() const { return data_frame ? "pd" : text_list ? "str" : nullptr; }
 };
 
-// One model protocol. Apart from Describe and Ping, pure functions between rows and bytes.
+// How a protocol asks a server about its model. A failure is the server's own.
+struct ServerLink {
+  const Target& target;
+  std::function<absl::StatusOr<WireMessage>(const WireMessage&)> ask;
+};
+
+// One model protocol. Apart from Describe, pure functions between rows and bytes.
 class Protocol {
  public:
   virtual ~Protocol() = default;
 
   virtual v1::Protocol id() const = 0;
-  // A failure is the server's own, as from Caller::Call.
-  virtual absl::StatusOr<Description> Describe(Caller& caller) const = 0;
-  // After Describe, whether the model is there. `is_bare` if it answered no question.
-  virtual absl::Status Ping(Caller& caller, bool is_bare) const;
+  // UNIMPLEMENTED means that the server does not speak this protocol.
+  virtual absl::StatusOr<Description> Describe(const ServerLink& link) const = 0;
 
-  virtual int64_t usual_batch_bytes() const { return BatchLimits().bytes; }
-  // Whether only rows can show that the server speaks this protocol and not the next.
-  virtual bool needs_trial() const { return false; }
   // Whether a reply's version is spelled as the request's, which may otherwise be an alias.
   virtual bool repeats_version() const { return false; }
   // Whether rows may be tried without names, after the model refused them with these words. One
@@ -166,17 +175,18 @@ class Protocol {
   }
 };
 
-const Protocol& OpenInference();
-const Protocol& TorchServe();
-const Protocol& TensorFlowServing();
-const Protocol& OpenInferenceOverHttp();
-const Protocol& KServeV1();
-const Protocol& Mlflow();
-const Protocol& SageMaker();
-const Protocol& JsonRoute();
+extern const Protocol& kOpenInferenceProtocol;
+extern const Protocol& kTorchServeProtocol;
+extern const Protocol& kTensorFlowServingProtocol;
+extern const Protocol& kOpenInferenceOverHttpProtocol;
+extern const Protocol& kKServeV1Protocol;
+extern const Protocol& kMlflowProtocol;
+extern const Protocol& kSageMakerProtocol;
+extern const Protocol& kTextEmbeddingsInferenceProtocol;
+extern const Protocol& kJsonRouteProtocol;
 
 // Those that the target may speak, in the order in which to ask. At least one.
-std::vector<const Protocol*> ProtocolsOf(const Target& target);
+std::vector<const Protocol*> ProtocolsOf(const Target& target, std::span<const ColumnInfo> columns);
 
 // For an Open Inference server that does not say what it is: whether MLServer may run behind it.
 bool MayBeProxy(const Target& target, const Description& description);

@@ -35,7 +35,11 @@ Server ServerNamed(const std::string& name) {
   if (folded.find("mlserver") != std::string::npos) return MlServer();
   if (folded == "ishap-python") return kOurPythonClient;
   if (folded.find("kserve") != std::string::npos) return kKServe;
-  return folded.find("triton") != std::string::npos ? kTriton : Server();
+  if (folded.find("triton") != std::string::npos) return kTriton;
+  if (folded.empty() || folded.starts_with("openvino") || folded.starts_with("torchserve"))
+    return {};
+  // MLServer's name is one of its settings, so any other may be an MLServer too.
+  return {.survives_cancelling = false, .may_merge_calls = true};
 }
 
 }  // namespace ishap::model

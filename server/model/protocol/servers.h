@@ -54,7 +54,8 @@ inline constexpr Server kMlflowServer{
     .is_known = true,
     .how_to_get_probabilities = "save it with pyfunc_predict_fn=\"predict_proba\""};
 
-inline constexpr Server kTextEmbeddingsInference{.is_known = true, .takes_empty_text = false};
+inline constexpr Server kTextEmbeddingsInference{
+    .is_known = true, .has_one_protocol = true, .takes_empty_text = false};
 
 // By the name that an Open Inference server gives itself.
 Server ServerNamed(const std::string& name);

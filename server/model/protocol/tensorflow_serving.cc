@@ -35,7 +35,7 @@ std::vector<TensorSpec> SortedSpecs(const Tensors& tensors) {
   std::vector<TensorSpec> specs;
   for (const auto& [name, tensor] : tensors) {
     TensorSpec& spec =
-        specs.emplace_back(TensorSpec{name, DatatypeOfTensorFlow(tensor.type_code()), {}});
+        specs.emplace_back(TensorSpec{name, tables::DatatypeOfTensorFlow(tensor.type_code()), {}});
     for (const auto& axis : tensor.shape().axes()) spec.shape.push_back(axis.size());
     if (tensor.shape().unknown_rank()) spec.shape = {-1, -1};
   }
@@ -76,12 +76,12 @@ class TensorFlowServingProtocol final : public Protocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_TENSORFLOW_SERVING; }
 
-  absl::StatusOr<Description> Describe(Caller& caller) const override {
+  absl::StatusOr<Description> Describe(const ServerLink& link) const override {
     tfs::MetadataRequest request;
-    *request.mutable_model() = ChoiceOf(caller.target().model);
+    *request.mutable_model() = ChoiceOf(link.target.model);
     request.add_fields(kSignatureField);
     ISHAP_ASSIGN(const WireMessage message,
-                 caller.Call({PredictionPath("GetModelMetadata"), request.SerializeAsString()}, 0));
+                 link.ask({PredictionPath("GetModelMetadata"), request.SerializeAsString()}));
     tfs::MetadataReply reply;
     if (!reply.ParseFromString(message.body)) return GarbledReply();
     const auto& signatures = (*reply.mutable_fields())[kSignatureField].signatures().by_name();
@@ -98,7 +98,7 @@ class TensorFlowServingProtocol final : public Protocol {
     const auto& inputs = signature->second.inputs();
     const std::string& method = signature->second.method();
     if (inputs.size() == 1 &&
-        DatatypeOfTensorFlow(inputs.begin()->second.type_code()) == Datatype::kBytes &&
+        tables::DatatypeOfTensorFlow(inputs.begin()->second.type_code()) == Datatype::kBytes &&
         (inputs.contains("examples") || method.ends_with("/classify") ||
          method.ends_with("/regress"))) {
       return Error(reason::kModelMismatch, "the signature ",
@@ -144,9 +144,6 @@ class TensorFlowServingProtocol final : public Protocol {
 
 }  // namespace
 
-const Protocol& TensorFlowServing() {
-  static const TensorFlowServingProtocol protocol;
-  return protocol;
-}
+const Protocol& kTensorFlowServingProtocol = TensorFlowServingProtocol();
 
 }  // namespace ishap::model

@@ -71,11 +71,8 @@ std::string RawContents(const InputPlan& input, Rows rows, const Dictionary& tex
 std::vector<double> RawNumbers(const std::string& raw, Datatype type) {
   const size_t size = Info(type).size;
   std::vector<double> numbers(raw.size() % size == 0 ? raw.size() / size : 0);
-  for (size_t k = 0; k < numbers.size(); ++k) {
-    uint64_t bits = 0;
-    std::memcpy(&bits, &raw[k * size], size);
-    numbers[k] = NumberFromWireBits(bits, type);
-  }
+  const auto read = Info(type).read;
+  for (size_t k = 0; k < numbers.size(); ++k) numbers[k] = tables::NumberOf(read(&raw[k * size]));
   return numbers;
 }
 

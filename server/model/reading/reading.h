@@ -5,9 +5,12 @@
 
 #include "absl/status/status.h"
 #include "core/model.h"
-#include "server/model/protocol/datatype.h"
+#include "server/tables/datatype.h"
 
 namespace ishap::model {
+
+using tables::Datatype;
+using tables::Dictionary;
 
 // Where some numbers stand in a reply.
 struct Place {

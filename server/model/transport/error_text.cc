@@ -9,8 +9,7 @@
 namespace ishap::model {
 namespace {
 
-constexpr size_t kHeadBytes = 300;
-constexpr size_t kTailBytes = 500;
+constexpr size_t kBytesOfEachEnd = 400;
 constexpr char kTraceStart[] = "Traceback (most recent call last):";
 
 // A Python trace ends with its cause, after frames whose lines are all indented.
@@ -51,13 +50,13 @@ std::string GistOfError(const std::string& text) {
   // Tables in a message are mostly padding.
   std::string gist = absl::StrJoin(
       absl::StrSplit(Unpacked(text), absl::ByAnyChar(" \t\r\n"), absl::SkipEmpty()), " ");
-  if (gist.size() <= kHeadBytes + kTailBytes) return gist;
+  if (gist.size() <= 2 * kBytesOfEachEnd) return gist;
   const auto boundary = [&](size_t at) {
     while (at > 0 && (static_cast<uint8_t>(gist[at]) & 0xc0) == 0x80) --at;
     return at;
   };
-  return absl::StrCat(gist.substr(0, boundary(kHeadBytes)), " ... ",
-                      gist.substr(boundary(gist.size() - kTailBytes)));
+  return absl::StrCat(gist.substr(0, boundary(kBytesOfEachEnd)), " ... ",
+                      gist.substr(boundary(gist.size() - kBytesOfEachEnd)));
 }
 
 }  // namespace ishap::model

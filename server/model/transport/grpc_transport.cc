@@ -1,5 +1,3 @@
-#include "server/model/transport/grpc_transport.h"
-
 #include <grpcpp/channel.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
@@ -9,7 +7,8 @@
 
 #include "absl/time/clock.h"
 #include "core/base/mutex.h"
-#include "server/model/transport/grpc_threads.h"
+#include "server/library_versions.h"
+#include "server/model/transport/transport.h"
 #include "server/model/transport/trust_roots.h"
 #include "server/tables/file.h"
 
@@ -17,7 +16,6 @@ namespace ishap::model {
 namespace {
 
 constexpr unsigned kCertificateRefreshSeconds = 1;
-constexpr auto kGrpcPollInterval = std::chrono::milliseconds(20);
 
 std::shared_ptr<grpc::ChannelCredentials> Credentials(const Route& route) {
   namespace tls = grpc::experimental;
@@ -71,9 +69,8 @@ grpc::ChannelArguments Arguments(const Route& route) {
 }
 
 // After this long without any reply, a waiting call asks whether its connection is alive. It waits
-// this long for each answer.
-constexpr absl::Duration kSuspiciousSilence = absl::Milliseconds(1'500);
-constexpr absl::Duration kQuestionTimeout = absl::Seconds(1);
+// as long for each answer.
+constexpr absl::Duration kSuspiciousSilence = absl::Seconds(1);
 
 class GrpcChannel {
  public:
@@ -97,7 +94,7 @@ class GrpcChannel {
     call->Finish(&reply, &status, this);
     void* tag = nullptr;
     bool ok = false;
-    while (queue.AsyncNext(&tag, &ok, std::chrono::system_clock::now() + kGrpcPollInterval) ==
+    while (queue.AsyncNext(&tag, &ok, absl::ToChronoTime(absl::Now() + kPollInterval)) ==
            grpc::CompletionQueue::TIMEOUT) {
       if (dead_ || give_up()) context.TryCancel();
     }
@@ -148,9 +145,9 @@ class GrpcTransport final : public Transport {
     StartGrpcThreads();
   }
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
-                                   absl::Time deadline,
-                                   const std::function<bool()>& give_up) override {
+  absl::StatusOr<WireMessage> Carry(const WireMessage& request, const Envelope& envelope,
+                                    absl::Time deadline,
+                                    const std::function<bool()>& give_up) override {
     const std::shared_ptr<GrpcChannel> channel = Current();
     const absl::Time start = absl::Now();
 
@@ -181,9 +178,9 @@ class GrpcTransport final : public Transport {
   // A busy server is silent on a new connection as well. Only a dead connection is silent alone.
   void Check(GrpcChannel& channel) {
     std::shared_ptr<GrpcChannel> fresh;
-    if (channel.IsSilent(kQuestionTimeout)) fresh = std::make_shared<GrpcChannel>(route_);
-    const bool dead = fresh != nullptr && !fresh->IsSilent(kQuestionTimeout) &&
-                      channel.IsSilent(kQuestionTimeout / 2);
+    if (channel.IsSilent(kSuspiciousSilence)) fresh = std::make_shared<GrpcChannel>(route_);
+    const bool dead = fresh != nullptr && !fresh->IsSilent(kSuspiciousSilence) &&
+                      channel.IsSilent(kSuspiciousSilence / 2);
     if (dead) {
       const MutexLock lock(mutex_);
       channel_ = std::move(fresh);

@@ -25,43 +25,24 @@ int NumberAt(const absl::Status& failure, const char* key) {
 
 absl::StatusCode CodeOfHttp(int code) {
   using enum absl::StatusCode;
-  switch (code) {
-    case 401:
-      return kUnauthenticated;
-    case 403:
-    case 407:
-      return kPermissionDenied;
-    case 404:
-    case 410:
-      return kNotFound;
-    case 405:
-    case 501:
-      return kUnimplemented;
-    case 408:
-    case 504:
-      return kDeadlineExceeded;
-    case 413:
-    case 429:
-      return kResourceExhausted;
-    case 502:
-    case 503:
-      return kUnavailable;
-    default:
-      return code < 500 ? kInvalidArgument : kInternal;
-  }
+  if (code == 401) return kUnauthenticated;
+  if (code == 403 || code == 407) return kPermissionDenied;
+  if (code == 404 || code == 410) return kNotFound;
+  if (code == 405 || code == 501) return kUnimplemented;
+  if (code == 408 || code == 504 || code == 524) return kDeadlineExceeded;  // 524 is Cloudflare's
+  if (code == 413 || code == 429) return kResourceExhausted;
+  // Models answer 500 to rows that they cannot read. Higher codes are a platform's own, such as the
+  // 555 of Databricks while it scales from zero.
+  return code < 500 ? kInvalidArgument : code == 500 ? kInternal : kUnavailable;
 }
 
 std::string WordsOf(const WireMessage& reply) {
-  constexpr size_t kMostBytes = 2'000;
   if (!IsHtml(reply)) return GistOfError(reply.body);
   // AWS's token service answers in XML.
   if (const std::string code = ElementOf(reply.body, "Code"); !code.empty())
     return GistOfError(code + ": " + ElementOf(reply.body, "Message"));
-  std::string start = reply.body.substr(0, kMostBytes);
-  const size_t title = absl::AsciiStrToLower(start).find("<title>");
-  if (title == std::string::npos) return "an HTML page";
-  start.erase(0, title + std::string_view("<title>").size());
-  return "an HTML page titled " + text::Quote(start.substr(0, start.find('<')));
+  const std::string title = ElementOf(reply.body, "title") + ElementOf(reply.body, "TITLE");
+  return title.empty() ? "an HTML page" : "an HTML page titled " + text::Quote(title);
 }
 
 // A failure as a plain server would have put it.
@@ -101,6 +82,8 @@ std::optional<Meaning> OfAwsFailure(int code, const WireMessage& reply) {
   if (type.starts_with("Throttling")) code = 429;
   if (type.starts_with("ExpiredToken")) code = 401;
   if (type == "ValidationError" && absl::StrContains(words, "not found")) code = 404;
+  // An inference component says this for minutes while it scales from zero.
+  if (type == "ValidationError" && absl::StrContains(words, "no capacity")) code = 503;
   if (code >= 500 || type == "ModelNotReadyException") code = 503;
   return Meaning{code, words == "null" ? type : type + ": " + words};
 }
@@ -118,7 +101,8 @@ bool IsHtml(const WireMessage& reply) {
   return absl::StartsWith(absl::StripLeadingAsciiWhitespace(reply.body), "<");
 }
 
-absl::Status FailureOfHttp(int code, const WireMessage& reply, absl::Duration retry_after) {
+absl::Status FailureOfHttp(const WireMessage& reply) {
+  const int code = reply.http_status;
   if (code >= 300 && code < 400) {
     const std::string location = reply.Header("location");
     return Error(
@@ -129,7 +113,8 @@ absl::Status FailureOfHttp(int code, const WireMessage& reply, absl::Duration re
   const Meaning meaning = MeaningOf(code, reply);
   absl::Status failure(CodeOfHttp(meaning.code), absl::StrCat("HTTP ", code, ": ", meaning.words));
   failure.SetPayload(kCodeKey, absl::Cord(absl::StrCat(meaning.code)));
-  failure.SetPayload(kRetryAfterKey, absl::Cord(absl::StrCat(absl::ToInt64Seconds(retry_after))));
+  failure.SetPayload(kRetryAfterKey,
+                     absl::Cord(absl::StrCat(absl::ToInt64Seconds(reply.retry_after))));
   return failure;
 }
 

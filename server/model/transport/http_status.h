@@ -9,7 +9,7 @@
 namespace ishap::model {
 
 // What an HTTP reply that is no success means, with the server's own words.
-absl::Status FailureOfHttp(int code, const WireMessage& reply, absl::Duration retry_after);
+absl::Status FailureOfHttp(const WireMessage& reply);
 
 // Of such a failure, and 0 for any other. Where a hosting platform hides the cause behind a status
 // of its own, the code is the cause's.

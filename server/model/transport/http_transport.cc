@@ -1,29 +1,24 @@
-#include "server/model/transport/http_transport.h"
-
 #include <curl/curl.h>
+#include <poll.h>
 #include <array>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
-#include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "core/base/mutex.h"
 #include "server/errors.h"
 #include "server/library_versions.h"
-#include "server/model/transport/http_status.h"
+#include "server/model/transport/transport.h"
 #include "server/model/transport/trust_roots.h"
-#include "server/model/transport/url.h"
 
 namespace ishap::model {
 namespace {
 
 using CurlNumber = long;  // what libcurl's variadic calls take
 
-constexpr int kCurlPollMs = 20;
 constexpr CurlNumber kConnectMs = 3'000;
 // A Service balances connections, not calls, so new replicas get work only as these are renewed.
 constexpr CurlNumber kConnectionSeconds = 30;
-constexpr size_t kMostIdleConnections = 16;
 
 class CurlList {
  public:
@@ -49,16 +44,9 @@ size_t AppendToBody(char* data, size_t /*one*/, size_t size, void* to) noexcept 
   }
 }
 
-// Before anything shortens the text, which could leave half of a secret.
-void BlotOut(const std::vector<std::string>& secrets, std::string& text) {
-  // No real one is shorter, and such a word could be part of any reply.
-  constexpr size_t kShortestSecret = 6;
-  for (const std::string& secret : secrets) {
-    if (secret.size() < kShortestSecret) continue;
-    const std::string in_json = absl::StrReplaceAll(secret, {{"/", "\\/"}});
-    for (const std::string& spelling : {secret, in_json, PercentEncode(secret)})
-      absl::StrReplaceAll({{spelling, "[hidden]"}}, &text);
-  }
+CURLM* NewMultiHandle() {
+  static const CURLcode started = curl_global_init(CURL_GLOBAL_DEFAULT);
+  return started == CURLE_OK ? curl_multi_init() : nullptr;
 }
 
 // One call at a time, over a connection that it keeps.
@@ -111,10 +99,14 @@ class HttpConnection {
   absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline, const std::function<bool()>& give_up) {
     CurlList lines;
-    for (const Headers* some : {&request.headers, &envelope.headers}) {
-      for (const auto& [key, value] : *some)
-        lines.Add(value.empty() ? key + ";" : absl::StrCat(key, ": ", value));
+    Headers headers = envelope.headers;
+    // A user's header replaces ours, since libcurl 7.88 would sign a repeated one wrongly.
+    for (const auto& own : request.headers) {
+      if (std::ranges::count(headers, own.first, &Headers::value_type::first) == 0)
+        headers.push_back(own);
     }
+    for (const auto& [key, value] : headers)
+      lines.Add(value.empty() ? key + ";" : absl::StrCat(key, ": ", value));
     if (signs_) {
       Set(CURLOPT_USERNAME, envelope.aws_key_id.c_str());
       Set(CURLOPT_PASSWORD, envelope.aws_secret_key.c_str());
@@ -126,6 +118,7 @@ class HttpConnection {
     Set(CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request.body.size()));
     Set(CURLOPT_POSTFIELDS, request.body.data());
     if (request.body.empty()) Set(CURLOPT_HTTPGET, 1L);
+    const absl::Cleanup remove = [&] { curl_multi_remove_handle(multi_.get(), easy_.get()); };
     ISHAP_ASSIGN(const CURLcode result, Transfer(deadline, give_up));
 
     CurlNumber code = 0;
@@ -135,20 +128,28 @@ class HttpConnection {
     for (curl_header* header = nullptr;
          (header = curl_easy_nextheader(easy_.get(), CURLH_HEADER, -1, header)) != nullptr;) {
       reply.headers.emplace_back(absl::AsciiStrToLower(header->name), header->value);
-      BlotOut(envelope.secrets, reply.headers.back().second);
     }
-    if (code >= 300 || envelope.blots_success) BlotOut(envelope.secrets, reply.body);
+    reply.http_status = static_cast<int>(code);
+    reply.retry_after = absl::Seconds(std::clamp<curl_off_t>(retry_after, 0, INT32_MAX));
     // A server may refuse a body and hang up before all of it is sent.
-    if (code >= 300)
-      return FailureOfHttp(static_cast<int>(code), reply,
-                           absl::Seconds(std::clamp<curl_off_t>(retry_after, 0, INT32_MAX)));
-    if (result == CURLE_OK) return reply;
+    if (result == CURLE_OK || code >= 300) return reply;
     if (result == CURLE_WRITE_ERROR)
       return absl::ResourceExhaustedError(
           absl::StrCat("the reply is a message larger than max, ", kMaxReplyBytes, " bytes"));
     if (result == CURLE_PARTIAL_FILE) return absl::UnavailableError("the reply was cut short");
     return Unconnected(
         absl::UnavailableError(error_[0] != 0 ? error_.data() : curl_easy_strerror(result)));
+  }
+
+  // The connection is of no use afterwards.
+  bool NoticesHangUp(absl::Time deadline) {
+    Set(CURLOPT_URL, origin_.c_str());
+    Set(CURLOPT_CONNECT_ONLY, 1L);
+    pollfd peer{.fd = -1, .events = POLLIN};
+    if (Transfer(deadline, [] { return false; }).ok())
+      curl_easy_getinfo(easy_.get(), CURLINFO_ACTIVESOCKET, &peer.fd);
+    const int64_t left = std::max<int64_t>(0, absl::ToInt64Milliseconds(deadline - absl::Now()));
+    return shutdown(peer.fd, SHUT_WR) == 0 && poll(&peer, 1, static_cast<int>(left)) == 1;
   }
 
  private:
@@ -160,13 +161,13 @@ class HttpConnection {
   absl::StatusOr<CURLcode> Transfer(absl::Time deadline, const std::function<bool()>& give_up) {
     error_[0] = 0;
     if (curl_multi_add_handle(multi_.get(), easy_.get()) != CURLM_OK) throw std::bad_alloc();
-    const absl::Cleanup remove = [&] { curl_multi_remove_handle(multi_.get(), easy_.get()); };
     for (int running = 0; curl_multi_perform(multi_.get(), &running) == CURLM_OK;) {
       if (const CURLMsg* done = curl_multi_info_read(multi_.get(), &running))
         return done->data.result;
       if (give_up()) return absl::CancelledError("the request has ended");
       if (absl::Now() >= deadline) return absl::DeadlineExceededError("no answer in time");
-      curl_multi_poll(multi_.get(), nullptr, 0, kCurlPollMs, nullptr);
+      curl_multi_poll(multi_.get(), nullptr, 0,
+                      static_cast<int>(absl::ToInt64Milliseconds(kPollInterval)), nullptr);
     }
     return absl::UnavailableError("the connection failed");
   }
@@ -175,7 +176,7 @@ class HttpConnection {
   std::string origin_;
   CurlList connect_to_;
   std::array<char, CURL_ERROR_SIZE> error_{};
-  std::unique_ptr<CURLM, decltype(&curl_multi_cleanup)> multi_{curl_multi_init(),
+  std::unique_ptr<CURLM, decltype(&curl_multi_cleanup)> multi_{NewMultiHandle(),
                                                                &curl_multi_cleanup};
   std::unique_ptr<CURL, decltype(&curl_easy_cleanup)> easy_{curl_easy_init(), &curl_easy_cleanup};
 };
@@ -184,14 +185,14 @@ class HttpTransport final : public Transport {
  public:
   explicit HttpTransport(Route route) : route_(std::move(route)) {}
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
-                                   absl::Time deadline,
-                                   const std::function<bool()>& give_up) override {
+  absl::StatusOr<WireMessage> Carry(const WireMessage& request, const Envelope& envelope,
+                                    absl::Time deadline,
+                                    const std::function<bool()>& give_up) override {
     std::unique_ptr<HttpConnection> connection = TakeIdle();
     if (connection == nullptr) connection = std::make_unique<HttpConnection>(route_);
     auto reply = connection->Call(request, envelope, deadline, give_up);
     const MutexLock lock(mutex_);
-    if (idle_.size() < kMostIdleConnections) idle_.push_back(std::move(connection));
+    if (idle_.size() < kMostCallsOfRequest) idle_.push_back(std::move(connection));
     return reply;
   }
 
@@ -212,9 +213,11 @@ class HttpTransport final : public Transport {
 }  // namespace
 
 std::shared_ptr<Transport> MakeHttpTransport(const Route& route) {
-  static const CURLcode started = curl_global_init(CURL_GLOBAL_DEFAULT);
-  if (started != CURLE_OK) throw std::bad_alloc();
   return std::make_shared<HttpTransport>(route);
+}
+
+bool IsListening(const Endpoint& endpoint, absl::Time deadline) {
+  return HttpConnection({.endpoint = endpoint}).NoticesHangUp(deadline);
 }
 
 }  // namespace ishap::model

@@ -26,13 +26,19 @@ struct Route {
   std::string aws_region;  // set if calls are signed for SageMaker
 };
 
+// Limits: of any answer from outside, and of one request's calls in flight.
 inline constexpr size_t kMaxReplyBytes = size_t{8} << 20;
+inline constexpr int kMostCallsOfRequest = 16;
+// Whatever waits for a model asks this often whether its request has ended.
+inline constexpr absl::Duration kPollInterval = absl::Milliseconds(10);
 
 // A request to a model server or its reply, as a protocol writes and reads it.
 struct WireMessage {
-  std::string path;  // of a request: the gRPC method, or the HTTP path and query
-  std::string body;  // over HTTP, a request without one is a GET
-  Headers headers;   // over HTTP: a request's that describe the body, and all of a reply's
+  std::string path;     // of a request: the gRPC method, or the HTTP path and query
+  std::string body;     // over HTTP, a request without one is a GET
+  Headers headers;      // over HTTP: a request's that describe the body, and all of a reply's
+  int http_status = 0;  // of a reply
+  absl::Duration retry_after;
 
   std::string Header(std::string_view key) const {
     for (const auto& [name, value] : headers) {
@@ -48,9 +54,9 @@ struct Envelope {
   // For a route that signs.
   std::string aws_key_id;
   std::string aws_secret_key;
-  // Over HTTP, these are blotted out of the reply, since some servers quote what they were sent.
+  // These are hidden in the reply, since some servers quote what they were sent.
   std::vector<std::string> secrets;
-  bool blots_success = true;  // false for a reply that is itself a secret, and never shown
+  bool reply_is_secret = false;  // so a success is never shown, and is left as it is
 };
 
 // Marks a failure as one at which no server has said anything, unlike its own "unavailable".
@@ -69,10 +75,24 @@ class Transport {
   virtual ~Transport() = default;
 
   // One call. A failure has the server's own code and words, and no ishap reason. The call is
-  // cancelled once `give_up`, which is polled, returns true.
-  virtual absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
-                                           absl::Time deadline,
-                                           const std::function<bool()>& give_up) = 0;
+  // cancelled once `give_up`, which is polled, returns true. All text from models and token
+  // services comes in through here, and here it loses the envelope's secrets.
+  absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
+                                   absl::Time deadline, const std::function<bool()>& give_up);
+
+ private:
+  // Gives any HTTP reply as it came, whatever its status.
+  virtual absl::StatusOr<WireMessage> Carry(const WireMessage& request, const Envelope& envelope,
+                                            absl::Time deadline,
+                                            const std::function<bool()>& give_up) = 0;
 };
+
+std::shared_ptr<Transport> MakeGrpcTransport(const Route& route);
+// HTTP/1.1 over kept-alive connections. It follows no redirect and uses no proxy.
+std::shared_ptr<Transport> MakeHttpTransport(const Route& route);
+
+// Whether a process is alive behind the port. It is sent nothing, and only has to notice that we
+// hang up; the kernel would accept the connection for one that is frozen too.
+bool IsListening(const Endpoint& endpoint, absl::Time deadline);
 
 }  // namespace ishap::model

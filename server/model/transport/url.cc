@@ -40,6 +40,13 @@ std::optional<std::string> NormalizeSegment(std::string_view written) {
   return segment;
 }
 
+// `size` is only needed for text that may hold a zero byte.
+std::string Taken(char* from_curl, int size = 0) {
+  const std::unique_ptr<char, decltype(&curl_free)> text(from_curl, &curl_free);
+  if (text == nullptr) throw std::bad_alloc();
+  return size > 0 ? std::string(text.get(), size) : text.get();
+}
+
 // A URL as libcurl reads it, which is the one that makes the calls.
 class CurlUrl {
  public:
@@ -53,7 +60,7 @@ class CurlUrl {
   std::optional<std::string> Part(CURLUPart part) const {
     char* text = nullptr;
     if (curl_url_get(url_.get(), part, &text, CURLU_DEFAULT_PORT) != CURLUE_OK) return std::nullopt;
-    return std::unique_ptr<char, decltype(&curl_free)>(text, &curl_free).get();
+    return Taken(text);
   }
 
  private:
@@ -79,12 +86,14 @@ std::optional<std::string> NormalizePath(std::string_view path) {
                       ends_with_slash && !segments.empty() ? "/" : "");
 }
 
-std::string PercentEncode(std::string_view text) {
-  const std::unique_ptr<char, decltype(&curl_free)> encoded(
-      curl_easy_escape(nullptr, std::string(text).c_str(), static_cast<int>(text.size())),
-      &curl_free);
-  if (encoded == nullptr) throw std::bad_alloc();
-  return encoded.get();
+std::string PercentEncode(const std::string& text) {
+  return Taken(curl_easy_escape(nullptr, text.c_str(), static_cast<int>(text.size())));
+}
+
+std::string PercentDecode(std::string_view text) {
+  int size = 0;
+  char* plain = curl_easy_unescape(nullptr, std::string(text).c_str(), 0, &size);
+  return Taken(plain, size);
 }
 
 absl::StatusOr<Url> Url::Parse(std::string_view text) {

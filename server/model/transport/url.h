@@ -16,7 +16,8 @@ inline bool IsUrl(std::string_view text) { return text.find("://") != std::strin
 std::optional<std::string> NormalizePath(std::string_view path);
 
 // For a form or a query.
-std::string PercentEncode(std::string_view text);
+std::string PercentEncode(const std::string& text);
+std::string PercentDecode(std::string_view text);
 
 // An http or https URL. What is called is built from the parsed parts, never from the text.
 struct Url {

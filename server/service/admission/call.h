@@ -8,7 +8,9 @@
 
 #include "absl/status/status.h"
 #include "absl/time/time.h"
+#include "ishap/v1/explain.pb.h"
 #include "server/errors.h"
+#include "server/service/admission/memory_pool.h"
 
 namespace ishap::service {
 
@@ -30,6 +32,12 @@ inline absl::Status NoMemoryNow() {
   return Error(reason::kOverloaded,
                "the server has no memory for this request now; try again later");
 }
+
+// One instance's part of a reply that holds them all, already as it will be written.
+struct PackedResult {
+  std::string bytes;
+  std::optional<double> prediction;  // none for a failure
+};
 
 // One inbound call, whatever it came by. Its request is not read until StartReading, so a refused
 // call costs no memory. One thread at a time may use it, but any may ask whether it is cancelled.
@@ -58,8 +66,13 @@ class Call {
   // Waits until the message can be sent; an `optional` one is dropped instead. A caller that
   // stalls is cancelled.
   virtual void Send(const google::protobuf::Message& message, bool optional) = 0;
-  // Exactly once, and last.
-  virtual void Finish(const absl::Status& status, const std::string& request_id) = 0;
+  // A large reply is written piece by piece, since a whole one takes many times its size to write.
+  // The event is an explanation or a failure, and the results are in the order of the instances.
+  virtual std::string Pack(v1::ExplainResponse event) const = 0;
+  virtual void SendAll(std::vector<PackedResult> results) = 0;
+  // Exactly once, and last. The call holds `memory` for as long as it holds the reply.
+  virtual void Finish(const absl::Status& status, const std::string& request_id,
+                      MemoryPool::Claim memory) = 0;
 };
 
 }  // namespace ishap::service

@@ -11,8 +11,8 @@ namespace ishap::service {
 namespace {
 
 constexpr int64_t kCheckBytes = int64_t{32} << 20;
-// A part and two edges, as a message, serialised, and as JSON.
-constexpr int64_t kResultBytesPerFeature = 1'500;
+// Of a reply with all instances: its pieces, and the whole.
+constexpr int64_t kReplyCopies = 2;
 
 double Milliseconds(absl::Duration duration) {
   return std::round(absl::ToDoubleMicroseconds(duration)) / 1000;
@@ -63,11 +63,7 @@ absl::Status Exchange::Receive(MemoryPool& pool) {
 
 int64_t Exchange::working_bytes() const {
   if (rpc_ == Rpc::kCheckModel) return kCheckBytes;
-  int64_t result = 0;
-  for (const std::string& name : job_.tables.features.names)
-    result += kResultBytesPerFeature + 15 * std::ssize(name);
-  return job_.working_bytes +
-         result * (rpc_ == Rpc::kExplainUnary ? job_.instance_count : job_.instance_threads);
+  return job_.working_bytes + (rpc_ == Rpc::kExplainUnary ? job_.result_bytes : 0);
 }
 
 absl::Status Exchange::CheckAlive() const {
@@ -78,67 +74,79 @@ absl::Status Exchange::CheckAlive() const {
                             : absl::OkStatus();
 }
 
-absl::Status Exchange::Run(const std::function<bool()>& aborted) {
+absl::Status Exchange::Run(const Interruption& interruption, MemoryPool& pool) {
   start_ = absl::Now();
   if (rpc_ == Rpc::kListModels) {
     call_->Send(engine_.ListModels(), false);
     return absl::OkStatus();
   }
   metrics_.OnQueueWait(*start_ - arrival_);
-  session_ = engine_.OpenSession(
-      job_.model,
-      {deadline_, [this, aborted] { return call_->cancelled() || aborted(); }, forwarded_});
-  if (rpc_ != Rpc::kCheckModel) return Explain(aborted);
+  session_ = engine_.OpenSession(job_.model, {deadline_,
+                                              [this, interruption] {
+                                                return call_->cancelled() || is_reply_full_ ||
+                                                       !interruption().ok();
+                                              },
+                                              forwarded_});
+  if (rpc_ != Rpc::kCheckModel) return Explain(interruption, pool);
   ISHAP_ASSIGN(const auto response, engine::CheckModel(check_request_, job_.model,
                                                        engine_.settings().limits, *session_));
   call_->Send(response, false);
   return absl::OkStatus();
 }
 
-absl::Status Exchange::Explain(const std::function<bool()>& aborted) {
-  v1::ExplainUnaryResponse all;
+PackedResult Exchange::Pack(v1::ExplainResponse event, MemoryPool& pool) {
+  PackedResult result;
+  if (event.has_explanation()) result.prediction = event.explanation().prediction();
+  result.bytes = call_->Pack(std::move(event));
+  const int64_t bytes = kReplyCopies * std::ssize(result.bytes);
+  if ((reply_bytes_ += bytes) > job_.result_bytes &&
+      reply_claims_.emplace_back(pool.TryClaim(bytes)) == nullptr)
+    is_reply_full_ = true;
+  return result;
+}
+
+absl::Status Exchange::Explain(const Interruption& interruption, MemoryPool& pool) {
+  std::vector<PackedResult> results(rpc_ == Rpc::kExplainUnary ? job_.instance_count : 0);
   const auto sink = [&](v1::ExplainResponse event) {
     explained_ += static_cast<int>(event.has_explanation());
     cut_short_ += static_cast<int>(event.explanation().cut_short());
     if (rpc_ == Rpc::kExplain) return call_->Send(event, event.has_progress());
-    if (event.has_explanation()) *all.add_explanations() = std::move(*event.mutable_explanation());
-    if (event.has_failure()) *all.add_failures() = event.failure();
+    PackedResult& result = results[event.instance_index()];
+    if (event.has_explanation() || event.has_failure()) result = Pack(std::move(event), pool);
   };
   absl::Status status = engine::RunJob(job_, *session_, sink);
-  if (absl::IsCancelled(status) && aborted()) status = Draining();
+  if (absl::IsCancelled(status) && !interruption().ok()) status = interruption();
+  if (absl::IsCancelled(status) && is_reply_full_)
+    status = Error(reason::kOverloaded,
+                   "the reply has no more room in the server's memory; send this instance again");
   // A stream has delivered its explanations already. One message would lose them to the failure.
-  if (!status.ok() && all.explanations().empty()) return status;
-  std::vector<bool> answered(job_.instance_count, status.ok());
-  for (const v1::Explanation& done : all.explanations()) answered[done.instance_index()] = true;
-  for (const v1::Failure& failure : all.failures()) answered[failure.instance_index()] = true;
-  for (int instance = 0; instance < job_.instance_count; ++instance) {
-    if (answered[instance]) continue;
-    *all.add_failures() = engine::ToFailure(instance, status);
-    session_->caller().telemetry().OnInstanceFailure();
+  if (!status.ok() && (results.empty() || explained_ == 0)) return status;
+
+  for (int instance = 0; instance < std::ssize(results); ++instance) {
+    if (!results[instance].bytes.empty()) continue;
+    v1::ExplainResponse event;
+    *event.mutable_failure() = engine::ToFailure(instance, status);
+    results[instance] = Pack(std::move(event), pool);
+    session_->caller.telemetry().OnInstanceFailure();
   }
-  if (rpc_ == Rpc::kExplainUnary) {
-    const auto by_instance = [](const auto* a, const auto* b) {
-      return a->instance_index() < b->instance_index();
-    };
-    std::sort(all.mutable_explanations()->pointer_begin(),
-              all.mutable_explanations()->pointer_end(), by_instance);
-    std::sort(all.mutable_failures()->pointer_begin(), all.mutable_failures()->pointer_end(),
-              by_instance);
-    call_->Send(all, false);
-  }
+  if (rpc_ == Rpc::kExplainUnary) call_->SendAll(std::move(results));
   // A message that the caller did not take is lost, so the call must not end as a success.
   return call_->cancelled() ? Error(reason::kCancelled, "the caller went away or stopped reading")
                             : absl::OkStatus();
 }
 
-void Exchange::Finish(const absl::Status& status) {
-  if (session_ != nullptr) session_->caller().Stop();
+void Exchange::Finish(const absl::Status& status, MemoryPool::Claim memory) {
+  if (session_ != nullptr) session_->caller.Stop();
   // The caller gets its answer even if there is no memory for the log.
   CatchExceptions([&] {
+    if (!reply_claims_.empty()) {
+      reply_claims_.push_back(memory);
+      memory = std::make_shared<std::vector<MemoryPool::Claim>>(std::move(reply_claims_));
+    }
     Record(status);
     return absl::OkStatus();
   }).IgnoreError();
-  call_->Finish(status, id_);
+  call_->Finish(status, id_, std::move(memory));
 }
 
 // Also for a request that was refused before its model was resolved. Never a name of the caller's
@@ -170,8 +178,8 @@ void Exchange::Record(const absl::Status& status) {
                                  {"instances", int64_t{job_.instance_count}},
                                  {"explained", explained_},
                                  {"cut_short", cut_short_},
-                                 {"model_rows", session_->caller().rows_sent()},
-                                 {"model_calls", session_->caller().calls_made()}});
+                                 {"model_rows", session_->caller.rows_sent()},
+                                 {"model_calls", session_->caller.calls_made()}});
   }
   Log(absl::IsInternal(status) ? Level::kError : Level::kInfo, "request", fields);
   metrics_.OnRequest(name, rpc_, status.code(), now - arrival_);

@@ -36,17 +36,20 @@ class Exchange {
   // Why there is no point in going on, or OK.
   absl::Status CheckAlive() const;
 
-  // `aborted` says that the server can wait no longer for this request.
-  absl::Status Run(const std::function<bool()>& aborted);
+  // `interruption` is polled, and says why the server can wait no longer for this request, or OK.
+  // A reply that outgrows its share of working_bytes takes the rest from `pool`.
+  using Interruption = std::function<absl::Status()>;
+  absl::Status Run(const Interruption& interruption, MemoryPool& pool);
   // Answers, counts and logs. The destructor then waits for model calls that may not be cancelled.
-  void Finish(const absl::Status& status);
+  void Finish(const absl::Status& status, MemoryPool::Claim memory = nullptr);
 
   const std::shared_ptr<Call>& call() const { return call_; }
 
  private:
   std::string NamedModel() const;
   void Record(const absl::Status& status);
-  absl::Status Explain(const std::function<bool()>& aborted);
+  absl::Status Explain(const Interruption& interruption, MemoryPool& pool);
+  PackedResult Pack(v1::ExplainResponse event, MemoryPool& pool);
 
   std::shared_ptr<Call> call_;
   engine::Engine& engine_;
@@ -63,6 +66,9 @@ class Exchange {
   int64_t cut_short_ = 0;
 
   MemoryPool::Claim claim_;
+  int64_t reply_bytes_ = 0;
+  std::vector<MemoryPool::Claim> reply_claims_;
+  std::atomic<bool> is_reply_full_ = false;
   v1::ExplainRequest explain_request_;
   v1::CheckModelRequest check_request_;
   engine::Job job_;  // for CheckModel, only its model

@@ -16,6 +16,12 @@ constexpr int64_t kWorthTrimming = int64_t{128} << 20;
 // Calls that may wait to be read beyond those that could be admitted, since some may have stalled.
 constexpr int kSpareArrivals = 256;
 
+absl::Status Evicted() {
+  return Error(reason::kModelUnavailable,
+               "the model has answered no call for some seconds, and requests to other models need "
+               "the memory; try again later");
+}
+
 Inbox::Settings InboxSettings(const AdmissionSettings& settings) {
   const int64_t reads = settings.max_memory_bytes / 4 / settings.max_request_bytes;
   return {static_cast<int>(std::clamp<int64_t>(reads, 1, INT32_MAX)),
@@ -35,13 +41,19 @@ FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facili
       working_memory_(settings.max_memory_bytes / 2),
       inbox_(InboxSettings(settings),
              [this](Inbox::Arrival arrival) {
+               const Exchange& exchange = *arrival.exchange;
+               const bool is_question =
+                   !exchange.needs_model() && exchange.call()->via() == Via::kHttp;
                const MutexLock lock(mutex_);
-               arrived_.push_back(std::move(arrival));
-               to_read_.NotifyOne();
+               arrived_[static_cast<size_t>(is_question)].push_back(std::move(arrival));
+               to_read_.NotifyAll();
              }),
-      places_(settings.max_concurrent, settings.max_queued, working_memory_) {
-  for (int k = 0; k < kReaders; ++k) threads_.emplace_back([this] { RunReader(); });
-  for (int k = 0; k < settings.max_concurrent; ++k) threads_.emplace_back([this] { RunWorker(); });
+      places_(settings.max_concurrent, settings.max_queued, working_memory_,
+              std::bind_front(&engine::Engine::SilenceOf, &facilities.engine)) {
+  const MutexLock lock(mutex_);
+  for (int k = 0; k < kReaders; ++k) threads_.emplace_back([this] { RunReader(false); });
+  threads_.emplace_back([this] { RunReader(true); });
+  while (workers_ < settings.max_concurrent) AddWorker();
   threads_.emplace_back([this] { RunSweeper(); });
 }
 
@@ -68,16 +80,23 @@ void FrontDoor::Accept(std::shared_ptr<Call> call) {
 }
 
 // Deadlines hold in the queue, and calls that ended while they waited keep no one out.
-void FrontDoor::DropDeadCalls() {
+void FrontDoor::SweepQueue() {
   std::vector<Request> dead;
   {
     const MutexLock lock(mutex_);
-    dead = places_.TakeWaitingIf(
-        [this](const auto& exchange) { return aborted_ || !exchange->CheckAlive().ok(); });
-    if (!dead.empty()) StartRunnable();
+    // Large requests to models that hang must leave room for others to be read.
+    const bool lacks_room =
+        request_memory_.used() > request_memory_.size() / 2 && !facilities_.engine.ServesOneModel();
+    dead = places_.TakeWaitingIf([&](const Request& request) {
+      return aborted_ || !request.item->CheckAlive().ok() ||
+             (lacks_room && facilities_.engine.SilenceOf(request.model) >= kHangingSilence);
+    });
+    StartRunnable();
+    ReportLoad();
   }
   for (Request& request : dead) {
-    const absl::Status status = aborted_ ? Draining() : request.item->CheckAlive();
+    absl::Status status = aborted_ ? Draining() : request.item->CheckAlive();
+    status.Update(Evicted());
     Close(std::move(request.item), status);
   }
 }
@@ -92,7 +111,7 @@ void FrontDoor::RunSweeper() {
     absl::SleepFor(kPollInterval);
     CatchExceptions([&] {
       inbox_.Sweep(aborted_);
-      DropDeadCalls();
+      SweepQueue();
       return absl::OkStatus();
     }).IgnoreError();
   }
@@ -104,7 +123,7 @@ absl::Status FrontDoor::Read(Inbox::Arrival& arrival) {
   if (aborted_) return Draining();
   ISHAP_RETURN_IF_ERROR(exchange.CheckAlive());
   ISHAP_RETURN_IF_ERROR(exchange.Receive(request_memory_));
-  if (!exchange.needs_model()) return exchange.Run([] { return false; });
+  if (!exchange.needs_model()) return exchange.Run(absl::OkStatus, request_memory_);
   if (exchange.working_bytes() <= working_memory_.size()) return absl::OkStatus();
   return Error(reason::kLimitExceeded, "the request may need ", exchange.working_bytes() >> 20,
                " MiB to run, above this server's limit of ", working_memory_.size() >> 20,
@@ -112,15 +131,16 @@ absl::Status FrontDoor::Read(Inbox::Arrival& arrival) {
                "server's --max-memory-mb");
 }
 
-void FrontDoor::RunReader() {
+void FrontDoor::RunReader(bool for_questions) {
   while (true) {
     Inbox::Arrival arrival;
     {
       const MutexLock lock(mutex_);
-      while (!stopping_ && arrived_.empty()) to_read_.Wait(mutex_);
-      if (arrived_.empty()) return;
-      arrival = std::move(arrived_.front());
-      arrived_.pop_front();
+      std::deque<Inbox::Arrival>& arrived = arrived_[static_cast<size_t>(for_questions)];
+      while (!stopping_ && arrived.empty()) to_read_.Wait(mutex_);
+      if (arrived.empty()) return;
+      arrival = std::move(arrived.front());
+      arrived.pop_front();
     }
     const absl::Status status = CatchExceptions([&] { return Read(arrival); });
     arrival.turn.reset();
@@ -151,27 +171,43 @@ void FrontDoor::StartRunnable() {
     starting_.push_back(*std::move(request));
     to_run_.NotifyOne();
   }
+  // Idle requests to silent models keep their threads. Without a new one, a request just waits.
+  try {
+    while (workers_ < places_.started()) AddWorker();
+  } catch (const std::exception&) {
+    return;
+  }
+}
+
+void FrontDoor::AddWorker() {
+  threads_.emplace_back([this] { RunWorker(); });
+  ++workers_;
 }
 
 void FrontDoor::Run(Request request) {
   Exchange& exchange = *request.item;
-  absl::Status status = CatchExceptions([&] {
+  const auto interruption = [this, evicted = request.evicted] {
+    return aborted_ ? Draining() : *evicted ? Evicted() : absl::OkStatus();
+  };
+  const absl::Status status = CatchExceptions([&] {
     ISHAP_RETURN_IF_ERROR(exchange.CheckAlive());
-    return exchange.Run([this] { return aborted_.load(); });
+    const absl::Status ended = exchange.Run(interruption, request_memory_);
+    return absl::IsCancelled(ended) && !interruption().ok() ? interruption() : ended;
   });
-  if (aborted_ && absl::IsCancelled(status)) status = Draining();
   const bool is_large = request.bytes + request_memory_.used() > kWorthTrimming;
   {
     const MutexLock lock(mutex_);
-    places_.OnAnswered();
+    // Its last call may not be cancellable, and the memory is needed now.
+    if (*request.evicted) request.memory.reset();
+    places_.OnAnswered(request);
     ReportLoad();
   }
-  exchange.Finish(status);
+  exchange.Finish(status, request.memory);
   request.item.reset();
   if (is_large) malloc_trim(0);
   const MutexLock lock(mutex_);
   request.memory.reset();
-  places_.OnEnded(request.model);
+  places_.OnEnded(request);
   --open_calls_;
   StartRunnable();
   ReportLoad();
@@ -212,6 +248,7 @@ void FrontDoor::StopAdmitting() {
 }
 
 void FrontDoor::Drain(absl::Duration grace) {
+  std::vector<std::thread> threads;
   {
     const MutexLock lock(mutex_);
     draining_ = true;
@@ -221,11 +258,12 @@ void FrontDoor::Drain(absl::Duration grace) {
       freed_.WaitFor(mutex_, kPollInterval);
     }
     stopping_ = true;
+    threads.swap(threads_);
   }
   to_read_.NotifyAll();
   to_run_.NotifyAll();
   to_sweep_.NotifyAll();
-  for (std::thread& thread : std::exchange(threads_, {})) thread.join();
+  for (std::thread& thread : threads) thread.join();
 }
 
 }  // namespace ishap::service

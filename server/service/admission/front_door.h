@@ -48,7 +48,8 @@ class FrontDoor {
  private:
   using Request = Places<std::unique_ptr<Exchange>>::Request;
 
-  void RunReader();
+  // Questions over HTTP, such as for readiness, have a reader of their own.
+  void RunReader(bool for_questions);
   void RunWorker();
   void RunSweeper();
   absl::Status Full() const;
@@ -56,10 +57,11 @@ class FrontDoor {
   // Returns the request that has to leave for it, if any.
   std::optional<Request> Admit(std::unique_ptr<Exchange> exchange);
   void StartRunnable() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void AddWorker() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Run(Request request);
   // For a call that does not run.
   void Close(std::unique_ptr<Exchange> exchange, const absl::Status& status);
-  void DropDeadCalls();
+  void SweepQueue();
   void ReportLoad() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const AdmissionSettings settings_;
@@ -76,13 +78,14 @@ class FrontDoor {
   CondVar to_run_;
   CondVar freed_;
   CondVar to_sweep_;
-  std::deque<Inbox::Arrival> arrived_ ABSL_GUARDED_BY(mutex_);
+  std::array<std::deque<Inbox::Arrival>, 2> arrived_ ABSL_GUARDED_BY(mutex_);  // by for_questions
   Places<std::unique_ptr<Exchange>> places_ ABSL_GUARDED_BY(mutex_);
   std::deque<Request> starting_ ABSL_GUARDED_BY(mutex_);  // a worker is free for each
   int open_calls_ ABSL_GUARDED_BY(mutex_) = 0;
   bool draining_ ABSL_GUARDED_BY(mutex_) = false;
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
-  std::vector<std::thread> threads_;
+  int workers_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::vector<std::thread> threads_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace ishap::service

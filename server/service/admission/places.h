@@ -5,18 +5,27 @@
 #include <list>
 #include <map>
 #include <optional>
-#include <set>
 #include <string>
 #include <vector>
 
+#include "absl/time/time.h"
 #include "server/service/admission/memory_pool.h"
 
 namespace ishap::service {
 
-// Which requests run, which wait, and which must leave. They run in order of arrival, but one
-// model's cannot shut out another's, however long they hang:
+// Requests that have had no answer from their model for this long are only waiting, and use no
+// processor time.
+inline constexpr absl::Duration kIdleSilence = absl::Seconds(1);
+// After this long the model is taken to hang.
+inline constexpr absl::Duration kHangingSilence = absl::Seconds(6);
+
+// Decides which requests run, which wait and which must leave, so that no number of models that
+// hang can shut out another:
 //
-// - The last running place is kept for a model that has none.
+// - The model with the fewest running requests goes next. Its own requests go in order of arrival.
+// - The last slot and the last quarter of the memory are kept for a model that has nothing running.
+// - The idle requests of a silent model hold their slots only against that model's others.
+// - If a model with nothing running lacks memory, requests to hanging models are ended.
 // - When the queue overflows, the newest request of the model with the most must leave.
 //
 // It has no lock.
@@ -28,12 +37,19 @@ class Places {
     std::string model;
     int64_t bytes = 0;
     MemoryPool::Claim memory;  // once it runs
+    // Set if it should end, and give its memory back.
+    std::shared_ptr<std::atomic<bool>> evicted = std::make_shared<std::atomic<bool>>();
   };
+  // For how long a model has left all calls unanswered.
+  using SilenceOf = std::function<absl::Duration(const std::string& model)>;
 
-  Places(int most_running, int most_waiting, MemoryPool& memory)
-      : most_running_(most_running), most_waiting_(most_waiting), memory_(memory) {}
+  Places(int most_running, int most_waiting, MemoryPool& memory, SilenceOf silence_of)
+      : most_running_(most_running),
+        most_waiting_(most_waiting),
+        memory_(memory),
+        silence_of_(std::move(silence_of)) {}
 
-  // Whether no place need be kept, since no other model can be asked for.
+  // Whether nothing need be kept, since no other model can be asked for.
   void SetSoleModel(bool is_sole) { is_sole_ = is_sole; }
 
   void Add(Request request) {
@@ -41,66 +57,122 @@ class Places {
     waiting_.push_back(std::move(request));
   }
 
+  // Ask again as time passes, since models fall silent and memory comes back.
   std::optional<Request> TakeRunnable() {
-    std::set<std::string_view> passed;
-    for (auto next = waiting_.begin(); next != waiting_.end() && running_ < most_running_; ++next) {
+    if (waiting_.empty()) return std::nullopt;
+    const int active = CountActive();
+    for (const auto next : FirstOfEachModel()) {
       Share& share = shares_[next->model];
-      const bool has_place = is_sole_ || share.running == 0 || running_ + 1 < most_running_;
-      if (has_place && !passed.contains(next->model)) next->memory = memory_.TryClaim(next->bytes);
+      const bool leaves_reserve = !is_sole_ && share.running > 0;
+      const int taken = active + (share.silence >= kIdleSilence ? share.running : 0);
+      if (taken + static_cast<int>(leaves_reserve) >= most_running_) continue;
+      if (!leaves_reserve || memory_.used() + next->bytes <= memory_.size() / 4 * 3)
+        next->memory = memory_.TryClaim(next->bytes);
       if (next->memory != nullptr) {
         ++share.running;
-        ++running_;
+        running_.push_back({{}, next->model, next->bytes, nullptr, next->evicted});
         return Take(next);
       }
-      // Small requests must not keep a large one from its memory for ever.
-      passed.insert(next->model);
-      if (share.running == 0 || passed.size() == shares_.size()) break;
+      if (share.running > 0 || share.silence >= kHangingSilence) continue;
+      // Small requests must not keep a large one from its memory for ever, so none may pass it.
+      EvictFor(next->bytes);
+      break;
     }
     return std::nullopt;
   }
 
   std::optional<Request> TakeExcess() {
     if (waiting() <= most_waiting_ + answered_) return std::nullopt;
-    const auto length = [](const auto& entry) { return entry.second.waiting; };
-    const int longest = length(*std::ranges::max_element(shares_, {}, length));
-    auto newest = std::prev(waiting_.end());
-    while (shares_[newest->model].waiting < longest) --newest;
-    return Take(newest);
+    const auto load = [this](const Request& request) {
+      const Share& share = shares_[request.model];
+      return std::pair(share.waiting, share.silence >= kIdleSilence);
+    };
+    const auto newest_first =
+        std::ranges::max_element(waiting_.rbegin(), waiting_.rend(), {}, load);
+    return Take(std::prev(newest_first.base()));
   }
 
-  std::vector<Request> TakeWaitingIf(const std::function<bool(const Item&)>& must_leave) {
+  std::vector<Request> TakeWaitingIf(const std::function<bool(const Request&)>& must_leave) {
     std::vector<Request> taken;
     for (auto next = waiting_.begin(); next != waiting_.end();) {
-      if (const auto request = next++; must_leave(request->item)) taken.push_back(Take(request));
+      if (const auto request = next++; must_leave(*request)) taken.push_back(Take(request));
     }
     return taken;
   }
 
-  // A request keeps its place until its last call to the model has ended. Its caller may send the
+  // A request keeps its slot until its last call to the model has ended. Its caller may send the
   // next as soon as it has the answer, so from then on one more may wait.
-  void OnAnswered() { ++answered_; }
-  void OnEnded(const std::string& model) {
+  // One that was evicted gives its memory back at this point.
+  void OnAnswered(const Request& request) {
+    ++answered_;
+    if (*request.evicted) Find(request)->bytes = 0;
+  }
+  void OnEnded(const Request& request) {
     --answered_;
-    --running_;
-    --shares_[model].running;
-    Forget(model);
+    running_.erase(Find(request));
+    --shares_[request.model].running;
+    Forget(request.model);
   }
 
   // Whether any further request would have to leave, whichever model it is for.
-  bool IsFull() const {
-    return running_ == most_running_ && waiting() >= most_waiting_ + answered_ &&
-           (is_sole_ || most_running_ == 1 || most_waiting_ == 0);
+  bool IsFull() {
+    return waiting() >= most_waiting_ + answered_ &&
+           (is_sole_ || most_running_ == 1 || most_waiting_ == 0) &&
+           (is_sole_ ? started() : CountActive()) >= most_running_;
   }
-  int running() const { return running_ - answered_; }
+
+  int started() const { return static_cast<int>(running_.size()); }  // and not yet ended
+  int running() const { return started() - answered_; }
   int waiting() const { return static_cast<int>(waiting_.size()); }
 
  private:
+  using Position = typename std::list<Request>::iterator;
+
   struct Share {
     int running = 0;
     int waiting = 0;
+    absl::Duration silence;
   };
 
-  Request Take(typename std::list<Request>::iterator place) {
+  // The running requests that are not idle. It brings each model's silence up to date.
+  int CountActive() {
+    int active = 0;
+    for (auto& [model, share] : shares_) {
+      share.silence = silence_of_(model);
+      if (share.silence < kIdleSilence) active += share.running;
+    }
+    return active;
+  }
+
+  std::vector<Position> FirstOfEachModel() {
+    std::vector<Position> firsts;
+    for (auto next = waiting_.begin(); next != waiting_.end(); ++next) {
+      if (std::ranges::count(firsts, next->model, &Request::model) == 0) firsts.push_back(next);
+    }
+    std::ranges::stable_sort(firsts, {},
+                             [this](Position first) { return shares_[first->model].running; });
+    return firsts;
+  }
+
+  // The newest go first, and none goes in vain. Until they have ended, this chooses the same again.
+  void EvictFor(int64_t bytes) {
+    int64_t lacking = memory_.used() + bytes - memory_.size();
+    std::vector<const Request*> chosen;
+    for (auto next = running_.rbegin(); next != running_.rend() && lacking > 0; ++next) {
+      // One that has given its memory back may still wait for a call that cannot be cancelled.
+      if (shares_[next->model].silence < kHangingSilence || next->bytes == 0) continue;
+      chosen.push_back(&*next);
+      lacking -= next->bytes;
+    }
+    if (lacking > 0) return;
+    for (const Request* request : chosen) *request->evicted = true;
+  }
+
+  Position Find(const Request& running) {
+    return std::ranges::find(running_, running.evicted, &Request::evicted);
+  }
+
+  Request Take(Position place) {
     Request request = std::move(*place);
     waiting_.erase(place);
     --shares_[request.model].waiting;
@@ -115,11 +187,12 @@ class Places {
   const int most_running_;
   const int most_waiting_;
   MemoryPool& memory_;
+  const SilenceOf silence_of_;
   bool is_sole_ = false;
   std::list<Request> waiting_;
+  std::list<Request> running_;  // without their items and claims
   std::map<std::string, Share> shares_;
-  int running_ = 0;
-  int answered_ = 0;  // of those
+  int answered_ = 0;  // of those that run
 };
 
 }  // namespace ishap::service

@@ -130,21 +130,40 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
 
   void Send(const google::protobuf::Message& message, bool optional) override {
     if (optional && busy_) return;
-    AwaitIdle();
-    if (cancelled_) return;
-    const grpc::Slice bytes(message.SerializeAsString());
-    buffer_ = grpc::ByteBuffer(&bytes, 1);
-    busy_ = true;
-    StartWrite(&buffer_);
+    Write({grpc::Slice(message.SerializeAsString())});
   }
 
-  void Finish(const absl::Status& status, const std::string& request_id) override {
+  // Messages that follow each other are read as one, with the items of all their lists.
+  std::string Pack(v1::ExplainResponse event) const override {
+    v1::ExplainUnaryResponse one;
+    if (event.has_failure()) *one.add_failures() = event.failure();
+    if (event.has_explanation()) *one.add_explanations() = std::move(*event.mutable_explanation());
+    return one.SerializeAsString();
+  }
+
+  void SendAll(std::vector<PackedResult> results) override {
+    std::vector<grpc::Slice> slices;
+    slices.reserve(results.size());
+    for (PackedResult& result : results) slices.emplace_back(std::string(std::move(result.bytes)));
+    Write(slices);
+  }
+
+  void Finish(const absl::Status& status, const std::string& request_id,
+              MemoryPool::Claim /*memory*/) override {
     AwaitIdle();
     context_.AddTrailingMetadata("x-request-id", request_id);
     ServerBidiReactor::Finish(ToGrpc(status));
   }
 
  private:
+  void Write(const std::vector<grpc::Slice>& slices) {
+    AwaitIdle();
+    if (cancelled_) return;
+    buffer_ = grpc::ByteBuffer(slices.data(), slices.size());
+    busy_ = true;
+    StartWrite(&buffer_);
+  }
+
   // Returns the bytes that this took.
   absl::StatusOr<int64_t> UnpackIfGzip(grpc::ByteBuffer& wire, const Reserve& reserve) const {
     std::vector<grpc::Slice> slices;

@@ -12,11 +12,19 @@ namespace {
 
 constexpr char kJson[] = "application/json";
 
+HttpResponse AsJson(const google::protobuf::Message& message) {
+  return {200, kJson, tables::ToJson(message)};
+}
+
 class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall> {
  public:
   using Parse =
       std::function<absl::Status(std::string_view, google::protobuf::Message&, const Reserve&)>;
-  using Format = std::function<HttpResponse(const google::protobuf::Message&)>;
+  // How the answer is written: one message, or the results of all instances.
+  struct Format {
+    std::function<HttpResponse(const google::protobuf::Message&)> message = AsJson;
+    std::string (*results)(const std::vector<PackedResult>&) = UnaryResponse;
+  };
 
   HttpCall(Rpc rpc, std::shared_ptr<HttpRequest> request, FrontDoor& door, Parse parse,
            Format format)
@@ -49,14 +57,27 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
   }
 
   void Send(const google::protobuf::Message& message, bool /*optional*/) override {
-    response_ = format_(message);
+    response_ = format_.message(message);
   }
 
-  void Finish(const absl::Status& status, const std::string& request_id) override {
+  std::string Pack(v1::ExplainResponse event) const override {
+    std::string json =
+        event.has_failure() ? tables::ToJson(event.failure()) : tables::ToJson(event.explanation());
+    json.shrink_to_fit();
+    return json;
+  }
+
+  void SendAll(std::vector<PackedResult> results) override {
+    response_ = {200, kJson, format_.results(results)};
+  }
+
+  void Finish(const absl::Status& status, const std::string& request_id,
+              MemoryPool::Claim memory) override {
     if (!status.ok())
       response_ = {status == RequestTooLarge(limit()) ? 413 : HttpStatus(status), kJson,
                    ErrorBody(status)};
     response_.body += '\n';
+    response_.memory = std::move(memory);
     response_.headers.emplace_back("X-Request-Id", request_id);
     if (absl::IsUnauthenticated(status))
       response_.headers.emplace_back("WWW-Authenticate", "Bearer");
@@ -100,10 +121,6 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
   HttpResponse response_;
 };
 
-HttpResponse AsJson(const google::protobuf::Message& message) {
-  return {200, kJson, tables::ToJson(message)};
-}
-
 class Http final : public Listener {
  public:
   Http(const ListenerSettings& settings, FrontDoor& door, const engine::Engine& engine,
@@ -125,7 +142,7 @@ class Http final : public Listener {
   using Request = std::shared_ptr<HttpRequest>;
 
   void Serve(Rpc rpc, const Request& request, HttpCall::Parse parse = ParseJsonRequest,
-             HttpCall::Format format = AsJson) {
+             HttpCall::Format format = {}) {
     door_.Accept(
         std::make_shared<HttpCall>(rpc, request, door_, std::move(parse), std::move(format)));
   }
@@ -143,19 +160,21 @@ class Http final : public Listener {
                                              dynamic_cast<v1::ExplainRequest&>(message), reserve)
                         : model.status();
     };
-    Serve(Rpc::kExplainUnary, request, parse, [](const auto& message) {
-      return HttpResponse{200, kJson,
-                          KServeResponse(dynamic_cast<const v1::ExplainUnaryResponse&>(message))};
-    });
+    Serve(Rpc::kExplainUnary, request, parse, {.results = KServeResponse});
   }
 
-  void ServeKServeReadiness(const Request& request, const std::string& name) {
-    Serve(
-        Rpc::kListModels, request, [this, name](auto&&...) { return Listing(name).status(); },
-        [this, name](const auto&) {
-          const bool ready = health_.IsReady(name);
-          return HttpResponse{ready ? 200 : 503, kJson, KServeReadiness(name, ready)};
-        });
+  // A model that has not been looked at yet is waited for until `end`, and no thread waits with it.
+  void ServeKServeReadiness(const Request& request, const std::string& name, absl::Time end) {
+    if (!health_.IsReady(name) && engine_.catalog()->models.contains(name) && absl::Now() < end) {
+      return request->After(model::kPollInterval,
+                            [=, this] { ServeKServeReadiness(request, name, end); });
+    }
+    const auto answer = [this, name](const auto& /*listing*/) {
+      const bool ready = health_.IsReady(name).value_or(false);
+      return HttpResponse{ready ? 200 : 503, kJson, KServeReadiness(name, ready)};
+    };
+    Serve(Rpc::kListModels, request, [this, name](auto&&...) { return Listing(name).status(); },
+          {answer});
   }
 
   void Route(const Request& request) {
@@ -167,7 +186,7 @@ class Http final : public Listener {
     if (std::ranges::count(route, '/') == 3) {
       absl::string_view name = route;
       if (absl::ConsumePrefix(&name, "GET /v1/models/") && !name.empty())
-        return ServeKServeReadiness(request, std::string(name));
+        return ServeKServeReadiness(request, std::string(name), absl::Now() + kHealthTimeout);
       if (absl::ConsumePrefix(&name, "POST /v1/models/") &&
           absl::ConsumeSuffix(&name, ":explain") && !name.empty())
         return ServeKServeExplain(request, std::string(name));

@@ -1,16 +1,16 @@
 #include "server/service/http/json_bodies.h"
 
+#include <google/protobuf/util/json_util.h>
+
 #include <map>
 #include <nlohmann/json.hpp>
 
-#include "absl/strings/str_join.h"
 #include "core/base/text/display.h"
 #include "core/base/text/json_scan.h"
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
 #include "server/service/http/json_instances.h"
 #include "server/tables/json_records.h"
-#include "server/tables/message_json.h"
 
 namespace ishap::service {
 namespace {
@@ -62,6 +62,19 @@ absl::Status ParseMessage(const std::string& json, google::protobuf::Message& me
   if (status.ok()) return absl::OkStatus();
   return Error(reason::kInvalidTable, "the body is not a valid ", message.GetTypeName(), ": ",
                text::Printable(std::string(status.message()), 300));
+}
+
+// An empty body that need not be moved as it grows. Room that is never written takes no memory.
+std::string RoomFor(const std::vector<PackedResult>& results) {
+  size_t bytes = 0;
+  for (const PackedResult& result : results) bytes += result.bytes.size();
+  std::string body;
+  body.reserve(2 * bytes);
+  return body;
+}
+
+void AppendItem(std::string& list, const std::string& item) {
+  list.append(list.ends_with('[') ? "" : ",").append(item);
 }
 
 }  // namespace
@@ -117,20 +130,28 @@ absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& mod
              : absl::OkStatus();
 }
 
-std::string KServeResponse(const v1::ExplainUnaryResponse& response) {
-  std::vector<std::string> predictions(response.explanations_size() + response.failures_size(),
-                                       "null");
-  std::vector<std::string> explanations(predictions.size());
-  for (const v1::Explanation& explanation : response.explanations()) {
-    predictions.at(explanation.instance_index()) = text::FormatNumber(explanation.prediction());
-    explanations.at(explanation.instance_index()) = tables::ToJson(explanation);
+std::string UnaryResponse(const std::vector<PackedResult>& results) {
+  std::string body = RoomFor(results);
+  for (const bool explained : {true, false}) {
+    body += explained ? R"({"explanations":[)" : R"(],"failures":[)";
+    for (const auto& [json, prediction] : results) {
+      if (prediction.has_value() == explained) AppendItem(body, json);
+    }
   }
-  for (const v1::Failure& failure : response.failures()) {
-    explanations.at(failure.instance_index()) =
-        absl::StrCat(R"({"failure":)", tables::ToJson(failure), "}");
-  }
-  return absl::StrCat(R"({"predictions":[)", absl::StrJoin(predictions, ","),
-                      R"(],"explanations":[)", absl::StrJoin(explanations, ","), "]}");
+  body += "]}";
+  return body;
+}
+
+std::string KServeResponse(const std::vector<PackedResult>& results) {
+  std::string body = RoomFor(results);
+  body += R"({"predictions":[)";
+  for (const auto& [json, prediction] : results)
+    AppendItem(body, prediction ? text::FormatNumber(*prediction) : "null");
+  body += R"(],"explanations":[)";
+  for (const auto& [json, prediction] : results)
+    AppendItem(body, prediction ? json : R"({"failure":)" + json + "}");
+  body += "]}";
+  return body;
 }
 
 std::string KServeReadiness(const std::string& name, bool ready) {

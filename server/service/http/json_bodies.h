@@ -19,8 +19,10 @@ absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& 
 absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& model,
                                 v1::ExplainRequest& request, const Call::Reserve& reserve);
 
+// The JSON of an ExplainUnaryResponse, from that of its items.
+std::string UnaryResponse(const std::vector<PackedResult>& results);
 // {"predictions": [...], "explanations": [...]}, with null and an error for a failed instance.
-std::string KServeResponse(const v1::ExplainUnaryResponse& response);
+std::string KServeResponse(const std::vector<PackedResult>& results);
 
 // {"name": name, "ready": ready}
 std::string KServeReadiness(const std::string& name, bool ready);

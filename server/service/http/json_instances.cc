@@ -15,10 +15,16 @@ namespace {
 
 using Tree = nlohmann::json;
 
+// Whether the value is a whole number that a double would round. The parser has rounded those
+// beyond 64 bits already, and they cannot be told from large floats.
+bool IsBeyondDoubles(const Tree& value) {
+  return value.is_number_integer() && std::abs(value.get<double>()) >= 0x1p53;
+}
+
 // NOLINTNEXTLINE(misc-no-recursion): one level for each axis.
 bool AddCells(const Tree& value, int axis, v1::TensorValues& tensors) {
   if (axis == tensors.shape_size()) {
-    if (!value.is_number() && !value.is_null()) return false;
+    if ((!value.is_number() && !value.is_null()) || IsBeyondDoubles(value)) return false;
     tensors.add_numbers(value.is_null() ? std::nan("") : value.get<double>());
     return true;
   }
@@ -45,6 +51,7 @@ bool AddValue(const Tree& value, v1::Column& column) {
       tensors.add_shape(static_cast<int32_t>(inner->size()));
     return AddCells(value, 0, tensors);
   }
+  if (value.is_number_unsigned() && value.get<uint64_t>() > INT64_MAX) return false;
   if (value.is_null()) tables::AddMissingNumber(column);
   if (value.is_boolean()) tables::AddInteger(column, int64_t{value.get<bool>()});
   if (value.is_number_integer()) tables::AddInteger(column, value.get<int64_t>());
@@ -76,8 +83,10 @@ absl::StatusOr<v1::Table> ParseSplitInstances(std::string_view instances,
       v1::Column*& column = by_name[name];
       if (column == nullptr) (column = table.add_columns())->set_name(name);
       if (AddValue(value, *column) && tables::RowCount(*column) == row) return absl::OkStatus();
-      return Error(reason::kInvalidTable, "instance ", row, ", column ", text::Quote(name),
-                   ": all need text, a number, or nested lists of numbers of the same shape");
+      return Error(
+          reason::kInvalidTable, "instance ", row, ", column ", text::Quote(name),
+          ": all need text, a number, or nested lists of numbers of the same shape. A whole number "
+          "must be below 2^63, and in a list below 2^53; send larger ones as text");
     };
     if (!instance.is_object()) {
       ISHAP_RETURN_IF_ERROR(add(columns.size() == 1 ? columns[0] : "", instance));

@@ -20,9 +20,9 @@ class SimulatedModel final : public Transport, public Telemetry {
 
   explicit SimulatedModel(RowFunction predict) : predict_(std::move(predict)) {}
 
-  absl::StatusOr<WireMessage> Call(const WireMessage& message, const Envelope& /*envelope*/,
-                                   absl::Time /*deadline*/,
-                                   const std::function<bool()>& /*give_up*/) override {
+  absl::StatusOr<WireMessage> Carry(const WireMessage& message, const Envelope& /*envelope*/,
+                                    absl::Time /*deadline*/,
+                                    const std::function<bool()>& /*give_up*/) override {
     wire::oip::InferRequest request;
     if (!message.path.ends_with("/ModelInfer") || !request.ParseFromString(message.body))
       return absl::UnimplementedError("");
@@ -34,7 +34,9 @@ class SimulatedModel final : public Transport, public Telemetry {
       answers.push_back(predict_(bytes.substr(row * width, width)));
 
     const MutexLock lock(mutex_);
-    Pass(per_call + rows * per_row);
+    ++calls;
+    Pass(std::min(per_call + rows * per_row, time_limit));
+    if (per_call + rows * per_row > time_limit) return absl::DeadlineExceededError("too slow");
     ISHAP_RETURN_IF_ERROR(before_reply(answers));
     sizes.push_back(rows);
     wire::oip::InferReply reply;
@@ -58,7 +60,9 @@ class SimulatedModel final : public Transport, public Telemetry {
   };
   absl::Duration per_call = absl::Milliseconds(1);
   absl::Duration per_row;
+  absl::Duration time_limit = absl::InfiniteDuration();
   std::string version;
+  int calls = 0;
   std::vector<int64_t> sizes;  // of the calls that it answered
 
  private:

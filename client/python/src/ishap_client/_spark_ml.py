@@ -53,8 +53,9 @@ def _to_spark(session: Any, rows: Any) -> Any:
             kind, cells = from_arrow_type(array.type), array.to_pylist()
         schema.add(name, kind)
         columns.append(cells)
-    rows = session.sparkContext.parallelize(list(zip(*columns, strict=True)), 1)
-    return session.createDataFrame(rows, schema, verifySchema=False)
+    # A list, because a Spark Connect session has no RDDs.
+    cells = list(zip(*columns, strict=True))
+    return session.createDataFrame(cells, schema, verifySchema=False).coalesce(1)
 
 
 def predictor(model: Any) -> Callable[[Any], Any]:

@@ -4,8 +4,8 @@
 #include "server/model/protocol/binding.h"
 #include "server/model/protocol/http/body_writer.h"
 #include "server/model/protocol/http/json.h"
-#include "server/model/protocol/http/pointer.h"
 #include "server/model/protocol/http/reply_reader.h"
+#include "server/model/reading/pointer.h"
 
 namespace ishap::model {
 namespace {
@@ -127,9 +127,15 @@ WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& pl
       BodyWriter(plan, rows.size() == 1 && DoublesSingleRows(plan) ? twice : rows, texts).Write();
   const bool csv = plan.http.format == v1::REQUEST_FORMAT_CSV;
   if (!csv) {
-    Json beside = ParametersOf(model.binding());
-    if (!plan.http.parameters_key.empty() && !beside.empty())
-      beside = {{plan.http.parameters_key, beside}};
+    Json beside = Json::object();
+    const Json parameters = ParametersOf(model.binding());
+    for (const auto& [key, value] : parameters.items()) {
+      // A name such as /parameters/top_k says under which member of the body it goes.
+      Tokens path = ParsePointer(key).value_or(Tokens());
+      if (path.size() != 2) path = {plan.http.parameters_key, key};
+      beside.merge_patch(path[0].empty() ? Json{{path[1], value}}
+                                         : Json{{path[0], {{path[1], value}}}});
+    }
     if (!plan.http.mark.empty()) beside.merge_patch(Json::parse(plan.http.mark));
     if (!model.binding().signature().empty())
       beside["signature_name"] = model.binding().signature();

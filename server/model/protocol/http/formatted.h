@@ -1,6 +1,5 @@
 #pragma once
 
-#include "server/model/protocol/http/http_protocol.h"
 #include "server/model/protocol/http/openapi.h"
 #include "server/model/protocol/tensors.h"
 
@@ -8,7 +7,7 @@ namespace ishap::model {
 
 // A protocol whose body is rows in one of the request formats, and whose reply is plain JSON or
 // CSV.
-class FormattedProtocol : public HttpProtocol {
+class FormattedProtocol : public Protocol {
  public:
   absl::StatusOr<std::vector<CallPlan>> Plans(const Target& target, const Description& description,
                                               std::span<const ColumnInfo> columns,

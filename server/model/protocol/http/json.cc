@@ -30,10 +30,10 @@ absl::StatusOr<Json> ParseReply(const std::string& body) {
                "; check the URL and the protocol");
 }
 
-absl::StatusOr<Json> AskForJson(Caller& caller, const std::string& path) {
-  const auto reply = caller.Call({.path = caller.target().PathTo(path)}, 0);
+absl::StatusOr<Json> AskForJson(const ServerLink& link, const std::string& path) {
+  const auto reply = link.ask({.path = link.target.PathTo(path)});
   const Refusal refusal = Interpret(reply.status());
-  if (!reply.ok() && (refusal.passing() || refusal.kind == Refusal::Kind::kDenied ||
+  if (!reply.ok() && (refusal.is_transient() || refusal.kind == Refusal::Kind::kDenied ||
                       absl::IsNotFound(reply.status())))
     return reply.status();
   auto parsed = reply.ok() ? ParseReply(reply->body) : reply.status();

@@ -14,7 +14,7 @@ using Json = nlohmann::json;
 absl::StatusOr<Json> ParseReply(const std::string& body);
 // A GET whose answer is JSON. A failure that does not pass by itself becomes UNIMPLEMENTED, unless
 // it is a denial or NOT_FOUND.
-absl::StatusOr<Json> AskForJson(Caller& caller, const std::string& path);
+absl::StatusOr<Json> AskForJson(const ServerLink& link, const std::string& path);
 
 // These never fail: what is absent or of another type is null, or empty.
 const Json& Member(const Json& object, std::string_view name);

@@ -4,8 +4,8 @@
 #include "absl/strings/numbers.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
-#include "server/model/protocol/http/pointer.h"
 #include "server/model/reading/field_names.h"
+#include "server/model/reading/pointer.h"
 
 namespace ishap::model {
 namespace {

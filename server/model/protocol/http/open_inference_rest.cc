@@ -2,7 +2,6 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/model/protocol/http/body_writer.h"
-#include "server/model/protocol/http/http_protocol.h"
 #include "server/model/protocol/http/json.h"
 #include "server/model/protocol/outputs.h"
 
@@ -18,8 +17,9 @@ int64_t WholeNumberOf(const Json& value) {
 std::vector<TensorSpec> SpecsOfJson(const Json& tensors) {
   std::vector<TensorSpec> specs;
   for (const Json& tensor : ItemsOf(tensors)) {
-    specs.push_back(
-        {TextOf(Member(tensor, "name")), DatatypeNamed(TextOf(Member(tensor, "datatype"))), {}});
+    specs.push_back({TextOf(Member(tensor, "name")),
+                     tables::DatatypeNamed(TextOf(Member(tensor, "datatype"))),
+                     {}});
     for (const Json& size : ItemsOf(Member(tensor, "shape")))
       specs.back().shape.push_back(WholeNumberOf(size));
   }
@@ -69,19 +69,19 @@ class RestOutputs final : public Outputs {
   std::vector<std::optional<std::string>> raw_;
 };
 
-class OpenInferenceRest final : public HttpProtocol {
+class OpenInferenceRest final : public Protocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_OPEN_INFERENCE; }
   bool repeats_version() const override { return true; }
 
-  absl::StatusOr<Description> Describe(Caller& caller) const override {
-    const Target& target = caller.target();
-    const auto model = AskForJson(caller, target.ModelPath("/v2"));
+  absl::StatusOr<Description> Describe(const ServerLink& link) const override {
+    const Target& target = link.target;
+    const auto model = AskForJson(link, target.ModelPath("/v2"));
     if (!model.ok() && !absl::IsNotFound(model.status()) && !absl::IsUnimplemented(model.status()))
       return model.status();
-    const auto asked = AskForJson(caller, target.Prefix() + "/v2");
-    // The kind decides which output is explained, so it must not be lost to a passing failure.
-    if (!asked.ok() && Interpret(asked.status()).passing()) return asked.status();
+    const auto asked = AskForJson(link, target.Prefix() + "/v2");
+    // The kind decides which output is explained, so it must not be lost to a transient failure.
+    if (!asked.ok() && Interpret(asked.status()).is_transient()) return asked.status();
     const Json server = asked.value_or(Json());
     const std::string name = TextOf(Member(server, "name"));
     if (!model.ok() || !model->contains("name")) {
@@ -99,9 +99,10 @@ class OpenInferenceRest final : public HttpProtocol {
     description.typed_only =
         std::find(extensions.begin(), extensions.end(), "binary_tensor_data") == extensions.end();
     if (name.empty() && MayBeProxy(target, description)) description.server = kProxyServer;
-    if (description.server.has_config)
-      AddTritonConfig(AskForJson(caller, target.ModelPath("/v2") + "/config").value_or(Json()),
-                      description);
+    if (!description.server.has_config) return description;
+    const auto config = AskForJson(link, target.ModelPath("/v2") + "/config");
+    if (!config.ok() && Interpret(config.status()).is_transient()) return config.status();
+    AddTritonConfig(config.value_or(Json()), description);
     return description;
   }
 
@@ -134,8 +135,7 @@ class OpenInferenceRest final : public HttpProtocol {
     if (const char* type = plan.content_type()) rest["parameters"]["content_type"] = type;
     rest["parameters"].update(ParametersOf(model.binding()));
     if (!plan.typed) rest["parameters"]["binary_data_output"] = true;
-    for (const std::string& output : {plan.output_before, plan.output}) {
-      if (output.empty()) continue;
+    for (const std::string& output : plan.NamedOutputs()) {
       rest["outputs"].push_back({{"name", output}});
       // For Triton the request's parameter covers no output that is named, and JSON holds no FP16.
       if (!plan.typed) rest["outputs"].back()["parameters"]["binary_data"] = true;
@@ -196,9 +196,6 @@ class OpenInferenceRest final : public HttpProtocol {
 
 }  // namespace
 
-const Protocol& OpenInferenceOverHttp() {
-  static const OpenInferenceRest protocol;
-  return protocol;
-}
+const Protocol& kOpenInferenceOverHttpProtocol = OpenInferenceRest();
 
 }  // namespace ishap::model

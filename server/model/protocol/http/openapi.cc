@@ -3,7 +3,7 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/model/protocol/http/json.h"
-#include "server/model/protocol/http/pointer.h"
+#include "server/model/reading/pointer.h"
 
 namespace ishap::model {
 namespace {
@@ -115,16 +115,16 @@ std::optional<BodyShape> ShapeAt(const Json& schema, const std::string& pointer,
 
 }  // namespace
 
-absl::StatusOr<std::string> AskForBodySchema(Caller& caller) {
-  const std::string& path = caller.target().url.path;
+absl::StatusOr<std::string> AskForBodySchema(const ServerLink& link) {
+  const std::string& path = link.target.url.path;
   // An application may be mounted below a prefix. The last name is BentoML's.
   const std::string parent = path.substr(0, path.rfind('/'));
   std::vector<std::pair<std::string, const char*>> places{
       {"", "/openapi.json"}, {parent, "/openapi.json"}, {"", "/docs.json"}};
   if (parent.empty()) places.erase(places.begin());
   for (const auto& [prefix, name] : places) {
-    const auto document = AskForJson(caller, prefix + name);
-    if (!document.ok() && Interpret(document.status()).passing()) return document.status();
+    const auto document = AskForJson(link, prefix + name);
+    if (!document.ok() && Interpret(document.status()).is_transient()) return document.status();
     if (!document.ok()) continue;
     const Json* schema = &*document;
     for (const std::string& key : Tokens{"paths", path.substr(prefix.size()), "post", "requestBody",

@@ -7,8 +7,8 @@
 namespace ishap::model {
 
 // The schema of the target's request body, with its references resolved, as text. Empty if the
-// server publishes none. A failure is a passing one, as from Caller::Call.
-absl::StatusOr<std::string> AskForBodySchema(Caller& caller);
+// server publishes none. A failure is a transient one, as from ServerLink::ask.
+absl::StatusOr<std::string> AskForBodySchema(const ServerLink& link);
 
 struct BodyShape {
   v1::RequestFormat format = v1::REQUEST_FORMAT_UNSPECIFIED;

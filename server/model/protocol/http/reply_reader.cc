@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
@@ -248,8 +249,13 @@ absl::StatusOr<Readings> ReadReply(const CallPlan& plan, const std::string& body
   return readings;
 }
 
-absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, const std::vector<std::string>& texts,
+absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, std::vector<std::string> texts,
                                        int rows) {
+  // KServe's huggingfaceserver writes a Python dict, such as {0: 0.1, 1: 0.9}.
+  for (std::string& text : texts) {
+    if (text.starts_with("{0: "))
+      absl::StrReplaceAll({{"{", "{\""}, {", ", ", \""}, {":", "\":"}}, &text);
+  }
   const Json whole =
       texts.size() == 1 && (rows > 1 || !plan.batched) ? Json(texts[0]) : Json(texts);
   return ReplyReader(plan, whole, rows).Read();

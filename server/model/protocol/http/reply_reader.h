@@ -9,7 +9,7 @@ namespace ishap::model {
 absl::StatusOr<Readings> ReadReply(const CallPlan& plan, const std::string& body, int rows);
 
 // The same for a tensor of texts that are JSON, one for each row or one for all.
-absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, const std::vector<std::string>& texts,
+absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, std::vector<std::string> texts,
                                        int rows);
 
 }  // namespace ishap::model

@@ -8,15 +8,13 @@
 namespace ishap::model {
 namespace {
 
-constexpr char kTextServerName[] = "text-embeddings-inference";
-
 std::optional<Datatype> DatatypeOfTensorFlowName(const std::string& name) {
   if (name == "DT_FLOAT") return Datatype::kFp32;
   if (name == "DT_DOUBLE") return Datatype::kFp64;
   if (name == "DT_HALF") return Datatype::kFp16;
   if (name == "DT_BFLOAT16") return Datatype::kBf16;
   if (name == "DT_STRING") return Datatype::kBytes;
-  return name.starts_with("DT_") ? DatatypeNamed(name.substr(3)) : std::nullopt;
+  return name.starts_with("DT_") ? tables::DatatypeNamed(name.substr(3)) : std::nullopt;
 }
 
 std::vector<TensorSpec> SpecsOfSignature(const Json& tensors) {
@@ -72,15 +70,15 @@ class KServeV1Protocol final : public FormattedProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_KSERVE_V1; }
 
-  absl::StatusOr<Description> Describe(Caller& caller) const override {
-    const Target& target = caller.target();
-    const auto status = AskForJson(caller, target.ModelPath("/v1"));
+  absl::StatusOr<Description> Describe(const ServerLink& link) const override {
+    const Target& target = link.target;
+    const auto status = AskForJson(link, target.ModelPath("/v1"));
     // A gateway may pass on nothing but predictions, and those tell of a wrong name as well.
     if (absl::IsNotFound(status.status()))
       return absl::UnimplementedError(status.status().message());
     if (!status.ok()) return status.status();
     if (!status->contains("model_version_status")) return Description{.server = kKServe};
-    ISHAP_ASSIGN(const Json metadata, AskForJson(caller, target.ModelPath("/v1") + "/metadata"));
+    ISHAP_ASSIGN(const Json metadata, AskForJson(link, target.ModelPath("/v1") + "/metadata"));
     const std::string& stated = target.model.binding().signature();
     const Json& signature =
         Member(Member(Member(Member(metadata, "metadata"), "signature_def"), "signature_def"),
@@ -112,7 +110,7 @@ class InvocationsProtocol : public FormattedProtocol {
 class MlflowProtocol final : public InvocationsProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_MLFLOW; }
-  absl::StatusOr<Description> Describe(Caller& /*caller*/) const override {
+  absl::StatusOr<Description> Describe(const ServerLink& /*link*/) const override {
     return Description{.server = kMlflowServer};
   }
 
@@ -135,7 +133,9 @@ class MlflowProtocol final : public InvocationsProtocol {
 class SageMakerProtocol final : public InvocationsProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_SAGEMAKER; }
-  absl::StatusOr<Description> Describe(Caller& /*caller*/) const override { return Description(); }
+  absl::StatusOr<Description> Describe(const ServerLink& /*link*/) const override {
+    return Description();
+  }
 
  private:
   std::vector<BodyShape> Shapes(const Description& /*description*/,
@@ -144,14 +144,39 @@ class SageMakerProtocol final : public InvocationsProtocol {
   }
 };
 
+class TextEmbeddingsProtocol final : public FormattedProtocol {
+ public:
+  v1::Protocol id() const override { return v1::PROTOCOL_JSON; }
+
+  // It tells of itself beside its route.
+  absl::StatusOr<Description> Describe(const ServerLink& link) const override {
+    const std::string& path = link.target.url.path;
+    const auto info = AskForJson(link, path.substr(0, path.rfind('/')) + "/info");
+    if (!info.ok() && Interpret(info.status()).is_transient()) return info.status();
+    const Json most_texts = Member(info.value_or(Json()), "max_client_batch_size");
+    if (!most_texts.is_number_unsigned()) return absl::UnimplementedError("");
+    return Description{.server = kTextEmbeddingsInference,
+                       .server_name = "text-embeddings-inference",
+                       .max_batch_rows = static_cast<int>(
+                           std::min<uint64_t>(most_texts.get<uint64_t>(), INT32_MAX))};
+  }
+
+ private:
+  // A flat list of two texts would be one pair to it.
+  std::vector<BodyShape> Shapes(const Description& /*description*/,
+                                std::span<const ColumnInfo> /*columns*/) const override {
+    return {{v1::REQUEST_FORMAT_ROWS, "/inputs", {}}};
+  }
+};
+
 class JsonRouteProtocol final : public FormattedProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_JSON; }
 
-  absl::StatusOr<Description> Describe(Caller& caller) const override {
+  absl::StatusOr<Description> Describe(const ServerLink& link) const override {
     Description description;
-    const v1::Binding& binding = caller.target().model.binding();
-    const Platform& platform = caller.target().platform;
+    const v1::Binding& binding = link.target.model.binding();
+    const Platform& platform = link.target.platform;
     if (!platform.is_guess || binding.request_format() == v1::REQUEST_FORMAT_UNSPECIFIED)
       description.usual_bodies = platform.kind;
     // A platform passes on nothing but predictions.
@@ -159,20 +184,7 @@ class JsonRouteProtocol final : public FormattedProtocol {
     const bool settled =
         binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED && !binding.inputs().empty();
     if (!settled) {
-      ISHAP_ASSIGN(description.body_schema, AskForBodySchema(caller));
-    }
-    // text-embeddings-inference tells of itself beside its route.
-    const std::string& path = caller.target().url.path;
-    if (settled || !description.body_schema.empty() || !path.ends_with("/predict"))
-      return description;
-    const auto info = AskForJson(caller, path.substr(0, path.rfind('/')) + "/info");
-    if (!info.ok() && Interpret(info.status()).passing()) return info.status();
-    const Json most_texts = Member(info.value_or(Json()), "max_client_batch_size");
-    if (most_texts.is_number_unsigned()) {
-      description.server = kTextEmbeddingsInference;
-      description.server_name = kTextServerName;
-      description.max_batch_rows =
-          static_cast<int>(std::min<uint64_t>(most_texts.get<uint64_t>(), INT32_MAX));
+      ISHAP_ASSIGN(description.body_schema, AskForBodySchema(link));
     }
     return description;
   }
@@ -180,9 +192,6 @@ class JsonRouteProtocol final : public FormattedProtocol {
  private:
   std::vector<BodyShape> Shapes(const Description& description,
                                 std::span<const ColumnInfo> columns) const override {
-    // A flat list of two texts would be one pair to it.
-    if (description.server_name == kTextServerName)
-      return {{v1::REQUEST_FORMAT_ROWS, "/inputs", {}}};
     if (description.usual_bodies == Platform::Kind::kVertexAi) return InstancesShapes(columns);
     if (description.usual_bodies == Platform::Kind::kAzureMl && description.body_schema.empty())
       return MlflowShapes(columns, "/input_data", "/input_data");
@@ -192,24 +201,10 @@ class JsonRouteProtocol final : public FormattedProtocol {
 
 }  // namespace
 
-const Protocol& KServeV1() {
-  static const KServeV1Protocol protocol;
-  return protocol;
-}
-
-const Protocol& Mlflow() {
-  static const MlflowProtocol protocol;
-  return protocol;
-}
-
-const Protocol& SageMaker() {
-  static const SageMakerProtocol protocol;
-  return protocol;
-}
-
-const Protocol& JsonRoute() {
-  static const JsonRouteProtocol protocol;
-  return protocol;
-}
+const Protocol& kKServeV1Protocol = KServeV1Protocol();
+const Protocol& kMlflowProtocol = MlflowProtocol();
+const Protocol& kSageMakerProtocol = SageMakerProtocol();
+const Protocol& kTextEmbeddingsInferenceProtocol = TextEmbeddingsProtocol();
+const Protocol& kJsonRouteProtocol = JsonRouteProtocol();
 
 }  // namespace ishap::model

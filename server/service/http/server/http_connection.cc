@@ -3,6 +3,7 @@
 #include <poll.h>
 
 #include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/core/tcp_stream.hpp>
 #include <boost/beast/http/read.hpp>
@@ -10,10 +11,9 @@
 #include <boost/beast/http/write.hpp>
 #include <boost/beast/ssl/ssl_stream.hpp>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
 #include "absl/strings/str_split.h"
 #include "absl/time/clock.h"
+#include "server/model/transport/url.h"
 
 namespace ishap::service {
 namespace {
@@ -27,17 +27,6 @@ constexpr uint32_t kMaxHeaderBytes = 16 << 10;
 constexpr size_t kChunkBytes = 64 << 10;
 // Longer than proxies keep an idle connection, so that it is they who close it and lose no request.
 constexpr absl::Duration kIdleTimeout = absl::Seconds(100);
-
-std::string Unescape(std::string_view text) {
-  std::string plain;
-  for (size_t k = 0; k < text.size(); ++k) {
-    const bool escape = text[k] == '%' && k + 2 < text.size() &&
-                        absl::ascii_isxdigit(text[k + 1]) && absl::ascii_isxdigit(text[k + 2]);
-    plain += escape ? absl::HexStringToBytes({&text[k + 1], 2}) : std::string(1, text[k]);
-    if (escape) k += 2;
-  }
-  return plain;
-}
 
 // NOLINTBEGIN(misc-no-recursion): each handler only schedules the next.
 class BeastConnection final : public HttpConnection,
@@ -65,6 +54,12 @@ class BeastConnection final : public HttpConnection,
   void Post(std::function<void()> work) {
     boost::asio::post(stream_.get_executor(),
                       [self = shared_from_this(), work = std::move(work)] { work(); });
+  }
+
+  void After(absl::Duration delay, std::function<void()> work) {
+    const auto timer = std::make_shared<boost::asio::steady_timer>(
+        stream_.get_executor(), absl::ToChronoMilliseconds(delay));
+    timer->async_wait([timer, work = std::move(work)](beast::error_code /*error*/) { work(); });
   }
 
   bool HasCallerLeft() const {
@@ -107,7 +102,7 @@ class BeastConnection final : public HttpConnection,
     is_working_ = false;
     is_answering_ = true;
     Allow(site_.settings.stall_timeout);
-    Write([this, goes_on](beast::error_code error, size_t) {
+    Write([this, goes_on, memory = std::move(response.memory)](beast::error_code error, size_t) {
       is_answering_ = false;
       answer_ = {};
       if (error) return;
@@ -232,7 +227,7 @@ class BeastRequest final : public HttpRequest {
       : connection_(std::move(connection)), headers_(header), method_(header.method_string()) {
     const std::string target(header.target());
     const size_t mark = std::min(target.find('?'), target.size());
-    path_ = Unescape(std::string_view(target).substr(0, mark));
+    path_ = model::PercentDecode(std::string_view(target).substr(0, mark));
     query_ = target.substr(std::min(mark + 1, target.size()));
   }
 
@@ -244,7 +239,7 @@ class BeastRequest final : public HttpRequest {
     for (const absl::string_view pair : absl::StrSplit(query_, '&')) {
       const std::pair<std::string, std::string> parts =
           absl::StrSplit(pair, absl::MaxSplits('=', 1));
-      if (parts.first == name) return Unescape(parts.second);
+      if (parts.first == name) return model::PercentDecode(parts.second);
     }
     return std::nullopt;
   }
@@ -257,6 +252,10 @@ class BeastRequest final : public HttpRequest {
     connection_->Post([to = connection_.get(), limit, &memory, on_end = std::move(on_end)] {
       to->ReadBody(limit, memory, on_end);
     });
+  }
+
+  void After(absl::Duration delay, std::function<void()> work) override {
+    connection_->After(delay, std::move(work));
   }
 
   void Respond(HttpResponse response) override {

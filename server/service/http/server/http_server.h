@@ -18,6 +18,7 @@ struct HttpResponse {
   std::string content_type;
   std::string body;
   std::vector<std::pair<std::string, std::string>> headers;
+  MemoryPool::Claim memory;  // is held until the answer is written
 };
 
 // A request whose header has come. It is answered once. Any thread may use it.
@@ -40,6 +41,8 @@ class HttpRequest {
   // Reads the body, claiming its memory as it comes. An answer ends that early.
   virtual void ReadBody(int64_t limit, MemoryPool& memory, std::function<void(Body)> on_end) = 0;
   virtual bool caller_left() const = 0;
+  // Runs the work on the server's thread, unless the server stops first.
+  virtual void After(absl::Duration delay, std::function<void()> work) = 0;
   virtual void Respond(HttpResponse response) = 0;
 };
 

@@ -14,7 +14,7 @@ namespace {
 
 double AllFeaturesInteract(const std::string& row) {
   double sum = 0;
-  for (int k = 0; const double cell : RawNumbers(row, model::Datatype::kFp64))
+  for (int k = 0; const double cell : model::RawNumbers(row, tables::Datatype::kFp64))
     sum += cell * std::cos(k++);
   return std::tanh(sum / 2);
 }
@@ -46,7 +46,7 @@ class TimingTest : public testing::Test {
     const auto target = model::RequestedTarget(request.model(), model::AllowList::Loopback(), "");
     const model::Caps caps{.max_calls = 1, .dedicated = problem.dedicated};
     const auto job = MakeJob(request, {nullptr, nullptr, *target, caps}, {}, 1);
-    gate_->SetCaps(caps);
+    gate_->controller().SetCaps(caps);
     const core::Control control{.deadline = now_() + problem.timeout, .now = now_};
     model::Session session(*target, model_, gate_, {}, control, *model_);
 

@@ -6,7 +6,6 @@
 
 #include "server/errors.h"
 #include "server/model/auth/secrets.h"
-#include "server/model/pacing/time_limit.h"
 
 namespace ishap::model {
 namespace {
@@ -99,16 +98,6 @@ TEST(ParseSecret, ReadsEverySpellingOfTheExpiry) {
         R"({"status":{"token":"t","expirationTimestamp":"1970-01-01T00:17:40Z"}})", kFromSts})
     EXPECT_EQ(ParseSecret(answer, asked)->expiry, asked + absl::Minutes(1)) << answer;
   EXPECT_EQ(ParseSecret("token\n", asked)->expiry, absl::InfiniteFuture());
-}
-
-TEST(TimeLimit, HalvesAtATimeoutAndRecoversOnlyFromAStall) {
-  TimeLimit limit;
-  limit.OnTimeout(100, absl::Seconds(5));
-  limit.OnAnswer(50, absl::Seconds(3));
-  limit.OnAnswer(2, absl::Milliseconds(1));
-  EXPECT_EQ(limit.rows(), 50);
-  limit.OnAnswer(50, absl::Milliseconds(20));
-  EXPECT_EQ(limit.rows(), 100);
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <list>
 #include <numeric>
 #include <thread>
 
@@ -17,21 +18,39 @@ class RemoteModelTest : public testing::Test {
  protected:
   RemoteModelTest() {
     control_.now = [this] { return server_->Now(); };
-    gate_->SetCaps({.max_calls = 1});
+    gate_->controller().SetCaps({.max_calls = 1});
   }
 
-  std::unique_ptr<RemoteModel> Open(BatchLimits limits = {}, int fixed_rows = 0) {
+  // As a new request would.
+  std::unique_ptr<RemoteModel> Open(CallSize limits = {2'048}, int fixed_rows = 0) {
     const CallPlan plan{
         .inputs = {{"x", Datatype::kFp64, {0}, {1}}}, .column_count = 1, .fixed_rows = fixed_rows};
-    return std::make_unique<RemoteModel>(caller_, OpenInference(), plan, limits, texts_, control_);
+    const Contract contract{.protocol = &kOpenInferenceProtocol,
+                            .plan = plan,
+                            .flat_plan = plan,
+                            .limits = limits,
+                            .row_bytes = 8};
+    Session& session =
+        sessions_.emplace_back(Target(), server_, gate_, CallPolicy(), control_, *server_);
+    return std::make_unique<RemoteModel>(session, std::make_shared<Contract>(contract));
   }
+
+  // The calls that a new request takes for so many rows.
+  int CallsFor(int rows) {
+    const int before = server_->calls;
+    EXPECT_TRUE(Predict(*Open(), rows).ok());
+    return server_->calls - before;
+  }
+  void SendFullBatches() { gate_->controller().SetCaps({.max_calls = 1, .dedicated = true}); }
 
   // Sends the numbers from `first` on, and checks that each answer is in its row's place.
   static absl::Status Predict(RemoteModel& model, int rows, int first = 0) {
     std::vector<core::Cell> cells(rows);
     for (int row = 0; row < rows; ++row)
       cells[row] = std::bit_cast<core::Cell>(1.0 * (first + row));
-    ISHAP_ASSIGN(const core::Predictions answer, model.Predict({cells, rows}));
+    const Dictionary texts;
+    const PlainRowWriter writer(std::array{Datatype::kFp64}, texts);
+    ISHAP_ASSIGN(const core::Predictions answer, model.Predict({cells, rows}, writer));
     for (int row = 0; row < rows; ++row) EXPECT_EQ(answer.values[row], 2 * (first + row));
     return absl::OkStatus();
   }
@@ -39,8 +58,7 @@ class RemoteModelTest : public testing::Test {
   std::shared_ptr<SimulatedModel> server_ = std::make_shared<SimulatedModel>(Doubled);
   core::Control control_;
   std::shared_ptr<Gate> gate_ = std::make_shared<Gate>([this] { return server_->Now(); });
-  Dictionary texts_;
-  Caller caller_{{}, server_, gate_, {}, [] { return false; }, *server_};
+  std::list<Session> sessions_;
 };
 
 TEST_F(RemoteModelTest, CutsRowsIntoCallsUnderTheLimit) {
@@ -83,11 +101,64 @@ TEST_F(RemoteModelTest, LearnsALimitFromARefusalAndPassesItOn) {
   EXPECT_LE(refusals, 2);  // one call is in flight and one is ready
 }
 
+TEST_F(RemoteModelTest, AnInvalidValueIsNoLimitForThisRequestOrAnother) {
+  SendFullBatches();
+  server_->before_reply = [](const std::vector<double>& answers) {
+    return std::ranges::count(answers, 2 * 1'150) == 0
+               ? absl::OkStatus()
+               : absl::InvalidArgumentError("rows[150].debt exceeds the maximum of 1");
+  };
+  const auto model = Open();
+  EXPECT_TRUE(HasReason(Predict(*model, 300, 1'000), reason::kModelRefused));
+  EXPECT_EQ(CallsFor(300), 1);
+  ASSERT_TRUE(Predict(*model, 300).ok());
+  EXPECT_EQ(server_->sizes.back(), 300);
+}
+
+TEST_F(RemoteModelTest, CallsThatTimeOutGetSmallerForLaterRequestsToo) {
+  SendFullBatches();
+  server_->per_row = absl::Milliseconds(100);
+  server_->time_limit = absl::Seconds(30);
+  EXPECT_LE(CallsFor(2'000), 30);
+  EXPECT_LE(server_->calls - std::ssize(server_->sizes), 4);
+  server_->calls = 0;
+  server_->sizes.clear();
+  CallsFor(1'000);
+  EXPECT_LE(server_->calls - std::ssize(server_->sizes), 1);
+}
+
+TEST_F(RemoteModelTest, AModelThatAnswersNothingIsGivenUpAfterAFewTimeouts) {
+  SendFullBatches();
+  server_->per_call = absl::Hours(1);
+  server_->time_limit = absl::Seconds(30);
+  EXPECT_TRUE(HasReason(Predict(*Open(), 2'000), reason::kModelUnavailable));
+  EXPECT_LE(server_->calls, 6);
+}
+
+TEST_F(RemoteModelTest, AGatewaysShortOutageLeavesNoLimit) {
+  SendFullBatches();
+  int failures = 4;
+  server_->before_reply = [&](const auto&) {
+    return failures-- > 0 ? absl::DeadlineExceededError("HTTP 504") : absl::OkStatus();
+  };
+  EXPECT_LE(CallsFor(2'000), 50);
+  EXPECT_LE(CallsFor(2'000), 2);
+}
+
 TEST_F(RemoteModelTest, GivesUpAtTheDeadlineOfItsClock) {
   control_.deadline = server_->Now() + absl::Minutes(1);
   server_->per_call = absl::Seconds(61);
   server_->before_reply = [](const auto&) { return absl::InternalError("late"); };
   EXPECT_TRUE(HasReason(Predict(*Open(), 5), reason::kDeadlineExceeded));
+}
+
+TEST_F(RemoteModelTest, ACallThatWeEndedIsNoOutageOfTheModel) {
+  const auto model = Open();
+  server_->before_reply = [&](const auto&) {
+    sessions_.back().caller.Stop();
+    return absl::CancelledError("the request has ended");
+  };
+  EXPECT_TRUE(HasReason(Predict(*model, 5), reason::kCancelled));
 }
 
 TEST_F(RemoteModelTest, NeverMixesTwoVersions) {

@@ -14,8 +14,9 @@ class PlacesTest : public testing::Test {
   }
 
   std::vector<int> End(int number) {
-    places_.OnAnswered();
-    places_.OnEnded(running_.extract(number).mapped().model);
+    places_.OnAnswered(running_[number]);
+    places_.OnEnded(running_[number]);
+    running_.erase(number);
     return Start();
   }
 
@@ -26,8 +27,9 @@ class PlacesTest : public testing::Test {
     return started;
   }
 
+  std::map<std::string, absl::Duration> silences_;
   MemoryPool memory_{100};
-  Places<int> places_{3, 4, memory_};
+  Places<int> places_{3, 4, memory_, [this](const std::string& model) { return silences_[model]; }};
   std::map<int, Places<int>::Request> running_;
   int next_ = 0;
 };
@@ -61,6 +63,40 @@ TEST_F(PlacesTest, SmallRequestsDoNotStarveALargeOne) {
   EXPECT_TRUE(Add("large", 1, 90).empty());
   EXPECT_TRUE(Add("small", 1, 30).empty());
   EXPECT_EQ(End(0), std::vector{1});
+}
+
+TEST_F(PlacesTest, NoNumberOfSilentModelsTakesAHealthyOnesSlots) {
+  for (const std::string model : {"a", "b", "c", "d", "e"}) {
+    EXPECT_EQ(Add(model, 3).size(), 2);
+    silences_[model] = kIdleSilence;
+    EXPECT_TRUE(Start().empty());
+  }
+  EXPECT_EQ(Add("healthy", 3), (std::vector{15, 16}));
+}
+
+TEST_F(PlacesTest, AModelWithNothingRunningGoesFirst) {
+  Add("busy", 4);
+  Add("other", 1);
+  EXPECT_TRUE(Add("new", 1).empty());
+  EXPECT_EQ(End(0), std::vector{5});
+}
+
+TEST_F(PlacesTest, OneModelLeavesAQuarterOfTheMemoryUnlessItIsTheOnlyOne) {
+  EXPECT_EQ(Add("a", 2, 40), std::vector{0});
+  places_.SetSoleModel(true);
+  EXPECT_EQ(Start(), std::vector{1});
+}
+
+TEST_F(PlacesTest, OnlyAsManyRequestsToHangingModelsEndAsMakeRoom) {
+  Add("a", 1, 45);
+  Add("b", 1, 45);
+  silences_ = {{"a", kIdleSilence}, {"b", kIdleSilence}};
+  EXPECT_TRUE(Add("healthy", 1, 30).empty());
+  EXPECT_FALSE(*running_[0].evicted || *running_[1].evicted);
+  silences_ = {{"a", kHangingSilence}, {"b", kHangingSilence}};
+  EXPECT_TRUE(Start().empty() && Start().empty());
+  EXPECT_TRUE(*running_[1].evicted && !*running_[0].evicted);
+  EXPECT_EQ(End(1), std::vector{2});
 }
 
 }  // namespace

@@ -72,7 +72,7 @@ constexpr int kTrials = 200;
 int TrialsThatFind(Batching finding, const ServerTimes& times) {
   int found = 0;
   for (int seed = 0; seed < kTrials; ++seed)
-    found += static_cast<int>(DetectBatching(SimulatedServer(times, seed)) == finding);
+    found += static_cast<int>(*DetectBatching(SimulatedServer(times, seed)) == finding);
   return found;
 }
 
@@ -95,8 +95,7 @@ TEST(DetectBatching, ClearsQuickSlowAndDistantServers) {
 TEST(DetectBatching, LeavesFewErrorsInTheLogOfAServerThatItClears) {
   SimulatedServer quick({}, 0);
   SimulatedServer distant({.network = 40}, 0);
-  DetectBatching(std::ref(quick));
-  DetectBatching(std::ref(distant));
+  ASSERT_TRUE(DetectBatching(std::ref(quick)).ok() && DetectBatching(std::ref(distant)).ok());
   EXPECT_EQ(quick.calls(), 1);
   EXPECT_EQ(distant.calls(), 25);
 }
@@ -108,7 +107,7 @@ TEST(DetectBatching, IsNotMisledByFollowersThatMissTheBatch) {
     if (delays.size() == 2 && pairs++ % 5 < 2) delays[1] += absl::Milliseconds(5);
     return server(delays);
   };
-  EXPECT_EQ(DetectBatching(send), Batching::kMerges);
+  EXPECT_EQ(*DetectBatching(send), Batching::kMerges);
 }
 
 TEST(DetectBatching, FindsALongBatchAmongScatteredTimes) {
@@ -129,16 +128,27 @@ TEST(DetectBatching, DoesNotAccuseReplicasOfUnlikeSpeed) {
   }
 }
 
-TEST(DetectBatching, TakesAnyCallWithoutAnAnswerForMerged) {
+// The calls with these numbers get no answer.
+absl::StatusOr<Batching> DetectWithLosses(const ServerTimes& times, const std::vector<int>& lost) {
+  SimulatedServer server(times, 0);
+  int sent = 0;
+  return DetectBatching([&](const std::vector<absl::Duration>& delays) -> CallTimes {
+    if (std::ranges::count(lost, sent++) > 0) return absl::DeadlineExceededError("");
+    return server(delays);
+  });
+}
+
+TEST(DetectBatching, TakesTwoCallsWithoutAnAnswerForMergedButNotOne) {
   for (int lost = 0; lost < 6; ++lost) {
-    SimulatedServer server({.network = 40}, 0);
-    int sent = 0;
-    const auto send = [&](const std::vector<absl::Duration>& delays) {
-      return sent++ == lost ? std::nullopt : std::optional(server(delays));
-    };
-    EXPECT_EQ(DetectBatching(send), Batching::kMerges);
-    EXPECT_EQ(sent, lost + 1);
+    EXPECT_EQ(*DetectWithLosses({.network = 40}, {lost}), Batching::kNone);
+    EXPECT_EQ(*DetectWithLosses({.network = 40}, {lost, lost + 3}), Batching::kMerges);
+    EXPECT_EQ(*DetectWithLosses({.batch = 20}, {lost}), Batching::kMerges);
   }
+}
+
+TEST(DetectBatching, LetsNoCallThroughAfterALossThatItCannotExplain) {
+  EXPECT_TRUE(absl::IsUnavailable(
+      DetectWithLosses({.shortest_job = 90, .longest_job = 100}, {0}).status()));
 }
 
 }  // namespace

@@ -10,13 +10,13 @@ namespace {
 
 TEST(Gate, ServesASmallRequestBeforeALargeOnesBacklog) {
   Gate gate;
-  gate.SetCaps({1, 0});
-  Gate::Flow large;
-  Gate::Flow small;
+  gate.controller().SetCaps({1, 0});
+  Flow large;
+  Flow small;
   const auto first = gate.Enter(large, 1'000, [] { return false; });
   std::string order;
   std::vector<std::jthread> callers;
-  for (Gate::Flow* flow : {&large, &large, &large, &small}) {
+  for (Flow* flow : {&large, &large, &large, &small}) {
     const auto waiting = std::make_shared<std::atomic<bool>>();
     callers.emplace_back([&, flow, waiting] {
       const auto turn = gate.Enter(*flow, 1'000, [&] { return !(*waiting = true); });
@@ -33,8 +33,8 @@ TEST(Gate, ServesASmallRequestBeforeALargeOnesBacklog) {
 TEST(Gate, StartsWithOneCallAtATimeUnlessTheModelIsDedicated) {
   for (const bool dedicated : {false, true}) {
     Gate gate(absl::UnixEpoch);
-    gate.SetCaps({.max_calls = 4, .dedicated = dedicated});
-    Gate::Flow flow;
+    gate.controller().SetCaps({.max_calls = 4, .dedicated = dedicated});
+    Flow flow;
     int entered = 0;
     // A call that is not let in at the first try gives up.
     while (gate.Enter(flow, 100, [tries = 0]() mutable { return ++tries > 1; })) ++entered;
@@ -45,8 +45,8 @@ TEST(Gate, StartsWithOneCallAtATimeUnlessTheModelIsDedicated) {
 TEST(Gate, MeasuresSilenceAcrossCallsThatGiveUp) {
   absl::Time now = absl::UnixEpoch();
   Gate gate([&] { return now; });
-  gate.SetCaps({});
-  Gate::Flow flow;
+  gate.controller().SetCaps({});
+  Flow flow;
   const auto call = [&](CallOutcome outcome) {
     const auto turn = gate.Enter(flow, 1, [] { return false; });
     now += absl::Seconds(2);

@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 
 #include "server/errors.h"
-#include "server/model/target.h"
+#include "server/model/target/target.h"
 
 namespace ishap::model {
 namespace {
