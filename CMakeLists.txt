@@ -33,6 +33,8 @@ endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffp-contract=off -fstack-protector-strong)
 # So would the order of Eigen's sums, if it followed the size of the processor's caches.
 add_compile_definitions(EIGEN_NO_CPUID)
+# Assertions quote their file's path, which must not tell where the programs were built.
+add_compile_options(-fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
 # Debian's libraries do not have the replacements of the calls that current ones deprecate.
 add_compile_options(-Wno-deprecated-declarations)
 add_link_options(LINKER:--as-needed,--gc-sections LINKER:-z,relro,-z,now)
