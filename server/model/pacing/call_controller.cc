@@ -18,8 +18,13 @@ CallSize Smaller(CallSize a, CallSize b) {
 void RaiseIfOnlySlow(Ceiling& ceiling, int64_t rows, absl::Duration taken) {
   if (ceiling.timeout == absl::ZeroDuration()) return;
   ceiling.answered += taken;
-  if (4 * taken < ceiling.timeout || ceiling.answered > 8 * ceiling.timeout)
+  // The call may have been made ready before the last raise, with half of the rows now allowed.
+  const int64_t doubled = 2 * std::min(ceiling.size.rows, 2 * rows);
+  if (2 * taken * doubled < ceiling.timeout * rows) {
+    ceiling.size.rows = std::max(ceiling.size.rows, doubled);
+  } else if (ceiling.answered > 8 * ceiling.timeout) {
     ceiling.size.rows = std::max(ceiling.size.rows, 2 * rows);
+  }
 }
 
 }  // namespace

@@ -245,6 +245,9 @@ TEST_F(CeilingTest, HalvesAtATimeoutAndRecoversOnlyFromAStall) {
   EXPECT_EQ(RowsFor(own_), 50);
   Call(own_, 50, Milliseconds(20));
   EXPECT_EQ(RowsFor(own_), 100);
+  // This call was ready before the limit rose.
+  Call(own_, 50, Milliseconds(20));
+  EXPECT_EQ(RowsFor(own_), 200);
 }
 
 TEST_F(CeilingTest, OthersGetALimitOnceItIsConfirmedAndNotForEver) {
