@@ -154,13 +154,13 @@ class Places {
     return firsts;
   }
 
-  // The newest go first, and none goes in vain. Until they have ended, this chooses the same again.
+  // The newest go first, and none goes in vain.
   void EvictFor(int64_t bytes) {
     int64_t lacking = memory_.used() + bytes - memory_.size();
+    for (const Request& request : running_) lacking -= *request.evicted ? request.bytes : 0;
     std::vector<const Request*> chosen;
     for (auto next = running_.rbegin(); next != running_.rend() && lacking > 0; ++next) {
-      // One that has given its memory back may still wait for a call that cannot be cancelled.
-      if (shares_[next->model].silence < kHangingSilence || next->bytes == 0) continue;
+      if (shares_[next->model].silence < kHangingSilence || *next->evicted) continue;
       chosen.push_back(&*next);
       lacking -= next->bytes;
     }

@@ -99,5 +99,15 @@ TEST_F(PlacesTest, OnlyAsManyRequestsToHangingModelsEndAsMakeRoom) {
   EXPECT_EQ(End(1), std::vector{2});
 }
 
+TEST_F(PlacesTest, MemoryThatIsOnItsWayBackSparesOtherRequests) {
+  Add("a", 1, 45);
+  Add("b", 1, 45);
+  silences_ = {{"a", kHangingSilence}, {"b", kIdleSilence}};
+  EXPECT_TRUE(Add("healthy", 1, 30).empty());
+  silences_["b"] = kHangingSilence;
+  EXPECT_TRUE(Start().empty());
+  EXPECT_TRUE(*running_[0].evicted && !*running_[1].evicted);
+}
+
 }  // namespace
 }  // namespace ishap::service
