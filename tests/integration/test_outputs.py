@@ -13,7 +13,7 @@ from ishap_client import IshapError
 from ishap_client._messages import api, inference
 from ishap_client._requests import explain_request
 from support.fake_model import network, normal_rows, reply
-from support.programs import SANITIZED, ishap, wait_for
+from support.programs import ishap, wait_for
 
 AB = ("a,b|0.1,0.2|0.7,0.1|0.1,0.8", "a,b|0.6,0.3")
 ROWS = normal_rows(60, 8)
@@ -156,13 +156,3 @@ def test_max_rows_holds_when_a_fixed_batch_is_learned(client, fake):
     with pytest.raises(IshapError, match="exactly 256 rows"):
         client.explain(large.ref(), ROWS[0], ROWS[1:], max_rows=1000)
     assert 0 < small.rows <= 1000 and large.rows == 0
-
-
-@pytest.mark.skipif(SANITIZED, reason="conditioning is too slow under a sanitizer")
-def test_a_wide_observational_explanation_meets_its_deadline(client, fake):
-    rows = normal_rows(401, 250)
-    model = fake(lambda x: np.tanh(x[:, :9].sum(1)), keep=False)
-    found = client.explain(
-        model.ref(), rows[0], rows[1:], value_function="observational", timeout=3
-    )
-    assert found.stop_reason == "deadline" and found.parts

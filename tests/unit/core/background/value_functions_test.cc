@@ -1,6 +1,9 @@
 #include <gtest/gtest.h>
 
 #include <cmath>
+#include <ctime>
+#include <numeric>
+
 #include "tests/unit/core/toy.h"
 
 namespace ishap::core::testing {
@@ -76,6 +79,19 @@ TEST(ValueFunctions, ObservationalFollowsDependenceBetweenCategories) {
   toy.options.value_function = ValueFunction::kObservational;
   toy.options.search = Search::kNone;
   EXPECT_NEAR(ByFeatures(toy.Explained()).at({1}).value, (0.8 - 1.0 / 3) / 2, 0.02);
+}
+
+// Here the time goes into drawing the rows, and not into the model. The clock is the processor time
+// of this program, which other programs cannot use up.
+TEST(ValueFunctions, AWideObservationalExplanationMeetsItsDeadline) {
+  const auto model = [](const Row& x) { return std::tanh(std::reduce(x.begin(), x.begin() + 9)); };
+  Toy toy = NormalToy(model, 250, 400, 1);
+  toy.options.value_function = ValueFunction::kObservational;
+  toy.control.now = [] { return absl::UnixEpoch() + absl::Seconds(std::clock()) / CLOCKS_PER_SEC; };
+  toy.control.deadline = toy.control.now() + absl::Seconds(3);
+  const Explanation found = toy.Explained();
+  EXPECT_EQ(found.stop_reason, StopReason::kDeadline);
+  EXPECT_FALSE(found.parts.empty());
 }
 
 }  // namespace
