@@ -5,7 +5,7 @@
 #include "absl/status/status.h"
 #include "absl/time/clock.h"
 #include "core/base/status.h"
-#include "core/result.h"
+#include "core/checkpoints.h"
 
 namespace ishap::core {
 
@@ -38,13 +38,27 @@ struct Control {
   // Of an earlier instance with rows like these. The first rounds are too small to show the model's
   // speed: they take any wait for the cost of their rows.
   Pace earlier;
+  // If set, it notes or replays what the clock decides in the four functions below.
+  Checkpoints* checkpoints = nullptr;
 
+  int64_t Allow(int64_t wanted, int64_t in_time) const {
+    return checkpoints != nullptr ? checkpoints->Allow(wanted, in_time) : std::min(wanted, in_time);
+  }
+  bool IsDeadlineWithin(absl::Duration time) const {
+    const bool is_near = deadline < now() + time;
+    return checkpoints != nullptr ? checkpoints->Prepare(is_near) : is_near;
+  }
+  absl::Status Attempt(absl::FunctionRef<absl::Status()> step) const {
+    return checkpoints != nullptr ? checkpoints->Attempt(step) : step();
+  }
   // Fails once the request is cancelled or out of time; for long work between round trips.
   absl::Status CheckAlive() const {
-    if (cancelled()) return Error(reason::kCancelled, "the request was cancelled");
-    if (now() < deadline) return absl::OkStatus();
-    return Error(reason::kDeadlineExceeded,
-                 "the deadline passed before there was an explanation; allow more time");
+    return Attempt([this] {
+      if (cancelled()) return Error(reason::kCancelled, "the request was cancelled");
+      if (now() < deadline) return absl::OkStatus();
+      return Error(reason::kDeadlineExceeded,
+                   "the deadline passed before there was an explanation; allow more time");
+    });
   }
 };
 

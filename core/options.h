@@ -12,6 +12,12 @@ enum class Search { kGreedy, kExact, kNone };
 enum class Link { kIdentity, kLogit };
 enum class ValueFunction { kInterventional, kMarginal, kObservational };
 
+// Asks for the features whose values are the most adverse, in their order.
+struct Ranking {
+  bool low_is_adverse = false;
+  int count = 0;
+};
+
 struct Tuning;
 const Tuning& DefaultTuning();
 
@@ -38,12 +44,19 @@ struct Options {
   // Rows that were spent on the model before the method began; they count against the budget.
   int rows_already_spent = 0;
 
+  // So many estimates share the rows beyond those and the background, in equal parts.
+  int estimates = 1;
+
+  // In place of a precision, rows are spent until this ranking is certain. It needs Search::kNone.
+  std::optional<Ranking> ranking;
+
   // The model's answers are dear, as those for text and images are, so by default it gets few rows.
   bool slow_model = false;
 
   // Only benchmarks and tests set another. It must outlive the work.
   const Tuning* tuning = &DefaultTuning();
 
+  bool has_goal() const { return precision || ranking; }
   // Whether the partition is scored by values v(S), as in the paper, rather than by pair tests.
   bool searches_by_values() const {
     return search != Search::kNone && (method == Method::kPaper || skip_test);

@@ -34,7 +34,8 @@ inline Partition Singletons(int count) {
 
 struct Schema {
   std::vector<CellKind> columns;
-  // The columns of each feature, which move together. Every column is in exactly one feature.
+  // The columns of each feature, which move together. A column that is in no feature must have the
+  // instance's value in every background row.
   std::vector<std::vector<int>> features;
 
   int column_count() const { return static_cast<int>(columns.size()); }

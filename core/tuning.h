@@ -140,6 +140,15 @@ struct Tuning {
   // Without a stated precision, errors below this share of the largest value are small enough.
   static constexpr double kDefaultPrecision = 0.01;
 
+  // Ranking.
+
+  // A 95% interval reaches so many standard errors to each side.
+  static constexpr double kErrorsInInterval = 1.96;
+  // The first round's share of the usual effort. A smaller one could not judge its own errors well.
+  double first_ranking_share = 0.25;
+  // Close values may take so many times the rows of a default explanation, which halves its errors.
+  int ranking_factor = 4;
+
   // Few rows.
 
   // Fitted: a slow model's default budget, which grows with the features beyond 16. A background of

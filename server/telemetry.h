@@ -31,6 +31,8 @@ class Telemetry {
   // For a model whose attributions are watched, with the names of the explanation's features.
   virtual void OnAttributions(const core::Explanation& /*explanation*/,
                               std::span<const std::string> /*features*/) {}
+  // A reason of the named model's own table was given.
+  virtual void OnReason(const std::string& /*code*/) {}
   virtual void OnInstanceFailure() {}
 };
 

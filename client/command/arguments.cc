@@ -145,6 +145,10 @@ void AddModel(CLI::App& app, Arguments& to) {
                 "Where the numbers are in the reply"),
       more.Text("--labels-pointer", *binding.mutable_labels_pointer(), "/a/b",
                 "Where the reply lists the classes"),
+      more.Text("--version-header", *binding.mutable_version_header(), "NAME",
+                "The reply's header that names the model's version"),
+      more.Text("--version-pointer", *binding.mutable_version_pointer(), "/a/b",
+                "Where the reply's JSON names it"),
       more.Choice("--gap", binding, &v1::Binding::set_gap, "How JSON spells a missing number"),
       more.Text("--signature", *binding.mutable_signature(), "NAME",
                 "The TensorFlow Serving signature"),
@@ -230,6 +234,10 @@ void AddData(CLI::App& app, Arguments& to, bool explains) {
           for (const auto& column : Words(absl::StrSplit(columns, ','))) group.add_columns(column);
         },
         "Columns that move together, as one feature");
+    flags.Add("--fixed", to.fixed, "Columns that keep the instance's value, and are no features")
+        ->type_name("a,b")
+        ->delimiter(',');
+    flags.Text("--reasons", to.reasons_file, "FILE", "A table of reason codes, in YAML or JSON");
   }
   flags.Pairs(
       "--tensor", explains ? "NAME=INSTANCES.npy[,BACKGROUND.npy]" : "NAME=ROWS.npy",
@@ -330,15 +338,17 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
   CLI::App& check = add("check", Command::kCheck, "Show how a model would be called, and try it");
   CLI::App& models = add("models", Command::kModels, "List the named models");
   CLI::App& render = add("render", Command::kRender, "Draw explanations that were saved as JSON");
-  for (CLI::App* command : {&explain, &check, &models}) AddServer(*command, arguments);
-  for (CLI::App* command : {&explain, &check}) {
+  CLI::App& verify = add("verify", Command::kVerify, "Make saved explanations again, and compare");
+  for (CLI::App* command : {&explain, &check, &models, &verify}) AddServer(*command, arguments);
+  for (CLI::App* command : {&explain, &check, &verify}) {
     AddModel(*command, arguments);
-    AddData(*command, arguments, command == &explain);
+    AddData(*command, arguments, command != &check);
   }
-  AddSplitFlags(explain, arguments);
+  for (CLI::App* command : {&explain, &verify}) AddSplitFlags(*command, arguments);
   AddMethod(explain, arguments.options);
-  render.add_option("file", arguments.saved_file, "Default: standard input");
-  for (CLI::App* command : {&explain, &check, &models, &render})
+  for (CLI::App* command : {&render, &verify})
+    command->add_option("file", arguments.saved_file, "Default: standard input");
+  for (CLI::App* command : {&explain, &check, &models, &render, &verify})
     AddOutput(*command, arguments, command == &explain || command == &render);
   try {
     for (int k = 1; k < argc; ++k) {
@@ -347,7 +357,7 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
         throw CLI::ValidationError(text::Quote(argv[k]), "arguments must be UTF-8");
     }
     app.parse(argc, argv);
-    if ((explain.parsed() || check.parsed()) && arguments.model.name().empty() &&
+    if ((explain.parsed() || check.parsed() || verify.parsed()) && arguments.model.name().empty() &&
         arguments.model.endpoint().find("://") == std::string::npos)
       throw CLI::RequiredError("--model");
   } catch (const CLI::ParseError& error) {

@@ -15,7 +15,7 @@
 namespace ishap::command {
 
 struct Arguments {
-  enum class Command { kExplain, kCheck, kModels, kRender } command = Command::kExplain;
+  enum class Command { kExplain, kCheck, kModels, kRender, kVerify } command = Command::kExplain;
 
   // Where the work is done: at `server`, or else in this process.
   std::string server;
@@ -32,6 +32,8 @@ struct Arguments {
   // Without an endpoint, its name is that of a named model.
   v1::Model model;
   std::vector<v1::Group> groups;
+  std::vector<std::string> fixed;
+  std::string reasons_file;
   v1::Options options;
 
   std::string background_file;
@@ -50,6 +52,8 @@ struct Arguments {
   std::string saved_file = "-";
   std::string format = "table";
   pictures::View view;
+
+  bool has_instances() const { return !instances_file.empty() || !tensor_files.empty(); }
 };
 
 // The arguments or, after printing help or an error, the exit code.

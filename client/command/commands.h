@@ -6,6 +6,7 @@ namespace ishap::command {
 
 absl::Status RunExplain(const Arguments& arguments);
 absl::Status RunRender(const Arguments& arguments);
+absl::Status RunVerify(const Arguments& given);
 absl::Status RunCheck(const Arguments& arguments);
 absl::Status RunModels(const Arguments& arguments);
 

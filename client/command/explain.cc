@@ -1,15 +1,12 @@
 #include <map>
-#include <numeric>
 
-#include "client/command/backend.h"
 #include "client/command/commands.h"
 #include "client/command/console.h"
-#include "client/command/inputs.h"
+#include "client/command/job.h"
 #include "client/command/printer.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/enum_words.h"
-#include "server/tables/file.h"
 
 namespace ishap::command {
 namespace {
@@ -94,77 +91,34 @@ class Collector {
   absl::Status status_;
 };
 
-// The rows to explain, from 0.
-absl::StatusOr<std::vector<int>> ChooseRows(const Arguments& arguments, const v1::Table& source) {
-  const int count = tables::RowCount(source);
-  std::vector<int> rows(arguments.rows.empty() ? count : 0);
-  std::iota(rows.begin(), rows.end(), 0);
-  for (const int row : arguments.rows) {
-    if (row < 1 || row > count)
-      return Error(reason::kInvalidOption, "--row is ", row, ", but the rows run from 1 to ",
-                   count);
-    rows.push_back(row - 1);
-  }
-  return rows;
-}
-
 }  // namespace
 
 absl::Status RunExplain(const Arguments& arguments) {
-  const bool named = arguments.model.endpoint().empty();
-  const bool has_instances = !arguments.instances_file.empty() || !arguments.tensor_files.empty();
-  if (!has_instances && arguments.rows.empty())
+  if (!arguments.has_instances() && arguments.rows.empty())
     return Error(reason::kInvalidOption,
                  "say what to explain: --instances FILE, or --row N of the background");
-  ISHAP_ASSIGN(const auto backend, Backend::Open(arguments));
-  ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments, *backend));
-  const bool has_splits = !inputs.splits.empty() ||
-                          std::ranges::any_of(inputs.instances.columns(), &v1::Column::has_tensors);
-  if (!named && arguments.background_file.empty() && !has_splits)
-    return Error(reason::kInvalidOption,
-                 "give the rows to compare with: --background FILE; or, for text, --split words");
-
-  v1::ExplainRequest request;
-  SetTarget(arguments, request);
-  *request.mutable_background() = std::move(inputs.background);
-  request.mutable_background_weights()->Add(inputs.weights.begin(), inputs.weights.end());
-  request.mutable_groups()->Add(arguments.groups.begin(), arguments.groups.end());
-  *request.mutable_options() = arguments.options;
-  request.mutable_splits()->Add(inputs.splits.begin(), inputs.splits.end());
-  const v1::Table* source = has_instances ? &inputs.instances
-                            : !arguments.background_file.empty()
-                                ? &request.background()
-                                : backend->BackgroundOf(arguments.model.name());
-  if (source == nullptr)
-    return Error(reason::kInvalidOption,
-                 "--row needs --instances, --background, or a model of --config");
-  ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*source, "instances"));
-  ISHAP_ASSIGN(const std::vector<int> rows, ChooseRows(arguments, *source));
+  ISHAP_ASSIGN(const auto job, Job::Open(arguments));
+  ISHAP_ASSIGN(const std::vector<int> rows, job->ChooseRows());
 
   Collector collector(arguments, rows);
   absl::Status status;
   const size_t most = std::clamp<size_t>(
-      kInstanceBytesPerRequest * tables::RowCount(*source) / source->ByteSizeLong(), 2,
+      kInstanceBytesPerRequest * tables::RowCount(job->source()) / job->source().ByteSizeLong(), 2,
       kInstancesPerRequest);
   for (size_t first = 0, count = 0; first < rows.size() && status.ok(); first += count) {
     // A last request of one instance would fail as a whole, where the instance should fail alone.
     count = rows.size() - first <= most + 1 ? rows.size() - first : most;
-    *request.mutable_instances() =
-        tables::SelectRows(*source, std::span(rows).subspan(first, count));
-    status = backend->Explain(
-        request, [&](const v1::ExplainResponse& event) { return collector.OnEvent(first, event); });
+    status = job->Explain(std::span(rows).subspan(first, count),
+                          [&](const auto& event) { return collector.OnEvent(first, event); });
   }
   return collector.Finish(status);
 }
 
 absl::Status RunRender(const Arguments& arguments) {
-  const std::string path = arguments.saved_file == "-" ? "/dev/stdin" : arguments.saved_file;
-  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(path));
-  auto results = pictures::ParseSaved(std::move(bytes));
-  if (!results.ok()) return WithContext(results.status(), path);
-  Printer printer(arguments, results->size());
-  for (v1::ExplainResponse& result : *results)
-    ISHAP_RETURN_IF_ERROR(printer.Add(std::move(result)));
+  ISHAP_ASSIGN(std::vector<v1::ExplainResponse> results, ReadSaved(arguments.saved_file));
+  Printer printer(arguments, results.size());
+  for (const v1::ExplainResponse& result : results) printer.Expect(result.explanation());
+  for (v1::ExplainResponse& result : results) ISHAP_RETURN_IF_ERROR(printer.Add(std::move(result)));
   return printer.Finish();
 }
 

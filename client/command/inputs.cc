@@ -5,6 +5,7 @@
 #include "core/base/text/spelling.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"
+#include "server/tables/file.h"
 #include "server/tables/npy.h"
 #include "server/tables/tensors.h"
 
@@ -79,7 +80,7 @@ std::optional<std::string> NameOfLoneTensor(const Arguments& arguments,
 absl::Status AddTensors(const Arguments& arguments, Inputs& inputs) {
   for (const auto& [name, files] : arguments.tensor_files) {
     for (size_t k = 0; k < files.size(); ++k) {
-      const bool is_instance = k == 0 && arguments.command == Arguments::Command::kExplain;
+      const bool is_instance = k == 0 && arguments.command != Arguments::Command::kCheck;
       ISHAP_ASSIGN(v1::TensorValues array, tables::ReadNpy(files[k]));
       *(is_instance ? inputs.instances : inputs.background).add_columns() =
           tables::AsRows(name, std::move(array));
@@ -136,6 +137,14 @@ absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend) 
   ISHAP_RETURN_IF_ERROR(
       tables::DropListed({&inputs.background, &inputs.instances}, arguments.drop));
   return inputs;
+}
+
+absl::StatusOr<std::vector<v1::ExplainResponse>> ReadSaved(const std::string& path) {
+  const std::string file = path == "-" ? "/dev/stdin" : path;
+  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(file));
+  auto results = pictures::ParseSaved(std::move(bytes));
+  if (!results.ok()) return WithContext(results.status(), file);
+  return results;
 }
 
 }  // namespace ishap::command

@@ -15,6 +15,9 @@ struct Inputs {
 // `backend` is asked only what a named model calls a lone tensor.
 absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend);
 
+// What `explain --format json` or the service wrote. The path "-" is standard input.
+absl::StatusOr<std::vector<v1::ExplainResponse>> ReadSaved(const std::string& path);
+
 // Names the model in an ExplainRequest or a CheckModelRequest.
 template <typename Request>
 void SetTarget(const Arguments& arguments, Request& request) {

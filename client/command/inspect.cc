@@ -116,6 +116,8 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
   text(3, "request_pointer", binding.request_pointer());
   text(3, "response_pointer", binding.response_pointer());
   text(3, "labels_pointer", binding.labels_pointer());
+  text(3, "version_header", model.binding().version_header());
+  text(3, "version_pointer", model.binding().version_pointer());
   text(3, "signature", model.binding().signature());
   const auto map = [&](const char* key, const auto& values) {
     if (!values.empty())

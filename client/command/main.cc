@@ -16,6 +16,8 @@ absl::Status Run(const Arguments& arguments) {
       return RunCheck(arguments);
     case Arguments::Command::kModels:
       return RunModels(arguments);
+    case Arguments::Command::kVerify:
+      return RunVerify(arguments);
     case Arguments::Command::kRender:
       break;
   }

@@ -30,8 +30,9 @@ absl::Status Printer::Add(v1::ExplainResponse result) {
     return format_ == "json" ? Print(tables::ToJson(result) + "\n") : absl::OkStatus();
   const bool first = explained_++ == 0;
   if (format_ == "json") return Print(tables::ToJson(explanation) + "\n");
+  if (first) Expect(explanation);
   if (format_ == "csv")
-    return Print((first ? pictures::CsvHeader() : "") + pictures::CsvLines(explanation));
+    return Print((first ? pictures::CsvHeader(csv_) : "") + pictures::CsvLines(explanation, csv_));
   if (format_ == "dot") return Print(pictures::Dot(explanation));
   return Print((first ? "" : "\n") + pictures::TerminalTable(explanation, view_));
 }

@@ -14,6 +14,8 @@ class Printer {
   // `total` is the number of results to come.
   Printer(const Arguments& arguments, size_t total);
 
+  // Makes room in a CSV header for an explanation that comes later than the first.
+  void Expect(const v1::Explanation& explanation) { csv_.Widen(explanation); }
   absl::Status Add(v1::ExplainResponse result);
   // Also after a failure, so that what was explained is not lost.
   absl::Status Finish();
@@ -22,6 +24,7 @@ class Printer {
  private:
   std::string format_;
   pictures::View view_;
+  pictures::CsvColumns csv_;
   size_t total_;
   int explained_ = 0;
   int failures_ = 0;

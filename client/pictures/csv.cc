@@ -29,15 +29,49 @@ std::string Contributions(const v1::Part& part, double (v1::Contribution::*figur
   return TextCell(absl::StrJoin(entries, " & "));
 }
 
-}  // namespace
-
-std::string CsvHeader() {
-  return "instance_index,features,feature_values,value,std_error,individual_effect,"
-         "interaction_effect,shared_effect,confidence,base_value,prediction,cut_short,"
-         "contributions,contribution_std_errors,output,class_index,class_name,effect_std_error\n";
+std::string FurtherCells(const v1::Explanation& explanation, const CsvColumns& columns) {
+  std::vector<std::string> fixed;
+  for (const v1::FixedColumn& column : explanation.fixed())
+    fixed.push_back(column.name() + ": " + column.value());
+  std::string cells = columns.has_fixed ? "," + TextCell(absl::StrJoin(fixed, " & ")) : "";
+  for (int k = 0; k < columns.reasons; ++k) {
+    if (k >= explanation.reasons_size()) {
+      cells += ",,,,,";
+      continue;
+    }
+    const v1::Reason& reason = explanation.reasons(k);
+    absl::StrAppend(&cells, ",", TextCell(reason.code()), ",", TextCell(reason.text()), ",",
+                    text::FormatNumber(reason.value()), ",", text::FormatNumber(reason.std_error()),
+                    reason.tied() ? ",true" : ",false");
+  }
+  return cells;
 }
 
-std::string CsvLines(const v1::Explanation& explanation) {
+}  // namespace
+
+void CsvColumns::Widen(const v1::Explanation& explanation) {
+  has_fixed = has_fixed || !explanation.fixed().empty();
+  // Limit: a damaged file must not make a header without end.
+  constexpr int kMostReasons = 1'000;
+  reasons = std::max({reasons, explanation.reasons_size(),
+                      std::min(explanation.record().reason_count(), kMostReasons)});
+}
+
+std::string CsvHeader(const CsvColumns& columns) {
+  std::string header =
+      "instance_index,features,feature_values,value,std_error,individual_effect,"
+      "interaction_effect,shared_effect,confidence,base_value,prediction,cut_short,"
+      "contributions,contribution_std_errors,output,class_index,class_name,effect_std_error";
+  if (columns.has_fixed) header += ",fixed";
+  for (int k = 1; k <= columns.reasons; ++k) {
+    for (const char* field : {"code", "text", "value", "std_error", "tied"})
+      absl::StrAppend(&header, ",reason_", k, "_", field);
+  }
+  return header + "\n";
+}
+
+std::string CsvLines(const v1::Explanation& explanation, const CsvColumns& columns) {
+  const std::string further = FurtherCells(explanation, columns);
   std::string text;
   for (const v1::Part& part : explanation.parts()) {
     // With its name in front, a value such as 01234 or 1-2 stays text.
@@ -60,7 +94,7 @@ std::string CsvLines(const v1::Explanation& explanation) {
                     Contributions(part, &v1::Contribution::std_error), ",",
                     TextCell(explanation.output().name()), ",", explanation.output().class_index(),
                     ",", TextCell(explanation.output().class_name()), ",",
-                    text::FormatNumber(part.effect_std_error()), "\n");
+                    text::FormatNumber(part.effect_std_error()), further, "\n");
   }
   return text;
 }

@@ -8,6 +8,7 @@
 #include "absl/strings/strip.h"
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/parts.h"
+#include "client/pictures/words/reasons.h"
 #include "client/pictures/words/sentences.h"
 #include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
@@ -102,12 +103,30 @@ std::string EffectsTable(const v1::Explanation& explanation, int most_parts) {
           Table({"<Part", "Value", "", "Individual", "Interaction", "Shared", "", "Sure"}, rows));
 }
 
+std::string ReasonsSection(const v1::Explanation& explanation) {
+  if (!HasReasonTable(explanation)) return "";
+  const Numbers numbers(explanation);
+  std::vector<Cells> rows;
+  for (const v1::Reason& reason : explanation.reasons()) {
+    rows.push_back({Isolated(reason.code()), Isolated(reason.text()),
+                    numbers.Signed(reason.value()), numbers.Margin(reason.std_error()),
+                    reason.tied() ? "tied" : ""});
+  }
+  const std::string note = NoteOnReasons(explanation);
+  return StrCat("<h2>Reasons</h2>\n",
+                rows.empty() ? "" : Table({"Code", "<Wording", "Value", "", ""}, rows),
+                note.empty() ? "" : "<p class=\"note\">" + note + "</p>\n",
+                "<h2>What the features do</h2>\n");
+}
+
 std::string InstanceView(const v1::ExplainResponse& result, const View& view, int most_parts) {
   if (!result.has_explanation())
     return StrCat("<h1>No explanation</h1><p class=\"warning\">",
                   Escape(result.failure().message()), "</p>\n");
   const v1::Explanation explanation = WithReadableNames(result.explanation());
   std::string html = StrCat("<h1>", Escape(Headline(explanation)), "</h1>\n");
+  if (!explanation.fixed().empty()) StrAppend(&html, "<p>", Escape(Context(explanation)), "</p>\n");
+  html += ReasonsSection(explanation);
   const std::vector<std::string> names = FeatureNames(explanation);
   if (!explanation.split_columns().empty()) {
     html +=
@@ -153,9 +172,15 @@ Cells InstanceLine(const v1::ExplainResponse& result, size_t index, bool drawn, 
   const TopParts top = TopPartsOf(explanation, 1, INT32_MAX);
   if (top.shown.empty()) return {number, "failed", Escape(result.failure().message()), ""};
   const Numbers numbers(largest, IsProbability(explanation.output()));
-  return {number,
-          numbers.Level(explanation.prediction()) + (explanation.cut_short() ? " (cut short)" : ""),
-          JoinNames(top.shown[0]->features()), numbers.Signed(top.shown[0]->value())};
+  Cells line{
+      number,
+      numbers.Level(explanation.prediction()) + (explanation.cut_short() ? " (cut short)" : ""),
+      JoinNames(top.shown[0]->features()), numbers.Signed(top.shown[0]->value())};
+  std::vector<std::string> codes;
+  for (const v1::Reason& reason : explanation.reasons())
+    codes.push_back(Isolated(reason.code()) + (reason.tied() ? " (tied)" : ""));
+  if (HasReasonTable(explanation)) line.push_back(absl::StrJoin(codes, ", "));
+  return line;
 }
 
 std::string ManyView(Results results, const View& view) {
@@ -192,7 +217,9 @@ std::string ManyView(Results results, const View& view) {
     StrAppend(&html, "<p class=\"note\">The ", count,
               " that come first have a picture here. To draw another, give its line of the JSON to "
               "ishap render.</p>\n");
-  const Cells headings{"Instance", "Prediction", "<Largest part", "Its value"};
+  Cells headings{"Instance", "Prediction", "<Largest part", "Its value"};
+  if (std::ranges::any_of(results, HasReasonTable, &v1::ExplainResponse::explanation))
+    headings.emplace_back("<Reasons");
   const size_t open = std::min(kOpenLines, lines.size());
   html += Table(headings, std::span(lines).first(open));
   if (open < lines.size())

@@ -23,9 +23,17 @@ struct View {
 
 std::string TerminalTable(const v1::Explanation& as_given, const View& view);
 
-// One line per part, under a header.
-std::string CsvHeader();
-std::string CsvLines(const v1::Explanation& explanation);
+// The columns that follow the usual ones, where some explanation has a use for them.
+struct CsvColumns {
+  bool has_fixed = false;
+  int reasons = 0;
+
+  void Widen(const v1::Explanation& explanation);
+};
+
+// One line per part, under a header. Each line repeats the instance's reasons.
+std::string CsvHeader(const CsvColumns& columns);
+std::string CsvLines(const v1::Explanation& explanation, const CsvColumns& columns);
 
 std::string Dot(const v1::Explanation& explanation);
 

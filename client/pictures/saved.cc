@@ -71,6 +71,8 @@ absl::Status Check(const v1::Explanation& explanation) {
     others += std::abs(part.std_error()) + std::abs(part.individual_effect()) +
               std::abs(part.interaction_effect());
   }
+  for (const v1::Reason& given : explanation.reasons())
+    others += std::abs(given.value()) + std::abs(given.std_error());
   if (explanation.parts().empty() || !std::isfinite(size + others))
     return Invalid("an explanation needs parts with finite numbers");
   if (std::abs(sum - explanation.prediction()) <= 1e-4 * size) return absl::OkStatus();

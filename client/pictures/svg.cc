@@ -1,5 +1,6 @@
 #include "absl/strings/str_cat.h"
 #include "client/pictures/panels/panels.h"
+#include "client/pictures/words/reasons.h"
 #include "client/pictures/words/sentences.h"
 #include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
@@ -19,7 +20,8 @@ std::string Svg(Results results, const View& view) {
       Headline(explanation),
       absl::StrCat("Red raises the prediction and blue lowers it",
                    IsProbability(explanation.output()) ? ", in percentage points. " : ". ",
-                   Effort(explanation)));
+                   Effort(explanation), explanation.fixed().empty() ? "" : " ",
+                   Context(explanation)));
   DrawSplitColumns(explanation, canvas);
   DrawWaterfall(explanation, view, canvas);
   DrawGraph(explanation, canvas);

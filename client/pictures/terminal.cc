@@ -7,9 +7,11 @@
 #include "client/pictures/pictures.h"
 #include "client/pictures/terminal_text.h"
 #include "client/pictures/words/parts.h"
+#include "client/pictures/words/reasons.h"
 #include "client/pictures/words/sentences.h"
 #include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
+#include "core/base/text/display.h"
 
 namespace ishap::pictures {
 namespace {
@@ -127,6 +129,20 @@ std::string Align(const std::vector<Line>& lines, const View& view) {
   return text;
 }
 
+// The wording is approved as it is, so it is neither shortened nor wrapped.
+std::string ReasonList(const v1::Explanation& explanation, const Numbers& numbers) {
+  if (!HasReasonTable(explanation)) return "";
+  std::string list = "Reasons\n";
+  for (int place = 0; const v1::Reason& reason : explanation.reasons()) {
+    const std::string margin = numbers.Margin(reason.std_error());
+    absl::StrAppend(&list, ++place, ". ", text::Printable(reason.code()), ": ",
+                    text::Printable(reason.text(), reason.text().size()), " (",
+                    numbers.Signed(reason.value()), margin.empty() ? "" : " ", margin,
+                    reason.tied() ? ", tied)\n" : ")\n");
+  }
+  return list + Wrapped(NoteOnReasons(explanation)) + "\n";
+}
+
 }  // namespace
 
 std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
@@ -161,7 +177,8 @@ std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
     splits += Wrapped(HowSplit(column));
   }
   return absl::StrCat(
-      Wrapped(Origin(explanation)), Wrapped(Headline(explanation)), "\n", texts,
+      Wrapped(Origin(explanation)), Wrapped(Headline(explanation)), Wrapped(Context(explanation)),
+      "\n", ReasonList(explanation, numbers), texts,
       Align(lines, view) + "\n" +
           (view.effects
                ? "Value = individual + interaction (inside the part) + shared (with other parts).\n"

@@ -12,26 +12,31 @@ namespace ishap::core {
 namespace {
 
 // Weights scaled so that the largest is 1, which keeps their sum finite.
-absl::StatusOr<std::vector<double>> CheckedWeights(std::span<const double> given, int rows) {
-  if (given.empty()) return std::vector<double>(rows, 1.0);
-  if (std::ssize(given) != rows) {
-    return Error(reason::kInvalidTable, "there are ", given.size(), " background weights for ",
-                 rows, " background rows; give one per row, or none");
-  }
-  for (int row = 0; row < rows; ++row) {
-    if (!std::isfinite(given[row]) || given[row] < 0) {
-      return Error(reason::kInvalidTable, "the weight of background row ", row + 1,
-                   " must be a finite number, 0 or more");
-    }
-  }
-  const double largest = *std::max_element(given.begin(), given.end());
-  if (largest == 0) return Error(reason::kInvalidTable, "every background weight is 0");
+std::vector<double> Scaled(std::span<const double> given, int rows) {
   std::vector<double> weights(given.begin(), given.end());
+  weights.resize(rows, 1);
+  const double largest = std::ranges::max(weights);
   for (double& weight : weights) weight = weight / largest < 1e-100 ? 0 : weight / largest;
   return weights;
 }
 
 }  // namespace
+
+absl::Status CheckWeights(std::span<const double> weights, int rows) {
+  if (weights.empty()) return absl::OkStatus();
+  if (std::ssize(weights) != rows) {
+    return Error(reason::kInvalidTable, "there are ", weights.size(), " background weights for ",
+                 rows, " background rows; give one per row, or none");
+  }
+  for (int row = 0; row < rows; ++row) {
+    if (!std::isfinite(weights[row]) || weights[row] < 0) {
+      return Error(reason::kInvalidTable, "the weight of background row ", row + 1,
+                   " must be a finite number, 0 or more");
+    }
+  }
+  if (std::ranges::max(weights) > 0) return absl::OkStatus();
+  return Error(reason::kInvalidTable, "every background weight is 0");
+}
 
 absl::StatusOr<Background> Background::Make(const Schema& schema, const RowSource& source,
                                             std::span<const double> weights,
@@ -39,13 +44,14 @@ absl::StatusOr<Background> Background::Make(const Schema& schema, const RowSourc
   if (source.row_count() == 0 || schema.features.empty()) {
     return Error(reason::kInvalidTable, "the background is empty; give at least one row");
   }
-  ISHAP_ASSIGN(std::vector<double> checked, CheckedWeights(weights, source.row_count()));
+  ISHAP_RETURN_IF_ERROR(CheckWeights(weights, source.row_count()));
+  std::vector<double> checked = Scaled(weights, source.row_count());
   Background background;
   background.source_ = &source;
   if (options.value_function == ValueFunction::kMarginal) {
     MarginalRows product = ProductOfMarginals(schema, source, checked, options);
     background.owned_source_ =
-        std::make_unique<RowMatrix>(std::move(product.cells), schema.column_count());
+        std::make_shared<RowMatrix>(std::move(product.cells), schema.column_count());
     background.source_ = background.owned_source_.get();
     background.is_drawn_ = product.is_drawn;
     checked = std::move(product.weights);

@@ -22,6 +22,9 @@ struct Sample {
   double Variance(std::span<const double> by_row) const;
 };
 
+// Fails unless there are no weights, or one that is valid for each row.
+absl::Status CheckWeights(std::span<const double> weights, int rows);
+
 // The distinct background rows with their weights, in a seeded order in which every prefix is a
 // random sample. Instances share it.
 //
@@ -72,7 +75,7 @@ class Background {
   void Index(const Schema& schema, std::span<const double> weights, int most_copies);
 
   const RowSource* source_ = nullptr;
-  std::unique_ptr<RowSource> owned_source_;
+  std::shared_ptr<const RowSource> owned_source_;
   std::vector<Row> rows_;
   std::vector<int> distinct_rows_;
   RowMap<int> index_;

@@ -41,13 +41,14 @@ std::optional<std::vector<std::vector<MarginalValue>>> FewLevels(const Schema& s
   return levels;
 }
 
-MarginalRows Enumerate(const Schema& schema,
+MarginalRows Enumerate(const Schema& schema, const RowSource& source,
                        const std::vector<std::vector<MarginalValue>>& levels) {
   size_t count = 1;
   for (const auto& feature : levels) count *= feature.size();
   const size_t width = schema.column_count();
   MarginalRows rows{std::vector<Cell>(count * width), std::vector<double>(count, 1.0)};
   for (size_t row = 0; row < count; ++row) {
+    source.Read(0, std::span(rows.cells).subspan(row * width, width));  // for the fixed columns
     size_t digits = row;
     for (size_t feature = 0; feature < levels.size(); ++feature) {
       const MarginalValue& level = levels[feature][digits % levels[feature].size()];
@@ -78,7 +79,7 @@ MarginalRows Draw(const Schema& schema, const RowSource& source, std::span<const
       }
     }
   }
-  MarginalRows rows{std::vector<Cell>(donors.size()), std::vector<double>(most_rows, 1.0), true};
+  MarginalRows rows{donors, std::vector<double>(most_rows, 1.0), true};
   for (const auto& columns : schema.features) {
     const std::vector<int> donor = random.Permutation(static_cast<int>(most_rows));
     for (size_t row = 0; row < most_rows; ++row) {
@@ -99,7 +100,7 @@ MarginalRows ProductOfMarginals(const Schema& schema, const RowSource& source,
   for (double& share : shares) share /= total;
   const size_t most_rows = options.tuning->drawn_rows;
   const auto levels = FewLevels(schema, source, shares, most_rows);
-  return levels ? Enumerate(schema, *levels)
+  return levels ? Enumerate(schema, source, *levels)
                 : Draw(schema, source, shares, most_rows, options.seed);
 }
 

@@ -1,6 +1,7 @@
 #include "core/evaluation/baseline.h"
 
 #include "core/background/importance.h"
+#include "core/base/invariant.h"
 #include "core/base/random.h"
 #include "core/base/status.h"
 #include "core/tuning.h"
@@ -77,6 +78,22 @@ absl::StatusOr<Predictions> PredictChecked(Model& model, const Batch& batch, int
                  " per row were expected; its output must keep one shape");
   }
   return answer;
+}
+
+absl::StatusOr<Baseline> WithPlayers(const Baseline& baseline, Partition players,
+                                     std::optional<Ranking> ranking, int padding) {
+  ISHAP_INVARIANT(baseline.conditioner == nullptr);
+  const Schema schema{baseline.schema.columns, std::move(players)};
+  Options options = baseline.options;
+  options.search = Search::kNone;
+  options.ranking = ranking;
+  if (ranking) options.precision.reset();
+  ISHAP_ASSIGN(const Plan plan,
+               MakePlan(options, schema.feature_count(), schema.column_count(),
+                        static_cast<int>(baseline.background.distinct_rows().size()), padding));
+  return Baseline{schema,         options,      baseline.background,
+                  plan,           nullptr,      baseline.predictions,
+                  baseline.usage, baseline.pace};
 }
 
 absl::Status SpendOutside(Baseline& baseline, int rows) {

@@ -31,6 +31,11 @@ absl::StatusOr<Baseline> MakeBaseline(const Schema& schema, const RowSource& row
                                       std::span<const double> weights, const Options& options,
                                       Model& model, const Control& control, Observer& observer);
 
+// The same value function with other players, each of which is a set of columns. It costs no rows,
+// and its explanations search for no groups. The observational value function has no such form.
+absl::StatusOr<Baseline> WithPlayers(const Baseline& baseline, Partition players,
+                                     std::optional<Ranking> ranking, int padding);
+
 // Counts rows that the caller will send the model itself. Fails, and changes nothing, if the budget
 // has no room for them.
 absl::Status SpendOutside(Baseline& baseline, int rows);

@@ -21,16 +21,20 @@ int64_t Budget::Room() const {
 int64_t Budget::Allot(int64_t wanted, int round_trips) {
   wanted = std::clamp<int64_t>(wanted, 0, std::max<int64_t>(Room(), 0));
   const absl::Time end = std::min(control_.deadline, control_.aim);
-  if (all_known_ || end == absl::InfiniteFuture()) return wanted;
+  if (all_known_) return wanted;
   const double in_time =
-      latency_.RowsWithin(end - control_.now(), round_trips, own_seconds_per_row_);
-  if (in_time >= static_cast<double>(wanted)) return wanted;
-  hurried_ = true;
-  return static_cast<int64_t>(in_time);
+      end == absl::InfiniteFuture()
+          ? INFINITY
+          : latency_.RowsWithin(end - control_.now(), round_trips, own_seconds_per_row_);
+  const int64_t allowed =
+      control_.Allow(wanted, static_cast<int64_t>(std::min(in_time, static_cast<double>(wanted))));
+  hurried_ = hurried_ || allowed < wanted;
+  return allowed;
 }
 
 bool Budget::HasTimeFor(absl::Duration work) {
-  const bool fits = control_.now() + work <= std::min(control_.deadline, control_.aim);
+  const bool ends_in_time = control_.now() + work <= std::min(control_.deadline, control_.aim);
+  const bool fits = control_.Allow(1, ends_in_time ? 1 : 0) == 1;
   hurried_ = hurried_ || !fits;
   return fits;
 }

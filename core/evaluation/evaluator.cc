@@ -171,8 +171,11 @@ absl::StatusOr<Predictions> Evaluator::SendPending() {
   ISHAP_INVARIANT(budget_.spent() <= baseline_.plan.budget);
   const int rows = static_cast<int>(pending_keys_.size()) + pending_repeats_;
   const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0), pending_keys_};
-  ISHAP_ASSIGN(Predictions answer,
-               PredictChecked(model_, batch, baseline_.predictions.width, control_));
+  Predictions answer;
+  ISHAP_RETURN_IF_ERROR(control_.Attempt([&]() -> absl::Status {
+    ISHAP_ASSIGN(answer, PredictChecked(model_, batch, baseline_.predictions.width, control_));
+    return absl::OkStatus();
+  }));
   pending_cells_.clear();
   pending_keys_.clear();
   usage_.calls += answer.calls;

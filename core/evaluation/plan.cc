@@ -32,7 +32,7 @@ bool IsWorthSampling(const Options& options, int features, int background_rows) 
   // rows.
   const int64_t to_cover =
       int64_t{4} * features * std::min(background_rows, tuning.most_effect_rows);
-  return options.max_rows.value_or(options.row_limit) - background_rows >=
+  return (options.max_rows.value_or(options.row_limit) - background_rows) / options.estimates >=
          std::max({LeastRowsToSample(features) + Tuning::kMostCheckRows, to_match_fit,
                    std::min(to_cover, DefaultEffort(tuning, features))});
 }
@@ -94,16 +94,19 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
                    : LeastRowsToSample(features) + (paper_test ? options.test_sample_count : 0));
   int64_t usual = fixed + plan.default_effort;
   int64_t by_default = std::max({usual, minimum, fixed + tuning.most_effort});
+  if (options.ranking) by_default = fixed + tuning.ranking_factor * (by_default - fixed);
   if (options.slow_model && plan.few_rows) {
     usual = SurrogateEffort(tuning, features, background_rows) + background_rows - 1 +
             std::max(0, options.rows_already_spent - Tuning::kCheckedRows);
     // As for one row's permutations, exact values are worth up to twice the rows.
     by_default = 2 * usual + Tuning::kCheckedRows;
   }
-  const int64_t without_precision =
-      options.max_rows && !options.precision ? *options.max_rows : by_default;
+  const auto own_share = [&](int64_t rows) { return fixed + (rows - fixed) / options.estimates; };
+  const int64_t row_limit = own_share(options.row_limit);
+  const int64_t stated = options.max_rows ? own_share(*options.max_rows) : 0;
+  const int64_t without_precision = options.max_rows && !options.precision ? stated : by_default;
   if (open_ended) by_default = std::max(usual, minimum) + Tuning::kOpenEndedRows;
-  plan.budget = std::min(options.max_rows.value_or(by_default), options.row_limit);
+  plan.budget = std::min(options.max_rows ? stated : by_default, row_limit);
 
   // A stated budget holds for padding too, so the most rounds that there can be are set aside.
   const int64_t rounds = (plan.may_sample ? Tuning::kMostRoundTrips : Tuning::kMostFewRoundTrips) +
@@ -112,10 +115,11 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   const int64_t padding = options.max_rows ? rounds * padding_per_round : 0;
   if (plan.budget < minimum + padding) {
     return Error(
-        reason::kBudgetTooSmall, "a budget of ", plan.budget, " rows is too small: ", features,
-        " features and ", background_rows, " distinct background rows need a minimum of ",
-        minimum + padding, "; raise max_rows or use a smaller background",
-        paper_test ? " or test_sample_count" : "",
+        reason::kBudgetTooSmall, "a budget of ", options.max_rows.value_or(options.row_limit),
+        " rows is too small: ", features, " features and ", background_rows,
+        " distinct background rows need a minimum of ",
+        fixed + options.estimates * (minimum + padding - fixed),
+        "; raise max_rows or use a smaller background", paper_test ? " or test_sample_count" : "",
         padding > 0 ? ". Most of that minimum is for padding the model's fixed batches" : "");
   }
   plan.budget -= padding;
@@ -125,7 +129,7 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   plan.enumerated = std::min(plan.budget, without_precision);
   plan.tight = plan.budget < usual;
   if (!options.max_rows && !open_ended && !plan.few_rows) {
-    plan.for_effects = std::min(plan.default_effort, options.row_limit - plan.budget);
+    plan.for_effects = std::min(plan.default_effort, row_limit - plan.budget);
     plan.budget += plan.for_effects;
   }
   return plan;

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "core/shapley/ranking.h"
+
 namespace ishap::core {
 namespace {
 
@@ -10,6 +12,12 @@ Forecast MakeForecast(const Round& round, const Estimate& estimate, double varia
   const double scale = 1 / (estimate.guessed_size() + Tuning::kDoublePrecision);
   const auto rows = static_cast<double>(round.cost);
   return {scale * std::sqrt(variance * rows), scale * estimate.least_error() * rows};
+}
+
+// Each round replaces the one before. One that would leave no room for a larger one takes all rows.
+int64_t RowsForRanking(const Evaluator& evaluator, int64_t wanted) {
+  const int64_t room = evaluator.budget().Room();
+  return 3 * wanted > room ? room : wanted;
 }
 
 }  // namespace
@@ -35,9 +43,12 @@ Forecast Forecast::FromScreening(const Round& screening, const Estimate& estimat
 int64_t RowsWanted(const Evaluator& evaluator, const Forecast& forecast) {
   const Options& options = evaluator.options();
   const Budget& budget = evaluator.budget();
-  if (budget.all_known() || (options.max_rows && !options.precision)) return budget.Room();
-  // A very wide model may take more rows than others, so each counts for less.
+  if (budget.all_known() || (options.max_rows && !options.has_goal())) return budget.Room();
   const Tuning& tuning = evaluator.tuning();
+  if (options.ranking)
+    return RowsForRanking(
+        evaluator, ShareOf(evaluator.baseline().plan.default_effort, tuning.first_ranking_share));
+  // A very wide model may take more rows than others, so each counts for less.
   const auto most =
       static_cast<double>(std::max(tuning.most_effort, evaluator.baseline().plan.default_effort));
   const double price = tuning.row_price * static_cast<double>(tuning.most_effort) / most;
@@ -49,9 +60,18 @@ int64_t RowsWanted(const Evaluator& evaluator, const Forecast& forecast) {
   return static_cast<int64_t>(std::min({worth, enough, most}));
 }
 
-int64_t RowsToMakeUp(int64_t rows, double miss) {
-  return static_cast<int64_t>(
+double Miss(const Options& options, std::span<const Part> parts) {
+  if (options.ranking) return MissOfRanking(parts, *options.ranking);
+  return RelativeError(parts) / options.precision.value_or(Tuning::kDefaultPrecision);
+}
+
+int64_t RowsToMakeUp(const Evaluator& evaluator, int64_t rows, double miss) {
+  const bool ranks = evaluator.options().ranking.has_value();
+  // A gap between two values may look small by chance, so a ranking does not go far on its word.
+  if (ranks) miss = std::min(miss, kOvershoot);
+  const auto wanted = static_cast<int64_t>(
       std::min<double>(kOvershoot * miss * miss * static_cast<double>(rows + 1), INT32_MAX));
+  return ranks ? RowsForRanking(evaluator, wanted) : wanted;
 }
 
 double RelativeError(std::span<const Part> parts) {

@@ -27,8 +27,11 @@ struct Forecast {
 // reaches the precision.
 int64_t RowsWanted(const Evaluator& evaluator, const Forecast& forecast);
 
-// For another round, after one of so many rows had `miss` times the error that was asked for.
-int64_t RowsToMakeUp(int64_t rows, double miss);
+// The parts have so many times the error that the precision or the ranking allows.
+double Miss(const Options& options, std::span<const Part> parts);
+
+// For another round, after one of so many rows had that miss.
+int64_t RowsToMakeUp(const Evaluator& evaluator, int64_t rows, double miss);
 
 // The largest error of a part, as a share of the largest value.
 double RelativeError(std::span<const Part> parts);

@@ -45,16 +45,15 @@ class ValueEstimator {
       ISHAP_RETURN_IF_ERROR(status);
       if (Report(design)) return PartValues{std::move(best_), StopReason::kExact};
 
-      const double miss =
-          RelativeError(best_) / options_.precision.value_or(Tuning::kDefaultPrecision);
-      if (miss <= 1 && (options_.precision || !options_.max_rows))
+      const double miss = Miss(options_, best_);
+      if (miss <= 1 && (options_.has_goal() || !options_.max_rows))
         return PartValues{std::move(best_), StopReason::kPrecision};
-      if (!options_.precision || *allowance < wanted) break;
-      wanted = RowsToMakeUp(*allowance, miss);
+      if (!options_.has_goal() || *allowance < wanted) break;
+      wanted = RowsToMakeUp(evaluator_, *allowance, miss);
       control_ = ControlVariate(evaluator_, parts_, design.round);
     }
     return PartValues{std::move(best_),
-                      options_.precision ? StopReason::kRowBudget : StopReason::kPlanDone};
+                      options_.has_goal() ? StopReason::kRowBudget : StopReason::kPlanDone};
   }
 
  private:
@@ -188,12 +187,6 @@ class ValueEstimator {
 };
 
 }  // namespace
-
-std::optional<StopReason> InterruptionOf(const absl::Status& status) {
-  if (HasReason(status, reason::kDeadlineExceeded)) return StopReason::kDeadline;
-  if (absl::IsUnavailable(status)) return StopReason::kModelUnavailable;
-  return std::nullopt;
-}
 
 absl::StatusOr<PartValues> EstimateValues(Evaluator& evaluator, const Grouping& grouping,
                                           const FirstLook& look) {

@@ -12,14 +12,11 @@ struct PartValues {
   StopReason stop_reason = StopReason::kPlanDone;
 };
 
-// The stop reason for a failure after which the best answer so far is given, or none.
-std::optional<StopReason> InterruptionOf(const absl::Status& status);
-
 // The Shapley values of any parts, whatever the search found or missed.
 //
 // The answer comes from one round of fresh walks. Earlier rows decide how large it is and fit its
 // control variate, and are never averaged into it, so they cannot bias it. Only a stated precision
-// that the round misses leads to another, larger one.
+// or a ranking that the round misses leads to another, larger one.
 absl::StatusOr<PartValues> EstimateValues(Evaluator& evaluator, const Grouping& grouping,
                                           const FirstLook& look);
 

@@ -63,8 +63,7 @@ class SurrogateEstimator {
   absl::Status SpendBudget() {
     for (int rounds_left = Tuning::kSurrogateRounds - 1; rounds_left > 0; --rounds_left) {
       // If the model stalls, there will be no time to read the fit afterwards.
-      const Control& control = evaluator_.control();
-      if (control.deadline < control.now() + kLongestStall) ISHAP_RETURN_IF_ERROR(Read());
+      if (evaluator_.control().IsDeadlineWithin(kLongestStall)) ISHAP_RETURN_IF_ERROR(Read());
       ISHAP_RETURN_IF_ERROR(PlayRound(RowsLeft() / rounds_left, rounds_left == 1));
     }
     if (!FitsGroups()) return absl::OkStatus();

@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "config/config.pb.h"
 #include "core/base/text/display.h"
 #include "core/base/text/encoding.h"
@@ -12,6 +12,7 @@
 #include "server/model/auth/identity.h"
 #include "server/request/features.h"
 #include "server/request/options.h"
+#include "server/request/reasons.h"
 #include "server/split/splits.h"
 #include "server/tables/columns.h"
 #include "server/tables/file.h"
@@ -50,11 +51,14 @@ class EntryLoader {
     *model_.listing.mutable_groups() = entry_.groups();
     *model_.listing.mutable_options() = entry_.options();
     *model_.listing.mutable_splits() = entry_.splits();
+    *model_.listing.mutable_fixed() = entry_.fixed();
+    if (entry_.has_reasons()) *model_.listing.mutable_reasons() = entry_.reasons();
     ISHAP_RETURN_IF_ERROR(LoadTarget());
     ISHAP_RETURN_IF_ERROR(LoadSecrets());
     ISHAP_RETURN_IF_ERROR(LoadIdentity());
     ISHAP_RETURN_IF_ERROR(LoadBackground());
     ISHAP_RETURN_IF_ERROR(LoadFeatures());
+    ISHAP_RETURN_IF_ERROR(CheckReasons());
     ISHAP_RETURN_IF_ERROR(CheckOptions());
     ISHAP_RETURN_IF_ERROR(CheckSplits());
     ISHAP_RETURN_IF_ERROR(LoadCaps());
@@ -172,11 +176,11 @@ class EntryLoader {
     std::vector<std::string> names(entry_.features().begin(), entry_.features().end());
     model_.states_features = !names.empty();
     if (names.empty()) names = tables::ColumnNames(model_.background);
-    // A split column needs no background, and comes last unless its place is stated.
-    std::vector<std::string> split_columns;
+    // A split column needs no background, and comes last unless its place is stated. A fixed one
+    // needs none if its place is stated.
+    std::vector<std::string> may_lack(entry_.fixed().begin(), entry_.fixed().end());
     for (const v1::Split& split : entry_.splits()) {
-      split_columns.push_back(split.column().empty() && names.size() == 1 ? names[0]
-                                                                          : split.column());
+      may_lack.push_back(split.column().empty() && names.size() == 1 ? names[0] : split.column());
       const bool is_new =
           !split.column().empty() && tables::NameIndex(names).Find(split.column()) < 0;
       if (is_new && model_.states_features)
@@ -189,7 +193,7 @@ class EntryLoader {
       v1::Table ordered;
       for (const std::string& name : names) {
         const int column = index.Find(name);
-        if (column < 0 && tables::NameIndex(split_columns).Find(name) >= 0) continue;
+        if (column < 0 && tables::NameIndex(may_lack).Find(name) >= 0) continue;
         if (column < 0) return At("features", "the background has no column " + text::Quote(name));
         *ordered.add_columns() = model_.background.columns(column);
         ordered.mutable_columns()->rbegin()->set_name(name);
@@ -200,12 +204,31 @@ class EntryLoader {
     const tables::NameIndex kept(names);
     std::erase_if(model_.left_out, [&](const std::string& name) { return kept.Find(name) >= 0; });
     model_.listing.mutable_columns()->Assign(names.begin(), names.end());
-    return names.empty() ? absl::OkStatus()
-                         : At("groups", request::MakeFeatures(names, entry_.groups()).status());
+    if (names.empty()) return absl::OkStatus();
+    ISHAP_RETURN_IF_ERROR(At("groups", request::MakeFeatures(names, entry_.groups(), {}).status()));
+    auto features = request::MakeFeatures(names, entry_.groups(), entry_.fixed());
+    ISHAP_RETURN_IF_ERROR(At("fixed", features.status()));
+    columns_ = std::move(names);
+    features_ = *std::move(features);
+    return absl::OkStatus();
+  }
+
+  // A model that does not list its columns has them checked against the codes with each request.
+  absl::Status CheckReasons() const {
+    if (!entry_.has_reasons()) return absl::OkStatus();
+    absl::Status status = columns_.empty()
+                              ? request::CheckCodes(entry_.reasons())
+                              : request::MatchCodes(entry_.reasons(), columns_, features_).status();
+    if (status.ok()) return status;
+    const std::pair<std::string, std::string> parts =
+        absl::StrSplit(status.message(), absl::MaxSplits(": ", 1));
+    return At(parts.first, parts.second);
   }
 
   absl::Status CheckOptions() const {
-    const absl::Status status = request::ToCoreOptions(entry_.options(), INT32_MAX).status();
+    absl::Status status = request::ToCoreOptions(entry_.options(), INT32_MAX).status();
+    status.Update(request::CheckValueFunction(entry_.options(), entry_.has_reasons(),
+                                              !entry_.fixed().empty()));
     // The message begins with the option's name.
     const std::string message(status.message());
     return At("options." + message.substr(0, message.find(' ')), status);
@@ -252,11 +275,8 @@ class EntryLoader {
         entry_.drift().has_max_features() ? entry_.drift().max_features() : kUsualSeries;
     if (most < 1 || most > kMostSeries)
       return At("drift.max_features", absl::StrCat("must be from 1 to ", kMostSeries));
-    const std::vector<std::string> columns(model_.listing.columns().begin(),
-                                           model_.listing.columns().end());
-    if (columns.empty()) return At("drift", "needs the model's `features`, or a `background`");
-    ISHAP_ASSIGN(request::Features features, request::MakeFeatures(columns, entry_.groups()));
-    model_.drift_features = std::move(features.names);
+    if (columns_.empty()) return At("drift", "needs the model's `features`, or a `background`");
+    model_.drift_features = features_.names;
     if (std::ssize(model_.drift_features) > most) model_.drift_features.resize(most);
     return absl::OkStatus();
   }
@@ -268,14 +288,15 @@ class EntryLoader {
   const Defaults& defaults_;
   request::Catalog& catalog_;
   request::NamedModel model_;
+  std::vector<std::string> columns_;  // empty if nothing says what they are
+  request::Features features_;
 };
 
 absl::StatusOr<request::Catalog> Parse(std::string bytes, const std::string& path,
                                        const Defaults& defaults) {
   ISHAP_ASSIGN(const text::Decoded text, text::Decode(std::move(bytes), ""));
   Config config;
-  ISHAP_ASSIGN(const KeyLines lines,
-               ReadYaml(absl::StrReplaceAll(text.utf8, {{"\r\n", "\n"}, {"\r", "\n"}}), config));
+  ISHAP_ASSIGN(const KeyLines lines, ReadYaml(text.utf8, config));
   if (config.has_version() && config.version() != kFormatVersion) {
     return FaultAt(
         lines, "version",

@@ -6,6 +6,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/tables/enum_words.h"
@@ -139,7 +140,8 @@ class Reader {
 
 absl::StatusOr<KeyLines> ReadYaml(const std::string& text, Message& message) {
   try {
-    const std::vector<YAML::Node> documents = YAML::LoadAll(text);
+    const std::vector<YAML::Node> documents =
+        YAML::LoadAll(absl::StrReplaceAll(text, {{"\r\n", "\n"}, {"\r", "\n"}}));
     if (documents.size() > 1 && !documents[1].IsNull()) {
       return Error(reason::kInvalidConfiguration, "line ", documents[1].Mark().line + 1,
                    ": a second YAML document; the file must hold one");

@@ -1,5 +1,7 @@
 #include "server/engine/job.h"
 
+#include "core/background/background.h"
+#include "server/engine/record/record.h"
 #include "server/engine/resources.h"
 #include "server/errors.h"
 #include "server/request/options.h"
@@ -23,7 +25,7 @@ bool AsksAsConfigured(const v1::ExplainRequest& request, const request::NamedMod
   };
   const v1::Options& usual = named.listing.options();
   return subject(request::Overlay(usual, request.options())) == subject(usual) &&
-         request.groups().empty() &&
+         request.groups().empty() && request.fixed().empty() && !request.has_verify() &&
          (request.background().columns().empty() || named.background.columns().empty());
 }
 
@@ -51,11 +53,18 @@ std::vector<std::string> ModelOrder(const request::NamedModel* named, const v1::
   return {named->listing.columns().begin(), named->listing.columns().end()};
 }
 
-// Sets the columns of both tables, with a null for each split column that the background lacks.
+// Sets the columns of both tables, with a null for each split or fixed column that the background
+// lacks.
 absl::Status MatchTables(const v1::Table& background, const v1::Table& instances,
-                         const split::Stated& splits, Job& job) {
+                         const v1::Record& settings, Job& job) {
   const request::NamedModel* named = job.model.named;
-  std::vector<std::string> lacking = split::SplitColumns(instances, splits);
+  std::vector<std::string> lacking = split::SplitColumns(instances, settings.splits());
+  const tables::NameIndex split_columns(lacking);
+  const tables::NameIndex fixed(std::vector(settings.fixed().begin(), settings.fixed().end()));
+  for (const v1::Column& column : instances.columns()) {
+    if (fixed.Find(column.name()) >= 0 && split_columns.Find(column.name()) < 0)
+      lacking.push_back(column.name());
+  }
   const bool needs_none = !lacking.empty() && std::ssize(lacking) == instances.columns_size();
   if (!needs_none || !background.columns().empty())
     ISHAP_RETURN_IF_ERROR(tables::ValidateTable(background, "background"));
@@ -80,6 +89,22 @@ absl::Status MatchTables(const v1::Table& background, const v1::Table& instances
                request::MatchColumns(instances, names, "instances",
                                      lacking.empty() ? "the background's" : "the named model's",
                                      Ignored(named)));
+  return absl::OkStatus();
+}
+
+absl::Status ChooseCodes(const v1::ExplainRequest& request, std::span<const std::string> columns,
+                         Job& job) {
+  const request::NamedModel* named = job.model.named;
+  const bool is_configured =
+      !request.has_reasons() && named != nullptr && named->listing.has_reasons();
+  // The named model may have got its table after the saved explanation was made.
+  const bool is_wanted = job.saved == nullptr || !job.saved->record().reasons_digest().empty();
+  if (!is_wanted || !(is_configured || request.has_reasons())) return absl::OkStatus();
+  ISHAP_ASSIGN(job.codes,
+               request::MatchCodes(is_configured ? named->listing.reasons() : request.reasons(),
+                                   columns, job.tables.features));
+  job.options.estimates = 2;
+  job.counts_reasons = is_configured && job.saved == nullptr;
   return absl::OkStatus();
 }
 
@@ -119,9 +144,13 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   if (request.splits_size() > request.instances().columns_size())
     return Error(reason::kInvalidOption, "there are more splits than the instances have columns");
 
-  const split::Stated splits = split::Overlay(
-      named != nullptr ? named->listing.splits() : split::Stated(), request.splits());
-  ISHAP_RETURN_IF_ERROR(MatchTables(background, request.instances(), splits, job));
+  if (request.has_verify()) job.saved = &request.verify();
+  if (job.saved != nullptr && job.instance_count != 1)
+    return Error(reason::kInvalidOption, "a verification takes one instance, not ",
+                 job.instance_count);
+
+  v1::Record settings = SettingsOf(request, named);
+  ISHAP_RETURN_IF_ERROR(MatchTables(background, request.instances(), settings, job));
   std::vector<std::string> names;
   for (size_t k = 0; k < job.tables.instances.size(); ++k)
     names.push_back(
@@ -131,17 +160,22 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
                         static_cast<size_t>(request.background_weights_size())};
   if (!own_background && job.tables.weights.empty()) job.tables.weights = named->weights;
   ISHAP_ASSIGN(job.tables.features,
-               request::MakeFeatures(names, named != nullptr && request.groups().empty()
-                                                ? named->listing.groups()
-                                                : request.groups()));
+               request::MakeFeatures(names, settings.groups(), settings.fixed()));
 
-  if (named != nullptr) job.stated_options = named->listing.options();
-  job.stated_options = request::Overlay(job.stated_options, request.options());
+  job.stated_options = settings.options();
   ISHAP_ASSIGN(job.options, request::ToCoreOptions(job.stated_options, limits.max_rows));
-  ISHAP_ASSIGN(job.masking,
-               split::ChooseMasking(splits, limits.max_features, job.tables, job.options));
-  job.counts_for_drift = job.masking->SharesBackground() && named != nullptr &&
+  if (const int64_t limit = request.verify().record().row_limit(); limit > 0)
+    job.options.row_limit = std::min(limit, limits.max_rows);
+  ISHAP_RETURN_IF_ERROR(ChooseCodes(request, names, job));
+  ISHAP_RETURN_IF_ERROR(request::CheckValueFunction(job.stated_options, job.codes.has_value(),
+                                                    !settings.fixed().empty()));
+  ISHAP_ASSIGN(job.masking, split::ChooseMasking(settings.splits(), limits.max_features, job.tables,
+                                                 job.options));
+  ISHAP_RETURN_IF_ERROR(
+      core::CheckWeights(job.tables.weights, static_cast<int>(job.tables.background_rows)));
+  job.counts_for_drift = job.masking->IsTable() && named != nullptr &&
                          !named->drift_features.empty() && AsksAsConfigured(request, *named);
+  job.record = StartRecord(std::move(settings), job);
   PlanResources(job, most_threads);
   return job;
 }

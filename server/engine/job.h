@@ -5,6 +5,7 @@
 
 #include "core/options.h"
 #include "server/request/catalog.h"
+#include "server/request/reasons.h"
 #include "server/split/masker.h"
 
 namespace ishap::engine {
@@ -35,7 +36,12 @@ struct Job {
   std::unique_ptr<const split::Masking> masking;
   v1::Options stated_options;  // the named model's, overlaid with the request's
   core::Options options;
+  std::optional<request::Codes> codes;
+  v1::Record record;                       // as far as it is known before the work
+  const v1::Explanation* saved = nullptr;  // that is to be made again
 
+  // Its reasons are those of the named model's table, and are being given to someone.
+  bool counts_reasons = false;
   // Its attributions are watched, and comparable with those of other requests.
   bool counts_for_drift = false;
 

@@ -116,7 +116,7 @@ std::vector<std::string> DisplayValues(const Job& job, int instance) {
   return values;
 }
 
-v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job,
+v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job, int instance,
                               const request::Features& features,
                               std::span<const std::string> values) {
   v1::Explanation out;
@@ -149,6 +149,12 @@ v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& j
   out.set_value_function(ToWire(job.options.value_function));
   out.set_estimator(ToWire(explanation.estimator));
   out.set_jitter(explanation.jitter);
+  out.set_instance_index(instance);
+  for (const int column : job.tables.features.fixed) {
+    v1::FixedColumn& fixed = *out.add_fixed();
+    fixed.set_name(job.tables.background[column]->name());
+    fixed.set_value(tables::DisplayValue(*job.tables.instances[column], instance));
+  }
   return out;
 }
 

@@ -16,7 +16,7 @@ std::vector<std::string> DisplayValues(const Job& job, int instance);
 
 // All but what only the model's session knows: its version, output and warnings. `values` has one
 // for each of `features`.
-v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job,
+v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job, int instance,
                               const request::Features& features,
                               std::span<const std::string> values);
 

@@ -3,6 +3,7 @@
 #include "core/evaluation/plan.h"
 #include "core/surrogate/surrogate.h"
 #include "server/model/contract.h"
+#include "server/split/bound_background.h"
 #include "server/tables/tensors.h"
 
 // The factors here are coarse on purpose. tests/integration/test_memory.py checks the sum against
@@ -31,8 +32,7 @@ struct Demand {
 
 // For one instance. The plan depends on the distinct background rows, which are not known yet, so
 // this allows for one and for all of them. Too small a budget is refused later.
-Demand DemandOfMethod(const Job& job, int features) {
-  const core::Options& options = job.options;
+Demand DemandOfMethod(const Job& job, const core::Options& options, int features) {
   int64_t rows = options.max_rows.value_or(0);
   int64_t bytes = kMiB + 4 * kKiB * features;
   int64_t fit = 0;
@@ -57,7 +57,7 @@ void PlanResources(Job& job, int most_threads) {
   const int features = job.masking->most_features();
   const int64_t background_rows = job.tables.background_rows;
   int64_t row = 0;  // the largest that the model gets
-  int64_t shared = 2 * kBytesPerRow * background_rows;
+  int64_t shared = 0;
   for (size_t k = 0; k < job.tables.instances.size(); ++k) {
     const v1::Column& instances = *job.tables.instances[k];
     const v1::Column& background = *job.tables.background[k];
@@ -65,18 +65,28 @@ void PlanResources(Job& job, int most_threads) {
     for (const std::string& text : instances.texts().values())
       longest = std::max(longest, text.size());
     row += int64_t{8} * tables::CellsPerRow(instances) + static_cast<int64_t>(longest);
-    if (&background != &instances && !model::IsReadInPlace(background))
+    if (&background != &instances && !split::IsReadInPlace(background))
       shared += 2 * BytesOf(background);
   }
   shared += row * std::min<int64_t>(background_rows, 2'000);
   // Such instances are all held as cells, and share the model's answers.
-  if (job.masking->SharesBackground() && job.instance_count > 1)
+  if (job.masking->IsTable() && job.instance_count > 1)
     shared += row * job.instance_count + 32 * kMiB;
   if (job.options.value_function == core::ValueFunction::kObservational)
     shared += 16 * row * std::min<int64_t>(background_rows, 10'000);
 
-  const Demand method = DemandOfMethod(job, features);
-  const int64_t each = method.bytes + 8 * row;
+  Demand method = DemandOfMethod(job, job.options, features);
+  if (job.codes) {
+    // The reasons are found first, and their memory is free again before the explanation starts.
+    core::Options options = job.options;
+    options.ranking = job.codes->ranking;
+    options.precision.reset();
+    const Demand reasons = DemandOfMethod(job, options, job.codes->table.codes_size());
+    method = {std::max(method.rows, reasons.rows), std::max(method.bytes, reasons.bytes)};
+  }
+  int64_t each = method.bytes + 8 * row;
+  (job.masking->SharesBackground() ? shared : each) +=
+      (1 + job.options.estimates) * kBytesPerRow * background_rows;
   job.instance_threads = static_cast<int>(
       std::clamp<int64_t>(kInstancesBytes / each, 1, std::min(most_threads, job.instance_count)));
 
@@ -92,7 +102,7 @@ void PlanResources(Job& job, int most_threads) {
             calls * (3 * std::max(row, std::min(2 * cells, limits.bytes)) + kMiB / 4);
 
   job.working_bytes = shared + job.instance_threads * each;
-  job.result_bytes = job.instance_count * (2 * kKiB + kKiB / 2 * features);
+  job.result_bytes = job.instance_count * (4 * kKiB + kKiB / 2 * features);
 }
 
 }  // namespace ishap::engine

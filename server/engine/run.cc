@@ -3,20 +3,25 @@
 #include <atomic>
 #include <thread>
 
-#include "core/evaluation/shared_model.h"
 #include "core/explain.h"
-#include "server/engine/classes.h"
 #include "server/engine/doubts.h"
+#include "server/engine/ground.h"
 #include "server/engine/preflight/check_plan.h"
 #include "server/engine/preflight/memory.h"
+#include "server/engine/record/record.h"
+#include "server/engine/record/verification.h"
 #include "server/engine/reporter.h"
 #include "server/engine/time_shares.h"
 #include "server/errors.h"
 #include "server/exceptions.h"
 #include "server/model/negotiation.h"
+#include "server/tables/digest.h"
 
 namespace ishap::engine {
 namespace {
+
+// A model that refuses the check with so many instances is taken to refuse all.
+constexpr int kMostRefusedChecks = 3;
 
 // Failures that the other instances would meet too.
 bool EndsRequest(const absl::Status& status) {
@@ -24,36 +29,6 @@ bool EndsRequest(const absl::Status& status) {
          HasReason(status, reason::kOverloaded) || HasReason(status, reason::kModelChanged) ||
          HasReason(status, reason::kModelNotFound) || HasReason(status, reason::kCredentialsFailed);
 }
-
-// The model as the method sees it, whose rows go through a writer.
-class MaskedModel final : public core::Model {
- public:
-  MaskedModel(model::RemoteModel& model, const model::RowWriter& writer)
-      : model_(model), writer_(writer) {}
-
-  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
-    return model_.Predict(batch, writer_);
-  }
-  int padding() const override { return model_.padding(); }
-
- private:
-  model::RemoteModel& model_;
-  const model::RowWriter& writer_;
-};
-
-// The model as one masker shows it, and what it has said of that masker's background. It serves all
-// instances that share the background.
-struct Ground {
-  Ground(model::RemoteModel& remote, const split::Masker& masker) : masked(remote, masker) {}
-
-  core::Model& model() { return shared ? static_cast<core::Model&>(*shared) : masked; }
-
-  MaskedModel masked;
-  std::optional<core::SharedModel> shared;
-  core::Baseline baseline;
-  Classes classes;
-  std::vector<v1::Warning> warnings;
-};
 
 class Run {
  public:
@@ -64,6 +39,8 @@ class Run {
         telemetry_(session.caller.telemetry()),
         control_(session.control) {
     control_.cancelled = [this] { return failed_ || session_.control.cancelled(); };
+    for (size_t k = 0; k < job.tables.weights.size(); ++k)
+      weights_.push_back(job.tables.weights[background_.order[k]]);
   }
 
   absl::Status Execute() {
@@ -71,12 +48,14 @@ class Run {
     std::unique_ptr<split::Masker> checked;
     const auto check =
         [&](const model::SharedContract& draft) -> absl::StatusOr<std::optional<model::Choice>> {
-      ISHAP_ASSIGN(masker_of, job_.masking->Bind(model::ColumnTypes(draft->plan), session_.texts));
+      ISHAP_ASSIGN(masker_of, job_.masking->Bind(model::ColumnTypes(draft->plan), background_.order,
+                                                 session_.texts));
       ISHAP_ASSIGN(checked, CheckWithFirstInstance(masker_of, draft));
       return checked == nullptr ? std::nullopt : std::optional(preflight_.findings.chosen.choice);
     };
     const model::Offer offer{job_.tables.background, job_.tables.instances,
-                             job_.stated_options.output(), job_.options.max_rows};
+                             job_.stated_options.output(), job_.options.max_rows,
+                             job_.tables.features.fixed};
     ISHAP_ASSIGN(model::SharedContract contract, model::Negotiate(session_, offer, check));
     model_ = std::make_unique<model::RemoteModel>(session_, std::move(contract));
     if (!preflight_.keys.empty()) ISHAP_RETURN_IF_ERROR(model_->Adopt(preflight_.answers));
@@ -87,8 +66,11 @@ class Run {
     }
     return ExplainAll([&](int instance) -> absl::Status {
       ISHAP_ASSIGN(const auto masker, masker_of(instance));
-      return shared != nullptr ? ExplainOne(*masker, *shared, instance)
-                               : ExplainAlone(*masker, instance);
+      core::Checkpoints checkpoints = CheckpointsFor(job_);
+      core::Control control = control_;
+      control.checkpoints = &checkpoints;
+      return shared != nullptr ? ExplainOne(*masker, *shared, instance, control)
+                               : ExplainAlone(*masker, instance, control);
     });
   }
 
@@ -96,13 +78,18 @@ class Run {
   // Returns the masker of the first instance that can be explained, or null if there is none.
   absl::StatusOr<std::unique_ptr<split::Masker>> CheckWithFirstInstance(
       const split::Masking::MaskerOf& masker_of, const model::SharedContract& draft) {
-    for (; checked_instance_ < job_.instance_count; ++checked_instance_) {
+    for (int refused = 0; checked_instance_ < job_.instance_count; ++checked_instance_) {
       auto masker = masker_of(checked_instance_);
       if (!masker.ok()) continue;
       const absl::Status status = Check(**masker, draft);
       // An instance with fewer features may still fit the budget.
       const bool others_differ = job_.instance_count > 1 && !job_.masking->SharesBackground();
       if (HasReason(status, reason::kBudgetTooSmall) && others_differ) continue;
+      // Every row had this instance's fixed values, so those may be what the model refuses.
+      if (HasReason(status, reason::kModelRefused) && others_differ &&
+          !job_.tables.features.fixed.empty() &&
+          ++refused < std::min(kMostRefusedChecks, job_.instance_count))
+        continue;
       ISHAP_RETURN_IF_ERROR(status);
       return masker;
     }
@@ -112,24 +99,27 @@ class Run {
   // Counts its rows in `options_`, and sets the column that it finds.
   absl::Status Check(const split::Masker& masker, const model::SharedContract& draft) {
     options_.rows_already_spent = draft->trial_rows;
-    ISHAP_ASSIGN(const CheckPlan plan, PlanCheck(masker, job_.tables.weights, options_,
-                                                 session_.dispatcher.padding(*draft)));
+    ISHAP_ASSIGN(const CheckPlan plan,
+                 PlanCheck(masker, weights_, options_, session_.dispatcher.padding(*draft)));
     ReporterOf(masker, checked_instance_).OnProgress(core::Stage::kBackground, 0, plan.planned);
     // Only cells that all instances share say what the model is sent.
-    PreflightMemory* memory =
-        job_.masking->SharesBackground() ? job_.model.preflights.get() : nullptr;
+    PreflightMemory* memory = job_.masking->IsTable() ? job_.model.preflights.get() : nullptr;
     ISHAP_ASSIGN(preflight_, RunPreflight({draft, plan.sample, masker.schema(), masker,
                                            job_.stated_options, plan.most_rows, memory},
                                           session_));
     const Findings& findings = preflight_.findings;
     options_.rows_already_spent += findings.rows;
+    // The check may have taken other rows then, and so have left another budget.
+    if (job_.saved != nullptr && job_.saved->has_record())
+      options_.rows_already_spent =
+          std::clamp(job_.saved->record().check_row_count(), 0, INT16_MAX);
     if (findings.chosen.column) options_.class_index = findings.chosen.column;
     preflight_calls_ = session_.caller.calls_answered();
     return absl::OkStatus();
   }
 
   // For an instance with features and a background of its own.
-  absl::Status ExplainAlone(split::Masker& masker, int instance) {
+  absl::Status ExplainAlone(split::Masker& masker, int instance, const core::Control& control) {
     core::Options options = options_;
     core::Usage refining;
     const auto explain = [&](const core::Options& rough) -> absl::StatusOr<core::Explanation> {
@@ -137,7 +127,7 @@ class Run {
                    MakeGround(masker, rough, instance, instance == checked_instance_));
       core::Observer silent;
       ISHAP_ASSIGN(core::Explanation result, core::Explain(ground->baseline, masker.instance(),
-                                                           ground->model(), control_, silent));
+                                                           ground->model(), control, silent));
       refining = result.usage;
       options.rows_already_spent = static_cast<int>(refining.rows);
       return result;
@@ -145,7 +135,7 @@ class Run {
     ISHAP_RETURN_IF_ERROR(masker.Refine(options_, explain));
     const bool is_checked = instance == checked_instance_ && refining.rows == 0;
     ISHAP_ASSIGN(const auto ground, MakeGround(masker, options, instance, is_checked));
-    return ExplainOne(masker, *ground, instance, refining);
+    return ExplainOne(masker, *ground, instance, control, refining);
   }
 
   // Whether rows that differ have all had the same answer, as far as the result shows.
@@ -175,9 +165,8 @@ class Run {
       share_answers(0).Remember(preflight_.keys, preflight_.answers.predictions);
     Reporter reporter = ReporterOf(masker, instance);
     core::Baseline& baseline = ground->baseline;
-    ISHAP_ASSIGN(baseline,
-                 core::MakeBaseline(masker.schema(), masker.background(), job_.tables.weights,
-                                    options, ground->model(), control_, reporter));
+    ISHAP_ASSIGN(baseline, core::MakeBaseline(masker.schema(), masker.background(), weights_,
+                                              options, ground->model(), control_, reporter));
     // A background of few rows, which the check may have had already, says little of the speed.
     if (!preflight_.keys.empty() && baseline.pace.rows < preflight_.pace.rows)
       baseline.pace = preflight_.pace;
@@ -190,6 +179,10 @@ class Run {
     std::ranges::copy(DoubtsAbout(*model_, baseline.predictions), more_warnings);
     ISHAP_ASSIGN(ground->classes, SettleClasses(job_.stated_options, *model_, baseline, masker));
     std::ranges::copy(ground->classes.warnings, more_warnings);
+    if (job_.codes && options.estimates > 1) {
+      ISHAP_ASSIGN(ground->reasons,
+                   ReasonFinder::Make(*job_.codes, baseline, masker, model_->padding()));
+    }
     return ground;
   }
 
@@ -240,51 +233,69 @@ class Run {
   }
 
   absl::Status ExplainOne(const split::Masker& masker, Ground& ground, int instance,
-                          const core::Usage& refining = {}) {
-    const std::span<const core::Cell> cells = masker.instance();
-    const core::Baseline& baseline = ground.baseline;
-    Reporter reporter = ReporterOf(masker, instance);
-
+                          core::Control control, const core::Usage& refining = {}) {
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
-    core::Control control = control_;
     control.aim = time_shares_.Aim(control, turns_left);
     // The rows of a longer text cost more.
-    if (job_.masking->SharesBackground()) control.earlier = time_shares_.latest();
-    const absl::Time start = control.now();
-    ISHAP_ASSIGN(core::Explanation result,
-                 core::Explain(baseline, cells, ground.model(), control, reporter));
-    const core::Pace pace{result.usage.rows - baseline.usage.rows,
-                          result.usage.round_trips - baseline.usage.round_trips,
-                          control.now() - start};
-    time_shares_.Record(pace,
-                        result.stop_reason == core::StopReason::kDeadline
-                            ? static_cast<double>(pace.rows) /
-                                  static_cast<double>(baseline.plan.planned - baseline.usage.rows)
-                            : 1);
+    if (job_.masking->IsTable()) control.earlier = time_shares_.latest();
+    Reasons reasons;
+    const auto estimated = Estimate(masker, ground, instance, control, reasons);
+    ISHAP_RETURN_IF_ERROR(control.checkpoints->failure_of_replay());
+    ISHAP_ASSIGN(core::Explanation result, estimated);
     // Only now, since the method plans by its own round trips.
     result.usage.calls += preflight_calls_ + refining.calls;
     result.usage.round_trips += 1 + refining.round_trips;
     if (result.stop_reason == core::StopReason::kModelUnavailable) model_lost_ = true;
-    telemetry_.OnExplanation(result);
-    if (job_.counts_for_drift) telemetry_.OnAttributions(result, masker.features().names);
+
     v1::ExplainResponse event;
     v1::Explanation& explanation = *event.mutable_explanation() =
         Describe(masker, ground, instance, result);
-    if (NeverVaried(baseline, cells, result)) {
-      *explanation.add_warnings() = ConstantOutput(explanation.output().name(),
-                                                   baseline.predictions.values[result.class_index]);
+    *explanation.mutable_reasons() = std::move(reasons.list);
+    FinishRecord(job_, instance, *control.checkpoints, *explanation.mutable_record());
+    if (job_.saved != nullptr) {
+      ISHAP_ASSIGN(*explanation.mutable_verification(),
+                   Verify(*job_.saved, explanation, masker, ground, control_));
     }
-    if (const auto doubt = DoubtAboutScore(*model_)) *explanation.add_warnings() = *doubt;
-    for (const v1::Warning& warning : ground.warnings) *explanation.add_warnings() = warning;
+    telemetry_.OnExplanation(result);
+    if (job_.counts_for_drift) telemetry_.OnAttributions(result, masker.features().names);
+    for (const v1::Reason& given : explanation.reasons()) {
+      if (job_.counts_reasons) telemetry_.OnReason(given.code());
+    }
     events_.Send(instance, std::move(event));
     return absl::OkStatus();
+  }
+
+  // The reasons come first, since they matter most if time is short.
+  absl::StatusOr<core::Explanation> Estimate(const split::Masker& masker, Ground& ground,
+                                             int instance, core::Control control,
+                                             Reasons& reasons) {
+    const core::Baseline& baseline = ground.baseline;
+    const absl::Time start = control.now();
+    const auto pace_of = [&](const core::Explanation& done) {
+      return core::Pace{done.usage.rows - baseline.usage.rows,
+                        done.usage.round_trips - baseline.usage.round_trips, control.now() - start};
+    };
+    if (ground.reasons) {
+      ISHAP_ASSIGN(reasons, ground.reasons->Find(masker.instance(), ground.model(), control));
+      control.earlier = pace_of(reasons.estimate);
+    }
+    Reporter reporter = ReporterOf(masker, instance);
+    ISHAP_ASSIGN(core::Explanation result,
+                 core::Explain(baseline, masker.instance(), ground.model(), control, reporter));
+    const double share_done =
+        result.stop_reason == core::StopReason::kDeadline
+            ? static_cast<double>(pace_of(result).rows) /
+                  static_cast<double>(baseline.plan.planned - baseline.usage.rows)
+            : 1;
+    if (ground.reasons) ground.reasons->AddEffort(reasons, result);
+    time_shares_.Record(pace_of(result), share_done);
+    return result;
   }
 
   v1::Explanation Describe(const split::Masker& masker, const Ground& ground, int instance,
                            const core::Explanation& result) const {
     const std::vector<std::string> values = masker.DisplayValues(DisplayValues(job_, instance));
-    v1::Explanation explanation = ToExplanation(result, job_, masker.features(), values);
-    explanation.set_instance_index(instance);
+    v1::Explanation explanation = ToExplanation(result, job_, instance, masker.features(), values);
     masker.Describe(explanation);
     const model::Reading reply = model_->first_reply();
     explanation.set_model_version(reply.version);
@@ -292,6 +303,16 @@ class Run {
     explanation.mutable_output()->set_class_count(reply.predictions.width);
     explanation.mutable_output()->set_class_name(ground.classes.names[result.class_index]);
     explanation.mutable_output()->set_is_probability(ground.classes.are_probabilities);
+    if (NeverVaried(ground.baseline, masker.instance(), result)) {
+      *explanation.add_warnings() =
+          ConstantOutput(reply.name, ground.baseline.predictions.values[result.class_index]);
+    }
+    if (const auto doubt = DoubtAboutScore(*model_)) *explanation.add_warnings() = *doubt;
+    for (const v1::Warning& warning : ground.warnings) *explanation.add_warnings() = warning;
+    v1::Record& record = *explanation.mutable_record() = job_.record;
+    record.set_background_digest(background_.digest);
+    record.set_model_version(reply.version);
+    record.set_check_row_count(options_.rows_already_spent);
     return explanation;
   }
 
@@ -304,6 +325,12 @@ class Run {
   std::atomic<bool> failed_ = false;
   std::atomic<bool> model_lost_ = false;
   TimeShares time_shares_;
+
+  // The background is read in an order of its own, so that the order in which it came changes
+  // nothing.
+  const tables::Fingerprint background_ = tables::FingerprintOf(
+      job_.tables.compared, static_cast<int>(job_.tables.background_rows), job_.tables.weights);
+  std::vector<double> weights_;  // in that order
 
   // What the preflight has found.
   core::Options options_ = job_.options;

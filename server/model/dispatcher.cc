@@ -4,6 +4,7 @@
 
 #include "server/errors.h"
 #include "server/exceptions.h"
+#include "server/model/protocol/http/reply_reader.h"
 
 namespace ishap::model {
 namespace {
@@ -12,10 +13,13 @@ namespace {
 constexpr int64_t kWorthwhileRows = 256;
 
 absl::StatusOr<Readings> ReadingsOf(const Contract& contract, const WireMessage& message, int rows,
-                                    const std::string& pinned_version) {
+                                    const Caller& caller) {
   ISHAP_ASSIGN(Readings readings, contract.protocol->Decode(contract.plan, message, rows));
+  ISHAP_ASSIGN(const std::string stated,
+               StatedVersion(caller.target().model.binding(), message, rows));
   for (Reading& reading : readings) {
-    if (reading.version.empty()) reading.version = pinned_version;
+    if (!stated.empty()) reading.version = stated;
+    if (reading.version.empty()) reading.version = caller.version();
   }
   if (readings.size() == 1) ISHAP_RETURN_IF_ERROR(readings[0].problem);
   const std::optional<Choice>& choice = contract.plan.choice;
@@ -240,9 +244,8 @@ void Dispatcher::MakeCall(Outgoing& call) {
   const Pace pace = first.retry ? Pace::kPaced : first.pending->pace;
   const bool may_shrink = rows > 1 && FixedRows(contract) == 0;
   const auto message = caller_.Call(request, rows, pace, {call.first_timeout, may_shrink});
-  absl::StatusOr<Readings> reply = message.ok()
-                                       ? ReadingsOf(contract, *message, rows, caller_.version())
-                                       : caller_.ToError(message.status());
+  absl::StatusOr<Readings> reply = message.ok() ? ReadingsOf(contract, *message, rows, caller_)
+                                                : caller_.ToError(message.status());
 
   const Refusal refusal = Interpret(message.status());
   const int64_t fixed = refusal.kind == Refusal::Kind::kFixedRows ? refusal.limit : 0;

@@ -57,6 +57,7 @@ class Negotiation {
       terms_.columns.push_back(DescribeColumn(
           *offer.background[k], offer.instances.empty() ? nullptr : offer.instances[k]));
     }
+    for (const int column : offer.fixed) offer_.background[column] = offer.instances[column];
     if (offer.max_rows) {
       const int64_t spare = *offer.max_rows - tables::RowCount(*offer.background[0]);
       terms_.most_fixed_rows = 1 + std::max<int64_t>(0, spare) / core::Tuning::kMostRoundTrips;
@@ -264,13 +265,14 @@ class Negotiation {
     const std::array rows{0, contract.plan.is_text() ? RowWithGap(table).value_or(1) : 1};
     const std::vector<Datatype> types = ColumnTypes(contract.plan);
     std::vector<core::Cell> cells;
+    Dictionary texts;
     for (const int row : rows) {
-      const auto bound = BindRow(table, row, types, session_.texts);
+      const auto bound = BindRow(table, row, types, texts);
       if (!bound.ok()) return WithContext(bound.status(), absl::StrCat("background row ", row + 1));
       cells.insert(cells.end(), bound->begin(), bound->end());
     }
     const core::Batch batch{cells, std::ssize(rows)};
-    const PlainRowWriter writer(ColumnTypes(contract.flat_plan), session_.texts);
+    const PlainRowWriter writer(ColumnTypes(contract.flat_plan), texts);
     auto answers =
         session_.dispatcher.Probe(std::make_shared<const Contract>(contract), {&batch, 1}, writer);
     trial_rows_ += std::max(batch.rows, session_.dispatcher.padding(contract) + 1);
@@ -279,7 +281,7 @@ class Negotiation {
 
   Session& session_;
   Caller& caller_;
-  const Offer& offer_;
+  Offer offer_;
   const Target& target_ = caller_.target();
   const v1::Binding& binding_ = target_.model.binding();
   const ServerLink link_{target_, std::bind_front(&Caller::Ask, &caller_)};

@@ -11,6 +11,7 @@ struct Offer {
   Columns instances;  // the same columns, or none
   std::string output;
   std::optional<int64_t> max_rows;
+  std::vector<int> fixed;  // columns in which the model may see only the instances' values
 };
 
 // Checks the model under a contract that still gives every reading of a reply, and chooses one of

@@ -11,8 +11,10 @@ namespace ishap::request {
 using text::Quote;
 using text::QuoteAll;
 
-absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
-                                      const google::protobuf::RepeatedPtrField<v1::Group>& groups) {
+absl::StatusOr<Features> MakeFeatures(
+    std::span<const std::string> columns,
+    const google::protobuf::RepeatedPtrField<v1::Group>& groups,
+    const google::protobuf::RepeatedPtrField<std::string>& fixed) {
   const tables::NameIndex index(columns);
   std::vector<const v1::Group*> group_of(columns.size());
   for (const v1::Group& group : groups) {
@@ -34,10 +36,27 @@ absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
     }
   }
 
-  Features features;
+  std::set<int> fixed_columns;
+  for (const std::string& name : fixed) {
+    const int column = index.Find(name);
+    if (column < 0) {
+      return Error(reason::kInvalidOption, "the fixed column ", Quote(name),
+                   " is unknown; the columns are ", QuoteAll(columns));
+    }
+    if (group_of[column] != nullptr) {
+      return Error(reason::kInvalidOption, "the column ", Quote(name),
+                   " is fixed, so it cannot be in the group ", Quote(group_of[column]->name()));
+    }
+    fixed_columns.insert(column);
+  }
+  if (fixed_columns.size() == columns.size())
+    return Error(reason::kInvalidOption, "every column is fixed, so there is nothing to explain");
+
+  Features features{.fixed = {fixed_columns.begin(), fixed_columns.end()}};
   absl::flat_hash_map<const v1::Group*, size_t> places;
   std::set<std::string> names;
   for (int column = 0; column < std::ssize(columns); ++column) {
+    if (features.IsFixed(column)) continue;
     const v1::Group* group = group_of[column];
     const size_t place = group == nullptr
                              ? features.names.size()

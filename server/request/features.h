@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <string>
 #include <vector>
@@ -9,15 +10,19 @@
 
 namespace ishap::request {
 
-// The players of the explanation: each column that is in no group, and each group.
+// The players of the explanation: each group, and each other column that is not fixed.
 struct Features {
   std::vector<std::string> names;
   std::vector<std::vector<int>> columns;
+  std::vector<int> fixed;  // columns, in ascending order
+
+  bool IsFixed(int column) const { return std::ranges::binary_search(fixed, column); }
 };
 
 // A group takes the place of its first column.
 absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
-                                      const google::protobuf::RepeatedPtrField<v1::Group>& groups);
+                                      const google::protobuf::RepeatedPtrField<v1::Group>& groups,
+                                      const google::protobuf::RepeatedPtrField<std::string>& fixed);
 
 // The table's columns in the order of `names`, which must be all that it has but `ignored`. `role`
 // names the table in errors, and `source` what the names come from.

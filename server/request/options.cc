@@ -59,4 +59,12 @@ absl::StatusOr<core::Options> ToCoreOptions(const v1::Options& options, int64_t 
   return result;
 }
 
+absl::Status CheckValueFunction(const v1::Options& options, bool has_reasons, bool has_fixed) {
+  if (options.value_function() != v1::VALUE_FUNCTION_OBSERVATIONAL || !(has_reasons || has_fixed))
+    return absl::OkStatus();
+  return Error(reason::kInvalidOption, "value_function is observational, which ",
+               has_reasons ? "gives no reasons, since it can blame a column that the model ignores"
+                           : "cannot hold columns fixed");
+}
+
 }  // namespace ishap::request

@@ -31,7 +31,8 @@ absl::StatusOr<std::vector<bool>> ChooseSentences(std::span<const int> closed_wo
                                core::Tuning::kCheckedRows + kRankingRowsPerFeature * features;
   int64_t room = RoomForWords(features, most_features);
   if (options.max_rows) {
-    const int64_t affordable = (*options.max_rows - ranking_rows - background_rows) / RowsPerUnit();
+    const int64_t affordable =
+        (*options.max_rows - ranking_rows - background_rows) / options.estimates / RowsPerUnit();
     room = std::min<int64_t>(most_features, affordable) - features;
   }
   const auto fits = [&](int words) { return words > 0 && words - 1 <= room; };
@@ -39,6 +40,7 @@ absl::StatusOr<std::vector<bool>> ChooseSentences(std::span<const int> closed_wo
 
   options.search = core::Search::kNone;
   options.precision.reset();
+  options.estimates = 1;
   options.max_rows = std::min(ranking_rows, options.row_limit);
   ISHAP_ASSIGN(const core::Explanation ranking, explain(options));
   std::vector<bool> is_chosen(features);

@@ -21,6 +21,9 @@ class Masker : public model::RowWriter {
   virtual const core::RowSource& background() const = 0;
   virtual std::span<const core::Cell> instance() const = 0;
 
+  // Where these columns of the request are in the method's rows.
+  virtual std::vector<int> CellsOf(const std::vector<int>& columns) const { return columns; }
+
   // Explains the features as they are now, with these options.
   using Explainer = std::function<absl::StatusOr<core::Explanation>(const core::Options&)>;
   // A masker whose features are coarse may explain them once, and then split those that matter.
@@ -39,10 +42,12 @@ class Masker : public model::RowWriter {
 
 // The checked tables of a request, with their columns in the model's order.
 struct Tables {
-  // In place of a split column that it lacks, the background has the instances' column.
+  // In place of a split or fixed column that it lacks, the background has the instances' column.
   model::Columns background;
   model::Columns instances;
-  int64_t background_rows = 1;  // that any column takes values from
+  // The background again, with null for each column that does not take its values from there.
+  model::Columns compared;
+  int64_t background_rows = 1;  // of those columns
   std::span<const double> weights;
   request::Features features;  // with a split column as one
 };
@@ -52,7 +57,9 @@ class Masking {
  public:
   virtual ~Masking() = default;
 
-  // Whether all instances have the same features and the same background rows.
+  // Whether the method's cells are the model's own, and all instances have the same features.
+  virtual bool IsTable() const = 0;
+  // Whether all instances have the same background rows too.
   virtual bool SharesBackground() const = 0;
 
   // No instance has more.
@@ -61,8 +68,10 @@ class Masking {
   // Gives an instance's masker, or says why that instance cannot be explained. It is safe to call
   // from several threads, and must outlive the maskers.
   using MaskerOf = std::function<absl::StatusOr<std::unique_ptr<Masker>>(int instance)>;
-  // For a model whose columns have these types. This masking and `texts` must outlive the result.
+  // For a model whose columns have these types. The maskers have the background's rows in the given
+  // order. This masking, `order` and `texts` must outlive the result.
   virtual absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
+                                        std::span<const int> order,
                                         tables::Dictionary& texts) const = 0;
 };
 

@@ -18,6 +18,7 @@ class SplitMasking final : public Masking {
  public:
   explicit SplitMasking(SplitTables tables) : tables_(std::move(tables)) {}
 
+  bool IsTable() const override { return false; }
   bool SharesBackground() const override { return false; }
 
   int most_features() const override {
@@ -31,10 +32,10 @@ class SplitMasking final : public Masking {
     return static_cast<int>(features);
   }
 
-  absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
+  absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types, std::span<const int> order,
                                 tables::Dictionary& /*texts*/) const override {
     ISHAP_ASSIGN(const std::shared_ptr<const SplitRequest> request,
-                 SplitRequest::Make(tables_, std::move(types)));
+                 SplitRequest::Make(tables_, order, std::move(types)));
     return [request](int instance) { return request->Split(instance); };
   }
 
@@ -57,6 +58,20 @@ class SplitMasking final : public Masking {
   SplitTables tables_;
 };
 
+void ChooseComparedColumns(const Splits& splits, Tables& tables) {
+  bool uses_background = false;
+  for (int k = 0; k < std::ssize(tables.background); ++k) {
+    const v1::Column*& column = tables.background[k];
+    const bool has_own_reference = !splits.empty() && splits[k] && !splits[k]->uses_background();
+    if (column == nullptr || has_own_reference) column = tables.instances[k];
+    const bool is_compared = !has_own_reference && !tables.features.IsFixed(k);
+    tables.compared.push_back(is_compared ? column : nullptr);
+    if (is_compared) tables.background_rows = tables::RowCount(*column);
+    uses_background |= is_compared;
+  }
+  if (!uses_background) tables.weights = {};
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Masking>> ChooseMasking(const Stated& stated, int64_t max_features,
@@ -65,12 +80,13 @@ absl::StatusOr<std::unique_ptr<Masking>> ChooseMasking(const Stated& stated, int
   const int64_t affordable = options.max_rows.value_or(0) / RowsPerUnit();
   const int64_t most_units = std::min(max_features, std::max(kMostUnits, affordable));
   const int64_t most_single_words = std::min(most_units, std::max(kMostSingleWords, affordable));
+  // A fixed tensor is split like any other, but takes no reference from the background.
+  for (const int k : tables.features.fixed) {
+    if (tables.instances[k]->has_tensors()) tables.background[k] = nullptr;
+  }
   ISHAP_ASSIGN(Splits splits, MakeSplits(stated, tables.instances, tables.background,
                                          tables.features, static_cast<int>(most_units)));
-  for (size_t k = 0; k < tables.background.size(); ++k) {
-    if (splits.empty() || !splits[k] || splits[k]->uses_background())
-      tables.background_rows = tables::RowCount(*tables.background[k]);
-  }
+  ChooseComparedColumns(splits, tables);
   if (splits.empty()) return MaskTable(tables);
 
   if (options.value_function == core::ValueFunction::kObservational) {
@@ -80,10 +96,6 @@ absl::StatusOr<std::unique_ptr<Masking>> ChooseMasking(const Stated& stated, int
   }
   // Models of text and tensors are about a thousand times slower than trees.
   options.slow_model = true;
-  for (size_t k = 0; k < splits.size(); ++k) {
-    if (splits[k] && !splits[k]->uses_background()) tables.background[k] = tables.instances[k];
-  }
-  if (!UsesBackground(splits)) tables.weights = {};
   return std::make_unique<SplitMasking>(SplitTables{tables, std::move(splits),
                                                     static_cast<int>(most_single_words),
                                                     static_cast<int>(most_units)});

@@ -8,7 +8,7 @@
 namespace ishap::split {
 
 absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
-    const SplitTables& tables, std::vector<tables::Datatype> types) {
+    const SplitTables& tables, std::span<const int> order, std::vector<tables::Datatype> types) {
   std::unique_ptr<SplitRequest> request(new SplitRequest(tables, std::move(types)));
   model::Columns background;
   model::Columns instances;
@@ -19,22 +19,20 @@ absl::StatusOr<std::unique_ptr<SplitRequest>> SplitRequest::Make(
     auto& tensors = request->tensors_.emplace_back();
     if (!split) {
       request->plain_columns_.push_back(k);
-      background.push_back(tables.background[k]);
+      background.push_back(tables.compared[k]);
       instances.push_back(tables.instances[k]);
       plain_types.push_back(type);
     } else if (!split->is_text()) {
-      ISHAP_ASSIGN(tensors,
-                   TensorColumn::Make(*split, *tables.instances[k], *tables.background[k], type));
+      ISHAP_ASSIGN(tensors, TensorColumn::Make(*split, *tables.instances[k], *tables.background[k],
+                                               order, type));
     } else if (type != tables::Datatype::kBytes) {
       return Error(reason::kModelMismatch, "column ", text::Quote(split->split.column()),
                    " is split as text, but would reach the model as ", Info(type).name,
                    "; serve the model with its tokenizer, so that it takes text");
     }
   }
-  if (!background.empty()) {
-    ISHAP_ASSIGN(request->plain_background_,
-                 model::BoundTable::Make(background, plain_types, request->texts_));
-  }
+  ISHAP_ASSIGN(request->plain_background_,
+               BoundBackground::Make(background, order, plain_types, request->texts_));
   for (int row = 0; row < tables::RowCount(*tables.instances[0]); ++row)
     request->plain_instances_.push_back(
         model::BindRow(instances, row, plain_types, request->texts_));
@@ -76,9 +74,9 @@ absl::Status SplitMasker::Arrange() {
     }
     starts_.push_back(static_cast<int>(instance_.size()));
   }
-  if (instance_.empty())
-    return Error(reason::kInvalidTable, "the text is empty, so there is nothing to explain");
   ISHAP_RETURN_IF_ERROR(AddFeatures());
+  if (features_.names.empty())
+    return Error(reason::kInvalidTable, "the text is empty, so there is nothing to explain");
   schema_.features = features_.columns;
   return absl::OkStatus();
 }
@@ -121,6 +119,14 @@ absl::Status SplitMasker::AddFeatures() {
   return absl::OkStatus();
 }
 
+std::vector<int> SplitMasker::CellsOf(const std::vector<int>& columns) const {
+  std::vector<int> cells;
+  for (const int k : columns) {
+    for (int cell = starts_[k]; cell < starts_[k + 1]; ++cell) cells.push_back(cell);
+  }
+  return cells;
+}
+
 std::vector<int> SplitMasker::ClosedWords() const {
   std::vector<int> words;
   for (const Origin& origin : origins_)
@@ -156,7 +162,7 @@ std::vector<std::string> SplitMasker::DisplayValues(std::vector<std::string> of_
 void SplitMasker::Describe(v1::Explanation& explanation) const {
   for (size_t k = 0; k < contents_.size(); ++k) {
     const std::optional<ColumnSplit>& split = request_.tables_.splits[k];
-    if (!split) continue;
+    if (!split || request_.tables_.features.IsFixed(static_cast<int>(k))) continue;
     v1::SplitColumn& column = *explanation.add_split_columns();
     *column.mutable_split() = split->split;
     for (const Content::Feature& unit : contents_[k]->features()) column.add_features(unit.name);
@@ -179,6 +185,7 @@ void SplitMasker::Read(int row, std::span<core::Cell> cells) const {
     if (contents_[k] != nullptr)
       contents_[k]->ReadReference(row, cells.subspan(starts_[k], starts_[k + 1] - starts_[k]));
   }
+  for (const int cell : CellsOf(request_.tables_.features.fixed)) cells[cell] = instance_[cell];
 }
 
 int64_t SplitMasker::MostTextBytes(const core::Cell* row) const {

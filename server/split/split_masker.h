@@ -3,6 +3,7 @@
 #include <memory>
 #include <span>
 
+#include "server/split/bound_background.h"
 #include "server/split/masker.h"
 #include "server/split/tensor_content.h"
 
@@ -22,8 +23,9 @@ class SplitMasker;
 // What the instances of a request with split columns share. Read-only once made.
 class SplitRequest {
  public:
-  // `tables` must outlive the result.
+  // `tables` and `order`, which is that of the background's rows, must outlive the result.
   static absl::StatusOr<std::unique_ptr<SplitRequest>> Make(const SplitTables& tables,
+                                                            std::span<const int> order,
                                                             std::vector<tables::Datatype> types);
 
   absl::StatusOr<std::unique_ptr<Masker>> Split(int instance) const;
@@ -41,7 +43,7 @@ class SplitRequest {
   // The columns that are not split.
   std::vector<int> plain_columns_;
   tables::Dictionary texts_;
-  model::BoundTable plain_background_;
+  BoundBackground plain_background_;
   std::vector<absl::StatusOr<std::vector<core::Cell>>> plain_instances_;
 };
 
@@ -51,6 +53,7 @@ class SplitMasker final : public Masker, public core::RowSource {
   const request::Features& features() const override { return features_; }
   const core::RowSource& background() const override { return *this; }
   std::span<const core::Cell> instance() const override { return instance_; }
+  std::vector<int> CellsOf(const std::vector<int>& columns) const override;
   // Opens the sentences of a long text that matter most.
   absl::Status Refine(const core::Options& options, const Explainer& explain) override;
   std::vector<std::string> DisplayValues(std::vector<std::string> of_request) const override;

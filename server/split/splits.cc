@@ -124,8 +124,9 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated,
   for (size_t k = 0; k < names.size(); ++k) {
     const std::string context = "column " + text::Quote(names[k]);
     ISHAP_RETURN_IF_ERROR(WithContext(CheckAlike(*instances[k], background[k]), context));
-    if (given[k] == nullptr && !instances[k]->has_tensors()) continue;
-    v1::Split split = given[k] != nullptr ? *given[k] : v1::Split();
+    const bool is_split = given[k] != nullptr && !features.IsFixed(static_cast<int>(k));
+    if (!is_split && !instances[k]->has_tensors()) continue;
+    v1::Split split = is_split ? *given[k] : v1::Split();
     split.set_column(names[k]);
     auto made = instances[k]->has_tensors()
                     ? OfTensors(*instances[k], background[k], most_units, std::move(split))
@@ -143,11 +144,6 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated,
   if (std::ranges::none_of(splits, [](const auto& split) { return split.has_value(); }))
     splits.clear();
   return splits;
-}
-
-bool UsesBackground(const Splits& splits) {
-  return std::ranges::any_of(splits,
-                             [](const auto& split) { return !split || split->uses_background(); });
 }
 
 }  // namespace ishap::split

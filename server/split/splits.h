@@ -36,7 +36,4 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated,
                                   std::span<const v1::Column* const> background,
                                   const request::Features& features, int most_units);
 
-// Whether any column takes its values from the background.
-bool UsesBackground(const Splits& splits);
-
 }  // namespace ishap::split

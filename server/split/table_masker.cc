@@ -1,6 +1,7 @@
 #include "server/split/table_masker.h"
 
 #include "server/errors.h"
+#include "server/split/bound_background.h"
 
 namespace ishap::split {
 namespace {
@@ -9,19 +10,25 @@ namespace {
 struct BoundTables {
   core::Schema schema;
   model::PlainRowWriter writer;
-  model::BoundTable background;
+  BoundBackground background;
   std::vector<absl::StatusOr<std::vector<core::Cell>>> instances;
 };
 
-class TableMasker final : public Masker {
+class TableMasker final : public Masker, public core::RowSource {
  public:
   TableMasker(const BoundTables& tables, const request::Features& features, int instance)
       : tables_(tables), features_(features), instance_(*tables.instances[instance]) {}
 
   const core::Schema& schema() const override { return tables_.schema; }
   const request::Features& features() const override { return features_; }
-  const core::RowSource& background() const override { return tables_.background; }
+  const core::RowSource& background() const override { return *this; }
   std::span<const core::Cell> instance() const override { return instance_; }
+
+  int row_count() const override { return tables_.background.row_count(); }
+  void Read(int row, std::span<core::Cell> cells) const override {
+    tables_.background.Read(row, cells);
+    for (const int column : features_.fixed) cells[column] = instance_[column];
+  }
 
   int width() const override { return tables_.writer.width(); }
   int64_t MostTextBytes(const core::Cell* row) const override {
@@ -39,14 +46,21 @@ class TableMasker final : public Masker {
 
 class TableMasking final : public Masking {
  public:
-  explicit TableMasking(Tables tables) : tables_(std::move(tables)) {}
+  explicit TableMasking(Tables tables) : tables_(std::move(tables)) {
+    for (const int k : tables_.features.fixed) {
+      const v1::Column& column = *tables_.instances[k];
+      for (int row = 1; row < tables::RowCount(column); ++row)
+        has_one_context_ &= tables::ValueAt(column, row) == tables::ValueAt(column, 0);
+    }
+  }
 
-  bool SharesBackground() const override { return true; }
+  bool IsTable() const override { return true; }
+  bool SharesBackground() const override { return has_one_context_; }
   int most_features() const override { return static_cast<int>(tables_.features.names.size()); }
 
-  absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
+  absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types, std::span<const int> order,
                                 tables::Dictionary& texts) const override {
-    ISHAP_ASSIGN(auto background, model::BoundTable::Make(tables_.background, types, texts));
+    ISHAP_ASSIGN(auto background, BoundBackground::Make(tables_.compared, order, types, texts));
     const auto bound = std::make_shared<BoundTables>(BoundTables{
         model::SchemaOf(types, tables_.features.columns), {types, texts}, std::move(background)});
     for (int k = 0; k < tables::RowCount(*tables_.instances[0]); ++k)
@@ -61,6 +75,7 @@ class TableMasking final : public Masking {
 
  private:
   Tables tables_;
+  bool has_one_context_ = true;  // all instances agree in the fixed columns
 };
 
 }  // namespace

@@ -122,15 +122,16 @@ TensorColumn::TensorColumn(const ColumnSplit& split, const v1::Column& instances
 absl::StatusOr<std::unique_ptr<TensorColumn>> TensorColumn::Make(const ColumnSplit& split,
                                                                  const v1::Column& instances,
                                                                  const v1::Column& background,
+                                                                 std::span<const int> order,
                                                                  tables::Datatype type) {
   std::unique_ptr<TensorColumn> column(new TensorColumn(split, instances, type));
   const size_t size = tables::CellsPerRow(instances);
   const int rows = split.uses_background() ? tables::RowCount(background) : 0;
   column->background_.reserve(rows * size);
   for (int row = 0; row < rows; ++row) {
-    ISHAP_RETURN_IF_ERROR(
-        WithContext(model::BindCells(background, row, type, column->texts_, column->background_),
-                    absl::StrCat("background row ", row + 1)));
+    ISHAP_RETURN_IF_ERROR(WithContext(
+        model::BindCells(background, order[row], type, column->texts_, column->background_),
+        absl::StrCat("background row ", order[row] + 1)));
     for (size_t k = 0; const core::RowKey& key : column->KeysOf(&column->background_[row * size]))
       column->stand_ins_.push_back(column->first_rows_[k++].try_emplace(key, row).first->second);
   }

@@ -12,10 +12,12 @@ namespace ishap::split {
 // once made.
 class TensorColumn {
  public:
-  // `background` is read only if it is the reference. All arguments must outlive the result.
+  // `background` is read in the given order, and only if it is the reference. All arguments must
+  // outlive the result.
   static absl::StatusOr<std::unique_ptr<TensorColumn>> Make(const ColumnSplit& split,
                                                             const v1::Column& instances,
                                                             const v1::Column& background,
+                                                            std::span<const int> order,
                                                             tables::Datatype type);
 
   absl::StatusOr<std::unique_ptr<Content>> Split(int instance) const;

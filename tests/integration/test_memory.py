@@ -34,6 +34,14 @@ def table(features, instances, background, predict=None, **options):
     return request | {"options": options}, {"predict": predict or network(features)}
 
 
+def close_reasons(features):
+    """All codes have the same value, so the ranking takes all the rows that it may."""
+    request, model = table(features, 1, 200, lambda x: np.tanh(x.mean(1)), search="SEARCH_NONE")
+    request["instances"] = floats(np.ones((1, features)))
+    codes = [{"code": f"R{k}", "text": "Too high", "columns": [f"x{k}"]} for k in range(features)]
+    return request | {"reasons": {"adverse": "high", "codes": codes}}, model
+
+
 def texts(count, text):
     column = {"name": "x", "texts": {"values": [f"{k} {text}" for k in range(count)]}}
     request = {
@@ -60,6 +68,7 @@ REQUESTS = {
     "a wide table": lambda: table(600, 1, 2, lambda x: x.sum(1) + x[:, 0] * x[:, 1]),
     "a long background": lambda: table(4, 1, 60_000),
     "few rows": lambda: table(30, 1, 20, max_rows=800),
+    "close reasons": lambda: close_reasons(40),
     "many instances": lambda: table(6, 1_500, 1),
     "many texts": lambda: texts(1_000, "the soup was not warm"),
     "a long text": lambda: texts(1, ("supercalifragilistic" * 40 + " ") * 40),

@@ -34,9 +34,8 @@ def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
             assert shell.wait(300) == 0, log.read_text()
     said = log.read_text()
     assert "these 2 together" in said
-    assert re.search(
-        r'^"?(late_payments and debt_ratio|debt_ratio and late_payments): \+\d+ points', said, re.M
-    )
+    assert set(re.findall(r"^(R\d): ", said, re.M)[:2]) == {"R2", "R3"}
+    assert "instance 1 is reproduced" in said
     assert re.search(r"^explanations: [1-9]", said, re.M)
 
 

@@ -149,7 +149,7 @@ def test_the_readme_prints_what_it_shows_with_no_program_on_the_path(tmp_path):
     direct = """
 def risk(rows): return 100 * model.predict_proba(rows)[:, 0].mean()
 names = ("proline", "flavanoids", "color_intensity")
-print(sum(risk(X.assign(**{name: X[name][23]})) - risk(X) for name in names))"""
+print(sum(risk(X.assign(**{name: X[name][0]})) - risk(X) for name in names))"""
     env = {
         "PATH": "",
         "PYTHONPATH": str(Path(ishap_client.__file__).parents[1]),
@@ -163,7 +163,7 @@ print(sum(risk(X.assign(**{name: X[name][23]})) - risk(X) for name in names))"""
         return lines[:2], [re.sub(r"[-+]\d+\.\d.*", "", line).strip() for line in lines[5:9]]
 
     assert largest_part(said) == largest_part(shown)
-    assert float(said.split()[-1]) == pytest.approx(12, abs=0.5)
+    assert float(said.split()[-1]) == pytest.approx(14, abs=0.5)
 
 
 def test_the_notebook_runs(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from whole_tables import BACKGROUND, TABLE, assert_as_local
+from whole_tables import BACKGROUND, REASONS, TABLE, assert_as_local, product
 
 import ishap_client
 from ishap_client import spark as on_spark
@@ -130,3 +130,18 @@ def test_a_spark_ml_pipeline_is_explained_by_its_own_probabilities(spark):
     )
     with pytest.raises(TypeError, match="no stage of this Spark ML"):
         on_spark.explain(model.stages[0], table, frame)
+
+
+def test_results_have_reasons_and_can_be_verified(spark):
+    options = {"reasons": REASONS, "fixed": ["c"]}
+    table = spark.createDataFrame(TABLE[:6].assign(id=range(6)))
+    results = on_spark.explain(
+        lambda rows: rows.a * rows.b + rows.c, table, BACKGROUND, keep=["id"], **options
+    ).collect()
+    assert len(results) == 6 and any(row.reasons for row in results)
+    for row in results:
+        given = (TABLE.iloc[row.id], BACKGROUND)
+        alone = ishap_client.explain(product, *given, **options)
+        assert [ishap_client.Reason(**reason.asDict()) for reason in row.reasons] == alone.reasons
+        assert row.fixed == alone.fixed
+        assert ishap_client.verify(product, row, *given, reasons=REASONS)

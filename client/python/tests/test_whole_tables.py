@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
-from whole_tables import BACKGROUND, TABLE, assert_as_local, product
+from whole_tables import BACKGROUND, REASONS, TABLE, assert_as_local, product
 
-from ishap_client import Client, Split, explain_table
+from ishap_client import Client, Reason, Split, explain, explain_table, verify
 from support.programs import wait_for
 
 
@@ -250,3 +250,37 @@ def test_a_table_of_texts(tmp_path):
     assert results.prediction.tolist() == [-3, 0] and results.base_value.tolist() == [-2.5] * 2
     assert results.parts[1][0]["feature_values"].tolist() == ["1"]
     assert results.parts[1][1]["feature_values"].tolist() == ["cheap"]
+
+
+def test_results_have_reasons_and_can_be_verified(tmp_path):
+    TABLE[:6].to_parquet(tmp_path / "in.parquet")
+    options = {"reasons": REASONS, "fixed": ["c"]}
+    explain_table(product, tmp_path / "in.parquet", BACKGROUND, tmp_path / "out", **options)
+    results = pd.read_parquet(tmp_path / "out")
+    assert results.reasons.map(len).max() > 0
+    for k, row in results.iterrows():
+        alone = explain(product, TABLE.iloc[k], BACKGROUND, **options)
+        assert [Reason(**reason) for reason in row.reasons] == alone.reasons
+        assert dict(row.fixed) == alone.fixed
+        assert verify(product, row, TABLE.iloc[k], BACKGROUND, reasons=REASONS)
+    other = verify(product, results.iloc[0], TABLE.iloc[1], BACKGROUND, reasons=REASONS)
+    assert other.changes == ("instance",)
+
+
+def test_a_folder_of_an_earlier_release_gets_the_newer_columns(tmp_path):
+    TABLE[:9].assign(record=7).to_parquet(tmp_path / "in.parquet")
+
+    def work():
+        folder = tmp_path / "out"
+        explain_table(
+            product, tmp_path / "in.parquet", BACKGROUND, folder, keep=["record"], rows_per_file=3
+        )
+        return pd.read_parquet(folder)
+
+    first = work()
+    old, lost, _ = sorted((tmp_path / "out").glob("part-*"))
+    pq.write_table(pq.ParquetFile(old).read().drop(["reasons", "fixed", "_record"]), old)
+    lost.unlink()
+    resumed = work()
+    assert resumed.prediction.equals(first.prediction) and set(resumed.record) == {7}
+    assert resumed["_record"].isna().tolist() == [True] * 3 + [False] * 6

@@ -8,6 +8,10 @@ from ishap_client import explain
 
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)), columns=list("abc"))
 BACKGROUND = TABLE[:10]
+REASONS = {
+    "adverse": "high",
+    "codes": [{"code": name.upper(), "text": f"={name}", "columns": [name]} for name in "ab"],
+}
 
 
 def product(rows):

@@ -88,39 +88,4 @@ absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
   return cells;
 }
 
-absl::StatusOr<BoundTable> BoundTable::Make(const Columns& columns, std::span<const Datatype> types,
-                                            Dictionary& texts) {
-  BoundTable table;
-  table.rows_ = tables::RowCount(*columns[0]);
-  for (const v1::Column* column : columns) {
-    Source& source =
-        table.sources_.emplace_back(Source{types[table.sources_.size()], nullptr, nullptr, {}});
-    const bool in_place = Info(source.type).kind == core::CellKind::kReal && IsReadInPlace(*column);
-    if (in_place && column->has_floats()) source.doubles = column->floats().values().data();
-    if (in_place && column->has_floats32()) source.floats = column->floats32().values().data();
-    if (in_place && source.type == Datatype::kFp64) continue;  // everything fits
-    if (!in_place) source.converted.reserve(table.rows_);
-    for (int row = 0; row < table.rows_; ++row) {
-      const auto cell = ToCell(tables::ValueAt(*column, row), source.type, texts);
-      if (!cell.ok()) {
-        return WithContext(cell.status(), absl::StrCat("background row ", row + 1, ", column ",
-                                                       text::Quote(column->name())));
-      }
-      if (!in_place) source.converted.push_back(*cell);
-    }
-  }
-  return table;
-}
-
-void BoundTable::Read(int row, std::span<core::Cell> cells) const {
-  for (size_t column = 0; column < sources_.size(); ++column) {
-    const Source& source = sources_[column];
-    cells[column] =
-        !source.converted.empty()
-            ? source.converted[row]
-            : RealCell(source.doubles != nullptr ? source.doubles[row] : source.floats[row],
-                       source.type);
-  }
-}
-
 }  // namespace ishap::model

@@ -28,32 +28,4 @@ absl::Status BindCells(const v1::Column& column, int row, Datatype type, Diction
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types, Dictionary& texts);
 
-// Whether the column can serve a model of floats without a copy.
-inline bool IsReadInPlace(const v1::Column& column) {
-  return (column.has_floats() || column.has_floats32()) && column.missing_rows().empty();
-}
-
-// A valid table without tensors, as the model's types hold it. Columns that need no conversion, or
-// only rounding, are read in place, so the table must outlive this.
-class BoundTable final : public core::RowSource {
- public:
-  // Fails, naming row and column, at the first value that does not fit.
-  static absl::StatusOr<BoundTable> Make(const Columns& columns, std::span<const Datatype> types,
-                                         Dictionary& texts);
-
-  int row_count() const override { return rows_; }
-  void Read(int row, std::span<core::Cell> cells) const override;
-
- private:
-  struct Source {
-    Datatype type;
-    const double* doubles = nullptr;
-    const float* floats = nullptr;
-    std::vector<core::Cell> converted;
-  };
-
-  int rows_ = 0;
-  std::vector<Source> sources_;
-};
-
 }  // namespace ishap::model

@@ -63,8 +63,8 @@ absl::Status ValidateBinding(const v1::Binding& binding) {
       !v1::RequestFormat_IsValid(binding.request_format()) || !v1::Gap_IsValid(binding.gap())) {
     return invalid("the layout, encoding, request format or gap is not one that this server knows");
   }
-  for (const std::string* pointer :
-       {&binding.request_pointer(), &binding.response_pointer(), &binding.labels_pointer()}) {
+  for (const std::string* pointer : {&binding.request_pointer(), &binding.response_pointer(),
+                                     &binding.labels_pointer(), &binding.version_pointer()}) {
     if (pointer->size() > kMaxNameBytes || !ParsePointer(*pointer))
       return invalid(
           "a pointer must look like /outputs/score, with ~0 for ~ and ~1 for / in names");
@@ -83,14 +83,15 @@ absl::Status ValidateProtocol(const v1::Model& model, bool http) {
   const v1::Binding& binding = model.binding();
   const bool wants_http = model.protocol() >= v1::PROTOCOL_KSERVE_V1 ||
                           binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED ||
-                          !binding.request_pointer().empty();
+                          !binding.request_pointer().empty() || !binding.version_header().empty() ||
+                          !binding.version_pointer().empty();
   if (!v1::Protocol_IsValid(model.protocol()))
     return Error(reason::kInvalidModelReference, "the protocol is not one that this server knows");
   if (wants_http && !http)
-    return Error(
-        reason::kInvalidModelReference,
-        "this protocol, format or pointer is for HTTP; give the endpoint as a URL, such as http://",
-        model.endpoint(), "/predict");
+    return Error(reason::kInvalidModelReference,
+                 "this protocol, format, header or pointer is for HTTP; give the endpoint as a "
+                 "URL, such as http://",
+                 model.endpoint(), "/predict");
   return absl::OkStatus();
 }
 

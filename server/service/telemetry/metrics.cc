@@ -37,8 +37,10 @@ class PrometheusMetrics final : public Metrics {
   }
 
   void OnCatalog(const request::Catalog& catalog) override {
-    for (const auto& [name, model] : catalog.models)
+    for (const auto& [name, model] : catalog.models) {
       Of(name).WatchAttributions(model.drift_features);
+      Of(name).WatchReasons(model.listing.reasons());
+    }
   }
   void OnRequest(const std::string& model, Rpc rpc, absl::StatusCode code,
                  absl::Duration taken) override {

@@ -7,9 +7,6 @@ namespace {
 
 constexpr int kCodeCount = 17;
 constexpr char kOtherFeatures[] = "(other)";
-constexpr char kAttributions[] = "attribution_total";
-constexpr char kAttributionsHelp[] =
-    "A feature's absolute contributions, summed over explanations.";
 
 }  // namespace
 
@@ -33,24 +30,41 @@ void ModelMetrics::OnRequest(Rpc rpc, absl::StatusCode code, absl::Duration take
   Observe(*request_seconds_[static_cast<int>(rpc)], taken);
 }
 
+void ModelMetrics::Watch(const char* family, const char* help, const char* label,
+                         const std::vector<std::string>& values, Series& series) {
+  Series watched;
+  for (const std::string& value : values)
+    watched[value] = &families_.With<Counter>(family, help, {{label, value}});
+  for (const auto& [value, counter] : series) {
+    if (!watched.contains(value)) families_.Family<Counter>(family, help).Remove(counter);
+  }
+  series = std::move(watched);
+}
+
 void ModelMetrics::WatchAttributions(const std::vector<std::string>& features) {
   const MutexLock lock(mutex_);
-  std::map<std::string, Counter*> watched;
-  const auto watch = [&](const std::string& feature) {
-    watched[feature] =
-        &families_.With<Counter>(kAttributions, kAttributionsHelp, {{"feature", feature}});
-  };
-  std::ranges::for_each(features, watch);
+  std::vector<std::string> names = features;
   if (!features.empty()) {
-    watch(kOtherFeatures);
+    names.emplace_back(kOtherFeatures);
     attributed_ = &families_.One<Counter>("attributed_explanations_total",
                                           "Explanations whose contributions were summed.");
   }
-  for (const auto& [feature, series] : attributions_) {
-    if (!watched.contains(feature))
-      families_.Family<Counter>(kAttributions, kAttributionsHelp).Remove(series);
-  }
-  attributions_ = std::move(watched);
+  Watch("attribution_total", "A feature's absolute contributions, summed over explanations.",
+        "feature", names, attributions_);
+}
+
+void ModelMetrics::WatchReasons(const v1::ReasonTable& table) {
+  std::vector<std::string> codes;
+  for (const v1::ReasonCode& entry : table.codes()) codes.push_back(entry.code());
+  const MutexLock lock(mutex_);
+  Watch("reasons_total", "Times that a code was among an explanation's reasons.", "code", codes,
+        reasons_);
+}
+
+void ModelMetrics::OnReason(const std::string& code) {
+  const MutexLock lock(mutex_);
+  if (const auto series = reasons_.find(code); series != reasons_.end())
+    series->second->Increment();
 }
 
 void ModelMetrics::OnAttributions(const core::Explanation& explanation,

@@ -21,6 +21,8 @@ class ModelMetrics final : public Telemetry {
   void OnRequest(Rpc rpc, absl::StatusCode code, absl::Duration taken);
   // The features whose attributions are added up. Series of others go.
   void WatchAttributions(const std::vector<std::string>& features);
+  // The same for the codes whose reasons are counted.
+  void WatchReasons(const v1::ReasonTable& table);
 
   void OnModelCall(CallOutcome outcome, int64_t rows, absl::Duration latency) override {
     model_calls_[static_cast<int>(outcome)]->Increment();
@@ -55,8 +57,15 @@ class ModelMetrics final : public Telemetry {
 
   void OnAttributions(const core::Explanation& explanation,
                       std::span<const std::string> features) override;
+  void OnReason(const std::string& code) override;
 
  private:
+  using Series = std::map<std::string, Counter*>;  // by the value of their label
+
+  // Gives the family a series for each of the values, and removes its others.
+  void Watch(const char* family, const char* help, const char* label,
+             const std::vector<std::string>& values, Series& series);
+
   Finder find_;
   Families families_;
   Families totals_;  // of all models together
@@ -104,7 +113,8 @@ class ModelMetrics final : public Telemetry {
       SecondBuckets());
 
   Mutex mutex_;
-  std::map<std::string, Counter*> attributions_ ABSL_GUARDED_BY(mutex_);
+  Series attributions_ ABSL_GUARDED_BY(mutex_);
+  Series reasons_ ABSL_GUARDED_BY(mutex_);
   Counter* attributed_ ABSL_GUARDED_BY(mutex_) = nullptr;
 };
 

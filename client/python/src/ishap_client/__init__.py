@@ -17,9 +17,11 @@ from ._results import (
     Part,
     Partition,
     Progress,
+    Reason,
 )
 from ._serve import ServedModel, serve
 from ._splits import Split
+from ._verify import Verification, verify
 
 __version__ = "0.3.0"
 
@@ -39,11 +41,14 @@ __all__ = [
     "Part",
     "Partition",
     "Progress",
+    "Reason",
     "ServedModel",
     "Split",
     "TableSummary",
+    "Verification",
     "explain",
     "explain_table",
     "local_server",
     "serve",
+    "verify",
 ]

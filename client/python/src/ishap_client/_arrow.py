@@ -1,5 +1,6 @@
 """Explanations of a batch of Arrow rows as Arrow rows, for Parquet files and for Spark."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +15,18 @@ from ._results import Explanation, Failure
 # Failures that say nothing of the row, so that another try may explain it.
 PASSING = ("MODEL_UNAVAILABLE", "MODEL_CHANGED", "OVERLOADED", "DRAINING", "DEADLINE_EXCEEDED", "")
 _OF_ONE_ROW = ("VALUE_DOES_NOT_FIT", "MODEL_REFUSED", "MODEL_OUTPUT_INVALID", "LINK_UNDEFINED")
+# The last columns. Release 0.3 had none of them, so a job may keep columns of the same names.
+_NEWER = ("reasons", "fixed", "record")
 
 
-def result_fields(options: Options) -> list[Any]:
+def free_name(name: str, keep: Sequence[str]) -> str:
+    """For a column of ours, which gives way to one that the user keeps."""
+    while name in keep:
+        name = f"_{name}"
+    return name
+
+
+def result_fields(options: Options, keep: Sequence[str] = ()) -> list[Any]:
     import pyarrow as pa
 
     number, text = pa.float64(), pa.string()
@@ -42,13 +52,22 @@ def result_fields(options: Options) -> list[Any]:
         "failure_reason": text,
         "failure_message": text,
     }
+    reason = {"code": text, "text": text, "value": number, "std_error": number, "tied": pa.bool_()}
+    newer = (pa.list_(pa.struct(reason)), pa.map_(text, text), text)
+    kinds |= {free_name(name, keep): kind for name, kind in zip(_NEWER, newer, strict=True)}
     return [pa.field(name, kind) for name, kind in kinds.items()]
 
 
 def _record(result: Explanation | Failure, names: Sequence[str]) -> dict[str, Any]:
     if isinstance(result, Failure):
         return {"failure_reason": result.reason, "failure_message": result.message}
-    record = {name: getattr(result, name, None) for name in names}
+    record = {name: getattr(result, name, None) for name in names[: -len(_NEWER)]}
+    newer = (
+        [vars(r) for r in result.reasons],
+        list(result.fixed.items()),
+        json.dumps(result.record),
+    )
+    record |= zip(names[-len(_NEWER) :], newer, strict=True)
     parts = [vars(part) for part in result.parts]
     return record | {"parts": parts, "contributions": list(result.contributions.items())}
 
@@ -56,7 +75,9 @@ def _record(result: Explanation | Failure, names: Sequence[str]) -> dict[str, An
 def feature_columns(names: Sequence[str], background: Any, keep: Sequence[str]) -> list[str]:
     """Those of a table's columns that are features. Checks the ones to keep."""
     if clash := [
-        name for name in keep if name not in names or name in {f.name for f in result_fields({})}
+        name
+        for name in keep
+        if name not in names or name in {f.name for f in result_fields({}, keep)}
     ]:
         raise ValueError(f"cannot keep {clash}: not in the table, or the name of a result")
     if background is None or not _tables.has_names(background):
@@ -95,11 +116,21 @@ def explain_batch(client: Client, model: str | Model, batch: Any, job: Job) -> A
         if error.reason not in PASSING and not (len(batch) == 1 and error.reason in _OF_ONE_ROW):
             raise
         results = [Failure(k, error.code, error.reason, str(error)) for k in range(len(batch))]
-    schema = pa.schema(result_fields(job.options))
+    schema = pa.schema(result_fields(job.options, keep))
     made = pa.RecordBatch.from_pylist([_record(result, schema.names) for result in results], schema)
     return pa.RecordBatch.from_arrays(
         [*batch.select(keep).columns, *made.columns], [*keep, *made.schema.names]
     )
+
+
+def with_newer_columns(results: Any, job: Job) -> Any:
+    """A file of an earlier release gets those that it lacks, so that its folder reads as one."""
+    import pyarrow as pa
+
+    for field in result_fields(job.options, job.keep)[-len(_NEWER) :]:
+        if field.name not in results.column_names:
+            results = results.append_column(field, pa.nulls(len(results), field.type))
+    return results
 
 
 def needs_another_try(results: Any) -> bool:

@@ -2,9 +2,12 @@
 
 Every cell of a perturbed row is a cell of an instance or of the background. So the engine is sent a
 stand-in for each cell, and the model's side puts the cell itself back. Numbers stand for
-themselves, because the engine learns from their size. Anything else gets a code.
+themselves, because the engine learns from their size. Anything else gets a code, which is a
+hash of the cell. It is then the same in every request and in any order of the rows, and so are the
+explanation and the digests in its record.
 """
 
+import hashlib
 import numbers
 import pickle
 import warnings
@@ -17,7 +20,7 @@ from numpy.typing import NDArray
 from . import _frames
 from ._tables import is_missing
 
-_CODE_LENGTH, _DIGIT_BITS, _FIRST_DIGIT = 5, 6, ord("0")
+_CODE_LENGTH, _DIGIT_BITS, _FIRST_DIGIT = 10, 6, ord("0")
 _SHIFTS = _DIGIT_BITS * np.arange(_CODE_LENGTH)
 _EXACT_INTEGERS = 2**53
 
@@ -41,6 +44,18 @@ def _key(value: Any) -> object:
         return pickle.dumps(value) if not isinstance(value, float) else (type(value), repr(value))
     except (pickle.PicklingError, TypeError, AttributeError):
         return id(value)
+
+
+def _hashes(keys: Iterable[Hashable]) -> NDArray[Any]:
+    """Distinct ones, which fit the digits of a code."""
+    taken: dict[int, None] = {}
+    for key in keys:
+        digest = hashlib.sha256(repr(key).encode(errors="backslashreplace")).digest()
+        code = int.from_bytes(digest, "little") % 2 ** (_CODE_LENGTH * _DIGIT_BITS)
+        while code in taken:
+            code += 1
+        taken[code] = None
+    return np.array(list(taken), np.int64)
 
 
 def _is_number(value: Any) -> bool:
@@ -101,13 +116,14 @@ class _Pooled:
         if new := self._add(value for fits, value in fitted.values() if not fits):
             self._starts.append(len(self._values) - len(new))
             self._pools.append(library.widen(new, column))
-        self._numbers = None if library.is_category(column) else self._as_numbers()
-        self.is_coded = self._numbers is None
+        as_numbers = None if library.is_category(column) else self._as_numbers()
+        self.is_coded = as_numbers is None
         self._has_mutable_cells = any(map(_frames.is_mutable, self._values))
-        stand_ins = _spell(np.arange(len(self._values))) if self._numbers is None else self._numbers
+        self._numbers = _hashes(self._codes) if as_numbers is None else as_numbers
+        stand_ins = _spell(self._numbers) if self.is_coded else self._numbers
         self.background = stand_ins[known]
         self.instances = stand_ins[[self._code(value) for value in self._given]]
-        self._order = np.argsort(self._numbers) if self._numbers is not None else None
+        self._order = np.argsort(self._numbers)
 
     def _code(self, value: Any) -> int:
         code = self._codes.setdefault(_key(value), len(self._values))
@@ -155,8 +171,6 @@ class _Pooled:
         return array if len(np.unique(array)) == len(array) else None
 
     def _codes_of(self, sent: NDArray[Any]) -> NDArray[Any]:
-        if self._numbers is None or self._order is None:
-            return sent.astype(np.int64)
         return self._order[np.searchsorted(self._numbers, sent, sorter=self._order)]
 
     def sources(self, sent: NDArray[Any]) -> NDArray[Any]:

@@ -109,17 +109,18 @@ def explain_table(
     conformer = Conformer(background, time_zone, table.zoneless_instants)
     job = _arrow.Job(background, features, keep, conformer, options)
     _claim(folder, _identity(model, table, job, rows_per_file, time_zone), background)
-    numbering = "row"
-    while numbering in keep:
-        numbering = f"_{numbering}"
+    numbering = _arrow.free_name("row", keep)
 
     def write(server: Client, target: str | Model, batch: Any, first: int) -> tuple[int, int]:
         file = folder / f"part-{first:012}.parquet"
-        results = pq.ParquetFile(file).read() if file.exists() else None
-        if results is None or _arrow.needs_another_try(results):
+        stored = pq.ParquetFile(file).read() if file.exists() else None
+        if stored is None or _arrow.needs_another_try(stored):
             made = _arrow.explain_batch(server, target, batch, job)
             numbers = pa.array(range(first, first + len(batch)), pa.int64())
             results = pa.Table.from_batches([made]).add_column(0, numbering, numbers)
+        else:
+            results = _arrow.with_newer_columns(stored, job)
+        if results is not stored:
             # Readers pass over names with a dot, so a file is there whole or not at all.
             pq.write_table(results, unfinished := file.with_name(f".{file.name}"))
             unfinished.replace(file)

@@ -65,6 +65,8 @@ class Options(TypedDict, total=False):
 
     weights: Any
     groups: Mapping[str, Sequence[str]]
+    fixed: Sequence[str]
+    reasons: Mapping[str, Any]
     columns: Sequence[str]
     timeout: float
     headers: Mapping[str, str]
@@ -93,7 +95,10 @@ class Options(TypedDict, total=False):
     value_sample_count: int
 
 
+# The option in which `verify` passes the saved explanation on.
+SAVED = "_saved"
 _NOT_METHOD_OPTIONS = {
+    *("fixed", "reasons", SAVED),
     *("weights", "groups", "columns", "timeout", "headers", "batch_size", "split"),
     *_splits.SHORTHANDS,
 }
@@ -179,6 +184,33 @@ def model_message(model: Model, options: Options) -> Any:
     return request.model
 
 
+def _names_in(given: Any) -> list[str]:
+    """One name may stand for a list of it."""
+    return [given] if isinstance(given, str) else [str(name) for name in given]
+
+
+def _fixed(options: Options) -> list[str]:
+    return [] if options.get("fixed") is None else _names_in(options["fixed"])
+
+
+def _set_reasons(request: Any, table: Mapping[str, Any]) -> None:
+    if not isinstance(table, Mapping):
+        raise TypeError("reasons must be a dict with 'adverse' and 'codes'")
+    codes = [dict(entry) for entry in table.get("codes", ())]
+    for entry in codes:
+        if isinstance(entry.get("code"), int):
+            entry["code"] = str(entry["code"])
+        entry["columns"] = _names_in(entry.get("columns", ()))
+    _merge(request, "reasons", {**_plain(table), "codes": codes})
+
+
+def _set_saved(request: Any, saved: Any, has_stand_ins: bool) -> None:
+    request.verify.CopyFrom(saved)
+    # The engine has never seen the cells that these show. The instance's digest covers them.
+    for part in request.verify.parts if has_stand_ins else ():
+        part.ClearField("feature_values")
+
+
 def _wishes(options: Options) -> Wishes:
     # A class's name may also be one of two labels that `class_names` gives.
     by_name = options.get("class_name") is not None and options.get("class_names") is None
@@ -257,7 +289,15 @@ def _fill_tables(
     wishes, batch_rows = _wishes(options), request.model.binding.max_batch_rows
     splits = _splits.splits_of(options, _splits.text_columns(options, given))
     session = local and TableSession.open(
-        local, instances, background, columns, given, wishes, batch_rows, list(splits)
+        local,
+        instances,
+        background,
+        columns,
+        given,
+        wishes,
+        batch_rows,
+        list(splits),
+        _fixed(options),
     )
     if session:
         session.fill(request)
@@ -300,6 +340,11 @@ def prepare(
         request.background_weights.extend(np.asarray(options["weights"], float).tolist())
     for name, members in options.get("groups", {}).items():
         request.groups.add(name=name, columns=[str(member) for member in members])
+    request.fixed.extend(_fixed(options))
+    if options.get("reasons") is not None:
+        _set_reasons(request, options["reasons"])
+    if saved := dict(options).get(SAVED):
+        _set_saved(request, saved, isinstance(session, TableSession))
     _fill(request.options, {k: v for k, v in options.items() if k not in _NOT_METHOD_OPTIONS})
     title = local.title if local else None
     if isinstance(model, ConfiguredModel):

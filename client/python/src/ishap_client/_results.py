@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Format = Literal["table", "html", "svg", "dot", "csv"]
 
 
-def _word(enum: Any, number: int, prefix: str) -> str:
+def enum_word(enum: Any, number: int, prefix: str) -> str:
     known = number in enum.values()
     return str(enum.Name(number)).removeprefix(prefix).lower() if known else "unknown"
 
@@ -82,6 +82,17 @@ class Edge:
     std_error: float
     sample_count: int
     p_value: float | None
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A code that made the prediction worse. If it is `tied`, its place is not certain."""
+
+    code: str
+    text: str
+    value: float
+    std_error: float
+    tied: bool
 
 
 @dataclass(frozen=True)
@@ -181,7 +192,22 @@ class Explanation(_Drawable):
     @property
     def estimator(self) -> str:
         """What made the values: "enumeration", "surrogate" or "permutations"."""
-        return _word(api.Estimator, self.message.estimator, "ESTIMATOR_")
+        return enum_word(api.Estimator, self.message.estimator, "ESTIMATOR_")
+
+    @property
+    def reasons(self) -> list[Reason]:
+        """The most adverse first. Empty without a table of codes, or if no code was adverse."""
+        return [_copied(Reason, reason) for reason in self.message.reasons]
+
+    @property
+    def fixed(self) -> dict[str, str]:
+        """The columns that were held fixed, with the instance's values as text."""
+        return {column.name: column.value for column in self.message.fixed}
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What `verify` needs to make this again. Empty if release 0.3 or earlier made it."""
+        return to_dict(self.message.record) if self.message.HasField("record") else {}
 
     @classmethod
     def from_message(cls, message: Any) -> "Explanation":
@@ -190,7 +216,7 @@ class Explanation(_Drawable):
             message,
             parts=tuple(_part(part) for part in message.parts),
             edges=tuple(_copied(Edge, edge) for edge in message.graph.edges),
-            stop_reason=_word(api.StopReason, message.stop_reason, "STOP_REASON_"),
+            stop_reason=enum_word(api.StopReason, message.stop_reason, "STOP_REASON_"),
             warnings=tuple(warning.message for warning in message.warnings),
             message=message,
         )
@@ -412,7 +438,7 @@ def event_of(response: Any) -> Event | None:
     event: Event | None = None
     match response.WhichOneof("event"):
         case "progress":
-            stage = _word(api.Stage, response.progress.stage, "STAGE_")
+            stage = enum_word(api.Stage, response.progress.stage, "STAGE_")
             event = _copied(Progress, response.progress, instance_index=index, stage=stage)
         case "graph":
             event = Graph(index, tuple(_copied(Edge, edge) for edge in response.graph.edges))

@@ -81,9 +81,13 @@ def _merged(answers: list[tuple[NDArray[Any], list[Output]]]) -> list[Output]:
     ]
 
 
+def _folded(name: str) -> str:
+    return name.strip().casefold()
+
+
 def _match(names: Sequence[str], given: _tables.Columns) -> list[NDArray[Any]] | None:
     """The instances' columns in this order, as the engine matches them."""
-    for fold in (str, lambda name: name.strip().casefold()):
+    for fold in (str, _folded):
         folded = {fold(name): values for name, values in given.items()}
         if len(folded) == len(names) and folded.keys() == set(map(fold, names)):
             return [folded[fold(name)] for name in names]
@@ -111,12 +115,18 @@ class TableSession(Session):
         wishes: Wishes,
         batch_rows: int,
         texts: Sequence[str],
+        fixed: Sequence[str],
     ) -> "TableSession | None":
         """None for tables that do not match, of which the engine will say what is wrong.
 
         `texts` are the columns that are split, which the background need not have.
         """
         has_background = background is not None
+        if has_background and (absent := [n for n in fixed if n in given and n not in columns]):
+            raise ValueError(
+                f"the background lacks the fixed columns {absent}; a model in this process gets "
+                "rows of the background's types, so add them with any values"
+            )
         if not has_background:
             background, columns = instances, given
         elif lacking := [name for name in texts if name in given and name not in columns]:
@@ -143,7 +153,13 @@ class TableSession(Session):
             is_coded=any(column.is_coded for column in cells.columns),
         )
         rows = 1 if batch_rows == 1 else 2
-        first = [cls._stand_ins(c, np.resize(c.background, rows)) for c in cells.columns]
+        kept = {_folded(name) for name in fixed}
+        first = [
+            cls._stand_ins(
+                c, np.resize(c.instances[:1] if _folded(n) in kept else c.background, rows)
+            )
+            for n, c in zip(names, cells.columns, strict=True)
+        ]
         session._try_out(containers, lambda: session._predict(first))
         session._own_row = session._first_row(_frames.settled(instances), table)
         return session
@@ -210,6 +226,9 @@ class TableSession(Session):
             for k, name in enumerate(part.features):
                 if shown.get(name) is not None:
                     part.feature_values[k] = str(shown[name]).encode(errors="replace").decode()
+        for column in explanation.fixed:
+            if shown.get(column.name) is not None:
+                column.value = str(shown[column.name]).encode(errors="replace").decode()
         self._check(explanation, request.options.logit_clip)
 
     def _shown(self, name: str, index: int) -> Any:

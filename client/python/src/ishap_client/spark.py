@@ -86,7 +86,7 @@ def explain(
     features = _arrow.feature_columns(table.columns, background, keep)
     zone = table.sparkSession.conf.get("spark.sql.session.timeZone")
     job = _arrow.Job(background, features, keep, Conformer(background, zone), options)
-    made = from_arrow_schema(pa.schema(_arrow.result_fields(options))).fields
+    made = from_arrow_schema(pa.schema(_arrow.result_fields(options, keep))).fields
     fields = [*(table.schema[name] for name in keep), *made]
     plain = zip(_plain_names(len(fields)), fields, strict=True)
     schema = StructType([StructField(name, f.dataType, True, f.metadata) for name, f in plain])

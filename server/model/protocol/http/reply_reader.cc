@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
@@ -259,6 +260,22 @@ absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, std::vector<std::st
   const Json whole =
       texts.size() == 1 && (rows > 1 || !plan.batched) ? Json(texts[0]) : Json(texts);
   return ReplyReader(plan, whole, rows).Read();
+}
+
+absl::StatusOr<std::string> StatedVersion(const v1::Binding& binding, const WireMessage& reply,
+                                          int rows) {
+  if (!binding.version_pointer().empty()) {
+    ISHAP_ASSIGN(const Json whole, ParseReply(reply.body));
+    std::deque<Json> store;
+    ISHAP_ASSIGN(const JsonCursor found,
+                 JsonCursor(whole, rows, false, store).Follow(binding.version_pointer()));
+    return text::Printable(LabelOf(FirstLeaf(found.first())));
+  }
+  if (binding.version_header().empty()) return "";
+  const std::string version = reply.Header(absl::AsciiStrToLower(binding.version_header()));
+  if (!version.empty()) return text::Printable(version);
+  return Error(reason::kModelOutputInvalid, "the model's reply has no header ",
+               text::Quote(binding.version_header()), " to name its version");
 }
 
 }  // namespace ishap::model

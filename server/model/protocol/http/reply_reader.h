@@ -12,4 +12,9 @@ absl::StatusOr<Readings> ReadReply(const CallPlan& plan, const std::string& body
 absl::StatusOr<Readings> ReadJsonTexts(const CallPlan& plan, std::vector<std::string> texts,
                                        int rows);
 
+// The version that a reply names in the binding's header or at its pointer; empty if it has
+// neither.
+absl::StatusOr<std::string> StatedVersion(const v1::Binding& binding, const WireMessage& reply,
+                                          int rows);
+
 }  // namespace ishap::model

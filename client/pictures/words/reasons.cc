@@ -1,0 +1,30 @@
+#include "client/pictures/words/reasons.h"
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "client/pictures/words/wording.h"
+
+namespace ishap::pictures {
+
+std::string NoteOnReasons(const v1::Explanation& explanation) {
+  if (explanation.reasons().empty()) return "No code made this prediction worse than the average.";
+  if (std::ranges::none_of(explanation.reasons(), &v1::Reason::tied)) return "";
+  return "A tied reason cannot be told from another code, or from no effect, so its place is not "
+         "certain.";
+}
+
+std::string Context(const v1::Explanation& explanation) {
+  constexpr int kLongestValue = 60;
+  std::vector<std::string> settings;
+  for (const v1::FixedColumn& column : explanation.fixed()) {
+    // A tensor has no value to show.
+    settings.push_back(absl::StrCat(Shorten(column.name(), kLongestValue),
+                                    column.value().empty() ? "" : " = ",
+                                    Shorten(column.value(), kLongestValue)));
+  }
+  if (settings.empty()) return "";
+  return absl::StrCat(
+      "Held fixed in every row, and so in the average too: ", absl::StrJoin(settings, ", "), ".");
+}
+
+}  // namespace ishap::pictures
