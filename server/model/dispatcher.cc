@@ -249,18 +249,21 @@ void Dispatcher::MakeCall(Outgoing& call) {
 
   const Refusal refusal = Interpret(message.status());
   const int64_t fixed = refusal.kind == Refusal::Kind::kFixedRows ? refusal.limit : 0;
+  const MutexLock lock(mutex_);
+  // A call that has outlived its batches must not make those that follow smaller.
+  const bool is_awaited =
+      std::ranges::any_of(call.slices, [](const Slice& slice) { return !slice.pending->ended; });
   std::optional<Ceiling> ceiling;
   if (fixed > contract.most_fixed_rows) {
     reply = Error(reason::kBudgetTooSmall, "the model takes batches of exactly ", fixed,
                   " rows, and filling them could exceed max_rows; raise it");
-  } else if (!message.ok() && ReasonName(message.status()).empty() &&
+  } else if (is_awaited && !message.ok() && ReasonName(message.status()).empty() &&
              contract.plan.fixed_rows == 0 && fixed * contract.row_bytes <= contract.limits.bytes) {
     const bool timed_out_before = call.first_timeout < absl::InfiniteFuture();
     ceiling = caller_.controller().Shrink(
         caller_.flow(), {refusal, {rows, call.bytes}, std::ssize(request.body), timed_out_before});
   }
 
-  const MutexLock lock(mutex_);
   --busy_senders_;
   call.busy = false;
   if (ceiling) {

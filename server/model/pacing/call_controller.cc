@@ -140,6 +140,8 @@ std::optional<Ceiling> CallController::Shrink(Flow& flow, const Failure& failure
     flow.suspected = {};
     return std::nullopt;
   }
+  // A call that was made before the ceiling fell says nothing new.
+  if (kind == kTooSlow && rows > flow.suspected.size.rows) return flow.suspected;
   Ceiling lower;
   if (kind == kTooSlow) {
     // After a second timeout, a single row shows soonest whether the model answers at all.

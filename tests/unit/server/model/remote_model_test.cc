@@ -41,6 +41,8 @@ class RemoteModelTest : public testing::Test {
     EXPECT_TRUE(Predict(*Open(), rows).ok());
     return server_->calls - before;
   }
+  // A batch that has failed may leave a call in flight, for which this waits.
+  void EndRequests() { sessions_.clear(); }
   void SendFullBatches() { gate_->controller().SetCaps({.max_calls = 1, .dedicated = true}); }
 
   // Sends the numbers from `first` on, and checks that each answer is in its row's place.
@@ -110,16 +112,17 @@ TEST_F(RemoteModelTest, AnInvalidValueIsNoLimitForThisRequestOrAnother) {
   };
   const auto model = Open();
   EXPECT_TRUE(HasReason(Predict(*model, 300, 1'000), reason::kModelRefused));
-  EXPECT_EQ(CallsFor(300), 1);
+  ASSERT_TRUE(Predict(*Open(), 300).ok());
   ASSERT_TRUE(Predict(*model, 300).ok());
-  EXPECT_EQ(server_->sizes.back(), 300);
+  EndRequests();
+  EXPECT_EQ(std::ranges::count(server_->sizes, 300), 2);
 }
 
 TEST_F(RemoteModelTest, CallsThatTimeOutGetSmallerForLaterRequestsToo) {
   SendFullBatches();
   server_->per_row = absl::Milliseconds(100);
   server_->time_limit = absl::Seconds(30);
-  EXPECT_LE(CallsFor(2'000), 30);
+  EXPECT_LE(CallsFor(2'000), 30) << testing::PrintToString(server_->sizes);
   EXPECT_LE(server_->calls - std::ssize(server_->sizes), 4);
   server_->calls = 0;
   server_->sizes.clear();
@@ -132,6 +135,7 @@ TEST_F(RemoteModelTest, AModelThatAnswersNothingIsGivenUpAfterAFewTimeouts) {
   server_->per_call = absl::Hours(1);
   server_->time_limit = absl::Seconds(30);
   EXPECT_TRUE(HasReason(Predict(*Open(), 2'000), reason::kModelUnavailable));
+  EndRequests();
   EXPECT_LE(server_->calls, 6);
 }
 

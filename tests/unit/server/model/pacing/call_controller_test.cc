@@ -250,6 +250,12 @@ TEST_F(CeilingTest, HalvesAtATimeoutAndRecoversOnlyFromAStall) {
   EXPECT_EQ(RowsFor(own_), 200);
 }
 
+TEST_F(CeilingTest, ALateTimeoutOfALargerCallDoesNotLowerItAgain) {
+  controller_.Shrink(own_, {{Refusal::Kind::kTooSlow}, {100, 800}});
+  controller_.Shrink(own_, {{Refusal::Kind::kTooSlow}, {100, 800}, 0, true});
+  EXPECT_EQ(RowsFor(own_), 50);
+}
+
 TEST_F(CeilingTest, OthersGetALimitOnceItIsConfirmedAndNotForEver) {
   const auto ceiling = controller_.Shrink(own_, {{Refusal::Kind::kTooManyRows, 30}, {100, 800}});
   EXPECT_EQ(std::pair(RowsFor(own_), RowsFor(other_)), std::pair(30L, 2'048L));
