@@ -14,7 +14,7 @@ ishap_library(ishap_model FOLDERS model model/auth model/target model/pacing mod
 target_link_libraries(ishap_model PRIVATE gRPC::grpc++ Eigen3::Eigen CURL::libcurl OpenSSL::Crypto nlohmann_json::nlohmann_json)
 target_compile_options(ishap_model PRIVATE -fopenmp-simd)
 
-ishap_library(ishap_engine FOLDERS request split engine engine/preflight engine/record USES ishap_model)
+ishap_library(ishap_engine FOLDERS request split split/text engine engine/preflight engine/record USES ishap_model)
 target_link_libraries(ishap_engine PRIVATE ICU::uc PkgConfig::turbojpeg)
 target_compile_definitions(ishap_engine PRIVATE ISHAP_VERSION="${PROJECT_VERSION}"
                            ISHAP_BUILD="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}, Eigen ${Eigen3_VERSION}")

@@ -55,7 +55,7 @@ std::string TerminalText(const v1::Explanation& explanation, const v1::SplitColu
       TerminalRow rules;
       TerminalRow labels;
       for (const TextLine::Bracket& bracket : lane) {
-        const std::string style = !view.colour ? "" : bracket.mark.share > 0 ? "31" : "34";
+        const std::string style = !view.colour ? "" : bracket.mark.part_raises() ? "31" : "34";
         rules.Put(bracket.runs[0].left, "", "");
         for (const TextLine::Stretch& run : bracket.runs) {
           rules.FillTo(run.left, "\u2504", style);

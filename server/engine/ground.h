@@ -3,6 +3,7 @@
 #include "core/evaluation/baseline.h"
 #include "core/evaluation/shared_model.h"
 #include "server/engine/classes.h"
+#include "server/engine/failed_input.h"
 #include "server/engine/reasons.h"
 #include "server/model/remote_model.h"
 
@@ -26,11 +27,18 @@ class MaskedModel final : public core::Model {
 
 // The model as one masker shows it, and what it has said of that masker's background. It serves all
 // instances that share the background.
-struct Ground {
-  Ground(model::RemoteModel& remote, const split::Masker& masker) : masked(remote, masker) {}
+struct Ground final : core::Model {
+  Ground(model::RemoteModel& remote, const split::Masker& masker)
+      : masker(masker), masked(remote, masker) {}
 
-  core::Model& model() { return shared ? static_cast<core::Model&>(*shared) : masked; }
+  absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
+    auto answers = shared ? shared->Predict(batch) : masked.Predict(batch);
+    if (answers.ok()) ISHAP_RETURN_IF_ERROR(CheckForNumbers(batch, *answers, masker));
+    return answers;
+  }
+  int padding() const override { return masked.padding(); }
 
+  const split::Masker& masker;  // of any of those instances
   MaskedModel masked;
   std::optional<core::SharedModel> shared;
   core::Baseline baseline;

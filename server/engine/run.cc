@@ -8,6 +8,7 @@
 #include "server/engine/ground.h"
 #include "server/engine/preflight/check_plan.h"
 #include "server/engine/preflight/memory.h"
+#include "server/engine/preflight/text_check.h"
 #include "server/engine/record/record.h"
 #include "server/engine/record/verification.h"
 #include "server/engine/reporter.h"
@@ -56,8 +57,8 @@ class Run {
     const model::Offer offer{job_.tables.background, job_.tables.instances,
                              job_.stated_options.output(), job_.options.max_rows,
                              job_.tables.features.fixed};
-    ISHAP_ASSIGN(model::SharedContract contract, model::Negotiate(session_, offer, check));
-    model_ = std::make_unique<model::RemoteModel>(session_, std::move(contract));
+    ISHAP_ASSIGN(const model::SharedContract contract, model::Negotiate(session_, offer, check));
+    model_ = std::make_unique<model::RemoteModel>(session_, contract);
     if (!preflight_.keys.empty()) ISHAP_RETURN_IF_ERROR(model_->Adopt(preflight_.answers));
 
     std::unique_ptr<Ground> shared;
@@ -69,8 +70,9 @@ class Run {
       core::Checkpoints checkpoints = CheckpointsFor(job_);
       core::Control control = control_;
       control.checkpoints = &checkpoints;
-      return shared != nullptr ? ExplainOne(*masker, *shared, instance, control)
-                               : ExplainAlone(*masker, instance, control);
+      if (shared != nullptr) return ExplainOne(*masker, *shared, instance, control);
+      return WithRefusedInput(ExplainAlone(*masker, instance, control), *masker, session_,
+                              contract);
     });
   }
 
@@ -90,7 +92,7 @@ class Run {
           !job_.tables.features.fixed.empty() &&
           ++refused < std::min(kMostRefusedChecks, job_.instance_count))
         continue;
-      ISHAP_RETURN_IF_ERROR(status);
+      ISHAP_RETURN_IF_ERROR(WithRefusedInput(status, **masker, session_, draft));
       return masker;
     }
     return nullptr;
@@ -120,22 +122,29 @@ class Run {
 
   // For an instance with features and a background of its own.
   absl::Status ExplainAlone(split::Masker& masker, int instance, const core::Control& control) {
+    // The check's rows serve the explanation too, unless the masker changes.
+    bool is_checked = instance == checked_instance_;
+    const int checked_rows = is_checked ? static_cast<int>(preflight_.keys.size()) : 0;
     core::Options options = options_;
-    core::Usage refining;
+    options.rows_already_spent += checked_rows;
+    ISHAP_ASSIGN(const TextCheck texts, TextCheck::Run(masker, *model_, options, control));
+    core::Usage before = texts.usage();
+    is_checked = is_checked && !texts.has_changed_masker();
+    options.rows_already_spent += static_cast<int>(before.rows) - (is_checked ? checked_rows : 0);
     const auto explain = [&](const core::Options& rough) -> absl::StatusOr<core::Explanation> {
       ISHAP_ASSIGN(const auto ground,
-                   MakeGround(masker, rough, instance, instance == checked_instance_));
+                   MakeGround(masker, rough, instance, std::exchange(is_checked, false)));
       core::Observer silent;
-      ISHAP_ASSIGN(core::Explanation result, core::Explain(ground->baseline, masker.instance(),
-                                                           ground->model(), control, silent));
-      refining = result.usage;
-      options.rows_already_spent = static_cast<int>(refining.rows);
+      ISHAP_ASSIGN(core::Explanation result,
+                   core::Explain(ground->baseline, masker.instance(), *ground, control, silent));
+      before.calls += result.usage.calls;
+      before.round_trips += result.usage.round_trips;
+      options.rows_already_spent = static_cast<int>(result.usage.rows);
       return result;
     };
-    ISHAP_RETURN_IF_ERROR(masker.Refine(options_, explain));
-    const bool is_checked = instance == checked_instance_ && refining.rows == 0;
+    ISHAP_RETURN_IF_ERROR(masker.Refine(options, explain));
     ISHAP_ASSIGN(const auto ground, MakeGround(masker, options, instance, is_checked));
-    return ExplainOne(masker, *ground, instance, control, refining);
+    return ExplainOne(masker, *ground, instance, control, before, texts);
   }
 
   // Whether rows that differ have all had the same answer, as far as the result shows.
@@ -166,7 +175,7 @@ class Run {
     Reporter reporter = ReporterOf(masker, instance);
     core::Baseline& baseline = ground->baseline;
     ISHAP_ASSIGN(baseline, core::MakeBaseline(masker.schema(), masker.background(), weights_,
-                                              options, ground->model(), control_, reporter));
+                                              options, *ground, control_, reporter));
     // A background of few rows, which the check may have had already, says little of the speed.
     if (!preflight_.keys.empty() && baseline.pace.rows < preflight_.pace.rows)
       baseline.pace = preflight_.pace;
@@ -232,8 +241,10 @@ class Run {
     return first_failure;
   }
 
+  // `before` is the work on this instance that has preceded its ground.
   absl::Status ExplainOne(const split::Masker& masker, Ground& ground, int instance,
-                          core::Control control, const core::Usage& refining = {}) {
+                          core::Control control, const core::Usage& before = {},
+                          const TextCheck& texts = {}) {
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
     control.aim = time_shares_.Aim(control, turns_left);
     // The rows of a longer text cost more.
@@ -243,13 +254,15 @@ class Run {
     ISHAP_RETURN_IF_ERROR(control.checkpoints->failure_of_replay());
     ISHAP_ASSIGN(core::Explanation result, estimated);
     // Only now, since the method plans by its own round trips.
-    result.usage.calls += preflight_calls_ + refining.calls;
-    result.usage.round_trips += 1 + refining.round_trips;
+    result.usage.calls += preflight_calls_ + before.calls;
+    result.usage.round_trips += 1 + before.round_trips;
     if (result.stop_reason == core::StopReason::kModelUnavailable) model_lost_ = true;
 
     v1::ExplainResponse event;
     v1::Explanation& explanation = *event.mutable_explanation() =
         Describe(masker, ground, instance, result);
+    for (const v1::Warning& warning : texts.WarningsFor(result, options_))
+      *explanation.add_warnings() = warning;
     *explanation.mutable_reasons() = std::move(reasons.list);
     FinishRecord(job_, instance, *control.checkpoints, *explanation.mutable_record());
     if (job_.saved != nullptr) {
@@ -276,12 +289,12 @@ class Run {
                         done.usage.round_trips - baseline.usage.round_trips, control.now() - start};
     };
     if (ground.reasons) {
-      ISHAP_ASSIGN(reasons, ground.reasons->Find(masker.instance(), ground.model(), control));
+      ISHAP_ASSIGN(reasons, ground.reasons->Find(masker.instance(), ground, control));
       control.earlier = pace_of(reasons.estimate);
     }
     Reporter reporter = ReporterOf(masker, instance);
     ISHAP_ASSIGN(core::Explanation result,
-                 core::Explain(baseline, masker.instance(), ground.model(), control, reporter));
+                 core::Explain(baseline, masker.instance(), ground, control, reporter));
     const double share_done =
         result.stop_reason == core::StopReason::kDeadline
             ? static_cast<double>(pace_of(result).rows) /

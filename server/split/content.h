@@ -33,6 +33,10 @@ class Content {
   virtual void Describe(v1::SplitColumn& column) const = 0;
   // Gives each word of these features one of its own.
   virtual void Open(const std::vector<bool>& /*is_chosen*/) {}
+  // Empty for a tensor.
+  virtual std::string_view text() const { return {}; }
+  // From this byte on, a text is left out of every row but the instance itself.
+  virtual void LeaveOutEnd(int /*start*/) {}
 
  protected:
   std::vector<Feature> features_;

@@ -13,7 +13,15 @@ constexpr int kLeastImageSide = 16;
 int ColourAxis(const Shape& shape, const v1::Split& split) {
   if (split.has_channel_axis()) return split.channel_axis();
   if (shape.size() < 3) return -1;
-  return shape[0] <= kMostColours && shape[2] > kMostColours ? 0 : 2;
+  if (shape[2] <= kMostColours) return 2;
+  // The bands of a satellite's image may be many, but its height and width are mostly equal.
+  return shape[0] <= kMostColours || (shape[1] == shape[2] && shape[0] != shape[1]) ? 0 : 2;
+}
+
+// The last axis would be taken for the colours, although the first is shorter than both others.
+bool HidesColourAxis(const Shape& shape, const v1::Split& split) {
+  return !split.has_channel_axis() && shape.size() == 3 && ColourAxis(shape, split) == 2 &&
+         shape[2] > kMostColours && shape[0] < std::min(shape[1], shape[2]);
 }
 
 bool LooksLikeImage(const v1::TensorValues& tensors, const v1::Split& split) {
@@ -51,6 +59,10 @@ absl::StatusOr<Grid> GridOf(const v1::TensorValues& tensors, const v1::Split& sp
       return Error(reason::kInvalidOption,
                    "patches need a height, a width and at most an axis of colours, not the shape ",
                    tables::SpellShape(shape), "; split it by windows or by labels");
+    if (HidesColourAxis(shape, split))
+      return Error(reason::kInvalidOption, "the shape ", tables::SpellShape(shape),
+                   " does not show which axis holds the colours or bands; say it with "
+                   "channel_axis, which is 0 for the first and -1 for the last");
     grid.row_axis = OtherAxis(shape, colours, -1);
     grid.column_axis = OtherAxis(shape, colours, grid.row_axis);
   } else {

@@ -13,6 +13,13 @@
 // each mixed row back into what the model takes. For a real table it has nothing to do.
 namespace ishap::split {
 
+// A column whose text is split, with the instance's text.
+struct TextColumn {
+  int index = 0;
+  const v1::Split* split = nullptr;
+  std::string_view text;
+};
+
 // One instance and its background, as the method sees them.
 class Masker : public model::RowWriter {
  public:
@@ -32,6 +39,19 @@ class Masker : public model::RowWriter {
     return absl::OkStatus();
   }
 
+  virtual std::vector<TextColumn> texts() const { return {}; }
+  // Writes the instance with other texts in one of those columns. A row is an index into `others`,
+  // which must outlive the writer.
+  virtual std::unique_ptr<model::RowWriter> WithTexts(
+      int /*column*/, std::span<const std::string> /*others*/) const {
+    return nullptr;
+  }
+  // The model does not read such a column's text from this byte on. That changes the instance's
+  // row.
+  virtual absl::Status LeaveOutEnd(int /*column*/, int /*start*/) { return absl::OkStatus(); }
+
+  // What the model gets for a row of a split input, in words. Empty for a table.
+  virtual std::string Spell(std::span<const core::Cell> /*row*/) const { return ""; }
   // Each feature's value for display, given those of the request's features.
   virtual std::vector<std::string> DisplayValues(std::vector<std::string> of_request) const {
     return of_request;

@@ -1,10 +1,10 @@
 #include "server/split/masking.h"
 
 #include "server/errors.h"
-#include "server/split/long_texts.h"
 #include "server/split/split_masker.h"
 #include "server/split/table_masker.h"
-#include "server/split/text_content.h"
+#include "server/split/text/long_texts.h"
+#include "server/split/text/text_content.h"
 #include "server/tables/tensors.h"
 
 namespace ishap::split {

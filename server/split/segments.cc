@@ -4,7 +4,7 @@
 
 #include "absl/strings/str_join.h"
 #include "server/errors.h"
-#include "server/split/text_units.h"
+#include "server/split/text/text_units.h"
 #include "server/tables/enum_words.h"
 #include "server/tables/tensors.h"
 
@@ -126,6 +126,10 @@ absl::Status ByLabels(const Shape& shape, int most, const v1::Labels& labels, Se
   Shape own = labels.shape();
   const int count = labels.codes().empty() ? labels.names_size() : labels.codes_size();
   if (own.empty() && count > 1) own.Add(count);
+  // Superpixels come with an image's height and width, and no axis for its colours.
+  if (own.size() == 2 && shape.size() == 3 && own[0] == shape[0] && own[1] == shape[1] &&
+      own[1] != shape[2])
+    own.Add(1);
   ISHAP_RETURN_IF_ERROR(CheckLabels(labels, own, shape));
   std::vector<bool> is_used(labels.names_size(), labels.codes().empty());
   for (const int code : labels.codes()) is_used[code] = true;
@@ -164,15 +168,15 @@ absl::Status CheckNames(const google::protobuf::RepeatedPtrField<std::string>& n
 
 absl::Status TooManyUnits(int64_t count, int most, v1::Unit by) {
   const char* coarser =
-      by == v1::UNIT_WORDS        ? "split it by sentences or paragraphs"
-      : by == v1::UNIT_SENTENCES  ? "split it by paragraphs"
-      : by == v1::UNIT_PARAGRAPHS ? "explain a shorter text"
-      : by == v1::UNIT_LABELS     ? "give fewer labels, or split it by windows or patches"
-      : by == v1::UNIT_CELLS      ? "split it by windows or patches"
-      : by == v1::UNIT_VARIABLES  ? "split it by steps, or by labels that join variables"
-      : by == v1::UNIT_STEPS      ? "split it by windows, or give a size"
-      : by == v1::UNIT_WINDOWS    ? "give a larger size, or split it by variables or steps"
-                                  : "give the patches a larger size";
+      by == v1::UNIT_WORDS || by == v1::UNIT_TOKENS ? "split it by sentences or paragraphs"
+      : by == v1::UNIT_SENTENCES                    ? "split it by paragraphs"
+      : by == v1::UNIT_PARAGRAPHS                   ? "explain a shorter text"
+      : by == v1::UNIT_LABELS    ? "give fewer labels, or split it by windows or patches"
+      : by == v1::UNIT_CELLS     ? "split it by windows or patches"
+      : by == v1::UNIT_VARIABLES ? "split it by steps, or by labels that join variables"
+      : by == v1::UNIT_STEPS     ? "split it by windows, or give a size"
+      : by == v1::UNIT_WINDOWS   ? "give a larger size, or split it by variables or steps"
+                                 : "give the patches a larger size";
   return Error(reason::kLimitExceeded, "splitting it by ",
                tables::EnumWord(*v1::Unit_descriptor(), by), " gives ", count,
                " features, above the limit of ", most, "; ", coarser, ". A stated max_rows, of ",
@@ -186,6 +190,8 @@ absl::StatusOr<Segments> MakeSegments(const v1::Column& column, int most, v1::Sp
     return Error(reason::kInvalidOption, "a split by labels needs labels, and no other takes them");
   ISHAP_RETURN_IF_ERROR(CheckNames(split.labels().names(), "label"));
   ISHAP_RETURN_IF_ERROR(CheckNames(split.variables(), "variable's name"));
+  if (split.channel_axis() < 0 && split.channel_axis() >= -shape.size())
+    split.set_channel_axis(shape.size() + split.channel_axis());
   Segments segments{.of_cell = std::vector<int>(tables::CellCount(shape))};
   ISHAP_ASSIGN(segments.grid, GridOf(column.tensors(), split));
   const Grid& grid = segments.grid;

@@ -2,8 +2,8 @@
 
 #include "core/base/text/display.h"
 #include "server/errors.h"
-#include "server/split/long_texts.h"
-#include "server/split/text_content.h"
+#include "server/split/text/long_texts.h"
+#include "server/split/text/text_content.h"
 
 namespace ishap::split {
 
@@ -152,6 +152,62 @@ absl::Status SplitMasker::Open(const std::vector<bool>& is_chosen) {
   return Arrange();
 }
 
+std::vector<TextColumn> SplitMasker::texts() const {
+  std::vector<TextColumn> columns;
+  for (int k = 0; k < std::ssize(contents_); ++k) {
+    const std::optional<ColumnSplit>& split = request_.tables_.splits[k];
+    if (split && split->is_text()) columns.push_back({k, &split->split, contents_[k]->text()});
+  }
+  return columns;
+}
+
+class SplitMasker::OtherTexts final : public model::RowWriter {
+ public:
+  OtherTexts(const SplitMasker& masker, int column, std::span<const std::string> texts)
+      : masker_(masker), column_(column), texts_(texts) {}
+
+  int width() const override { return 1; }
+  int64_t MostTextBytes(const core::Cell* row) const override {
+    return masker_.MostTextBytes(masker_.instance_.data()) + std::ssize(texts_[*row]);
+  }
+  void Write(const core::Cell* row, model::CallRows& call) const override {
+    masker_.Write(masker_.instance_.data(), column_, texts_[*row], call);
+  }
+
+ private:
+  const SplitMasker& masker_;
+  int column_;
+  std::span<const std::string> texts_;
+};
+
+std::unique_ptr<model::RowWriter> SplitMasker::WithTexts(
+    int column, std::span<const std::string> others) const {
+  return std::make_unique<OtherTexts>(*this, column, others);
+}
+
+absl::Status SplitMasker::LeaveOutEnd(int column, int start) {
+  contents_[column]->LeaveOutEnd(start);
+  return Arrange();
+}
+
+std::string SplitMasker::Spell(std::span<const core::Cell> row) const {
+  const auto hidden = std::ranges::count_if(features_.columns, [&](const std::vector<int>& cells) {
+    return std::ranges::any_of(cells, [&](int cell) { return row[cell] != instance_[cell]; });
+  });
+  if (hidden == 0) return "the instance itself";
+  std::string words = absl::StrCat("the instance with ", hidden, " of its ", features_.names.size(),
+                                   " features hidden");
+  for (const TextColumn& column : texts()) {
+    tables::Dictionary texts;
+    std::vector<core::Cell> cells;
+    contents_[column.index]->Compose(row.data() + starts_[column.index], texts, cells);
+    const std::string_view left = texts[cells[0]];
+    absl::StrAppend(&words, ", which leaves ",
+                    left.empty() ? "the empty text" : "the text " + text::Quote(left));
+  }
+  return words;
+}
+
 std::vector<std::string> SplitMasker::DisplayValues(std::vector<std::string> of_request) const {
   std::vector<std::string> values;
   for (const auto& [feature, unit] : origins_)
@@ -201,6 +257,11 @@ int64_t SplitMasker::MostTextBytes(const core::Cell* row) const {
 }
 
 void SplitMasker::Write(const core::Cell* row, model::CallRows& call) const {
+  Write(row, -1, "", call);
+}
+
+void SplitMasker::Write(const core::Cell* row, int text_column, std::string_view text,
+                        model::CallRows& call) const {
   std::vector<core::Cell>& cells = call.own_cells;
   tables::Dictionary& texts = call.own_texts;
   // With room for the whole call, the earlier rows stay where they are.
@@ -209,7 +270,9 @@ void SplitMasker::Write(const core::Cell* row, model::CallRows& call) const {
   call.texts = &texts;
   for (size_t k = 0; k < contents_.size(); ++k) {
     const core::Cell* own = row + starts_[k];
-    if (contents_[k] != nullptr) {
+    if (std::cmp_equal(k, text_column)) {
+      cells.push_back(texts.Intern(text));
+    } else if (contents_[k] != nullptr) {
       contents_[k]->Compose(own, texts, cells);
     } else {
       const bool is_text = request_.types_[k] == tables::Datatype::kBytes;

@@ -56,6 +56,11 @@ class SplitMasker final : public Masker, public core::RowSource {
   std::vector<int> CellsOf(const std::vector<int>& columns) const override;
   // Opens the sentences of a long text that matter most.
   absl::Status Refine(const core::Options& options, const Explainer& explain) override;
+  std::vector<TextColumn> texts() const override;
+  std::unique_ptr<model::RowWriter> WithTexts(int column,
+                                              std::span<const std::string> others) const override;
+  absl::Status LeaveOutEnd(int column, int start) override;
+  std::string Spell(std::span<const core::Cell> row) const override;
   std::vector<std::string> DisplayValues(std::vector<std::string> of_request) const override;
   void Describe(v1::Explanation& explanation) const override;
 
@@ -68,6 +73,7 @@ class SplitMasker final : public Masker, public core::RowSource {
 
  private:
   friend class SplitRequest;
+  class OtherTexts;
 
   struct Origin {
     int feature;                   // of the request
@@ -76,6 +82,9 @@ class SplitMasker final : public Masker, public core::RowSource {
 
   SplitMasker(const SplitRequest& request, std::span<const core::Cell> plain)
       : request_(request), plain_(plain) {}
+  // Puts `text` into `text_column`, unless that is negative.
+  void Write(const core::Cell* row, int text_column, std::string_view text,
+             model::CallRows& call) const;
   absl::Status Arrange();
   absl::Status AddFeatures();
   // For each feature, the words in it that could be features of their own.

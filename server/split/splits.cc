@@ -14,7 +14,9 @@ int ColumnOf(const v1::Split& split, const tables::NameIndex& index, size_t colu
   return split.column().empty() && columns == 1 ? 0 : index.Find(split.column());
 }
 
-bool IsTextUnit(v1::Unit by) { return by >= v1::UNIT_WORDS && by <= v1::UNIT_PARAGRAPHS; }
+bool IsTextUnit(v1::Unit by) {
+  return (by >= v1::UNIT_WORDS && by <= v1::UNIT_PARAGRAPHS) || by == v1::UNIT_TOKENS;
+}
 
 absl::StatusOr<ColumnSplit> OfText(const v1::Column& column, v1::Split split) {
   if (!column.has_texts())
@@ -24,8 +26,9 @@ absl::StatusOr<ColumnSplit> OfText(const v1::Column& column, v1::Split split) {
   if (!IsTextUnit(split.by()) || split.reference() != v1::REFERENCE_UNSPECIFIED ||
       split.has_size() || split.has_channel_axis() || !split.variables().empty() ||
       split.has_labels())
-    return Error(reason::kInvalidOption,
-                 "text is split by words, sentences or paragraphs, and takes only a mask");
+    return Error(
+        reason::kInvalidOption,
+        "text is split by words, sentences or paragraphs, or by tokens, and takes only a mask");
   if (split.mask().size() > kMostMaskBytes)
     return Error(reason::kInvalidOption, "the mask may have at most ", kMostMaskBytes, " bytes");
   return ColumnSplit{std::move(split)};

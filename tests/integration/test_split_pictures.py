@@ -37,14 +37,14 @@ def test_a_letter_joins_a_part_across_lines():
     assert max(map(len, table.splitlines())) <= 80
 
 
-def test_words_are_tinted_by_the_sign_of_their_part():
+def test_words_are_tinted_by_their_own_contributions():
     root, texts = drawn(explain(sentiment, NEGATION))
     tints = [
         (p.get("class"), float(p.get("fill-opacity")))
         for p in root.iter(f"{SVG}path")
         if p.get("fill-opacity")
     ]
-    assert tints == [("down", 0.55), ("down", 0), ("up", 0.18)]
+    assert tints == [("down", 0.55), ("down", 0.11), ("down", 0), ("up", 0.22)]
     assert [text for text, _ in texts[2:8]] == ["Not", "good", ",", "but", "cheap", "."]
 
 

@@ -132,7 +132,8 @@ def test_a_background_of_texts_changes_nothing():
 def test_a_mask_stands_for_each_hidden_word():
     seen = set()
     explain(lambda texts: seen.update(texts) or sentiment(texts), "not good!", mask="<m>")
-    assert seen == {"not good!", "<m> good!", "not <m>!", "<m> <m>!"}
+    # The last is the check whether the punctuation matters.
+    assert seen == {"not good!", "<m> good!", "not <m>!", "<m> <m>!"} | {"not good"}
 
 
 def test_each_text_is_explained_as_it_would_be_alone_and_fails_alone():

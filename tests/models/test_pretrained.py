@@ -35,6 +35,28 @@ def test_a_negation_is_one_part(classifier):
     assert any({"not", "bad"} <= set(part.feature_values) for part in parts)
 
 
+def test_what_lies_beyond_the_tokenizers_limit_is_left_out(classifier):
+    def cut_short(texts):
+        answers = classifier(texts, top_k=None, truncation=True, max_length=32)
+        return [score_of("POSITIVE", each) for each in answers]
+
+    start = "The room was good and we walked to the harbour and back before lunch. " * 2
+    text = start + "But breakfast was awful, and the rude staff ruined it all."
+    found = explain(cut_short, text, link="logit")
+    assert "at most 28 of its 39 words" in " ".join(found.warnings)
+    assert all(found.contributions[f"text[{k}]"] == 0 for k in range(28, 39))
+    assert "UNREAD_TEXT" not in [w.reason for w in explain(classifier, text).message.warnings]
+
+
+def test_a_photo_is_explained_as_the_pipeline_sees_its_file(tmp_path):
+    model, tags = pipeline(model="microsoft/resnet-50"), Image.Exif()
+    tags[0x0112] = 6  # a phone was held upright
+    Image.fromarray(data.chelsea()).rotate(90, expand=True).save(tmp_path / "cat.jpg", exif=tags)
+    found = explain(model, Image.open(tmp_path / "cat.jpg"), split=Split("patches", size=230))
+    (best,) = model(str(tmp_path / "cat.jpg"), top_k=1)
+    assert found.prediction == pytest.approx(best["score"], 1e-4)
+
+
 def test_an_image_pipeline_takes_a_picture_as_it_is():
     model, image = pipeline(model="microsoft/resnet-50"), Image.fromarray(data.chelsea())
     found = explain(model, image, split=Split("patches", size=230))

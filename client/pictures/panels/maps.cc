@@ -5,7 +5,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/pictures/panels/panels.h"
-#include "client/pictures/words/numbers.h"
 #include "client/pictures/words/splits.h"
 #include "client/pictures/words/wording.h"
 
@@ -99,7 +98,6 @@ class MapPanel {
       : column_(column),
         map_(column.map()),
         marks_(MarksOf(explanation, column)),
-        numbers_(explanation),
         canvas_(canvas),
         boxes_(marks_.size()) {
     for (const v1::Box& box : map_.boxes()) boxes_[box.feature()].push_back(&box);
@@ -151,15 +149,11 @@ class MapPanel {
  private:
   void DrawTints() {
     for (size_t k = 0; k < marks_.size(); ++k) {
-      const v1::Part* part = marks_[k].part;
-      if (part == nullptr) continue;
+      if (marks_[k].part == nullptr) continue;
       std::string steps;
       for (const v1::Box* box : boxes_[k]) steps += frame_.Steps(*box);
-      canvas_.Tint(
-          marks_[k].share, steps,
-          absl::StrCat(column_.features(static_cast<int>(k)), ": ",
-                       part->features_size() > 1 ? "its part " : "", numbers_.Signed(part->value()),
-                       " ", numbers_.Margin(part->std_error())));
+      canvas_.Tint(marks_[k].share, steps,
+                   absl::StrCat(column_.features(static_cast<int>(k)), ": ", marks_[k].details));
     }
   }
 
@@ -192,12 +186,13 @@ class MapPanel {
     std::set<const v1::Part*> done;
     for (const Mark& mark : marks_) {
       if (of_part.contains(mark.part) && done.insert(mark.part).second)
-        canvas_.Path(mark.share > 0 ? "raises" : "lowers", OutlineOf(of_part[mark.part], frame_));
+        canvas_.Path(mark.part_raises() ? "raises" : "lowers",
+                     OutlineOf(of_part[mark.part], frame_));
     }
     std::vector<size_t> by_size(marks_.size());
     std::iota(by_size.begin(), by_size.end(), 0);
     std::ranges::stable_sort(by_size, std::greater(),
-                             [&](size_t k) { return std::abs(marks_[k].share); });
+                             [&](size_t k) { return marks_[k].part_size(); });
     std::vector<MapLabel> labels;
     for (const size_t k : by_size) {
       const Mark& mark = marks_[k];
@@ -219,7 +214,6 @@ class MapPanel {
   const v1::SplitColumn& column_;
   const v1::Map& map_;
   std::vector<Mark> marks_;
-  Numbers numbers_;
   Canvas& canvas_;
   std::vector<Boxes> boxes_;  // of each feature
   Frame frame_;

@@ -1,7 +1,6 @@
 #include <utf8proc.h>
 
 #include "client/pictures/panels/panels.h"
-#include "client/pictures/words/numbers.h"
 #include "client/pictures/words/text_lines.h"
 #include "core/base/text/unicode.h"
 
@@ -25,8 +24,8 @@ bool ReadsFromRight(std::string_view text) {
 
 class TextPanel {
  public:
-  TextPanel(const v1::Explanation& explanation, const v1::SplitColumn& column, Canvas& canvas)
-      : numbers_(explanation), canvas_(canvas), from_right_(ReadsFromRight(column.text())) {}
+  TextPanel(const v1::SplitColumn& column, Canvas& canvas)
+      : canvas_(canvas), from_right_(ReadsFromRight(column.text())) {}
 
   void Draw(const TextLine& line) {
     const double top = canvas_.bottom();
@@ -46,26 +45,23 @@ class TextPanel {
     return from_right_ ? canvas_.width() - x : x;
   }
 
-  // Words of one part that follow each other share one band.
+  // The words of one feature, such as a sentence, share one band.
   void DrawTints(const TextLine& line, double top) {
     for (auto first = line.tokens.begin(); first != line.tokens.end();) {
-      const v1::Part* part = first->mark.part;
-      auto last = first;
-      for (auto next = first; part != nullptr && next != line.tokens.end(); ++next) {
-        if (next->mark.part == part) last = next;
-        if (next->mark.part != part && next->mark.part != nullptr) break;
-      }
-      if (part != nullptr) {
-        canvas_.Tint(first->mark.share,
-                     RectangleAt(X(first->at.left), top, X(last->at.right) - X(first->at.left), 23),
-                     numbers_.Signed(part->value()) + " " + numbers_.Margin(part->std_error()));
-      }
-      first = last + 1;
+      const Mark& mark = first->mark;
+      const auto end = std::find_if(first, line.tokens.end(), [&](const TextLine::Token& token) {
+        return token.mark.part != mark.part || token.mark.member != mark.member;
+      });
+      const double left = X(first->at.left);
+      if (mark.part != nullptr)
+        canvas_.Tint(mark.share, RectangleAt(left, top, X(std::prev(end)->at.right) - left, 23),
+                     mark.details);
+      first = end;
     }
   }
 
   void DrawBracket(const TextLine::Bracket& bracket, double y) {
-    const bool up = bracket.mark.share > 0;
+    const bool up = bracket.mark.part_raises();
     for (const TextLine::Stretch& run : bracket.runs)
       canvas_.Line(up ? "raises" : "lowers", X(run.left), y - 2, X(run.right), y - 2);
     if (bracket.runs.size() > 1) {
@@ -80,7 +76,6 @@ class TextPanel {
                  bracket.label);
   }
 
-  Numbers numbers_;
   Canvas& canvas_;
   bool from_right_;
 };
@@ -88,7 +83,7 @@ class TextPanel {
 }  // namespace
 
 void DrawText(const v1::Explanation& explanation, const v1::SplitColumn& column, Canvas& canvas) {
-  TextPanel panel(explanation, column, canvas);
+  TextPanel panel(column, canvas);
   const auto width = static_cast<int>((canvas.room() - 16) / kWordScale);
   for (const TextLine& line : LayOutText(explanation, column, width, Unit::kPixels))
     panel.Draw(line);
@@ -101,7 +96,10 @@ void DrawSplitColumns(const v1::Explanation& explanation, Canvas& canvas) {
     if (column.has_map()) DrawMap(explanation, column, canvas);
     const bool has_letters = std::ranges::any_of(
         MarksOf(explanation, column), [](const Mark& mark) { return !mark.letter.empty(); });
-    const char* joined = column.has_map() ? " One letter is one part." : " One line joins a part.";
+    const char* joined =
+        column.has_map()
+            ? " Each has the colour of its own contribution, and one letter is one part."
+            : " Each has the colour of its own contribution, and one line joins a part.";
     canvas.Note(HowSplit(column) + (has_letters ? joined : ""));
     canvas.Advance(11);
   }

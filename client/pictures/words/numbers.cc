@@ -11,9 +11,10 @@ double LargestValue(const v1::Explanation& explanation) {
   double largest = 0;
   for (const v1::Part& part : explanation.parts())
     largest = std::max({largest, std::abs(part.value()), std::abs(part.interaction_effect())});
-  // Digits beyond those of a double would be noise.
-  return largest > 0 ? std::max(largest, 1e-12 * std::abs(explanation.prediction()))
-                     : std::abs(explanation.prediction());
+  // Less than this share is the rounding of a double, and no value.
+  constexpr double kRounding = 1e-12;
+  const double level = std::abs(explanation.prediction());
+  return largest > kRounding * level ? largest : level;
 }
 
 bool IsProbability(const v1::Output& output) {
@@ -46,7 +47,13 @@ std::string Numbers::Plain(double value) const {
                       exponent_ == 0 ? "" : absl::StrCat("e", exponent_));
 }
 
-std::string Numbers::Level(double value) const { return Plain(value) + (probability() ? "%" : ""); }
+std::string Numbers::Level(double value) const {
+  // With the exponent of values that are far smaller, a level would be a long row of zeros.
+  const bool is_far_larger =
+      exponent_ < 0 && scale_ * std::abs(value) >= std::pow(10.0, exponent_ + 3);
+  return (is_far_larger ? absl::StrFormat("%.9g", scale_ * value) : Plain(value)) +
+         (probability() ? "%" : "");
+}
 
 std::string Numbers::Signed(double value) const {
   return (value > 0 && !IsNothing(value) ? "+" : "") + Plain(value);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -8,8 +9,8 @@
 // The features of split columns, as pictures name and mark them.
 namespace ishap::pictures {
 
-// A copy in which words are named by themselves, as “good”. They and patches have kNoValue,
-// since the name says all.
+// A copy in which words are named by themselves, as “good”, and patches by their place, as "row 2,
+// column 3". Both have kNoValue, since the name says all.
 v1::Explanation WithReadableNames(v1::Explanation explanation);
 
 // Whether the base value is an average over a background, and not the prediction for one reference.
@@ -22,15 +23,20 @@ std::string HowSplit(const v1::SplitColumn& column);
 // Empty if it has none.
 std::string PhraseOf(const v1::Explanation& explanation, const v1::Part& part);
 
-// What a picture shows of a part.
+// What a picture shows of a feature. Its tint is its own, and its line and label are its part's.
 struct Mark {
   const v1::Part* part = nullptr;
-  double share = 0;    // its value over the largest absolute one
-  std::string value;   // empty for a part that is small, or whose sign is not sure
-  std::string letter;  // of a group that is labelled
+  int member = 0;       // its place in the part
+  double share = 0;     // its contribution over the largest absolute one
+  std::string details;  // for a reader who points at it
+  std::string value;    // of the part; empty if that is small, or if its sign is not sure
+  std::string letter;   // of a group that is labelled
+
+  bool part_raises() const { return part->value() > 0; }
+  double part_size() const { return part == nullptr ? 0 : std::abs(part->value()); }
 };
 
-// The mark of each of the column's features. Those of one part are equal.
+// The mark of each of the column's features.
 std::vector<Mark> MarksOf(const v1::Explanation& explanation, const v1::SplitColumn& column);
 
 }  // namespace ishap::pictures

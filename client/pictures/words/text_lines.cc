@@ -78,7 +78,7 @@ std::vector<TextLine::Bracket> BracketsOf(const TextLine& line) {
   }
   // The largest get the places next to the text.
   std::ranges::stable_sort(brackets, std::greater(),
-                           [](const auto& each) { return std::abs(each.mark.share); });
+                           [](const auto& each) { return each.mark.part_size(); });
   return brackets;
 }
 

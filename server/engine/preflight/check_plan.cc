@@ -40,9 +40,11 @@ absl::StatusOr<CheckPlan> PlanCheck(const split::Masker& masker, std::span<const
   const auto background = std::make_shared<const core::Background>(std::move(made));
   const size_t distinct = background->distinct_rows().size();
   if (core::TakesFewRows(options, schema.feature_count(), static_cast<int>(distinct))) {
-    ISHAP_ASSIGN(const core::Plan few, plan_with(Sample::kRepeatedRows, distinct));
+    // Models of text and images pad or scale their batches, so one row shows the answer without.
+    const bool alone = options.slow_model && plan_with(Sample::kRepeatedRows + 1, distinct).ok();
+    ISHAP_ASSIGN(const core::Plan few, plan_with(Sample::kRepeatedRows + int{alone}, distinct));
     return sized(few, [=, &masker](bool with_instance) {
-      return Sample(masker.schema(), *background, instance_if(with_instance));
+      return Sample(masker.schema(), *background, instance_if(with_instance), alone);
     });
   }
   if (has_room(plan)) return of_background(*plan, false);

@@ -78,7 +78,7 @@ Sample::Sample(const core::Schema& schema, const core::RowSource& background,
 }
 
 Sample::Sample(const core::Schema& schema, const core::Background& background,
-               std::span<const core::Cell> instance) {
+               std::span<const core::Cell> instance, bool sends_instance_alone) {
   const std::vector<Row> candidates =
       EvenlySpread(background, background.distinct_rows(), schema.columns.size());
   const auto add_if_new = [&](Row row) {
@@ -105,6 +105,9 @@ Sample::Sample(const core::Schema& schema, const core::Background& background,
   std::iota(all.begin(), all.end(), 0);
   const Call others{size() - 1, size() > 2 ? 0 : 1};
   calls_ = {all, others, others};
+  if (!has_instance_ || !sends_instance_alone) return;
+  const auto place = std::ranges::find(rows_, Row(instance.begin(), instance.end()));
+  calls_.push_back({static_cast<int>(place - rows_.begin())});
 }
 
 std::pair<int, int> Sample::repeat() const {

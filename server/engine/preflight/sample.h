@@ -24,9 +24,10 @@ class Sample {
   // `instance`, unless that is empty. Rows of weight 0 are never taken.
   Sample(const core::Schema& schema, const core::RowSource& background,
          std::span<const double> weights, std::span<const core::Cell> instance, bool is_tight);
-  // For a plan of few rows. Its first call has only rows that the explanation will ask for.
+  // For a plan of few rows. Its first call has only rows that the explanation will ask for. If
+  // that has the instance, one more call may have it alone.
   Sample(const core::Schema& schema, const core::Background& background,
-         std::span<const core::Cell> instance);
+         std::span<const core::Cell> instance, bool sends_instance_alone);
 
   int size() const { return static_cast<int>(rows_.size()); }
   const std::vector<core::Cell>& row(int number) const { return rows_[number]; }

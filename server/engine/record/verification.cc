@@ -96,11 +96,11 @@ absl::StatusOr<ValuesOfParts> ValueAgain(ValuesOfParts parts, const split::Maske
     }
   }
   if (!unused.empty() || ground.baseline.conditioner != nullptr) return ValuesOfParts();
-  ISHAP_ASSIGN(const core::Baseline baseline, core::WithPlayers(ground.baseline, std::move(players),
-                                                                {}, ground.model().padding()));
+  ISHAP_ASSIGN(const core::Baseline baseline,
+               core::WithPlayers(ground.baseline, std::move(players), {}, ground.padding()));
   core::Observer silent;
   ISHAP_ASSIGN(const core::Explanation again,
-               core::Explain(baseline, masker.instance(), ground.model(), control, silent));
+               core::Explain(baseline, masker.instance(), ground, control, silent));
   for (const core::Part& part : again.parts)
     *results[part.features[0]] = {part.value, part.std_error};
   return parts;

@@ -1,5 +1,11 @@
 """Client of the ishap service, which explains predictions by groups of interacting features."""
 
+import os
+
+# Otherwise gRPC writes a line to stderr each time that a model forks. It reads this only once, when
+# it is first used.
+os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
+
 from ._client import AsyncClient, Client
 from ._errors import IshapError
 from ._explain import explain

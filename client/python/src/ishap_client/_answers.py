@@ -1,5 +1,6 @@
 """What a model returns, as named arrays. Which of them is explained is for the engine to say."""
 
+import dataclasses
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -85,6 +86,37 @@ def _is_one_per_target(answer: Any, count: int) -> bool:
     return is_matrix and np.shape(first)[0] == count
 
 
+def _fields_of(answer: Any) -> Any:
+    """An object such as a dataclass as a dict, and anything else as it is."""
+    if hasattr(answer, "__array__") or hasattr(answer, "__len__"):
+        return answer
+    if dataclasses.is_dataclass(answer):
+        names = [field.name for field in dataclasses.fields(answer)]
+    else:
+        names = [name for name in getattr(answer, "__dict__", ()) if not name.startswith("_")]
+    names += ["logits"] * hasattr(answer, "logits")  # which may be a property
+    fields = {name: getattr(answer, name) for name in names}
+    return {name: value for name, value in fields.items() if value is not None} or answer
+
+
+def _with_named_labels(answer: Any, count: int) -> Any:
+    """Names labels and scores that come as a pair, since the scores may be sorted in each row."""
+    if isinstance(answer, tuple) and len(answer) == 2:
+        if type(answer).__name__ == "topk":  # PyTorch's
+            return {"labels": answer[1], "scores": answer[0]}
+        try:
+            first, second = (_matrix("answer", piece, count) for piece in answer)
+        except _Unreadable:
+            return answer
+        if first.shape == second.shape and (first.dtype == object) != (second.dtype == object):
+            labels, scores = (first, second) if first.dtype == object else (second, first)
+            plural = "s" * (scores.shape[1] > 1)
+            return {f"label{plural}": labels, f"score{plural}": scores}
+    if _starts_with(answer, list) and _starts_with(answer[0], tuple) and len(answer[0][0]) == 2:
+        return [dict(pairs) for pairs in answer] if isinstance(answer[0][0][0], str) else answer
+    return answer
+
+
 def _multi_label(name: str, answers: list[Any], classes: Any) -> Output:
     """One column for a target that is yes or no, and one for each class of any other."""
     columns, names = [], []
@@ -105,6 +137,11 @@ class AnswerReader:
 
     def read(self, answer: Any, count: int, wishes: Wishes) -> list[Output]:
         """At least one of them holds numbers."""
+        answer = _fields_of(answer)
+        if wishes.output not in ("output", "item 1", "values"):  # which name a tuple's items
+            answer = _with_named_labels(answer, count)
+        if _starts_with(answer, object) and _fields_of(answer[0]) is not answer[0]:
+            answer = [_fields_of(row) for row in answer]
         if _is_one_per_target(answer, count):
             return [_multi_label(self._name, answer, self._classes)]
         if _is_several_outputs(answer, count):

@@ -37,3 +37,9 @@ def from_rpc_error(error: Any) -> IshapError:
 
 def status_code(number: int) -> grpc.StatusCode:
     return next(code for code in grpc.StatusCode if code.value[0] == number)
+
+
+def add_note(error: BaseException, note: str) -> None:
+    """Python shows it below the error's message, from 3.11 on."""
+    if note and hasattr(error, "add_note") and note not in getattr(error, "__notes__", ()):
+        error.add_note(note)

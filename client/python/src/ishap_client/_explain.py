@@ -89,17 +89,18 @@ def explain(
     It gets rows in the background's own container and types. One row gives an Explanation, and a
     table gives Explanations. If the model raises an exception, so does this.
 
-    The instance may also be a text, an array of any shape, or a dict of arrays; or several of them.
+    The instance may also be a text, an image, an array of any shape or a dict of those; or several.
     `split` and `features` then say what its features are, and it needs no background.
     """
     given = instance
     index = instance.index if hasattr(instance, "iloc") else None
     inputs = _inputs.recognise(instance, background, options)
-    step = _INSTANCES_PER_REQUEST
+    step, go_apart = _INSTANCES_PER_REQUEST, False
     if inputs is not None:
         instance, one, count = inputs, inputs.is_one, len(inputs)
         size = sum(array[:1].nbytes for array in inputs.instances.values())
         step = min(step, max(2, _BYTES_PER_REQUEST // max(1, size)))
+        go_apart = inputs.go_apart
     elif background is None and not _splits.is_asked_for(options):
         raise ValueError(
             "a table needs a background, the rows to compare with; for a time window or a grey "
@@ -112,19 +113,23 @@ def explain(
     results: list[Explanation | Failure] = []
     with reach(model, options) as (client, target), progress_bar(count, progress) as bar:
         # A last request of one row would fail as a whole, where the row should fail alone.
-        starts = [*range(0, max(1, count - 1), step), count]
-        try:
-            for start, stop in pairwise(starts):
-                rows = instance if one else _frames.row_range(instance, start, stop)
+        starts = range(count) if go_apart else range(0, max(1, count - 1), step)
+        for start, stop in pairwise([*starts, count]):
+            rows = instance if one else _frames.row_range(instance, start, stop)
+            try:
                 for result in _events(client, target, rows, background, options, bar):
                     results.append(_moved(result, start))
-        except IshapError as error:
-            if not results:
-                raise error.__cause__ or error from None
-            left = set(range(count)) - {result.instance_index for result in results}
-            results += [
-                Failure(k, error.code, error.reason, str(error), error.__cause__) for k in left
-            ]
+            except IshapError as error:
+                if not results and not go_apart:
+                    raise error.__cause__ or error from None
+                done = {result.instance_index for result in results}
+                results += [
+                    Failure(k, error.code, error.reason, str(error), error.__cause__)
+                    for k in range(stop if go_apart else count)
+                    if k not in done
+                ]
+                if not go_apart:
+                    break
     if one:
         return alone(results[0], given) if isinstance(results[0], Explanation) else results[0]
     names = options.get("columns") or [

@@ -39,7 +39,7 @@ def predictor(pipeline: Any) -> Callable[[Any], Any]:
     batch_size = getattr(pipeline, "_batch_size", None) or (_BATCH if can_pad else 1)
 
     def predict(rows: Any) -> Any:
-        if takes_images:
+        if takes_images and isinstance(rows, np.ndarray):
             from PIL import Image
 
             rows = [Image.fromarray(image) for image in rows]

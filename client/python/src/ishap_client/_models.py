@@ -108,6 +108,8 @@ class Predictor:
         if self.modules:
             self._predict = _torch.without_gradients(self._predict)
         self._reader = AnswerReader(name, classes)
+        # A session would take their pixels in any mode, even a palette's numbers.
+        self.may_take_images = library != "onnxruntime"
         self.takes_frames = _spark_ml.is_model(model)
         self.feature_names = _feature_names(owner)
         self.is_estimator = hasattr(owner, "n_features_in_")

@@ -258,21 +258,26 @@ def _add_splits(request: Any, splits: Mapping[str, Split]) -> None:
 def _fill_inputs(
     request: Any, local: LocalModel | None, inputs: _inputs.Inputs, options: Options
 ) -> Session | None:
-    splits = inputs.splits(options)
-    for table, arrays in (
-        (request.instances, inputs.instances),
-        (request.background, inputs.background),
-    ):
+    instances, background, splits = inputs.instances, inputs.background, inputs.splits(options)
+    session = None
+    if local and len(inputs):
+        batch_rows = request.model.binding.max_batch_rows
+        session = InputSession(local, inputs, splits, _wishes(options), batch_rows)
+        instances, background, splits = session.instances, session.background, session.splits
+    else:
+        inputs.check_for_served_model()
+    for table, arrays in ((request.instances, instances), (request.background, background)):
         for name, rows in arrays.items():
-            if name in inputs.instances and inputs.holds_tensors(name, splits):
+            if name in instances and _inputs.holds_tensors(instances[name], splits.get(name)):
                 _tensors.fill_column(table.columns.add(name=name), rows)
             else:
                 _tables.fill_table(table, {name: rows})
+    for name, split in splits.items():
+        if inputs.holds_images(name) and not request.named_model:
+            splits[name] = _inputs.for_image(split, instances[name], name in background)
     _add_splits(request, splits)
-    if not local or not len(inputs):
-        return None
-    session = InputSession(local, inputs, _wishes(options), request.model.binding.max_batch_rows)
-    session.fill(request)
+    if session:
+        session.fill(request)
     return session
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import grpc
 
-from ._errors import from_rpc_error
+from ._errors import add_note, from_rpc_error
 
 _ORDER = {"progress": 0, "graph": 1, "partition": 2, "explanation": 3, "failure": 3}
 # The server has retried its model already, but another replica may have another one.
@@ -56,5 +56,9 @@ class Attempts:
         self._failing_since = self._failing_since or now
         give_up = min(self._failing_since + self._retry_for, self._deadline or float("inf"))
         if not passing or now + pause >= give_up:
+            # The engine may have found out which input the model fails on.
+            finding, separator, _ = str(error).partition(". The failure: ")
+            if cause and separator:
+                add_note(cause, f"ishap found that {finding}.")
             raise error from (cause if error.reason == "MODEL_REFUSED" else None)
         return pause

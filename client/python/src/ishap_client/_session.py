@@ -8,8 +8,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from . import _containers, _torch
 from ._answers import Output, Wishes
+from ._errors import add_note
 from ._messages import api
 from ._models import Predictor
 
@@ -19,6 +22,8 @@ UNNAMED = "model"
 TEXTS_IN_BATCH = 64
 # The engine's usual limit protects other callers, of which there are none.
 _BATCH_BYTES = 16 << 20
+# Of the size of the values, for a float's rounding in batches of other sizes.
+_ROUNDING = 1e-3
 
 
 def _title_of(model: Any) -> str:
@@ -71,8 +76,7 @@ class Session(ABC):
         try:
             return self._answer(request)
         except Exception as error:
-            if self._other_failures and hasattr(error, "add_note"):
-                error.add_note(self._other_failures)
+            add_note(error, self._other_failures)
             self.error = self.error or error
             raise
 
@@ -95,7 +99,48 @@ class Session(ABC):
             _torch.check_not_training(self._model.predictor.modules, choose)
 
     def _call(self, rows: Any) -> list[Output]:
-        return self._model.predictor(self._convert(rows), self._wishes)
+        given = self._convert(rows)
+        note = self._note_on(given)  # before the model can change it
+        try:
+            return self._model.predictor(given, self._wishes)
+        except Exception as error:
+            add_note(error, note)
+            raise
+
+    def _note_on(self, given: Any) -> str:
+        """What to tell the user if the model fails on this batch."""
+        return ""
+
+    @staticmethod
+    def _check(
+        explanation: Any,
+        request: Any,
+        direct: list[Output],
+        advice: str,
+        tolerance: float = _ROUNDING,
+    ) -> None:
+        """Compares the prediction with the model's `direct` answer to the user's own instance."""
+        output, *others = direct
+        # Where the engine has chosen a field or matched labels, the column's number says nothing.
+        if others or output.values.shape[1] != explanation.output.class_count:
+            return
+        alone = float(output.values[0, explanation.output.class_index])
+        if explanation.output.link == api.LINK_LOGIT:
+            clip = request.options.logit_clip
+            alone = min(max(alone, clip), 1 - clip)
+            alone = float(np.log(alone / (1 - alone)))
+        size = abs(explanation.base_value) + sum(abs(part.value) for part in explanation.parts)
+        gap = abs(alone - explanation.prediction) - 12 * explanation.jitter
+        finding = (
+            f"the model gives {alone:.6g} for the instance alone, but "
+            f"{explanation.prediction:.6g} among other rows"
+        )
+        if not gap <= tolerance * size:
+            raise ValueError(f"{finding}, so no explanation would be true; {advice}")
+        if gap > _ROUNDING * size and all(w.reason != "BATCH_EFFECT" for w in explanation.warnings):
+            explanation.warnings.add(
+                reason="BATCH_EFFECT", message=f"{finding}, so values may be off by as much"
+            )
 
     def _binding(self, batch_rows: int) -> Any:
         return api.Binding(

@@ -9,11 +9,19 @@ import numpy as np
 from . import _frames
 
 Unit = Literal[
-    "words", "sentences", "paragraphs", "cells", "variables", "steps", "windows", "patches"
+    "words",
+    "tokens",
+    "sentences",
+    "paragraphs",
+    "cells",
+    "variables",
+    "steps",
+    "windows",
+    "patches",
 ]
 Reference = Literal["background", "mean", "blur", "zero"]
 
-TEXT_UNITS = ("words", "sentences", "paragraphs")
+TEXT_UNITS = ("words", "tokens", "sentences", "paragraphs")
 # The options that stand for a field of Split.
 SHORTHANDS = {"features": "labels", "mask": "mask", "reference": "reference"}
 

@@ -11,13 +11,10 @@ from . import _containers, _frames, _tables, _tensors
 from ._answers import Output, Wishes
 from ._cells import Cells, SplitText, read_codes
 from ._extras import require
-from ._messages import api
 from ._session import TEXTS_IN_BATCH, LocalModel, Session
 
 # The engine's usual limit protects other callers, of which there are none.
 _BATCH_ROWS = 32_768
-# Of the size of the values, for a float's rounding in batches of other sizes.
-_TOLERANCE = 1e-3
 _DATATYPES = {"numbers": "FP64", "codes": "BYTES", "texts": "BYTES"}
 
 
@@ -229,29 +226,13 @@ class TableSession(Session):
         for column in explanation.fixed:
             if shown.get(column.name) is not None:
                 column.value = str(shown[column.name]).encode(errors="replace").decode()
-        self._check(explanation, request.options.logit_clip)
+        # The preflight has tried rows of our making, but not the user's own with its index.
+        if index == 0 and self._own_row is not None:
+            with self._model.lock:
+                direct = self._call(_frames.own_copy(self._own_row))
+            advice = "its answer for a row must not depend on the batch or the index"
+            self._check(explanation, request, direct, advice)
 
     def _shown(self, name: str, index: int) -> Any:
         column = self._cells.columns[self._cells.names.index(name)]
         return column.shown(index) if column.shown(index) is not None else column.instances[index]
-
-    def _check(self, explanation: Any, clip: float) -> None:
-        """The preflight has tried rows of our making, but not the user's own with its index."""
-        if explanation.instance_index != 0 or self._own_row is None:
-            return
-        with self._model.lock:
-            output, *others = self._call(_frames.own_copy(self._own_row))
-        # Where the engine has chosen a field or matched labels, the column's number says nothing.
-        if others or output.values.shape[1] != explanation.output.class_count:
-            return
-        direct = float(output.values[0, explanation.output.class_index])
-        if explanation.output.link == api.LINK_LOGIT:
-            direct = min(max(direct, clip), 1 - clip)
-            direct = float(np.log(direct / (1 - direct)))
-        size = abs(explanation.base_value) + sum(abs(part.value) for part in explanation.parts)
-        if not abs(direct - explanation.prediction) <= _TOLERANCE * size + 12 * explanation.jitter:
-            raise ValueError(
-                f"the model gives {direct:.6g} for the instance alone, but "
-                f"{explanation.prediction:.6g} among other rows, so no explanation would be true; "
-                "its answer for a row must not depend on the batch or the index"
-            )

@@ -22,14 +22,24 @@ struct Range {
 // text without any, such as ":-)", all that are not white space.
 std::vector<Range> Words(std::string_view text);
 
+// The words, and each run of punctuation between them, such as ":(".
+std::vector<Range> Tokens(std::string_view text);
+
 // These have no white space at their ends.
 std::vector<Range> Sentences(std::string_view text);
 std::vector<Range> Paragraphs(std::string_view text);
 
-// What lies between the units stays, except for spaces that a deleted unit would leave over. With
-// all units shown, this is the text itself.
+// What lies between the units stays, except for spaces that a deleted unit would leave over. A
+// space is added where two words would otherwise become one. With all units shown, this is the text
+// itself.
 std::string WithUnitsHidden(std::string_view text, std::span<const Range> units,
                             const std::function<bool(size_t unit)>& is_shown,
                             const std::string& mask);
+
+struct Unpunctuated {
+  std::string text;
+  std::vector<std::string> marks;  // that it has lost, each once
+};
+Unpunctuated WithoutPunctuation(std::string_view text, std::span<const Range> words);
 
 }  // namespace ishap::split

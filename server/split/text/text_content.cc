@@ -1,8 +1,8 @@
-#include "server/split/text_content.h"
+#include "server/split/text/text_content.h"
 
 #include "absl/strings/str_cat.h"
 #include "server/split/segments.h"
-#include "server/split/text_units.h"
+#include "server/split/text/text_units.h"
 
 namespace ishap::split {
 namespace {
@@ -32,7 +32,12 @@ class TextContent final : public Content {
   // Each piece is a feature, and holds some units in a row.
   TextContent(const v1::Split& split, std::optional<std::string_view> text,
               std::vector<Range> units, std::vector<Range> pieces)
-      : split_(split), text_(text.value_or("")), is_missing_(!text), units_(std::move(units)) {
+      : split_(split),
+        text_(text.value_or("")),
+        is_missing_(!text),
+        units_(std::move(units)),
+        read_text_(text_),
+        read_units_(units_) {
     SetPieces(std::move(pieces));
   }
 
@@ -43,13 +48,26 @@ class TextContent final : public Content {
   void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
                std::vector<core::Cell>& cells) const override {
     const auto is_shown = [&](size_t unit) { return stand_ins[piece_of_[unit]] != 0; };
-    cells.push_back(is_missing_
-                        ? texts.InternGap()
-                        : texts.Intern(WithUnitsHidden(text_, units_, is_shown, split_.mask())));
+    const bool is_instance = std::ranges::equal(features_, std::span(stand_ins, features_.size()),
+                                                {}, &Feature::stand_in);
+    cells.push_back(is_missing_   ? texts.InternGap()
+                    : is_instance ? texts.Intern(text_)
+                                  : texts.Intern(WithUnitsHidden(read_text_, read_units_, is_shown,
+                                                                 split_.mask())));
   }
 
+  // A mask may get a space on each side.
   int64_t MostTextBytes() const override {
-    return std::ssize(text_) + std::ssize(units_) * std::ssize(split_.mask());
+    return std::ssize(text_) + std::ssize(units_) * (std::ssize(split_.mask()) + 2);
+  }
+
+  std::string_view text() const override { return text_; }
+
+  void LeaveOutEnd(int start) override {
+    read_text_ = text_.substr(0, start);
+    std::erase_if(read_units_, [&](const Range& unit) { return unit.start >= start; });
+    read_units_.back().end = std::min(read_units_.back().end, start);
+    SetPieces(pieces_);
   }
 
   void Describe(v1::SplitColumn& column) const override {
@@ -83,19 +101,22 @@ class TextContent final : public Content {
     for (const Range& piece : pieces_) {
       const bool is_closed = piece.size() > 1;
       std::string value(text_.substr(BytesOf(piece).start, BytesOf(piece).size()));
-      // A unit that spells the mask cannot be hidden.
-      const core::Cell shown = is_closed || value != split_.mask() ? 1 : 0;
+      // Hiding changes nothing if the model does not read the unit, or if that spells the mask.
+      const bool is_read = piece.start < std::ssize(read_units_);
+      const core::Cell shown = is_read && (is_closed || value != split_.mask()) ? 1 : 0;
       piece_of_.resize(piece.end, static_cast<int>(features_.size()));
       features_.push_back({absl::StrCat(split_.column(), "[", piece.start,
                                         is_closed ? absl::StrCat(":", piece.end) : "", "]"),
-                           std::move(value), shown, is_closed ? piece.size() : 0});
+                           std::move(value), shown, is_closed && is_read ? piece.size() : 0});
     }
   }
 
   const v1::Split& split_;
   std::string_view text_;
   bool is_missing_;
-  std::vector<Range> units_;   // in bytes
+  std::vector<Range> units_;    // in bytes
+  std::string_view read_text_;  // the start that the model reads
+  std::vector<Range> read_units_;
   std::vector<Range> pieces_;  // in units
   std::vector<int> piece_of_;
 };
@@ -108,10 +129,12 @@ absl::StatusOr<std::unique_ptr<Content>> SplitText(const v1::Split& split,
   const auto* given = std::get_if<std::string_view>(&text);
   const std::string_view whole = given != nullptr ? *given : "";
   std::vector<Range> units = split.by() == v1::UNIT_WORDS       ? Words(whole)
+                             : split.by() == v1::UNIT_TOKENS    ? Tokens(whole)
                              : split.by() == v1::UNIT_SENTENCES ? Sentences(whole)
                                                                 : Paragraphs(whole);
   std::vector<Range> pieces;
-  if (split.by() == v1::UNIT_WORDS && std::ssize(units) > most_single_words) {
+  const bool is_fine = split.by() == v1::UNIT_WORDS || split.by() == v1::UNIT_TOKENS;
+  if (is_fine && std::ssize(units) > most_single_words) {
     pieces = PiecesOf(whole, units);
   } else {
     for (int unit = 0; unit < std::ssize(units); ++unit) pieces.push_back({unit, unit + 1});

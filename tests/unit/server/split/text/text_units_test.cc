@@ -1,4 +1,4 @@
-#include "server/split/text_units.h"
+#include "server/split/text/text_units.h"
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -31,6 +31,12 @@ TEST(Words, FollowUnicode) {
   EXPECT_THAT(Spelled(Words, " \n"), ElementsAre());
 }
 
+TEST(Tokens, AreTheWordsAndTheRunsOfPunctuation) {
+  EXPECT_THAT(Spelled(Tokens, "\"So, it came :( !!"),
+              ElementsAre("\"", "So", ",", "it", "came", ":(", "!!"));
+  EXPECT_THAT(Spelled(Tokens, " :) "), ElementsAre(":)"));
+}
+
 TEST(Sentences, EndWhereAReaderWouldEndThem) {
   EXPECT_THAT(Spelled(Sentences,
                       "Dr. Who paid 3.50, e.g. in the U.S.A. today. \"Really?!\" Yes...  No\nMore"),
@@ -59,6 +65,16 @@ TEST(WithUnitsHidden, LeavesOrdinaryText) {
   EXPECT_EQ(Keeping("101", "so very-good"), "so -good");
   EXPECT_EQ(Keeping("10110", text, "[MASK]"), "Not [MASK], but very [MASK].");
   EXPECT_EQ(Keeping("11", "  a \t\n b  "), "  a \t\n b  ");
+}
+
+TEST(WithUnitsHidden, NeverMakesOneWordOfTwo) {
+  EXPECT_EQ(Keeping("101", "great🔥value"), "great value");
+  EXPECT_EQ(Keeping("101", "great🔥value", "UNK"), "great UNK value");
+  EXPECT_EQ(Keeping("101", "great🔥value", "[MASK]"), "great[MASK]value");
+  EXPECT_EQ(Keeping("1101", "买3送1"), "买3 1");
+  EXPECT_EQ(Keeping("101", "1,🔥5"), "1, 5");
+  EXPECT_EQ(Keeping("101", "a 🔥_ c"), "a _ c");
+  EXPECT_EQ(Keeping("101", "不太好"), "不好");
 }
 
 }  // namespace

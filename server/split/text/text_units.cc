@@ -1,4 +1,4 @@
-#include "server/split/text_units.h"
+#include "server/split/text/text_units.h"
 
 #include <unicode/rbbi.h>
 #include <unicode/uchar.h>
@@ -131,6 +131,36 @@ std::vector<int> WordBoundaries(std::string_view text) {
   return ends;
 }
 
+// Adds the runs of characters other than white space.
+void AddRuns(std::string_view text, Range within, std::vector<Range>& runs) {
+  std::string_view rest = text.substr(within.start, within.size());
+  while (!rest.empty()) {
+    SkipWhile(rest, u_isUWhiteSpace);
+    const size_t start = rest.data() - text.data();
+    SkipWhile(rest, std::not_fn(u_isUWhiteSpace));
+    AddTrimmed(text, start, rest.data() - text.data(), runs);
+  }
+}
+
+// What lies before a word, or after the last.
+Range GapBefore(size_t word, std::string_view text, std::span<const Range> words) {
+  return {word == 0 ? 0 : words[word - 1].end,
+          word == words.size() ? static_cast<int>(text.size()) : words[word].start};
+}
+
+// Something between the piece at `last` and the one that is to be appended has been hidden. Adds
+// the spaces that keep either from growing into what now stands beside it.
+void KeepApart(Range last, std::string_view next, std::string& out) {
+  const auto breaks_at = [&](size_t place) {
+    const std::string joined = out.substr(last.start).append(next);
+    const auto at = static_cast<int>(place) - last.start;
+    return at == 0 || at == std::ssize(joined) || joined[at] == ' ' || joined[at - 1] == ' ' ||
+           std::ranges::binary_search(WordBoundaries(joined), at);
+  };
+  if (!breaks_at(out.size())) out += ' ';
+  if (!breaks_at(last.end)) out.insert(last.end, " ");
+}
+
 }  // namespace
 
 std::vector<Range> Words(std::string_view text) {
@@ -143,6 +173,17 @@ std::vector<Range> Words(std::string_view text) {
     start = end;
   }
   return words.empty() ? others : words;
+}
+
+std::vector<Range> Tokens(std::string_view text) {
+  std::vector<Range> words = Words(text);
+  if (!HasCharacter(text, IsWordlike)) words.clear();
+  std::vector<Range> tokens;
+  for (size_t k = 0; k <= words.size(); ++k) {
+    AddRuns(text, GapBefore(k, text, words), tokens);
+    if (k < words.size()) tokens.push_back(words[k]);
+  }
+  return tokens;
 }
 
 // ICU's own rules would not end a sentence in a text that is all in lower case.
@@ -186,20 +227,43 @@ std::vector<Range> Paragraphs(std::string_view text) {
 std::string WithUnitsHidden(std::string_view text, std::span<const Range> units,
                             const std::function<bool(size_t unit)>& is_shown,
                             const std::string& mask) {
-  std::string out(text.substr(0, units.empty() ? text.size() : units[0].start));
+  std::string out(text.substr(0, GapBefore(0, text, units).end));
+  Range last;                // the place in `out` of the last unit or mask
+  bool has_changed = false;  // since then
   for (size_t k = 0; k < units.size(); ++k) {
-    const bool is_last = k + 1 == units.size();
-    const std::string_view gap =
-        text.substr(units[k].end, is_last ? text.size() : units[k + 1].start - units[k].end);
-    if (is_shown(k)) {
-      out.append(text.substr(units[k].start, units[k].size())).append(gap);
-    } else if (mask.empty()) {
-      AppendAfterDeletion(gap, is_last, out);
-    } else {
-      out.append(mask).append(gap);
+    const Range after = GapBefore(k + 1, text, units);
+    const std::string_view gap = text.substr(after.start, after.size());
+    const bool is_hidden = !is_shown(k);
+    has_changed |= is_hidden;
+    if (is_hidden && mask.empty()) {
+      AppendAfterDeletion(gap, k + 1 == units.size(), out);
+      continue;
     }
+    const std::string_view piece = is_hidden ? mask : text.substr(units[k].start, units[k].size());
+    if (has_changed) KeepApart(last, piece, out);
+    last = {static_cast<int>(out.size()), static_cast<int>(out.size() + piece.size())};
+    out.append(piece).append(gap);
+    has_changed = is_hidden;
   }
+  if (has_changed) KeepApart(last, "", out);
   return out;
+}
+
+Unpunctuated WithoutPunctuation(std::string_view text, std::span<const Range> words) {
+  Unpunctuated bare;
+  for (size_t k = 0; k <= words.size(); ++k) {
+    const Range gap = GapBefore(k, text, words);
+    std::vector<Range> runs;
+    AddRuns(text, gap, runs);
+    for (const Range& run : runs) {
+      const std::string_view mark = text.substr(run.start, run.size());
+      if (std::ranges::count(bare.marks, mark) == 0) bare.marks.emplace_back(mark);
+    }
+    const bool is_inner = k > 0 && k < words.size();
+    bare.text += runs.empty() ? text.substr(gap.start, gap.size()) : is_inner ? " " : "";
+    if (k < words.size()) bare.text += text.substr(words[k].start, words[k].size());
+  }
+  return bare;
 }
 
 }  // namespace ishap::split

@@ -1,4 +1,4 @@
-#include "server/split/long_texts.h"
+#include "server/split/text/long_texts.h"
 
 #include <cmath>
 
