@@ -98,8 +98,10 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   if (options.slow_model && plan.few_rows) {
     usual = SurrogateEffort(tuning, features, background_rows) + background_rows - 1 +
             std::max(0, options.rows_already_spent - Tuning::kCheckedRows);
-    // As for one row's permutations, exact values are worth up to twice the rows.
-    by_default = 2 * usual + Tuning::kCheckedRows;
+    // As for one row's permutations, exact values are worth up to twice the rows. The checks of the
+    // model must not cost them that.
+    by_default = 2 * usual + Tuning::kCheckedRows +
+                 std::min(options.rows_already_spent, Tuning::kCheckedRows);
   }
   const auto own_share = [&](int64_t rows) { return fixed + (rows - fixed) / options.estimates; };
   const int64_t row_limit = own_share(options.row_limit);

@@ -61,6 +61,12 @@ def test_a_short_sentence_has_its_exact_shapley_values():
     assert found.stop_reason == "exact"
 
 
+@pytest.mark.parametrize("end", ["", "."])
+def test_eight_words_are_still_exact(end):
+    found = explain(tangled, " ".join(WORDS[:8]) + end)
+    assert (found.estimator, found.stop_reason) == ("enumeration", "exact")
+
+
 def test_twenty_words_take_160_rows_in_five_round_trips_and_are_not_cut_short():
     batches = []
     found = explain(
