@@ -68,6 +68,11 @@ def test_hiding_what_stands_between_two_words_does_not_join_them():
     assert parts_of(found) == {"text[1]": 3, "text[3]": 1}
 
 
+def test_a_chinese_word_is_not_torn_apart():
+    found = explain(lambda texts: [2.0 * ("好吃" in text) for text in texts], "这家店很好吃")
+    assert parts_of(found) == {"text[4]+text[5]": 2} and not found.warnings
+
+
 def test_punctuation_that_matters_is_told_of_and_can_be_a_feature():
     def mood(texts):
         return [("came" in text) - 3.0 * (":(" in text) for text in texts]
