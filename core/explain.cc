@@ -5,6 +5,7 @@
 
 #include "core/base/invariant.h"
 #include "core/base/status.h"
+#include "core/evaluation/recording.h"
 #include "core/partition/bent_scale.h"
 #include "core/partition/grouping_method.h"
 #include "core/partition/whole_game.h"
@@ -45,7 +46,6 @@ class Explainer {
     return Finish();
   }
 
- private:
   Explanation Adopt(SurrogateResult fitted) {
     result_ = {.parts = std::move(fitted.parts), .estimator = Estimator::kSurrogate};
     AnnounceGraph(std::exchange(fitted.grouping.edges, {}));
@@ -55,6 +55,7 @@ class Explainer {
     return Finish();
   }
 
+ private:
   absl::Status SampleOrEnumerate() {
     const auto method = GroupingMethod::For(evaluator_.options());
     evaluator_.stages().Enter(Stage::kTest);
@@ -217,6 +218,25 @@ absl::StatusOr<Explanation> Explain(const Baseline& baseline, std::span<const Ce
                                     Model& model, const Control& control, Observer& observer) {
   Evaluator evaluator(baseline, instance, model, control, observer);
   return Explainer(evaluator, observer).Run();
+}
+
+absl::StatusOr<Explanation> ExplainOtherOutput(const Baseline& baseline, const RowSource& rows,
+                                               std::span<const Cell> instance,
+                                               const Recording& recording, const Explanation& first,
+                                               int output) {
+  Options options = baseline.options;
+  options.class_index = output;
+  Recording::Replay model(recording);
+  const Control control;
+  Observer silent;
+  ISHAP_ASSIGN(const Baseline own,
+               MakeBaseline(baseline.schema, rows, {}, options, model, control, silent));
+  Evaluator evaluator(own, instance, model, control, silent);
+  Explainer explainer(evaluator, silent);
+  if (first.estimator == Estimator::kEnumeration) return explainer.Run();
+  ISHAP_ASSIGN(SurrogateResult fitted, ExplainBySurrogate(evaluator, recording.masks()));
+  if (first.cut_short()) fitted.stop_reason = first.stop_reason;
+  return explainer.Adopt(std::move(fitted));
 }
 
 }  // namespace ishap::core

@@ -11,4 +11,14 @@ namespace ishap::core {
 absl::StatusOr<Explanation> Explain(const Baseline& baseline, std::span<const Cell> instance,
                                     Model& model, const Control& control, Observer& observer);
 
+class Recording;
+
+// Explains another of the model's outputs from the rows of the explanation `first`, and sends no
+// more. `recording` must have stood for the model since before `baseline` was made from `rows`. The
+// result is exact if all mixed rows were computed, and else that of a surrogate.
+absl::StatusOr<Explanation> ExplainOtherOutput(const Baseline& baseline, const RowSource& rows,
+                                               std::span<const Cell> instance,
+                                               const Recording& recording, const Explanation& first,
+                                               int output);
+
 }  // namespace ishap::core

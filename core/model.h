@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -18,6 +19,8 @@ struct Batch {
   int repeats = 0;
   // Those of the rows before the repeats, if the sender has them.
   std::span<const RowKey> keys;
+  // If this is set, a model that takes long may tell it how many rows it has answered so far.
+  std::function<void(int answered)> on_progress;
 };
 
 // Only the numbers reach the method, so the transport that carried them cannot change an answer.

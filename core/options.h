@@ -11,6 +11,9 @@ enum class Method { kPaired, kPaper };
 enum class Search { kGreedy, kExact, kNone };
 enum class Link { kIdentity, kLogit };
 enum class ValueFunction { kInterventional, kMarginal, kObservational };
+// How long the model takes for a row: trees and the like, networks for text and images, or language
+// models that read a long prompt. By default, a slower one gets fewer rows.
+enum class ModelSpeed { kQuick, kSlow, kVerySlow };
 
 // Asks for the features whose values are the most adverse, in their order.
 struct Ranking {
@@ -50,12 +53,12 @@ struct Options {
   // In place of a precision, rows are spent until this ranking is certain. It needs Search::kNone.
   std::optional<Ranking> ranking;
 
-  // The model's answers are dear, as those for text and images are, so by default it gets few rows.
-  bool slow_model = false;
+  ModelSpeed speed = ModelSpeed::kQuick;
 
   // Only benchmarks and tests set another. It must outlive the work.
   const Tuning* tuning = &DefaultTuning();
 
+  bool has_slow_model() const { return speed != ModelSpeed::kQuick; }
   bool has_goal() const { return precision || ranking; }
   // Whether the partition is scored by values v(S), as in the paper, rather than by pair tests.
   bool searches_by_values() const {

@@ -156,6 +156,9 @@ struct Tuning {
   int64_t slow_model_rows = 128;
   int64_t slow_model_rows_per_feature = 8;
   double most_for_background = 4;
+  // The same for a very slow model. The first is what ContextCite spends on an answer.
+  int64_t very_slow_model_rows = 64;
+  int64_t very_slow_model_rows_per_feature = 2;
   // Fitted: sampled permutations match the largest fit from about  border / (d sqrt(B))  rows, for
   // d features and B background rows. Fewer features than the second count as that many.
   int64_t sampling_border = 1'500'000;

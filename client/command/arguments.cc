@@ -88,6 +88,8 @@ void AddModel(CLI::App& app, Arguments& to) {
             (*model.mutable_headers())[absl::AsciiStrToLower(key)] = value;
           },
           "Sent with every call"),
+      more.Text("--messages", to.messages_file, "FILE",
+                "A language model's chat in YAML or JSON, with {passages} and {question}"),
       more.Text("--auth", to.identity.cloud, CLI::detail::join(model::kClouds, "|"),
                 "Get and renew that platform's credentials")
           ->excludes("--server"),
@@ -215,6 +217,10 @@ void AddData(CLI::App& app, Arguments& to, bool explains) {
              explains ? "The rows to compare with" : "Rows to try");
   if (explains) {
     flags.Text("--instances", to.instances_file, "FILE", "The rows to explain");
+    flags
+        .Text("--questions", to.questions_file, "FILE",
+              "For a language model: JSON Lines with question, passages and answer")
+        ->excludes("--instances");
     flags
         .Call<Words>(
             "--row",
@@ -363,6 +369,7 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
+  if (!arguments.questions_file.empty()) arguments.model.mutable_chat();
   if (!arguments.model_tls.ca_file.empty() || !arguments.model_tls.cert_file.empty())
     arguments.model.set_tls(true);
   return arguments;

@@ -38,6 +38,8 @@ struct Arguments {
 
   std::string background_file;
   std::string instances_file;
+  std::string questions_file;
+  std::string messages_file;
   std::vector<int> rows;  // from 1
   std::vector<std::string> drop;
   std::string weights_column;
@@ -53,7 +55,9 @@ struct Arguments {
   std::string format = "table";
   pictures::View view;
 
-  bool has_instances() const { return !instances_file.empty() || !tensor_files.empty(); }
+  bool has_instances() const {
+    return !instances_file.empty() || !questions_file.empty() || !tensor_files.empty();
+  }
 };
 
 // The arguments or, after printing help or an error, the exit code.

@@ -2,10 +2,12 @@
 
 #include "client/command/console.h"
 #include "core/base/text/display.h"
+#include "core/base/text/encoding.h"
 #include "core/base/text/spelling.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"
 #include "server/tables/file.h"
+#include "server/tables/json_records.h"
 #include "server/tables/npy.h"
 #include "server/tables/tensors.h"
 
@@ -17,6 +19,21 @@ absl::StatusOr<tables::File> Read(const std::string& path, const tables::ReadOpt
   ISHAP_ASSIGN(tables::File file, tables::ReadTable(path == "-" ? "/dev/stdin" : path, options));
   for (const std::string& note : file.notes) Tell("note", note);
   return file;
+}
+
+absl::StatusOr<std::string> ReadUtf8(const std::string& path) {
+  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(path == "-" ? "/dev/stdin" : path));
+  auto text = text::Decode(std::move(bytes), "utf-8");
+  if (!text.ok()) return WithContext(text.status(), path);
+  return std::move(text->utf8);
+}
+
+// Unlike in a table, an answer such as "None" is text and no missing value.
+absl::StatusOr<v1::Table> ReadQuestions(const std::string& path) {
+  ISHAP_ASSIGN(const std::string text, ReadUtf8(path));
+  auto table = tables::ParseJsonRecords(text, {.takes_passages = true});
+  if (!table.ok()) return WithContext(table.status(), path);
+  return table;
 }
 
 // Had the instance stood in the background's file, its "01234" would have made the column text.
@@ -121,6 +138,9 @@ absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend) 
     options.keeps_series |= column.has_tensors();
   }
   ISHAP_ASSIGN(tables::File instances, Read(arguments.instances_file, options));
+  if (!arguments.questions_file.empty()) {
+    ISHAP_ASSIGN(instances.table, ReadQuestions(arguments.questions_file));
+  }
   KeepCodesAsText(background.table, instances.table);
 
   Inputs inputs{std::move(background.table), {}, std::move(instances.table), std::move(splits)};
@@ -137,6 +157,14 @@ absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend) 
   ISHAP_RETURN_IF_ERROR(
       tables::DropListed({&inputs.background, &inputs.instances}, arguments.drop));
   return inputs;
+}
+
+absl::StatusOr<config::KeyLines> ReadYamlFile(const std::string& path,
+                                              google::protobuf::Message& message) {
+  ISHAP_ASSIGN(const std::string text, ReadUtf8(path));
+  auto lines = config::ReadYaml(text, message);
+  if (!lines.ok()) return WithContext(lines.status(), path);
+  return lines;
 }
 
 absl::StatusOr<std::vector<v1::ExplainResponse>> ReadSaved(const std::string& path) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "client/command/backend.h"
+#include "server/config/yaml_reader.h"
 
 namespace ishap::command {
 
@@ -14,6 +15,10 @@ struct Inputs {
 // Reads the files that were named, without the dropped columns, and tells the reader's notes.
 // `backend` is asked only what a named model calls a lone tensor.
 absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend);
+
+// Fills the message from a file of YAML or JSON. A failure begins with the path.
+absl::StatusOr<config::KeyLines> ReadYamlFile(const std::string& path,
+                                              google::protobuf::Message& message);
 
 // What `explain --format json` or the service wrote. The path "-" is standard input.
 absl::StatusOr<std::vector<v1::ExplainResponse>> ReadSaved(const std::string& path);

@@ -36,16 +36,17 @@ std::string Report(const v1::CheckModelResponse& found) {
   };
   const v1::Binding& binding = found.binding();
   line("server", found.server().empty() ? "does not say" : found.server());
-  line("protocol",
-       absl::StrCat(
-           tables::EnumWord(*v1::Protocol_descriptor(), found.protocol()), ", ",
-           binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED
-               ? "rows as " +
-                     tables::EnumWord(*v1::RequestFormat_descriptor(), binding.request_format())
-               : tables::EnumWord(*v1::Encoding_descriptor(), binding.encoding()) + " tensors",
-           ContentType(binding) == "pd"    ? ", as a DataFrame"
-           : ContentType(binding) == "str" ? ", as a list of texts"
-                                           : ""));
+  std::string protocol = tables::EnumWord(*v1::Protocol_descriptor(), found.protocol());
+  if (binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED) {
+    protocol +=
+        ", rows as " + tables::EnumWord(*v1::RequestFormat_descriptor(), binding.request_format());
+  } else if (found.protocol() < v1::PROTOCOL_RERANK) {
+    protocol +=
+        ", " + tables::EnumWord(*v1::Encoding_descriptor(), binding.encoding()) + " tensors";
+  }
+  line("protocol", protocol + (ContentType(binding) == "pd"    ? ", as a DataFrame"
+                               : ContentType(binding) == "str" ? ", as a list of texts"
+                                                               : ""));
   if (!found.model_version().empty()) line("version", found.model_version());
   for (const v1::Input& input : binding.inputs()) {
     line("input", absl::StrCat(Quote(input.name()), " ", input.datatype(),
@@ -108,6 +109,8 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
   if (model.tls()) line(2, "tls", "{}  # add the files that it needs");
   for (const auto& [key, secret] : model.headers())
     absl::StrAppend(&yaml, "    # Add the header ", key, " under headers or header_files.\n");
+  // Such a protocol has one form, and the batch that was found suits only the sample.
+  if (found.protocol() >= v1::PROTOCOL_RERANK) return yaml;
   const v1::Binding& binding = found.binding();
   line(2, "binding", "");
   word(3, "request_format", binding.request_format());

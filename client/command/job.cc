@@ -4,19 +4,20 @@
 
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "core/base/text/encoding.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"
-#include "server/tables/file.h"
 
 namespace ishap::command {
 
 absl::StatusOr<std::unique_ptr<Job>> Job::Open(const Arguments& arguments) {
   std::unique_ptr<Job> job(new Job(arguments));
-  ISHAP_RETURN_IF_ERROR(job->ReadReasons());
+  if (!arguments.reasons_file.empty()) {
+    ISHAP_ASSIGN(job->lines_of_reasons_,
+                 ReadYamlFile(arguments.reasons_file, *job->request_.mutable_reasons()));
+  }
   ISHAP_ASSIGN(job->backend_, Backend::Open(arguments));
   ISHAP_ASSIGN(Inputs inputs, ReadInputs(arguments, *job->backend_));
-  const bool has_splits = !inputs.splits.empty() ||
+  const bool has_splits = !inputs.splits.empty() || arguments.model.has_chat() ||
                           std::ranges::any_of(inputs.instances.columns(), &v1::Column::has_tensors);
   if (!arguments.model.endpoint().empty() && arguments.background_file.empty() && !has_splits)
     return Error(reason::kInvalidOption,
@@ -40,18 +41,6 @@ absl::StatusOr<std::unique_ptr<Job>> Job::Open(const Arguments& arguments) {
                  "the rows must come from --instances, --background, or a model of --config");
   ISHAP_RETURN_IF_ERROR(tables::ValidateTable(*job->source_, "instances"));
   return job;
-}
-
-absl::Status Job::ReadReasons() {
-  const std::string& path = arguments_.reasons_file;
-  if (path.empty()) return absl::OkStatus();
-  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(path));
-  const auto text = text::Decode(std::move(bytes), "utf-8");
-  auto lines =
-      text.ok() ? config::ReadYaml(text->utf8, *request_.mutable_reasons()) : text.status();
-  if (!lines.ok()) return WithContext(lines.status(), path);
-  lines_of_reasons_ = *std::move(lines);
-  return absl::OkStatus();
 }
 
 // The service checks the table before it calls the model, and names the key that is at fault.

@@ -2,7 +2,6 @@
 
 #include "client/command/backend.h"
 #include "client/command/inputs.h"
-#include "server/config/yaml_reader.h"
 
 namespace ishap::command {
 
@@ -22,7 +21,6 @@ class Job {
 
  private:
   explicit Job(const Arguments& arguments) : arguments_(arguments) {}
-  absl::Status ReadReasons();
   absl::Status WithLineOfReasons(const absl::Status& status) const;
 
   const Arguments& arguments_;

@@ -3,12 +3,18 @@
 #include "absl/synchronization/mutex.h"
 #include "client/command/commands.h"
 #include "client/command/console.h"
+#include "client/command/inputs.h"
+#include "server/errors.h"
 #include "server/library_versions.h"
 
 namespace ishap::command {
 namespace {
 
-absl::Status Run(const Arguments& arguments) {
+absl::Status Run(Arguments arguments) {
+  if (!arguments.messages_file.empty()) {
+    ISHAP_RETURN_IF_ERROR(
+        ReadYamlFile(arguments.messages_file, *arguments.model.mutable_chat()).status());
+  }
   switch (arguments.command) {
     case Arguments::Command::kExplain:
       return RunExplain(arguments);

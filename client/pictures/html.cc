@@ -131,7 +131,10 @@ std::string InstanceView(const v1::ExplainResponse& result, const View& view, in
   if (!explanation.split_columns().empty()) {
     html +=
         Picture("The model's input, red where it raises the prediction and blue where it lowers it",
-                names, [&](Canvas& canvas) { DrawSplitColumns(explanation, canvas); });
+                names, [&](Canvas& canvas) {
+                  DrawAnswer(result.explanation(), canvas);
+                  DrawSplitColumns(explanation, canvas);
+                });
   }
   html += "<ul>";
   for (const std::string& sentence : Findings(explanation))

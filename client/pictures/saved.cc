@@ -90,6 +90,8 @@ absl::Status Collect(const Json& json, std::vector<v1::ExplainResponse>& results
     v1::ExplainResponse& result = results.emplace_back();
     ISHAP_RETURN_IF_ERROR(ToMessage(json, *result.mutable_explanation()));
     result.set_instance_index(result.explanation().instance_index());
+    for (const v1::Explanation& sentence : result.explanation().answer().sentences())
+      ISHAP_RETURN_IF_ERROR(Check(sentence));
     return Check(result.explanation());
   }
   if (json.contains("reason") && json.contains("message")) {

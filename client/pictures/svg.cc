@@ -22,6 +22,7 @@ std::string Svg(Results results, const View& view) {
                    IsProbability(explanation.output()) ? ", in percentage points. " : ". ",
                    Effort(explanation), explanation.fixed().empty() ? "" : " ",
                    Context(explanation)));
+  DrawAnswer(results[0].explanation(), canvas);
   DrawSplitColumns(explanation, canvas);
   DrawWaterfall(explanation, view, canvas);
   DrawGraph(explanation, canvas);

@@ -6,6 +6,7 @@
 #include "absl/strings/str_join.h"
 #include "client/pictures/pictures.h"
 #include "client/pictures/terminal_text.h"
+#include "client/pictures/words/answers.h"
 #include "client/pictures/words/parts.h"
 #include "client/pictures/words/reasons.h"
 #include "client/pictures/words/sentences.h"
@@ -143,6 +144,24 @@ std::string ReasonList(const v1::Explanation& explanation, const Numbers& number
   return list + Wrapped(NoteOnReasons(explanation)) + "\n";
 }
 
+std::string AnswerList(const v1::Explanation& as_given) {
+  std::string list;
+  const auto add = [&](const std::string& text, int first_indent, int indent) {
+    for (const std::string& line : WrapWhole(text, kColumns - indent))
+      absl::StrAppend(&list, Repeat(" ", std::exchange(first_indent, indent)), line, "\n");
+  };
+  for (const AnswerSentence& sentence : SentencesOfAnswer(as_given)) {
+    add("\u201c" + sentence.text + "\u201d", 0, 1);
+    add(sentence.note, 2, 2);
+    for (const AnswerSource& source : sentence.sources) {
+      add(source.verdict + ": " + source.value, 2, 2);
+      for (const auto& [name, text] : source.passages) add(absl::StrCat(name, "  ", text), 4, 6);
+    }
+    list += "\n";
+  }
+  return list;
+}
+
 }  // namespace
 
 std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
@@ -170,10 +189,12 @@ std::string TerminalTable(const v1::Explanation& as_given, const View& view) {
     AddLines(Count(top_parts.rest_count, "smaller part"), top_parts.rest, numbers, largest, names,
              lines);
   lines.insert(lines.end(), {rule, {{"prediction", numbers.Level(explanation.prediction())}}});
-  std::string texts;
+  std::string texts = AnswerList(as_given);
   std::string splits;
   for (const v1::SplitColumn& column : explanation.split_columns()) {
-    if (!column.spans().empty()) texts += TerminalText(explanation, column, kColumns, view) + "\n";
+    // Passages would fill the screen, so an answer's sentences quote those that matter.
+    if (!column.spans().empty() && !explanation.has_answer())
+      texts += TerminalText(explanation, column, kColumns, view) + "\n";
     splits += Wrapped(HowSplit(column));
   }
   return absl::StrCat(

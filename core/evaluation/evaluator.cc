@@ -170,7 +170,12 @@ absl::StatusOr<Predictions> Evaluator::SendPending() {
   ISHAP_RETURN_IF_ERROR(control_.CheckAlive());
   ISHAP_INVARIANT(budget_.spent() <= baseline_.plan.budget);
   const int rows = static_cast<int>(pending_keys_.size()) + pending_repeats_;
-  const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0), pending_keys_};
+  const auto report = [this, rows](int answered) {
+    observer_.OnProgress(stages_.stage(), budget_.spent() - rows + answered,
+                         std::max(budget_.spent(), baseline_.plan.planned));
+  };
+  const Batch batch{pending_cells_, rows, std::exchange(pending_repeats_, 0), pending_keys_,
+                    report};
   Predictions answer;
   ISHAP_RETURN_IF_ERROR(control_.Attempt([&]() -> absl::Status {
     ISHAP_ASSIGN(answer, PredictChecked(model_, batch, baseline_.predictions.width, control_));
@@ -181,8 +186,7 @@ absl::StatusOr<Predictions> Evaluator::SendPending() {
   usage_.calls += answer.calls;
   ++usage_.round_trips;
   budget_.RecordRound(rows);
-  observer_.OnProgress(stages_.stage(), budget_.spent(),
-                       std::max(budget_.spent(), baseline_.plan.planned));
+  report(rows);
   return answer;
 }
 

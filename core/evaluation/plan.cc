@@ -44,7 +44,7 @@ bool TakesFewRows(const Options& options, int features, int background_rows) {
   if (features > options.tuning->most_fitted_features || options.searches_by_values() ||
       options.value_function == ValueFunction::kObservational)
     return false;
-  if (options.slow_model && (options.precision || !options.max_rows)) return true;
+  if (options.has_slow_model() && (options.precision || !options.max_rows)) return true;
   return options.max_rows && !IsWorthSampling(options, features, background_rows);
 }
 
@@ -95,7 +95,13 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   int64_t usual = fixed + plan.default_effort;
   int64_t by_default = std::max({usual, minimum, fixed + tuning.most_effort});
   if (options.ranking) by_default = fixed + tuning.ranking_factor * (by_default - fixed);
-  if (options.slow_model && plan.few_rows) {
+  if (options.speed == ModelSpeed::kVerySlow && plan.few_rows) {
+    usual =
+        fixed - 1 +
+        std::max(tuning.very_slow_model_rows, tuning.very_slow_model_rows_per_feature * features);
+    // Exact values are worth the few repeated rows on top of that.
+    by_default = usual + plan.jitter_rows + plan.verify_rows;
+  } else if (options.speed == ModelSpeed::kSlow && plan.few_rows) {
     usual = SurrogateEffort(tuning, features, background_rows) + background_rows - 1 +
             std::max(0, options.rows_already_spent - Tuning::kCheckedRows);
     // As for one row's permutations, exact values are worth up to twice the rows. The checks of the

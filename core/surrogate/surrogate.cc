@@ -1,7 +1,6 @@
 #include "core/surrogate/surrogate.h"
 
 #include "core/base/status.h"
-#include "core/evaluation/mixed_row.h"
 #include "core/shapley/effort.h"
 #include "core/shapley/estimator.h"
 #include "core/surrogate/fitted_grouping.h"
@@ -47,6 +46,17 @@ class SurrogateEstimator {
     return *std::move(result_);
   }
 
+  absl::StatusOr<SurrogateResult> RunOn(std::span<const Mask> masks) {
+    for (const Mask& mask : masks) AskIfNew(0, mask);
+    ISHAP_RETURN_IF_ERROR(evaluator_.Start());
+    ISHAP_RETURN_IF_ERROR(Refit());
+    // The groups get as many chances to settle as they have when the rows come in rounds.
+    for (int round = 1; round < Tuning::kSurrogateRounds; ++round)
+      ISHAP_RETURN_IF_ERROR(RefitWithGroups());
+    ISHAP_RETURN_IF_ERROR(Read());
+    return *std::move(result_);
+  }
+
  private:
   absl::Status RunRounds() {
     budget_.ExpectPerRow(kOwnTimePerRow *
@@ -66,8 +76,11 @@ class SurrogateEstimator {
       if (evaluator_.control().IsDeadlineWithin(kLongestStall)) ISHAP_RETURN_IF_ERROR(Read());
       ISHAP_RETURN_IF_ERROR(PlayRound(RowsLeft() / rounds_left, rounds_left == 1));
     }
-    if (!FitsGroups()) return absl::OkStatus();
-    // The last rows may have shown other groups, with which the fit can then be better still.
+    return FitsGroups() ? RefitWithGroups() : absl::OkStatus();
+  }
+
+  // The last fit may have shown other groups, with which the fit can then be better still.
+  absl::Status RefitWithGroups() {
     ISHAP_ASSIGN(const Grouping grouping, GroupByFit(evaluator_, *fit_, {}));
     const Partition before = std::exchange(kernel_, kernel_.WithGroups(grouping.parts)).groups();
     return kernel_.groups() == before ? absl::OkStatus() : Refit();
@@ -227,6 +240,11 @@ int64_t MostSurrogateBytes(int features, int background_rows, int64_t model_rows
 
 absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator) {
   return SurrogateEstimator(evaluator).Run();
+}
+
+absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator,
+                                                   std::span<const Mask> masks) {
+  return SurrogateEstimator(evaluator).RunOn(masks);
 }
 
 }  // namespace ishap::core

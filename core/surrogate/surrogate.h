@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "core/evaluation/evaluator.h"
+#include "core/evaluation/mixed_row.h"
 
 namespace ishap::core {
 
@@ -17,6 +17,10 @@ struct SurrogateResult {
 //
 // The evaluator must not have been started: the instance goes out with the first rows.
 absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator);
+
+// The same from these mixes of the instance with the only background row. It asks for no others.
+absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator,
+                                                   std::span<const Mask> masks);
 
 // The most memory that it takes with so many model rows beside the background.
 int64_t MostSurrogateBytes(int features, int background_rows, int64_t model_rows);

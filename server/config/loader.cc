@@ -9,6 +9,7 @@
 #include "core/base/text/unicode.h"
 #include "server/config/yaml_reader.h"
 #include "server/errors.h"
+#include "server/language/chat_template.h"
 #include "server/model/auth/identity.h"
 #include "server/request/features.h"
 #include "server/request/options.h"
@@ -54,6 +55,7 @@ class EntryLoader {
     *model_.listing.mutable_fixed() = entry_.fixed();
     if (entry_.has_reasons()) *model_.listing.mutable_reasons() = entry_.reasons();
     ISHAP_RETURN_IF_ERROR(LoadTarget());
+    ISHAP_RETURN_IF_ERROR(LoadChat());
     ISHAP_RETURN_IF_ERROR(LoadSecrets());
     ISHAP_RETURN_IF_ERROR(LoadIdentity());
     ISHAP_RETURN_IF_ERROR(LoadBackground());
@@ -93,6 +95,7 @@ class EntryLoader {
     model.set_protocol(entry_.protocol());
     model.mutable_binding()->set_request_format(entry_.binding().request_format());
     model.set_tls(entry_.has_tls());
+    if (entry_.has_chat()) *model.mutable_chat() = entry_.chat();
     // Checked key by key, so that a fault is found on its own line.
     const auto check = [&](const char* key) {
       return At(key, model::TrustedTarget(model, tls).status());
@@ -109,6 +112,14 @@ class EntryLoader {
     ISHAP_RETURN_IF_ERROR(check("binding"));
     model_.target = *model::TrustedTarget(model, tls);
     return absl::OkStatus();
+  }
+
+  absl::Status LoadChat() {
+    if (!model_.target.model.has_chat()) return absl::OkStatus();
+    model_.listing.mutable_chat();
+    if (entry_.has_background() || !entry_.features().empty() || entry_.has_reasons())
+      return At("chat", "a language model takes no background, features or reasons");
+    return At("chat.messages", language::CheckMessages(entry_.chat()));
   }
 
   absl::Status LoadSecrets() {
@@ -173,6 +184,7 @@ class EntryLoader {
   }
 
   absl::Status LoadFeatures() {
+    if (model_.listing.has_chat()) return absl::OkStatus();  // each request has its own columns
     std::vector<std::string> names(entry_.features().begin(), entry_.features().end());
     model_.states_features = !names.empty();
     if (names.empty()) names = tables::ColumnNames(model_.background);
@@ -245,9 +257,10 @@ class EntryLoader {
       }
       if (own.empty() && column.has_tensors())
         model_.listing.add_splits()->set_column(column.name());
-      const std::array columns{&column};
       ISHAP_RETURN_IF_ERROR(
-          At("splits", split::MakeSplits(own, columns, columns, {}, INT32_MAX).status()));
+          At("splits",
+             split::MakeSplits(own, {.background = {&column}, .instances = {&column}}, INT32_MAX)
+                 .status()));
     }
     if (entry_.has_drift() && !model_.listing.splits().empty())
       return At("drift", "needs the same features in every request, so it is for tables only");

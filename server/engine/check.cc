@@ -7,6 +7,7 @@
 #include "server/engine/preflight/preflight.h"
 #include "server/engine/warning.h"
 #include "server/errors.h"
+#include "server/language/language_model.h"
 #include "server/model/negotiation.h"
 #include "server/model/protocol/binding.h"
 #include "server/tables/tensors.h"
@@ -120,11 +121,41 @@ double LargestGap(const core::Predictions& a, const core::Predictions& b) {
   return gap;
 }
 
+// Scores a made-up answer a few times, so it needs no sample.
+absl::StatusOr<v1::CheckModelResponse> CheckLanguageModel(model::Caller& caller) {
+  ISHAP_ASSIGN(const auto model, language::LanguageModel::Connect(caller));
+  v1::Chat chat;
+  v1::ChatMessage& question = *chat.add_messages();
+  question.set_role("user");
+  question.set_content("Are you there?");
+  ISHAP_ASSIGN(const language::Tokenized answer, model.Tokenize("Yes, I am."));
+  std::vector<double> seconds;
+  std::vector<double> sums;
+  for (int call = 0; call < kSingleCalls; ++call) {
+    const absl::Time start = absl::Now();
+    ISHAP_ASSIGN(const language::Scores scores, model.Score(chat, answer));
+    seconds.push_back(absl::ToDoubleSeconds(absl::Now() - start));
+    sums.push_back(std::reduce(scores.log_probabilities.begin(), scores.log_probabilities.end()));
+  }
+  std::ranges::sort(seconds);
+  v1::CheckModelResponse response;
+  response.set_protocol(model.protocol());
+  response.mutable_binding()->set_max_batch_rows(1);
+  response.mutable_output()->set_name(language::kOutputName);
+  response.mutable_output()->set_class_count(1);
+  response.set_model_version(model.version());
+  response.set_latency_seconds(seconds[kSingleCalls / 2]);
+  response.set_batch_latency_seconds(response.latency_seconds());
+  response.set_jitter(std::ranges::max(sums) - std::ranges::min(sums));
+  return response;
+}
+
 }  // namespace
 
 absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& request,
                                                   const Resolved& model, const Limits& limits,
                                                   model::Session& session) {
+  if (model.target.model.has_chat()) return CheckLanguageModel(session.caller);
   ISHAP_RETURN_IF_ERROR(CheckLimit(request.sample().columns_size(), limits.max_features, "columns",
                                    "--max-features"));
   const v1::Table* sample = &request.sample();

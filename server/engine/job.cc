@@ -1,6 +1,7 @@
 #include "server/engine/job.h"
 
 #include "core/background/background.h"
+#include "server/engine/preparation/chat_settings.h"
 #include "server/engine/record/record.h"
 #include "server/engine/resources.h"
 #include "server/errors.h"
@@ -150,12 +151,19 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
                  job.instance_count);
 
   v1::Record settings = SettingsOf(request, named);
+  job.tables.fills_chat = job.model.target.model.has_chat();
+  if (job.tables.fills_chat) ISHAP_RETURN_IF_ERROR(CompleteForChat(request, settings));
   ISHAP_RETURN_IF_ERROR(MatchTables(background, request.instances(), settings, job));
   std::vector<std::string> names;
   for (size_t k = 0; k < job.tables.instances.size(); ++k)
     names.push_back(
         (job.tables.background[k] != nullptr ? job.tables.background : job.tables.instances)[k]
             ->name());
+  if (job.tables.fills_chat) {
+    ISHAP_ASSIGN(job.chat, language::ChatTemplate::Make(job.model.target.model.chat(), names));
+    // Two instances at once would push each other's prompts out of a server's prefix cache.
+    most_threads = 1;
+  }
   job.tables.weights = {request.background_weights().data(),
                         static_cast<size_t>(request.background_weights_size())};
   if (!own_background && job.tables.weights.empty()) job.tables.weights = named->weights;

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "core/options.h"
+#include "server/language/chat_template.h"
 #include "server/request/catalog.h"
 #include "server/request/reasons.h"
 #include "server/split/masker.h"
@@ -37,8 +38,9 @@ struct Job {
   v1::Options stated_options;  // the named model's, overlaid with the request's
   core::Options options;
   std::optional<request::Codes> codes;
-  v1::Record record;                       // as far as it is known before the work
-  const v1::Explanation* saved = nullptr;  // that is to be made again
+  std::optional<language::ChatTemplate> chat;  // of a language model
+  v1::Record record;                           // as far as it is known before the work
+  const v1::Explanation* saved = nullptr;      // that is to be made again
 
   // Its reasons are those of the named model's table, and are being given to someone.
   bool counts_reasons = false;

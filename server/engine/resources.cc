@@ -2,6 +2,7 @@
 
 #include "core/evaluation/plan.h"
 #include "core/surrogate/surrogate.h"
+#include "server/engine/preparation/answer_scorer.h"
 #include "server/model/contract.h"
 #include "server/split/bound_background.h"
 #include "server/tables/tensors.h"
@@ -17,12 +18,26 @@ constexpr int64_t kMiB = 1 << 20;
 constexpr int64_t kInstancesBytes = 64 * kMiB;
 // What the method keeps of each row that it sends.
 constexpr int64_t kBytesPerRow = 160;
+// vLLM's reply has an object for each token of a prompt, and a token has about four bytes.
+constexpr int64_t kBytesPerPromptByte = 256;
 
 // With 8 bytes for each cell.
 int64_t BytesOf(const v1::Column& column) {
   return int64_t{8} * tables::CellsPerRow(column) * tables::RowCount(column) +
          static_cast<int64_t>(column.texts().SpaceUsedLong() +
                               column.tensors().texts().SpaceUsedExcludingSelfLong());
+}
+
+// The most bytes of text in one row.
+int64_t LongestText(const v1::Column& column) {
+  size_t longest = 0;
+  for (const std::string& text : column.texts().values()) longest = std::max(longest, text.size());
+  const size_t cells = tables::CellsPerRow(column);
+  for (size_t cell = 0, bytes = 0; const std::string& text : column.tensors().texts()) {
+    bytes = text.size() + (cell++ % cells == 0 ? 0 : bytes);
+    longest = std::max(longest, bytes);
+  }
+  return static_cast<int64_t>(longest);
 }
 
 struct Demand {
@@ -61,10 +76,7 @@ void PlanResources(Job& job, int most_threads) {
   for (size_t k = 0; k < job.tables.instances.size(); ++k) {
     const v1::Column& instances = *job.tables.instances[k];
     const v1::Column& background = *job.tables.background[k];
-    size_t longest = 0;
-    for (const std::string& text : instances.texts().values())
-      longest = std::max(longest, text.size());
-    row += int64_t{8} * tables::CellsPerRow(instances) + static_cast<int64_t>(longest);
+    row += int64_t{8} * tables::CellsPerRow(instances) + LongestText(instances);
     if (&background != &instances && !split::IsReadInPlace(background))
       shared += 2 * BytesOf(background);
   }
@@ -85,6 +97,12 @@ void PlanResources(Job& job, int most_threads) {
     method = {std::max(method.rows, reasons.rows), std::max(method.bytes, reasons.bytes)};
   }
   int64_t each = method.bytes + 8 * row;
+  const int64_t result = 4 * kKiB + kKiB / 2 * features;
+  // Each sentence of an answer has a number in each row, and a result of its own.
+  if (job.chat) {
+    each += std::min<int64_t>(kBytesPerPromptByte * row, 8 * model::kMaxReplyBytes) +
+            int64_t{kMostSentences} * (16 * method.rows + result);
+  }
   (job.masking->SharesBackground() ? shared : each) +=
       (1 + job.options.estimates) * kBytesPerRow * background_rows;
   job.instance_threads = static_cast<int>(
@@ -102,7 +120,7 @@ void PlanResources(Job& job, int most_threads) {
             calls * (3 * std::max(row, std::min(2 * cells, limits.bytes)) + kMiB / 4);
 
   job.working_bytes = shared + job.instance_threads * each;
-  job.result_bytes = job.instance_count * (4 * kKiB + kKiB / 2 * features);
+  job.result_bytes = job.instance_count * result;
 }
 
 }  // namespace ishap::engine

@@ -83,6 +83,9 @@ absl::Status Caller::JudgeSecret(const Credentials::Shared& secret, const WireMe
 
 absl::StatusOr<WireMessage> Caller::Carry(const WireMessage& request, absl::Duration timeout,
                                           const std::function<bool()>& give_up) {
+  if (!target_.MayCall(request.path))
+    return absl::UnimplementedError("this path is not on the allow-list");
+  if (stopped()) return absl::CancelledError("the request has ended");
   ISHAP_ASSIGN(const Credentials::Shared secret, CurrentSecret());
   const VersionPin::Steering steering = pin_.Steer();
   auto reply = CatchExceptions([&] {
@@ -104,25 +107,22 @@ absl::StatusOr<WireMessage> Caller::Carry(const WireMessage& request, absl::Dura
 }
 
 absl::Status Caller::CallOnce(const WireMessage& request, absl::Duration patience) {
-  if (stopped()) return absl::CancelledError("the request has ended");
   if (!target_.MayCall(request.path)) return absl::OkStatus();
   return Carry(request, patience, [] { return false; }).status();
 }
 
-absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t rows, Pace pace) {
-  if (!target_.MayCall(request.path))
-    return absl::UnimplementedError("this path is not on the allow-list");
+absl::Status Caller::Attempt(Exchange exchange, int64_t rows, Pace pace) {
   if (stopped()) return absl::CancelledError("the request has ended");
-  if (rows == 0) {
-    gate_->OnWait(Gate::Awaited::kMetadata);
-    auto reply = Carry(request, policy_.timeout, [&] { return stopped(); });
-    gate_->OnWaitEnd(Gate::Awaited::kMetadata, OutcomeOf(reply.status(), stopped()));
-    return reply;
-  }
-  // A platform's limit may be higher than we know, so a single row is still tried.
-  if (rows > 1 && request.body.size() > target_.platform.most_call_bytes)
-    return absl::ResourceExhaustedError(
-        absl::StrCat("the call exceeds maximum size ", target_.platform.most_call_bytes));
+  // Each message that is answered ends the model's silence.
+  const auto run = [&](Gate::Awaited awaited, const std::function<bool()>& give_up) {
+    return exchange([&](const WireMessage& request) {
+      gate_->OnWait(awaited);
+      auto reply = Carry(request, policy_.timeout, give_up);
+      gate_->OnWaitEnd(awaited, OutcomeOf(reply.status(), stopped()));
+      return reply;
+    });
+  };
+  if (rows == 0) return run(Gate::Awaited::kMetadata, [&] { return stopped(); });
   // Before the turn, or the wait for a token would count as the model's time.
   ISHAP_RETURN_IF_ERROR(CurrentSecret().status());
   const absl::Time arrival = absl::Now();
@@ -136,18 +136,18 @@ absl::StatusOr<WireMessage> Caller::Attempt(const WireMessage& request, int64_t 
     return absl::Now() >= cancel_at;
   };
   telemetry_.OnModelCallsInFlight(1);
-  auto reply = Carry(request, policy_.timeout, give_up);
-  const CallOutcome outcome = OutcomeOf(reply.status(), stopped());
+  absl::Status status = CatchExceptions([&] { return run(Gate::Awaited::kPrediction, give_up); });
+  const CallOutcome outcome = OutcomeOf(status, stopped());
   telemetry_.OnModelPause(gate_->Leave(*turn, outcome));
   telemetry_.OnModelCallsInFlight(-1);
   telemetry_.OnModelWait(start - arrival);
   telemetry_.OnModelCall(outcome, rows, absl::Now() - start);
   ++calls_made_;
-  if (reply.ok()) {
+  if (status.ok()) {
     rows_sent_ += rows;
     ++calls_answered_;
   }
-  return reply;
+  return status;
 }
 
 Envelope Caller::EnvelopeOfNextCall(const Credentials::Shared& secret) {
@@ -185,23 +185,40 @@ void Caller::Retry(const std::function<absl::Status()>& attempt, Retries retries
   }
 }
 
-absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace,
-                                         Retries retries) {
-  absl::StatusOr<WireMessage> reply;
+absl::Status Caller::Converse(Exchange exchange, int64_t rows, Pace pace, Retries retries) {
+  absl::Status status;
   const auto attempt = [&] {
-    reply = Attempt(request, rows, pace);
-    for (int k = 0; k < kMostRepeats && reply.status().GetPayload(kRepeatKey); ++k) {
+    status = Attempt(exchange, rows, pace);
+    for (int k = 0; k < kMostRepeats && status.GetPayload(kRepeatKey); ++k) {
       telemetry_.OnModelRetry();
-      reply = Attempt(request, rows, pace);
+      status = Attempt(exchange, rows, pace);
     }
-    return reply.status();
+    return status;
   };
   Retry(attempt, retries);
+  return status;
+}
+
+absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t rows, Pace pace,
+                                         Retries retries) {
+  // A platform's limit may be higher than we know, so a single row is still tried.
+  if (rows > 1 && request.body.size() > target_.platform.most_call_bytes)
+    return absl::ResourceExhaustedError(
+        absl::StrCat("the call exceeds maximum size ", target_.platform.most_call_bytes));
+  absl::StatusOr<WireMessage> reply;
+  const auto exchange = [&](Send send) { return (reply = send(request)).status(); };
+  ISHAP_RETURN_IF_ERROR(Converse(exchange, rows, pace, retries));
   return reply;
 }
 
 absl::Status Caller::ToError(const absl::Status& failure) const {
-  return ReasonName(failure).empty() ? WithCause(Explained(failure), failure) : failure;
+  if (!ReasonName(failure).empty()) return failure;
+  if (control_.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
+  // A model that refuses connections is the better thing to tell of than the deadline.
+  if (control_.now() < control_.deadline || absl::IsUnavailable(failure))
+    return WithCause(Explained(failure), failure);
+  return Error(reason::kDeadlineExceeded,
+               "the deadline passed while waiting for the model; allow more time");
 }
 
 absl::Status Caller::Explained(const absl::Status& failure) const {

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "core/base/random.h"
 #include "core/control.h"
 #include "server/model/auth/credentials.h"
@@ -37,6 +38,10 @@ class Caller {
   // A failure of these is the server's own; see Interpret and ToError.
   absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows, Pace pace,
                                    Retries retries);
+  // For a call that takes several messages, which `exchange` sends. It may be started again.
+  using Send = absl::FunctionRef<absl::StatusOr<WireMessage>(const WireMessage&)>;
+  using Exchange = absl::FunctionRef<absl::Status(Send)>;
+  absl::Status Converse(Exchange exchange, int64_t rows, Pace pace, Retries retries);
   // A question about the model, which passes the gate by.
   absl::StatusOr<WireMessage> Ask(const WireMessage& question) {
     return Call(question, 0, Pace::kProbe, {});
@@ -73,7 +78,7 @@ class Caller {
   int calls_answered() const { return calls_answered_; }
 
  private:
-  absl::StatusOr<WireMessage> Attempt(const WireMessage& request, int64_t rows, Pace pace);
+  absl::Status Attempt(Exchange exchange, int64_t rows, Pace pace);
   absl::StatusOr<WireMessage> Carry(const WireMessage& request, absl::Duration timeout,
                                     const std::function<bool()>& give_up);
   absl::Status JudgeSecret(const Credentials::Shared& secret, const WireMessage& request,

@@ -90,7 +90,8 @@ void Dispatcher::Submit(std::span<const Pending> all) {
   // The queue points into the caller's rows, so an exception must leave none of them there.
   try {
     for (const Pending& pending : all) {
-      queue_.push_back({pending, 0, pending->unanswered, pending->pace == Pace::kProbe});
+      const bool mixes = pending->contract->plan.mixing == CallPlan::Mixing::kAnyRows;
+      queue_.push_back({pending, 0, pending->unanswered, pending->pace == Pace::kProbe || !mixes});
       queued_rows_ += pending->unanswered;
     }
     WakeSender();

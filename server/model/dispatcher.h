@@ -64,7 +64,7 @@ class Dispatcher {
     Pending pending;
     int first = 0;
     int count = 0;
-    bool alone = false;  // it is a probe's, or was in a failed call with other batches' rows
+    bool alone = false;  // it shares no call with another batch's rows
     std::shared_ptr<Retry> retry;
   };
 

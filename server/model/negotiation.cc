@@ -33,7 +33,8 @@ bool GivesLabels(const absl::StatusOr<Readings>& answer) {
 Contract WithPlan(Contract contract, CallPlan plan, const Target& target) {
   contract.flat_plan = Flattened(plan);
   CallSize& limits = contract.limits = UsualLimits(target);
-  if (const int most = plan.http.one_row() ? 1 : contract.description.max_batch_rows; most > 0)
+  const bool is_single = plan.http.one_row() || plan.mixing == CallPlan::Mixing::kNone;
+  if (const int most = is_single ? 1 : contract.description.max_batch_rows; most > 0)
     limits.rows = std::min<int64_t>(limits.rows, most);
   if (const int cells = contract.flat_plan.column_count; cells > plan.column_count)
     limits.rows = std::clamp<int64_t>(kMostCellsInCall / cells, 1, limits.rows);
@@ -57,7 +58,10 @@ class Negotiation {
       terms_.columns.push_back(DescribeColumn(
           *offer.background[k], offer.instances.empty() ? nullptr : offer.instances[k]));
     }
-    for (const int column : offer.fixed) offer_.background[column] = offer.instances[column];
+    for (const int column : offer.fixed) {
+      offer_.background[column] = offer.instances[column];
+      terms_.columns[column].is_fixed = true;
+    }
     if (offer.max_rows) {
       const int64_t spare = *offer.max_rows - tables::RowCount(*offer.background[0]);
       terms_.most_fixed_rows = 1 + std::max<int64_t>(0, spare) / core::Tuning::kMostRoundTrips;
@@ -69,7 +73,8 @@ class Negotiation {
   // none may still predict, in any of them.
   absl::StatusOr<Description> Describe() {
     // Check credentials first, or their absence would look like a server without metadata.
-    if (const auto secret = caller_.CurrentSecret(); !secret.ok()) return ToError(secret.status());
+    if (const auto secret = caller_.CurrentSecret(); !secret.ok())
+      return caller_.ToError(secret.status());
     absl::StatusOr<Description> described;
     auto next = untried_.begin();
     while (next != untried_.end() &&
@@ -77,7 +82,7 @@ class Negotiation {
       ++next;
     is_bare_ = next == untried_.end();
     if (is_bare_) next = untried_.begin();
-    if (!described.ok() && !is_bare_) return ToError(described.status());
+    if (!described.ok() && !is_bare_) return caller_.ToError(described.status());
     terms_.protocol = *next;
     untried_.erase(untried_.begin(), next + 1);
     terms_.description = described.value_or(Description());
@@ -106,7 +111,7 @@ class Negotiation {
     const Refusal refusal = Interpret(status);
     const bool is_there = http ? !refusal.is_transient() && !(is_bare_ && absl::IsNotFound(status))
                                : refusal.kind == Refusal::Kind::kRejected;
-    return is_there ? absl::OkStatus() : ToError(status);
+    return is_there ? absl::OkStatus() : caller_.ToError(status);
   }
 
   absl::StatusOr<SharedContract> Run(const ReadingChooser& choose) {
@@ -120,17 +125,6 @@ class Negotiation {
   }
 
  private:
-  absl::Status ToError(const absl::Status& failure) const {
-    if (!ReasonName(failure).empty()) return failure;
-    const core::Control& control = session_.control;
-    if (control.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
-    // A model that refuses connections is the better thing to tell of than the deadline.
-    if (control.now() < control.deadline || absl::IsUnavailable(failure))
-      return caller_.ToError(failure);
-    return Error(reason::kDeadlineExceeded,
-                 "the deadline passed while waiting for the model's metadata; allow more time");
-  }
-
   absl::StatusOr<Contract> FindFormat() {
     ISHAP_RETURN_IF_ERROR(Describe().status());
     absl::StatusOr<Contract> found = TryPlans();
@@ -205,7 +199,7 @@ class Negotiation {
   absl::Status RuleOutBatching(Contract& contract) {
     if (!contract.may_disturb_others) return absl::OkStatus();
     const auto batching = CheckForSharedBatches(caller_, *contract.protocol);
-    if (!batching.ok()) return ToError(batching.status());
+    if (!batching.ok()) return caller_.ToError(batching.status());
     contract.batching = *batching;
     contract.may_disturb_others = false;
     return absl::OkStatus();

@@ -3,6 +3,7 @@
 #include <future>
 
 #include "server/errors.h"
+#include "server/language/language_model.h"
 #include "server/model/negotiation.h"
 #include "server/service/admission/places.h"
 #include "server/service/telemetry/log.h"
@@ -21,7 +22,9 @@ absl::Status ModelHealth::Check(const std::string& name, bool ask, const std::st
     return absl::OkStatus();
   const engine::CallContext context{
       absl::Now() + kHealthTimeout, [&] { return stop.stop_requested(); }, {}};
-  return model::CheckHealth(*engine_.OpenSession(model, context, true));
+  const auto session = engine_.OpenSession(model, context, true);
+  return model.target.model.has_chat() ? language::LanguageModel::Connect(session->caller).status()
+                                       : model::CheckHealth(*session);
 }
 
 void ModelHealth::LookAt(const std::string& name, bool has_changed, bool is_silent,

@@ -70,6 +70,7 @@ struct Tables {
   int64_t background_rows = 1;  // of those columns
   std::span<const double> weights;
   request::Features features;  // with a split column as one
+  bool fills_chat = false;     // so a list of texts holds passages, and becomes one text
 };
 
 // How the instances of one request are masked, as far as that is known without the model.

@@ -4,6 +4,7 @@
 #include "server/split/split_masker.h"
 #include "server/split/table_masker.h"
 #include "server/split/text/long_texts.h"
+#include "server/split/text/passages.h"
 #include "server/split/text/text_content.h"
 #include "server/tables/tensors.h"
 
@@ -42,6 +43,10 @@ class SplitMasking final : public Masking {
  private:
   int MostFeaturesOfText(const v1::Split& split, const v1::Column& column) const {
     int most = 0;
+    for (int row = 0; column.has_tensors() && row < tables::RowCount(column); ++row) {
+      const auto content = SplitPassages(split, column, row, tables_.most_units);
+      if (content.ok()) most = std::max(most, static_cast<int>((*content)->features().size()));
+    }
     for (const std::string_view text : column.texts().values()) {
       if (std::ssize(text) <= most) continue;  // each feature has at least one byte
       const auto content = SplitText(split, text, tables_.most_single_words, tables_.most_units);
@@ -84,8 +89,7 @@ absl::StatusOr<std::unique_ptr<Masking>> ChooseMasking(const Stated& stated, int
   for (const int k : tables.features.fixed) {
     if (tables.instances[k]->has_tensors()) tables.background[k] = nullptr;
   }
-  ISHAP_ASSIGN(Splits splits, MakeSplits(stated, tables.instances, tables.background,
-                                         tables.features, static_cast<int>(most_units)));
+  ISHAP_ASSIGN(Splits splits, MakeSplits(stated, tables, static_cast<int>(most_units)));
   ChooseComparedColumns(splits, tables);
   if (splits.empty()) return MaskTable(tables);
 
@@ -95,7 +99,7 @@ absl::StatusOr<std::unique_ptr<Masking>> ChooseMasking(const Stated& stated, int
         "the observational value function is for tables, and cannot fill in a split column");
   }
   // Models of text and tensors are about a thousand times slower than trees.
-  options.slow_model = true;
+  options.speed = tables.fills_chat ? core::ModelSpeed::kVerySlow : core::ModelSpeed::kSlow;
   return std::make_unique<SplitMasking>(SplitTables{tables, std::move(splits),
                                                     static_cast<int>(most_single_words),
                                                     static_cast<int>(most_units)});

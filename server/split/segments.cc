@@ -171,6 +171,7 @@ absl::Status TooManyUnits(int64_t count, int most, v1::Unit by) {
       by == v1::UNIT_WORDS || by == v1::UNIT_TOKENS ? "split it by sentences or paragraphs"
       : by == v1::UNIT_SENTENCES                    ? "split it by paragraphs"
       : by == v1::UNIT_PARAGRAPHS                   ? "explain a shorter text"
+      : by == v1::UNIT_PASSAGES                     ? "give fewer, or split them no further"
       : by == v1::UNIT_LABELS    ? "give fewer labels, or split it by windows or patches"
       : by == v1::UNIT_CELLS     ? "split it by windows or patches"
       : by == v1::UNIT_VARIABLES ? "split it by steps, or by labels that join variables"

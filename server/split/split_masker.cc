@@ -3,6 +3,7 @@
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/split/text/long_texts.h"
+#include "server/split/text/passages.h"
 #include "server/split/text/text_content.h"
 
 namespace ishap::split {
@@ -48,8 +49,11 @@ absl::StatusOr<std::unique_ptr<Masker>> SplitRequest::Split(int instance) const 
     if (tensors_[k] != nullptr) {
       ISHAP_ASSIGN(content, tensors_[k]->Split(instance));
     } else if (split) {
-      auto text = SplitText(split->split, tables::ValueAt(*tables_.instances[k], instance),
-                            tables_.most_single_words, tables_.most_units);
+      const v1::Column& column = *tables_.instances[k];
+      auto text = column.has_tensors()
+                      ? SplitPassages(split->split, column, instance, tables_.most_units)
+                      : SplitText(split->split, tables::ValueAt(column, instance),
+                                  tables_.most_single_words, tables_.most_units);
       if (!text.ok())
         return WithContext(text.status(), "column " + text::Quote(split->split.column()));
       content = *std::move(text);

@@ -18,20 +18,31 @@ bool IsTextUnit(v1::Unit by) {
   return (by >= v1::UNIT_WORDS && by <= v1::UNIT_PARAGRAPHS) || by == v1::UNIT_TOKENS;
 }
 
+absl::StatusOr<ColumnSplit> WithOnlyMask(v1::Split split, bool has_fitting_unit,
+                                         const char* units) {
+  if (!has_fitting_unit || split.reference() != v1::REFERENCE_UNSPECIFIED || split.has_size() ||
+      split.has_channel_axis() || !split.variables().empty() || split.has_labels())
+    return Error(reason::kInvalidOption, units, ", and takes only a mask");
+  if (split.mask().size() > kMostMaskBytes)
+    return Error(reason::kInvalidOption, "the mask may have at most ", kMostMaskBytes, " bytes");
+  return ColumnSplit{std::move(split)};
+}
+
 absl::StatusOr<ColumnSplit> OfText(const v1::Column& column, v1::Split split) {
   if (!column.has_texts())
     return Error(reason::kInvalidOption,
                  "it holds neither text nor tensors, so it cannot be split");
   if (split.by() == v1::UNIT_UNSPECIFIED) split.set_by(v1::UNIT_WORDS);
-  if (!IsTextUnit(split.by()) || split.reference() != v1::REFERENCE_UNSPECIFIED ||
-      split.has_size() || split.has_channel_axis() || !split.variables().empty() ||
-      split.has_labels())
-    return Error(
-        reason::kInvalidOption,
-        "text is split by words, sentences or paragraphs, or by tokens, and takes only a mask");
-  if (split.mask().size() > kMostMaskBytes)
-    return Error(reason::kInvalidOption, "the mask may have at most ", kMostMaskBytes, " bytes");
-  return ColumnSplit{std::move(split)};
+  return WithOnlyMask(split, IsTextUnit(split.by()),
+                      "text is split by words, sentences or paragraphs, or by tokens");
+}
+
+absl::StatusOr<ColumnSplit> OfPassages(const v1::TensorValues& tensors, v1::Split split) {
+  if (tensors.texts().empty() || tensors.shape_size() != 1)
+    return Error(reason::kInvalidTable, "a language model takes only texts and lists of texts");
+  if (split.by() == v1::UNIT_UNSPECIFIED) split.set_by(v1::UNIT_PASSAGES);
+  return WithOnlyMask(split, split.by() == v1::UNIT_PASSAGES || split.by() == v1::UNIT_SENTENCES,
+                      "a list of passages is split by passages or sentences");
 }
 
 // A mean of whole numbers, such as tokens, may mean nothing.
@@ -44,7 +55,7 @@ v1::Reference UsualReference(const v1::TensorValues& tensors, const Grid& grid) 
 
 absl::StatusOr<ColumnSplit> OfTensors(const v1::Column& column, const v1::Column* background,
                                       int most_units, v1::Split split) {
-  if (IsTextUnit(split.by()) || !split.mask().empty())
+  if (IsTextUnit(split.by()) || split.by() == v1::UNIT_PASSAGES || !split.mask().empty())
     return Error(reason::kInvalidOption,
                  "tensors are split by patches, windows, variables, steps, cells or labels, and "
                  "take a reference rather than a mask");
@@ -105,10 +116,10 @@ std::vector<std::string> SplitColumns(const v1::Table& table, const Stated& stat
   return found;
 }
 
-absl::StatusOr<Splits> MakeSplits(const Stated& stated,
-                                  std::span<const v1::Column* const> instances,
-                                  std::span<const v1::Column* const> background,
-                                  const request::Features& features, int most_units) {
+absl::StatusOr<Splits> MakeSplits(const Stated& stated, const Tables& tables, int most_units) {
+  const model::Columns& instances = tables.instances;
+  const model::Columns& background = tables.background;
+  const request::Features& features = tables.features;
   std::vector<std::string> names;
   for (size_t k = 0; k < instances.size(); ++k)
     names.push_back((background[k] != nullptr ? background : instances)[k]->name());
@@ -131,9 +142,10 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated,
     if (!is_split && !instances[k]->has_tensors()) continue;
     v1::Split split = is_split ? *given[k] : v1::Split();
     split.set_column(names[k]);
-    auto made = instances[k]->has_tensors()
-                    ? OfTensors(*instances[k], background[k], most_units, std::move(split))
-                    : OfText(*instances[k], std::move(split));
+    auto made = !instances[k]->has_tensors() ? OfText(*instances[k], std::move(split))
+                : tables.fills_chat
+                    ? OfPassages(instances[k]->tensors(), std::move(split))
+                    : OfTensors(*instances[k], background[k], most_units, std::move(split));
     if (!made.ok()) return WithContext(made.status(), context);
     splits[k] = *std::move(made);
   }

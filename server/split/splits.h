@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "server/request/features.h"
+#include "server/split/masker.h"
 #include "server/split/segments.h"
 
 namespace ishap::split {
@@ -29,11 +29,8 @@ Stated Overlay(const Stated& defaults, const Stated& request);
 // The names of those that hold tensors, or that a split names.
 std::vector<std::string> SplitColumns(const v1::Table& table, const Stated& stated);
 
-// `background` has a null for each split column that it lacks. No column may have more than
-// `most_units` features.
-absl::StatusOr<Splits> MakeSplits(const Stated& stated,
-                                  std::span<const v1::Column* const> instances,
-                                  std::span<const v1::Column* const> background,
-                                  const request::Features& features, int most_units);
+// The tables' background has a null for each split column that it lacks. No column may have more
+// than `most_units` features.
+absl::StatusOr<Splits> MakeSplits(const Stated& stated, const Tables& tables, int most_units);
 
 }  // namespace ishap::split

@@ -16,6 +16,11 @@ namespace ishap::tables {
 // The first alternative is a missing value. A uint64_t is a tensor's cell that no int64_t holds.
 using Value = std::variant<std::monostate, double, int64_t, uint64_t, bool, std::string_view>;
 
+// The columns that mean something of their own to a language model; see ishap.v1.Chat.
+inline constexpr char kQuestionColumn[] = "question";
+inline constexpr char kPassagesColumn[] = "passages";
+inline constexpr char kAnswerColumn[] = "answer";
+
 int RowCount(const v1::Column& column);
 int RowCount(const v1::Table& table);
 std::vector<std::string> ColumnNames(const v1::Table& table);

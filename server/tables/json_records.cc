@@ -62,11 +62,51 @@ class ColumnBuilder {
   std::optional<TextColumnBuilder> texts_;
 };
 
+// The lists of texts under one key, which may differ in length.
+class ListsBuilder {
+ public:
+  bool empty() const { return rows_.empty(); }
+  // False if the row has a list already.
+  bool Start(size_t row) {
+    if (rows_.size() > row) return false;
+    rows_.resize(row + 1);
+    return true;
+  }
+  void Add(std::string text) {
+    text_bytes_ += text.size();
+    rows_.back().push_back(std::move(text));
+    width_ = std::max(width_, rows_.back().size());
+  }
+
+  size_t CellCount(size_t rows) const { return empty() ? 0 : rows * width_; }
+  size_t BytesUsed(size_t rows) const {
+    return text_bytes_ + 3 * sizeof(std::string) * CellCount(rows);
+  }
+
+  // Empty texts give all lists the length of the longest.
+  void Finish(size_t rows, v1::TensorValues& tensors) {
+    tensors.add_shape(static_cast<int32_t>(width_));
+    rows_.resize(rows);
+    for (std::vector<std::string>& row : rows_) {
+      row.resize(width_);
+      for (std::string& text : std::exchange(row, {})) tensors.add_texts(std::move(text));
+    }
+  }
+
+ private:
+  std::vector<std::vector<std::string>> rows_;
+  size_t width_ = 1;
+  size_t text_bytes_ = 0;
+};
+
 // Takes the parser's events for one record at a time.
 class RecordReader final : public nlohmann::json_sax<Json> {
  public:
-  RecordReader(std::span<const std::string> positional, size_t most_cells, GapFinder* gaps)
-      : positional_(positional), most_cells_(most_cells), gaps_(gaps) {}
+  RecordReader(const RecordOptions& options, size_t most_cells)
+      : positional_(options.positional),
+        most_cells_(most_cells),
+        gaps_(options.gaps),
+        takes_passages_(options.takes_passages) {}
 
   // On failure, the cause and its offset in `record`.
   std::optional<std::pair<std::string, size_t>> Read(std::string_view record, int line) {
@@ -77,7 +117,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 
   // Texts are held twice, in the column and in its index.
   int64_t BytesUsed() const {
-    int64_t bytes = 0;
+    auto bytes = static_cast<int64_t>(passages_.BytesUsed(rows_));
     for (const v1::Column& column : table_.columns())
       bytes += (column.has_texts() ? 2 : 1) * static_cast<int64_t>(column.SpaceUsedLong());
     return bytes;
@@ -85,6 +125,11 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 
   v1::Table Finish() {
     for (ColumnBuilder& column : columns_) column.PadTo(rows_);
+    if (!passages_.empty()) {
+      v1::Column& column = *table_.add_columns();
+      column.set_name(kPassagesColumn);
+      passages_.Finish(rows_, *column.mutable_tensors());
+    }
     return std::move(table_);
   }
 
@@ -98,12 +143,18 @@ class RecordReader final : public nlohmann::json_sax<Json> {
   bool number_float(double value, const std::string& spelling) override {
     return text::LooksLikeCode(spelling) ? Add(std::string_view(spelling)) : Add(value);
   }
-  bool string(std::string& value) override { return Add(std::string_view(value)); }
+  bool string(std::string& value) override {
+    if (in_passages_) passages_.Add(value);
+    return in_passages_ || Add(std::string_view(value));
+  }
   bool binary(binary_t& /*value*/) override { return false; }
   bool start_object(size_t /*size*/) override { return Open(false); }
   bool start_array(size_t /*size*/) override { return Open(true); }
   bool end_object() override { return Close(); }
-  bool end_array() override { return place_ == positional_.size() ? Close() : WrongLength(); }
+  bool end_array() override {
+    if (std::exchange(in_passages_, false)) return true;
+    return place_ == positional_.size() ? Close() : WrongLength();
+  }
   bool key(std::string& name) override {
     name_ = text::Trim(name);
     spelled_name_ = name;
@@ -123,12 +174,19 @@ class RecordReader final : public nlohmann::json_sax<Json> {
     return false;
   }
   bool NoRecord() { return Fail("a record must be an object with one key per column"); }
+  bool NoPassage() { return Fail("each passage must be a text"); }
+  bool KeyTwice() {
+    return Fail(absl::StrCat("the key ", text::Quote(name_), " is in this record twice"));
+  }
   bool WrongLength() {
     return Fail(absl::StrCat("an array must hold one value for each of the ", positional_.size(),
                              " columns ", text::QuoteAll(positional_)));
   }
 
   bool Open(bool array) {
+    if (in_passages_) return NoPassage();
+    in_passages_ = takes_passages_ && array && open_ && !in_array_ && name_ == kPassagesColumn;
+    if (in_passages_) return passages_.Start(rows_) || KeyTwice();
     if (open_)
       return Fail(absl::StrCat(
           text::Quote(name_),
@@ -142,12 +200,14 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 
   bool Close() {
     open_ = false;
-    return static_cast<size_t>(++rows_) * columns_.size() <= most_cells_ ||
+    ++rows_;
+    return rows_ * columns_.size() + passages_.CellCount(rows_) <= most_cells_ ||
            Fail("the records have too few keys in common to make a table");
   }
 
   bool Add(const Value& value) {
     if (!open_) return NoRecord();
+    if (in_passages_) return NoPassage();
     if (in_array_ && place_ == positional_.size()) return WrongLength();
     if (in_array_) name_ = positional_[place_++];
     const auto [entry, added] = index_.try_emplace(name_, columns_.size());
@@ -159,8 +219,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
       columns_.emplace_back(column);
     }
     ColumnBuilder& column = columns_[entry->second];
-    if (column.rows() > rows_)
-      return Fail(absl::StrCat("the key ", text::Quote(name_), " is in this record twice"));
+    if (column.rows() > rows_) return KeyTwice();
     column.PadTo(rows_);
     column.Add(gaps_ != nullptr && gaps_->IsGap(Spell(value), line_) ? Value() : value);
     return true;
@@ -169,6 +228,9 @@ class RecordReader final : public nlohmann::json_sax<Json> {
   std::span<const std::string> positional_;
   size_t most_cells_;
   GapFinder* gaps_;
+  bool takes_passages_;
+  ListsBuilder passages_;
+  bool in_passages_ = false;
   int line_ = 0;
   std::string spelled_name_;
   v1::Table table_;
@@ -185,14 +247,12 @@ class RecordReader final : public nlohmann::json_sax<Json> {
 
 }  // namespace
 
-absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
-                                           std::span<const std::string> positional, GapFinder* gaps,
-                                           const std::function<absl::Status(int64_t)>& reserve) {
+absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text, const RecordOptions& options) {
   const char* const start = text.data();
   const auto fail = [&](const char* where, const std::string& problem) {
     return Error(reason::kInvalidTable, "line ", std::count(start, where, '\n') + 1, ": ", problem);
   };
-  RecordReader reader(positional, kMaxCellsPerByte * text.size(), gaps);
+  RecordReader reader(options, kMaxCellsPerByte * text.size());
   text = text::Trim(text);
   const bool listed = text.starts_with('[');
   if (listed && (text.size() < 2 || !text.ends_with(']'))) {
@@ -212,8 +272,8 @@ absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text,
     }
     text = text::Trim(text.substr(record.size()));
     // Counted each time that a quarter more has been read, and with that quarter allowed for.
-    if (reserve && text.data() - start >= next_count) {
-      ISHAP_RETURN_IF_ERROR(reserve(reader.BytesUsed() / 4 * 5));
+    if (options.reserve && text.data() - start >= next_count) {
+      ISHAP_RETURN_IF_ERROR(options.reserve(reader.BytesUsed() / 4 * 5));
       next_count = (text.data() - start) / 4 * 5;
     }
     if (text.starts_with(',')) text = text::Trim(text.substr(1));

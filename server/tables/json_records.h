@@ -11,12 +11,18 @@
 
 namespace ishap::tables {
 
-// Records as a JSON array, or one after the other (JSON Lines). A record is a flat object, or, if
-// `positional` names the columns, an array. Null, NaN and absent keys are missing values. A column
-// of mixed kinds becomes text. `reserve` hears the memory that this takes as it grows, and may
-// refuse.
-absl::StatusOr<v1::Table> ParseJsonRecords(
-    std::string_view text, std::span<const std::string> positional, GapFinder* gaps = nullptr,
-    const std::function<absl::Status(int64_t)>& reserve = nullptr);
+struct RecordOptions {
+  // If this names the columns, a record may be an array of their values.
+  std::span<const std::string> positional;
+  GapFinder* gaps = nullptr;
+  // Whether the key "passages" may hold a list of texts, which becomes a tensor.
+  bool takes_passages = false;
+  // Hears the memory that the table takes as it grows, and may refuse.
+  std::function<absl::Status(int64_t)> reserve;
+};
+
+// Flat objects in a JSON array, or one after the other (JSON Lines). Null, NaN and absent keys are
+// missing values. A column of mixed kinds becomes text.
+absl::StatusOr<v1::Table> ParseJsonRecords(std::string_view text, const RecordOptions& options);
 
 }  // namespace ishap::tables

@@ -48,7 +48,7 @@ absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
   File file;
   if (LooksLikeJson(whole)) {
     GapFinder gaps(options);
-    ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {}, &gaps));
+    ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {.gaps = &gaps}));
     gaps.AddNote(file.notes);
   } else {
     ISHAP_ASSIGN(file, ParseDelimited(text.utf8, options));

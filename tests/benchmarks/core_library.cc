@@ -3,6 +3,8 @@
 #include <cstring>
 
 #include "core/explain.h"
+#include "core/surrogate/fit.h"
+#include "core/surrogate/training.h"
 #include "core/tuning.h"
 
 namespace ishap::core {
@@ -67,6 +69,37 @@ extern "C" bool ExplainRow(Callback callback, const double* table, int rows, int
   out[ptrdiff_t{6} * width] = static_cast<double>(result->usage.rows);
   out[ptrdiff_t{6} * width + 1] = result->usage.round_trips;
   out[ptrdiff_t{6} * width + 2] = result->stop_reason == StopReason::kExact ? 1 : 0;
+  return true;
+}
+
+// An explanation does not hold its surrogate, so this fits it again to the rows that were used.
+// `masks` holds the `known` rows, whose `answers` are given, and then those whose answers this
+// writes. `owners` has each feature's part.
+extern "C" bool PredictByFit(const int* masks, int rows, int known, int width, const int* owners,
+                             double* answers) {
+  const std::vector<Cell> instance(width, 1);
+  const RowMatrix background(std::vector<Cell>(width, 0), width);
+  CallbackModel model([](const double*, int, double*) {});
+  const Control control;
+  Observer observer;
+  const auto baseline = MakeBaseline({std::vector(width, CellKind::kCategory), Singletons(width)},
+                                     background, {}, {}, model, control, observer);
+  if (!baseline.ok()) return false;
+  const Evaluator evaluator(*baseline, instance, model, control, observer);
+  const RowSpace space(evaluator, 1);
+
+  const MixedRows all = Eigen::Map<const MixedRows>(masks, width, rows).transpose();
+  const double mean = Eigen::Map<Eigen::VectorXd>(answers, known).mean();
+  const Eigen::VectorXd centred = Eigen::Map<Eigen::ArrayXd>(answers, known) - mean;
+  Kernel kernel = Kernel(space).WithGroups(PartsOf(std::vector(owners, owners + width)));
+  for (int round = 0; round < Tuning::kSurrogateRounds; ++round)
+    kernel = Train(kernel, all.topRows(known), centred, DefaultTuning(), [] { return true; });
+  const auto fit = Fit::Make(kernel, all.topRows(known), centred);
+  if (!fit.ok()) return false;
+  const Kernel::Points from = kernel.Locate(all);
+  const Kernel::Points to = kernel.Locate(fit->rows());
+  for (int row = known; row < rows; ++row)
+    answers[row] = mean + fit->weights().dot(kernel.Between(from, row, to, known).total.matrix());
   return true;
 }
 

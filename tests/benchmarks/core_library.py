@@ -9,7 +9,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
 LIBRARY = ctypes.CDLL(str(ROOT / "build/bin/libcore-library.so"))
-LIBRARY.ExplainRow.restype = ctypes.c_bool
+LIBRARY.ExplainRow.restype = LIBRARY.PredictByFit.restype = ctypes.c_bool
 DOUBLES = ctypes.POINTER(ctypes.c_double)
 CALLBACK = ctypes.CFUNCTYPE(None, DOUBLES, ctypes.c_int, DOUBLES)
 TYPES = {"int": ctypes.c_int, "int64_t": ctypes.c_int64, "double": ctypes.c_double}
@@ -71,3 +71,14 @@ def explain(f, instance, background, constants, seed=0, max_part_size=8, max_row
         share_errors,
         bool(exact),
     )
+
+
+def predict_by_fit(masks, answers, parts, others):
+    """What the surrogate of these masks and answers predicts for the other masks."""
+    rows, width = np.ascontiguousarray(np.vstack([masks, others]), np.intc), masks.shape[1]
+    owners = [next(k for k, part in enumerate(parts) if j in part) for j in range(width)]
+    out = np.concatenate([answers, np.zeros(len(others))])
+    assert LIBRARY.PredictByFit(
+        rows.ctypes, len(rows), len(masks), width, (ctypes.c_int * width)(*owners), out.ctypes
+    )
+    return out[len(masks) :]

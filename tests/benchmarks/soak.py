@@ -55,7 +55,7 @@ class Soak:
                 return "right answer"
             if explanation.stop_reason == "model_unavailable":
                 return "model lost"
-            return "cut short" if explanation.cut_short else "WRONG"
+            return f"cut short ({explanation.stop_reason})" if explanation.cut_short else "WRONG"
         except IshapError as error:
             time.sleep(0.1)
             return error.reason or error.code.name

@@ -21,8 +21,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   plan.output_required = (data[0] & 8) != 0;
   if (plan.output_required) plan.output = "y";
   const int rows = plan.http.one_row() ? 1 : 1 + (data[0] & 3);
-  for (const Protocol* protocol :
-       {&kOpenInferenceOverHttpProtocol, &kJsonRouteProtocol, &kSageMakerProtocol}) {
+  for (const Protocol* protocol : {&kOpenInferenceOverHttpProtocol, &kJsonRouteProtocol,
+                                   &kSageMakerProtocol, &kRerankProtocol}) {
     RequireWhole(protocol->Decode(plan, message, rows), rows);
     Require(protocol->DecodeLabels(plan, message).size() <= size);
   }

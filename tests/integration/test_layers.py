@@ -23,7 +23,8 @@ def sources(folder):
         ("server", "client/|grpcpp/impl/"),
         ("server/config", "server/engine/"),
         ("server/engine", "server/config/|server/service/"),
-        ("server/model", "server/engine/|server/service/"),
+        ("server/language", "server/engine/|server/service/|server/split/"),
+        ("server/model", "server/engine/|server/service/|server/language/"),
     ],
 )
 def test_includes(folder, forbidden):

@@ -11,8 +11,10 @@ import pytest
 from google.protobuf import json_format
 from test_http import call
 
+from ishap_client import Model, explain_answer
 from ishap_client._messages import api
 from support.fake_model import network, normal_rows
+from support.language_servers import Sglang, ToyModel
 from support.programs import SANITIZED, wait_for
 
 pytestmark = pytest.mark.skipif(SANITIZED, reason="a sanitizer takes memory of its own")
@@ -113,6 +115,27 @@ def test_a_request_fits_the_sidecar_and_stays_within_its_claim(start, fake, kind
     peak = (server.status("VmHWM") - idle) * 1024
     assert explained > 0 and not failures
     assert peak <= claims[0]
+
+
+def test_a_long_answer_stays_within_its_claim(start, stack):
+    class Roomy(ToyModel):
+        context = 100_000
+
+        def scores(self, ids, start):
+            return [-(len(ids) * (1 + token) % 7) / 7 for token in ids[start:]]
+
+    def note_claim(_):
+        claims.append(server.metric("memory_reserved_bytes"))
+
+    claims, model = [], stack.enter_context(Sglang(Roomy(), note_claim))
+    server = start(*SIDECAR, "--allow-endpoint", model.url + "/", "--model-dedicated")
+    passages = [f"Passage {k} is " + "very " * 400 + "long." for k in range(30)]
+    with server.client() as client:
+        explain_answer(Model(model.url), "Why?", passages[:7], "Yes. No.", client=client)
+        idle, answer = server.status("VmRSS"), "It is so. " * 120
+        found = explain_answer(Model(model.url), "Why?", passages, answer, client=client)
+    assert len(found.sentences) == 100
+    assert (server.status("VmHWM") - idle) * 1024 <= claims[-1]
 
 
 def test_a_reply_that_outgrows_the_memory_keeps_the_explanations_that_it_has(start, fake):

@@ -69,7 +69,12 @@ def test_an_image_pipeline_takes_a_picture_as_it_is():
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("sentiment", "“waited”"), ("forecast", "wind[21:24]"), ("image", "espresso")],
+    [
+        ("sentiment", "“waited”"),
+        ("forecast", "wind[21:24]"),
+        ("image", "espresso"),
+        ("answer", "stand in for each other"),
+    ],
 )
 def test_the_examples(name, words):
     paths = {"PYTHONPATH": str(ROOT / "client/python/src")}

@@ -6,6 +6,10 @@
 
 namespace ishap::pictures {
 
+// A language model's answer, with what each sentence rests on. It draws nothing for other
+// explanations, and needs the features' own names.
+void DrawAnswer(const v1::Explanation& explanation, Canvas& canvas);
+
 // Each split column itself, with its parts laid over it: a text, a window or an image.
 void DrawSplitColumns(const v1::Explanation& explanation, Canvas& canvas);
 void DrawText(const v1::Explanation& explanation, const v1::SplitColumn& column, Canvas& canvas);

@@ -5,6 +5,8 @@
 #include <numeric>
 #include <span>
 
+#include "client/pictures/words/numbers.h"
+
 namespace ishap::pictures {
 
 TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most_features) {
@@ -33,6 +35,12 @@ TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most
 
 bool IsDoubtful(const v1::Part& part) {
   return part.features_size() > 1 && part.has_confidence() && part.confidence() <= 0.5;
+}
+
+bool InteractsClearly(const v1::Part& part) {
+  return std::abs(part.interaction_effect()) >=
+         std::max(kWorthASentence * std::abs(part.value()),
+                  kStandardErrorsShown * part.effect_std_error());
 }
 
 bool HasContributions(const v1::Part& part) {

@@ -6,6 +6,9 @@
 
 namespace ishap::pictures {
 
+// What is less than this share of a value is not worth a word.
+inline constexpr double kWorthASentence = 0.1;
+
 // The largest parts, and the sum of the others as one more part without features.
 struct TopParts {
   std::vector<const v1::Part*> shown;
@@ -16,6 +19,9 @@ TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most
 
 // A group that another seed more likely than not would not find again.
 bool IsDoubtful(const v1::Part& part);
+
+// Whether what its features do only together is worth a word, and beyond doubt.
+bool InteractsClearly(const v1::Part& part);
 
 // An explanation that an older release saved has none.
 bool HasContributions(const v1::Part& part);

@@ -17,14 +17,17 @@ std::string Context(const v1::Explanation& explanation) {
   constexpr int kLongestValue = 60;
   std::vector<std::string> settings;
   for (const v1::FixedColumn& column : explanation.fixed()) {
+    // The pictures of an answer show it in full.
+    if (explanation.has_answer() && column.name() == "answer") continue;
     // A tensor has no value to show.
     settings.push_back(absl::StrCat(Shorten(column.name(), kLongestValue),
                                     column.value().empty() ? "" : " = ",
                                     Shorten(column.value(), kLongestValue)));
   }
   if (settings.empty()) return "";
-  return absl::StrCat(
-      "Held fixed in every row, and so in the average too: ", absl::StrJoin(settings, ", "), ".");
+  return absl::StrCat("Held fixed in every row",
+                      explanation.has_answer() ? ": " : ", and so in the average too: ",
+                      absl::StrJoin(settings, ", "), ".");
 }
 
 }  // namespace ishap::pictures

@@ -16,7 +16,6 @@ namespace {
 constexpr int kPartsInWords = 3;
 constexpr int kLongestPhrase = 160;
 constexpr int kLongestLabel = 40;
-constexpr double kWorthASentence = 0.1;
 
 const char* StopWords(v1::StopReason reason) {
   switch (reason) {
@@ -52,12 +51,6 @@ std::string Members(const v1::Explanation& explanation, const v1::Part& part) {
   return html;
 }
 
-bool InteractsClearly(const v1::Part& part) {
-  return std::abs(part.interaction_effect()) >=
-         std::max(kWorthASentence * std::abs(part.value()),
-                  kStandardErrorsShown * part.effect_std_error());
-}
-
 // Such names come from the framework, and say nothing of what is predicted.
 bool IsGeneric(std::string name) {
   name = absl::AsciiStrToLower(name.substr(0, name.find_last_not_of("0123456789_-:") + 1));
@@ -89,6 +82,7 @@ std::string Together(const v1::Part& part, const Numbers& numbers) {
 }  // namespace
 
 std::string Subject(const v1::Output& output) {
+  if (output.name() == "log_probability" && output.class_count() == 1) return "the log-probability";
   const std::string name =
       !output.class_name().empty() ? text::Quote(output.class_name())
       : output.class_count() > 1
@@ -132,7 +126,8 @@ std::string OneByOne(const v1::Part& part, const Numbers& numbers) {
 
 std::string Headline(const v1::Explanation& explanation) {
   const Numbers numbers(explanation);
-  return absl::StrCat("Why is ", Subject(explanation.output()), " ",
+  return absl::StrCat("Why is ", Subject(explanation.output()),
+                      explanation.has_answer() ? " of the answer " : " ",
                       numbers.Level(explanation.prediction()),
                       HasBackground(explanation) ? ", against an average of " : ", against ",
                       numbers.Level(explanation.base_value()),
@@ -145,7 +140,15 @@ const char* NameOfBase(const v1::Explanation& explanation) {
 
 std::string Effort(const v1::Explanation& explanation) {
   const bool is_fitted = explanation.estimator() == v1::ESTIMATOR_SURROGATE;
-  return absl::StrCat("The model predicted ", Count(explanation.usage().row_count(), "row"),
+  const v1::Answer& answer = explanation.answer();
+  std::string tokens =
+      answer.token_count() > 0 ? " of " + Count(answer.token_count(), "token") : "";
+  if (!tokens.empty() && answer.cached_token_count() > 0) {
+    absl::StrAppend(&tokens, " (",
+                    Percent(1.0 * answer.cached_token_count() / answer.token_count()),
+                    " from its cache)");
+  }
+  return absl::StrCat("The model predicted ", Count(explanation.usage().row_count(), "row"), tokens,
                       " for this", is_fitted ? ", and the values come from a fit to them. " : ". ",
                       StopWords(explanation.stop_reason()));
 }

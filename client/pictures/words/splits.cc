@@ -41,6 +41,8 @@ std::string UnitWords(const v1::SplitColumn& column) {
       return "sentences";
     case v1::UNIT_PARAGRAPHS:
       return "paragraphs";
+    case v1::UNIT_PASSAGES:
+      return "passages";
     case v1::UNIT_CELLS:
       return "cells";
     case v1::UNIT_VARIABLES:

@@ -111,6 +111,21 @@ std::vector<std::string> Wrap(const std::string& text, int width, Unit unit) {
   return lines;
 }
 
+std::vector<std::string> WrapWhole(const std::string& text, int width, Unit unit) {
+  const std::string printable = text::Printable(text, text.size());
+  std::vector<std::string> lines;
+  for (std::string_view rest = printable; !rest.empty();) {
+    std::string_view line = HeadOf(rest, width, unit);
+    const size_t space = line.rfind(' ');
+    if (line.size() < rest.size() && space != std::string_view::npos && space > 0)
+      line = line.substr(0, space);
+    lines.emplace_back(line);
+    rest.remove_prefix(line.size());
+    if (rest.starts_with(' ')) rest.remove_prefix(1);
+  }
+  return lines;
+}
+
 std::vector<std::string> FeatureNames(const v1::Explanation& explanation) {
   std::vector<std::string> names;
   for (const v1::Part& part : explanation.parts())

@@ -21,6 +21,8 @@ std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns
                     std::span<const std::string> others = {});
 // The text in lines of at most `width`, broken at spaces.
 std::vector<std::string> Wrap(const std::string& text, int width, Unit unit = Unit::kColumns);
+// The same, but a word that is too long goes on in the next line, so that nothing is lost.
+std::vector<std::string> WrapWhole(const std::string& text, int width, Unit unit = Unit::kColumns);
 // All that an explanation has.
 std::vector<std::string> FeatureNames(const v1::Explanation& explanation);
 // Printable, and safe in HTML or XML text and attributes.

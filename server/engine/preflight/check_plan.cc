@@ -33,7 +33,7 @@ absl::StatusOr<CheckPlan> PlanCheck(const split::Masker& masker, std::span<const
 
   // Only a limited budget depends on which background rows are distinct, which takes time to find.
   auto plan = plan_with(Sample::kUsualRows, masker.background().row_count());
-  if (has_room(plan) && !options.max_rows && !options.slow_model)
+  if (has_room(plan) && !options.max_rows && !options.has_slow_model())
     return of_background(*plan, false);
   ISHAP_ASSIGN(core::Background made,
                core::Background::Make(schema, masker.background(), weights, options));
@@ -41,7 +41,8 @@ absl::StatusOr<CheckPlan> PlanCheck(const split::Masker& masker, std::span<const
   const size_t distinct = background->distinct_rows().size();
   if (core::TakesFewRows(options, schema.feature_count(), static_cast<int>(distinct))) {
     // Models of text and images pad or scale their batches, so one row shows the answer without.
-    const bool alone = options.slow_model && plan_with(Sample::kRepeatedRows + 1, distinct).ok();
+    const bool alone =
+        options.has_slow_model() && plan_with(Sample::kRepeatedRows + 1, distinct).ok();
     ISHAP_ASSIGN(const core::Plan few, plan_with(Sample::kRepeatedRows + int{alone}, distinct));
     return sized(few, [=, &masker](bool with_instance) {
       return Sample(masker.schema(), *background, instance_if(with_instance), alone);

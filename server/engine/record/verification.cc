@@ -58,7 +58,12 @@ bool HaveSameDigits(const v1::Explanation& saved, const v1::Explanation& fresh, 
   google::protobuf::util::MessageDifferencer differencer;
   differencer.set_message_field_comparison(differencer.EQUIVALENT);
   if (tolerance > 0) differencer.set_field_comparator(&numbers);
-  return differencer.Compare(ComparedFields(saved, saved), ComparedFields(fresh, saved));
+  const auto are_same = [&](const v1::Explanation& then, const v1::Explanation& now) {
+    return then.answer().text() == now.answer().text() &&
+           differencer.Compare(ComparedFields(then, then), ComparedFields(now, then));
+  };
+  return are_same(saved, fresh) &&
+         std::ranges::equal(saved.answer().sentences(), fresh.answer().sentences(), are_same);
 }
 
 // By the names of a part's features.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/engine/ground.h"
+#include "server/engine/preparation/ground.h"
 
 namespace ishap::engine {
 

@@ -26,6 +26,11 @@ std::vector<const Protocol*> ProtocolsOf(const Target& target,
     all = {&kOpenInferenceOverHttpProtocol, &kKServeV1Protocol};
   }
   if (target.IsOneRoute()) {
+    if (stated == v1::PROTOCOL_RERANK) return {&kRerankProtocol};
+    if (stated == v1::PROTOCOL_UNSPECIFIED && target.url.path.ends_with("/rerank") &&
+        QueryColumn(columns) &&
+        target.model.binding().request_format() == v1::REQUEST_FORMAT_UNSPECIFIED)
+      return {&kRerankProtocol, &kJsonRouteProtocol};
     all = {&kMlflowProtocol, &kSageMakerProtocol, &kJsonRouteProtocol};
     if (stated == v1::PROTOCOL_UNSPECIFIED &&
         (!target.url.path.ends_with("/invocations") ||

@@ -40,6 +40,7 @@ struct ColumnInfo {
   bool fits_double = true;          // no integer is beyond 2^53
   std::string spelled_name;         // see ishap.v1.Column
   bool has_gaps = false;
+  bool is_fixed = false;  // all rows of an instance have one value in it
   // An instance's cell such as "01234", where the background holds numbers.
   std::string stray_code;
   // A cell such as "$12.50", where all are like it and were not said to be text.
@@ -53,6 +54,13 @@ inline bool HasTensors(std::span<const ColumnInfo> columns) {
 // Such a model most likely takes a plain list of texts.
 inline bool IsOneText(std::span<const ColumnInfo> columns) {
   return columns.size() == 1 && columns[0].type == Datatype::kBytes && !columns[0].shape;
+}
+
+// Which of a reranker's two columns is the query. None if these are other columns.
+inline std::optional<int> QueryColumn(std::span<const ColumnInfo> columns) {
+  const auto query = std::ranges::find(columns, "query", &ColumnInfo::name);
+  if (columns.size() != 2 || query == columns.end() || HasTensors(columns)) return std::nullopt;
+  return query - columns.begin();
 }
 
 struct InputPlan {
@@ -93,6 +101,8 @@ struct CallPlan {
   int column_count = 0;
   bool batched = true;  // false: tensors hold one row, and have no batch dimension
   int fixed_rows = 0;
+  // Which rows may share a call.
+  enum class Mixing { kAnyRows, kOneInstance, kNone } mixing = Mixing::kAnyRows;
   bool typed = false;
   bool data_frame = false;       // tell Python servers to make the tensors a DataFrame
   bool text_list = false;        // tell them to make the one tensor a list of texts
@@ -184,6 +194,7 @@ extern const Protocol& kMlflowProtocol;
 extern const Protocol& kSageMakerProtocol;
 extern const Protocol& kTextEmbeddingsInferenceProtocol;
 extern const Protocol& kJsonRouteProtocol;
+extern const Protocol& kRerankProtocol;
 
 // Those that the target may speak, in the order in which to ask. At least one.
 std::vector<const Protocol*> ProtocolsOf(const Target& target, std::span<const ColumnInfo> columns);

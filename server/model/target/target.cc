@@ -84,14 +84,15 @@ absl::Status ValidateProtocol(const v1::Model& model, bool http) {
   const bool wants_http = model.protocol() >= v1::PROTOCOL_KSERVE_V1 ||
                           binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED ||
                           !binding.request_pointer().empty() || !binding.version_header().empty() ||
-                          !binding.version_pointer().empty();
+                          !binding.version_pointer().empty() || model.has_chat();
   if (!v1::Protocol_IsValid(model.protocol()))
     return Error(reason::kInvalidModelReference, "the protocol is not one that this server knows");
   if (wants_http && !http)
-    return Error(reason::kInvalidModelReference,
-                 "this protocol, format, header or pointer is for HTTP; give the endpoint as a "
-                 "URL, such as http://",
-                 model.endpoint(), "/predict");
+    return Error(
+        reason::kInvalidModelReference,
+        "this protocol, chat, format, header or pointer is for HTTP; give the endpoint as a "
+        "URL, such as http://",
+        model.endpoint(), "/predict");
   return absl::OkStatus();
 }
 
@@ -162,7 +163,7 @@ absl::Status CheckAllowed(const Target& target, const AllowList& allowed) {
 }  // namespace
 
 bool Target::IsOneRoute() const {
-  if (!route.http) return false;
+  if (!route.http || model.has_chat()) return route.http;
   if (model.protocol() != v1::PROTOCOL_UNSPECIFIED)
     return model.protocol() > v1::PROTOCOL_KSERVE_V1;
   return url.path != "/" || model.binding().request_format() != v1::REQUEST_FORMAT_UNSPECIFIED;
@@ -237,6 +238,7 @@ absl::Status ValidateHeader(const std::string& key, const std::string& value) {
 absl::StatusOr<Target> TrustedTarget(const v1::Model& model, const TlsFiles& tls) {
   Target target{.model = model};
   if (model.binding().adaptive_batching()) target.model.mutable_binding()->set_plain_calls(true);
+  if (model.protocol() >= v1::PROTOCOL_LLAMA_SERVER) target.model.mutable_chat();
   if (IsUrl(model.endpoint())) {
     ISHAP_RETURN_IF_ERROR(SetUrl(target));
   } else {

@@ -30,7 +30,7 @@ int64_t ReadContents(CodedInputStream& input, const FieldDescriptor* field, int 
   return count * (type == FieldDescriptor::CPPTYPE_INT32 ? 8 : 16);
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): as deep as the message type, which does not contain itself.
+// NOLINTNEXTLINE(misc-no-recursion): the stream limits the depth, as it does for the parser.
 bool AddFields(CodedInputStream& input, const Descriptor& type, int64_t& size) {
   while (const uint32_t tag = input.ReadTag()) {
     const uint32_t wire_type = tag & 7;
@@ -49,7 +49,9 @@ bool AddFields(CodedInputStream& input, const Descriptor& type, int64_t& size) {
     if (field != nullptr && field->message_type() != nullptr) {
       size += kMessageBytes;
       const auto limit = input.PushLimit(length);
-      if (!AddFields(input, *field->message_type(), size)) return false;
+      if (!input.IncrementRecursionDepth() || !AddFields(input, *field->message_type(), size))
+        return false;
+      input.DecrementRecursionDepth();
       input.PopLimit(limit);
       continue;
     }

@@ -97,8 +97,8 @@ absl::Status ParseJsonRequest(std::string_view body, google::protobuf::Message& 
   ISHAP_RETURN_IF_ERROR(ParseMessage(rest += "}", request));
   for (const auto& [field, text] : records) {
     const auto so_far = static_cast<int64_t>(request.SpaceUsedLong());
-    auto table = tables::ParseJsonRecords(text, {}, nullptr,
-                                          [&](int64_t bytes) { return reserve(so_far + bytes); });
+    const auto reserve_more = [&](int64_t bytes) { return reserve(so_far + bytes); };
+    auto table = tables::ParseJsonRecords(text, {.takes_passages = true, .reserve = reserve_more});
     if (!table.ok()) return WithContext(table.status(), std::string(field->name()));
     dynamic_cast<v1::Table&>(*request.GetReflection()->MutableMessage(&request, field)) =
         *std::move(table);
@@ -115,11 +115,11 @@ absl::Status ParseKServeRequest(std::string_view body, const v1::NamedModel& mod
     return Error(reason::kInvalidTable, R"(the body needs "instances": a list of rows)");
   request.set_named_model(model.name());
   const std::vector columns(model.columns().begin(), model.columns().end());
-  const bool is_split = !model.splits().empty();
+  const bool is_split = !model.splits().empty() && !model.has_chat();
   if (is_split) ISHAP_RETURN_IF_ERROR(reserve(2 * BytesToParse(instances)));
   auto table = is_split && NeedsSplitReader(instances, columns.size())
                    ? ParseSplitInstances(instances, columns)
-                   : tables::ParseJsonRecords(instances, columns, nullptr, reserve);
+                   : tables::ParseJsonRecords(instances, {columns, nullptr, true, reserve});
   if (!table.ok()) return WithContext(table.status(), "instances");
   *request.mutable_instances() = *std::move(table);
   ISHAP_RETURN_IF_ERROR(

@@ -20,7 +20,7 @@ std::vector<double> DigitsOf(const Explanation& explanation) {
 // Each estimator and each search has checkpoints of its own.
 Toy ToyOfKind(int kind, uint64_t seed) {
   Toy toy = NormalToy(Network(10, seed), 10, kind == 1 ? 1 : 120, seed);
-  if (kind == 1) toy.options.slow_model = true;
+  if (kind == 1) toy.options.speed = ModelSpeed::kSlow;
   if (kind == 2) toy.options.precision = 0.002;
   if (kind == 3) toy.options.method = Method::kPaper;
   if (kind == 4) toy.options.value_function = ValueFunction::kObservational;

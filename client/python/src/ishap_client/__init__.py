@@ -8,7 +8,7 @@ os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
 
 from ._client import AsyncClient, Client
 from ._errors import IshapError
-from ._explain import explain
+from ._explain import explain, explain_answer
 from ._local import local_server
 from ._parquet import TableSummary, explain_table
 from ._requests import Model, Options
@@ -53,6 +53,7 @@ __all__ = [
     "TableSummary",
     "Verification",
     "explain",
+    "explain_answer",
     "explain_table",
     "local_server",
     "serve",

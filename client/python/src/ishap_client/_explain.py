@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _frames, _inputs, _splits, _tables
+from . import _frames, _inputs, _questions, _splits, _tables
 from ._client import Client
 from ._errors import IshapError
 from ._reach import reach
@@ -81,6 +81,7 @@ def explain(
     background: Any = None,
     *,
     progress: bool = True,
+    client: Client | None = None,
     **options: "Unpack[Options]",
 ) -> Any:
     """Explains a model's prediction for one row, or for each of a table of rows.
@@ -91,6 +92,8 @@ def explain(
 
     The instance may also be a text, an image, an array of any shape or a dict of those; or several.
     `split` and `features` then say what its features are, and it needs no background.
+
+    With a `client`, its server does the work, and `model` may be the name of one of its models.
     """
     given = instance
     index = instance.index if hasattr(instance, "iloc") else None
@@ -111,13 +114,13 @@ def explain(
         one = _is_one_row(instance)
         count = 1 if one else _tables.row_count(_tables.columns_of(instance))
     results: list[Explanation | Failure] = []
-    with reach(model, options) as (client, target), progress_bar(count, progress) as bar:
+    with reach(model, options, client) as (engine, target), progress_bar(count, progress) as bar:
         # A last request of one row would fail as a whole, where the row should fail alone.
         starts = range(count) if go_apart else range(0, max(1, count - 1), step)
         for start, stop in pairwise([*starts, count]):
             rows = instance if one else _frames.row_range(instance, start, stop)
             try:
-                for result in _events(client, target, rows, background, options, bar):
+                for result in _events(engine, target, rows, background, options, bar):
                     results.append(_moved(result, start))
             except IshapError as error:
                 if not results and not go_apart:
@@ -152,4 +155,31 @@ def explain(
             f"{len(found.failures)} of {count} rows failed (see .failures): {first.message}",
             stacklevel=2,
         )
+    return found
+
+
+def explain_answer(
+    model: Any,
+    question: str,
+    passages: Sequence[str] | None = None,
+    answer: str | None = None,
+    *,
+    progress: bool = True,
+    client: Client | None = None,
+    **options: "Unpack[Options]",
+) -> Explanation:
+    """Explains which passages made a language model give this answer.
+
+    `model` is a Hugging Face text-generation pipeline, or a Model on llama-server, vLLM or SGLang.
+    The prediction is the answer's log-probability, and the features are `passages[k]`. The result's
+    `sentences` has one more explanation for each sentence of the answer. Without an `answer`, the
+    model first generates one greedily.
+
+    `messages` is the chat that the model got, with {passages} and {question} in place of those
+    texts. `split="sentences"` makes each sentence of the passages a feature. Without `passages`,
+    the features are the sentences of the question, which may then be a whole prompt.
+    """
+    instance = {"question": question, _questions.PASSAGES: passages, "answer": answer}
+    options.setdefault("messages", None)
+    found: Explanation = explain(model, instance, progress=progress, client=client, **options)
     return found

@@ -70,6 +70,8 @@ class InputSession(Session):
             name: o.background for name, o in originals if o.background is not None
         }
         self.splits = {**splits, **{name: o.split for name, o in originals if o.split}}
+        # The types that inputs have got because the background's values do not fit their own.
+        self._widened = [o.dtype for _, o in originals if o.dtype != o.instances.dtype]
         # The model's answer to the first instance, with no other rows in the batch.
         self._direct: list[Output] | None = None
         # Texts always go in a list, so no row need be spent on trying containers. The rest of the
@@ -89,7 +91,7 @@ class InputSession(Session):
             self._predict({name: rows[[0] * count] for name, rows in self.instances.items()})
 
         # Where the background has widened a type, the container must suit the wider one.
-        is_widened = any(o.dtype != o.instances.dtype for o in self._originals.values())
+        is_widened = bool(self._widened)
         candidates = self._candidates()
         self._try_out(candidates, predict_rebuilt if is_widened else predict_own)
         if is_widened:
@@ -120,11 +122,9 @@ class InputSession(Session):
             return _torch.to_tensor(rows, original.first) if is_tensor else rows
 
         def as_background(original: Original, rows: Any) -> Any:
-            array, background = original.as_array(rows), original.background
-            has_floats = background is not None and background.dtype.kind == array.dtype.kind == "f"
-            return (
-                array.astype(background.dtype) if background is not None and has_floats else array
-            )
+            array = original.as_array(rows)
+            dtype = array.dtype if original.background is None else original.background.dtype
+            return array.astype(dtype) if dtype.kind == array.dtype.kind == "f" else array
 
         if self._kind == "texts":
             return [("a list", for_each(lambda _, texts: texts.tolist()))]
@@ -186,10 +186,9 @@ class InputSession(Session):
             self._direct = self._predict({n: texts[:1] for n, texts in self.instances.items()})
         if self._direct is None:
             return
-        widened = [o for o in self._originals.values() if o.dtype != o.instances.dtype]
         advice = (
-            f"the background made it {widened[0].dtype}, so give both the type that the model needs"
-            if widened
+            f"the background made it {self._widened[0]}, so give both the type that the model needs"
+            if self._widened
             else "its answer must not depend on the batch, as it does if it scales by the batch's "
             "largest value"
         )

@@ -8,11 +8,11 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _frames, _images, _splits, _tables, _torch
+from . import _frames, _images, _questions, _splits, _tables, _torch
 
 _TEXT_COLUMN, _ARRAY_COLUMN = "text", "x"
 _IMAGE_AXES = 3
-# The shapes that the engine takes for an image.
+# Only to guess whether an array is one instance or several. The engine decides what is an image.
 _MOST_COLOURS, _LEAST_IMAGE_SIDE = 4, 16
 
 
@@ -20,7 +20,7 @@ _MOST_COLOURS, _LEAST_IMAGE_SIDE = 4, 16
 class Inputs:
     """In both tables, the first axis of each array counts the rows."""
 
-    kind: Literal["texts", "array", "dict"]
+    kind: Literal["texts", "array", "dict", "questions"]
     instances: _tables.Columns
     background: _tables.Columns
     is_one: bool  # it was given without an axis for the rows
@@ -66,6 +66,10 @@ class Inputs:
                 _images.warn_of_plain_pixels(image)
 
     def splits(self, options: Mapping[str, Any]) -> dict[str, _splits.Split]:
+        if self.kind == "questions":
+            # The engine knows which column a split without a name is for.
+            is_unnamed = _splits.is_asked_for(options) and not _splits.named_columns(options)
+            return _splits.splits_of(options, [""] if is_unnamed else [])
         is_lone = self.kind != "dict"
         whole = [name for name, array in self.instances.items() if is_lone or array.ndim > 1]
         splits = _splits.splits_of(options, whole)
@@ -240,6 +244,9 @@ def recognise(
     """
     if isinstance(instances, Inputs):
         return instances
+    if records := _questions.records_of(instances, background, options):
+        is_one = isinstance(instances, Mapping)
+        return Inputs("questions", _questions.columns_of(records), {}, is_one, {}, {})
     if _is_dict_of_arrays(instances, background, options):
         given = {str(name): value for name, value in instances.items()}
         return _with_rows("dict", given, background, bool(many))

@@ -12,7 +12,7 @@ from typing import Any
 
 from google.protobuf import json_format
 
-from . import _local, _token_function
+from . import _language_model, _local, _token_function
 from ._client import Client
 from ._requests import ConfiguredModel, Model, Options, model_message
 from ._serve import serve
@@ -56,7 +56,14 @@ def reach(
     Without a `client`, the engine is this process's own, with these flags.
     """
     with ExitStack() as stack:
-        if not isinstance(model, str | Model):
+        if _language_model.generates_text(model):
+            if "messages" not in options:
+                raise TypeError(
+                    "a text-generation pipeline gives no score for each class; call "
+                    "explain_answer(), or give `messages`"
+                )
+            model = stack.enter_context(_language_model.served(model))
+        elif not isinstance(model, str | Model):
             model = stack.enter_context(serve(model))
         if client is None and isinstance(model, Model) and model.has_identity:
             yield _with_identity(model, options, flags, stack)

@@ -37,6 +37,10 @@ class Model:
             "mlflow",
             "sagemaker",
             "json",
+            "rerank",
+            "llama_server",
+            "vllm",
+            "sglang",
         ]
         | None
     ) = None
@@ -67,6 +71,7 @@ class Options(TypedDict, total=False):
     groups: Mapping[str, Sequence[str]]
     fixed: Sequence[str]
     reasons: Mapping[str, Any]
+    messages: Sequence[Mapping[str, str]] | None
     columns: Sequence[str]
     timeout: float
     headers: Mapping[str, str]
@@ -98,7 +103,7 @@ class Options(TypedDict, total=False):
 # The option in which `verify` passes the saved explanation on.
 SAVED = "_saved"
 _NOT_METHOD_OPTIONS = {
-    *("fixed", "reasons", SAVED),
+    *("fixed", "reasons", "messages", SAVED),
     *("weights", "groups", "columns", "timeout", "headers", "batch_size", "split"),
     *_splits.SHORTHANDS,
 }
@@ -177,10 +182,19 @@ def _set_batch_size(request: Any, size: int | None) -> None:
     _merge(request.model.binding, "max_batch_rows", _plain(size))
 
 
+def _set_chat(request: Any, messages: Sequence[Mapping[str, str]] | None) -> None:
+    if not request.named_model:
+        _merge(request.model, "chat", {"messages": [dict(each) for each in messages or ()]})
+    elif messages is not None:
+        raise ValueError("a named model's messages are under `chat` in its configuration")
+
+
 def model_message(model: Model, options: Options) -> Any:
     request = api.ExplainRequest()
     _set_target(request, model)
     _set_batch_size(request, options.get("batch_size"))
+    if "messages" in options:
+        _set_chat(request, options["messages"])
     return request.model
 
 
@@ -219,6 +233,8 @@ def _wishes(options: Options) -> Wishes:
 
 def needs_listing(model: str | Model, rows: Any, background: Any, options: Options) -> bool:
     """Whether only the named model can say what the columns are called."""
+    if isinstance(rows, _inputs.Inputs) and rows.kind == "questions":
+        return False
     unnamed = not _tables.has_names(rows if background is None else background)
     return isinstance(model, str) and unnamed and not options.get("columns")
 
@@ -260,6 +276,13 @@ def _fill_inputs(
 ) -> Session | None:
     instances, background, splits = inputs.instances, inputs.background, inputs.splits(options)
     session = None
+    if inputs.kind == "questions":
+        if local:
+            raise TypeError(
+                "an answer is scored by a Hugging Face text-generation pipeline, or by a Model on "
+                "llama-server, vLLM or SGLang"
+            )
+        _set_chat(request, options.get("messages"))
     if local and len(inputs):
         batch_rows = request.model.binding.max_batch_rows
         session = InputSession(local, inputs, splits, _wishes(options), batch_rows)
@@ -334,7 +357,8 @@ def prepare(
     # To a named model, a list of texts is otherwise one row.
     is_row = isinstance(model, str) and not column and not isinstance(instances, Mapping | str)
     inputs = None
-    if not is_row or _splits.is_asked_for(options) or isinstance(instances, _inputs.Inputs):
+    is_meant = _splits.is_asked_for(options) or "messages" in options
+    if not is_row or is_meant or isinstance(instances, _inputs.Inputs):
         inputs = _inputs.recognise(instances, background, options, column=column, many=many)
     if inputs is not None:
         session = _fill_inputs(request, local, inputs, options)

@@ -205,6 +205,29 @@ class Explanation(_Drawable):
         return {column.name: column.value for column in self.message.fixed}
 
     @property
+    def answer(self) -> str:
+        """The text whose log-probability is explained. Empty unless the model is a language model."""
+        return str(self.message.answer.text)
+
+    @property
+    def sentences(self) -> list["Explanation"]:
+        """One explanation for each sentence of the answer, from the same model rows."""
+        texts = {
+            name: text
+            for part in self.parts
+            for name, text in zip(part.features, part.feature_values, strict=False)
+        }
+        explanations = []
+        for sent in self.message.answer.sentences:
+            # The server sends the passages only once.
+            whole = api.Explanation(split_columns=self.message.split_columns, instance_label="")
+            whole.MergeFrom(sent)
+            for part in whole.parts:
+                part.feature_values.extend(texts[name] for name in part.features)
+            explanations.append(Explanation.from_message(whole))
+        return explanations
+
+    @property
     def record(self) -> dict[str, Any]:
         """What `verify` needs to make this again. Empty if release 0.3 or earlier made it."""
         return to_dict(self.message.record) if self.message.HasField("record") else {}

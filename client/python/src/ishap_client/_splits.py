@@ -13,6 +13,7 @@ Unit = Literal[
     "tokens",
     "sentences",
     "paragraphs",
+    "passages",
     "cells",
     "variables",
     "steps",

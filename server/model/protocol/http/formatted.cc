@@ -127,15 +127,7 @@ WireMessage FormattedProtocol::Encode(const v1::Model& model, const CallPlan& pl
       BodyWriter(plan, rows.size() == 1 && DoublesSingleRows(plan) ? twice : rows, texts).Write();
   const bool csv = plan.http.format == v1::REQUEST_FORMAT_CSV;
   if (!csv) {
-    Json beside = Json::object();
-    const Json parameters = ParametersOf(model.binding());
-    for (const auto& [key, value] : parameters.items()) {
-      // A name such as /parameters/top_k says under which member of the body it goes.
-      Tokens path = ParsePointer(key).value_or(Tokens());
-      if (path.size() != 2) path = {plan.http.parameters_key, key};
-      beside.merge_patch(path[0].empty() ? Json{{path[1], value}}
-                                         : Json{{path[0], {{path[1], value}}}});
-    }
+    Json beside = ParametersInBody(model.binding(), plan.http.parameters_key);
     if (!plan.http.mark.empty()) beside.merge_patch(Json::parse(plan.http.mark));
     if (!model.binding().signature().empty())
       beside["signature_name"] = model.binding().signature();

@@ -3,6 +3,7 @@
 #include "core/base/text/display.h"
 #include "core/base/text/json_scan.h"
 #include "server/errors.h"
+#include "server/model/reading/pointer.h"
 #include "server/model/transport/http_status.h"
 
 namespace ishap::model {
@@ -65,6 +66,18 @@ Json ParametersOf(const v1::Binding& binding) {
   for (const auto& [key, value] : binding.boolean_parameters()) all[key] = value;
   for (const auto& [key, value] : binding.float_parameters()) all[key] = value;
   return all;
+}
+
+Json ParametersInBody(const v1::Binding& binding, const std::string& key) {
+  Json body = Json::object();
+  const Json parameters = ParametersOf(binding);
+  for (const auto& [name, value] : parameters.items()) {
+    Tokens path = ParsePointer(name).value_or(Tokens());
+    if (path.size() != 2) path = {key, name};
+    body.merge_patch(path[0].empty() ? Json{{path[1], value}}
+                                     : Json{{path[0], {{path[1], value}}}});
+  }
+  return body;
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): ParseReply limits the depth.

@@ -24,6 +24,9 @@ const Json::array_t& ItemsOf(const Json& value);
 std::string Dump(const Json& value);
 // The binding's parameters of all types, as one object.
 Json ParametersOf(const v1::Binding& binding);
+// The same as members of a body, under `key` unless that is empty. A name such as
+// /parameters/top_k says itself under which member it goes.
+Json ParametersInBody(const v1::Binding& binding, const std::string& key);
 
 // Appends the numbers of nested lists, with NaN for null. False if there is anything else.
 bool AppendNumbers(const Json& value, std::vector<double>& numbers);

@@ -9,7 +9,10 @@ namespace {
 
 // A slow model with one reference, as one of text is.
 Toy SlowToy(Function f, int features, uint64_t seed) {
-  return {std::move(f), {Row(features, 0)}, Row(features, 1), {.seed = seed, .slow_model = true}};
+  return {std::move(f),
+          {Row(features, 0)},
+          Row(features, 1),
+          {.seed = seed, .speed = ModelSpeed::kSlow}};
 }
 
 double Count(const Row& shown) { return std::accumulate(shown.begin(), shown.end(), 0.0); }
@@ -244,7 +247,7 @@ TEST(Surrogate, GivesAModelThatNeverVariedNoErrorOfZero) {
 TEST(Estimators, AreChosenByTheBudgetAndTheProblem) {
   const auto chosen = [](int features, int rows, std::optional<int64_t> max_rows, bool slow) {
     Toy toy = NormalToy(Network(features, 1), features, rows, 1);
-    toy.options = {.max_rows = max_rows, .slow_model = slow};
+    toy.options = {.max_rows = max_rows, .speed = slow ? ModelSpeed::kSlow : ModelSpeed::kQuick};
     return toy.Explained().estimator;
   };
   EXPECT_EQ(chosen(8, 1, {}, true), Estimator::kEnumeration);

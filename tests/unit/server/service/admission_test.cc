@@ -69,6 +69,17 @@ TEST(ParsedSize, CoversWhatParsingTakes) {
   }
 }
 
+TEST(ParsedSize, RefusesNestingThatTheParserWouldRefuse) {
+  for (const int depth : {10, 200}) {
+    v1::ExplainRequest request;
+    v1::Explanation* inner = request.mutable_verify();
+    for (int k = 0; k < depth; ++k) inner = inner->mutable_answer()->add_sentences();
+    const std::string bytes = request.SerializeAsString();
+    google::protobuf::io::ArrayInputStream wire(bytes.data(), static_cast<int>(bytes.size()));
+    EXPECT_EQ(ParsedSize(wire, *v1::ExplainRequest::descriptor()).has_value(), depth == 10);
+  }
+}
+
 TEST(Request, ALargeBackgroundTravelsAtTheSizeOfItsNumbers) {
   v1::Table table;
   AddFloats(table, "a", std::vector<double>(100'000, 0.1));

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "ishap/v1/explain.pb.h"
+
+namespace ishap::language {
+
+// Fails at a message that no server would take.
+absl::Status CheckMessages(const v1::Chat& chat);
+
+// A chat whose placeholders stand for the columns of a request.
+class ChatTemplate {
+ public:
+  // Fails if a column would not reach the model, since it could then not be explained.
+  static absl::StatusOr<ChatTemplate> Make(v1::Chat chat, std::span<const std::string> columns);
+
+  // Takes a text for each column. Braces in those texts are no placeholders.
+  v1::Chat Fill(std::span<const std::string> texts) const;
+
+  std::optional<int> answer_column() const { return answer_column_; }
+
+ private:
+  v1::Chat chat_;
+  std::vector<std::string> placeholders_;  // by column
+  std::optional<int> answer_column_;
+};
+
+}  // namespace ishap::language
