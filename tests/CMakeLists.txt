@@ -26,6 +26,6 @@ target_link_libraries(overhead-benchmark PRIVATE ishap_client ishap_tables ishap
 ishap_cold(overhead-benchmark)
 
 add_library(core-library MODULE EXCLUDE_FROM_ALL benchmarks/core_library.cc)
-target_link_libraries(core-library PRIVATE ishap_core)
+target_link_libraries(core-library PRIVATE ishap_core Eigen3::Eigen)
 set_target_properties(core-library PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 ishap_cold(core-library)

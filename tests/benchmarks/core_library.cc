@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "core/explain.h"
+#include "core/interactions/components.h"
 #include "core/surrogate/fit.h"
 #include "core/surrogate/training.h"
 #include "core/tuning.h"

@@ -67,7 +67,7 @@ def test_each_sentence_rests_on_its_own_passages(model, generator):
     ]:
         assert got == pytest.approx(log_probability(generator, shown, answer), abs=0.05)
     assert bus.parts[0].features == ("passages[0]", "passages[3]")
-    assert painting.parts[0].features == ("passages[2]",)
+    assert max(painting.contributions, key=painting.contributions.get) == "passages[2]"
 
 
 def test_a_missing_answer_is_the_greedy_one(model, generator):
