@@ -14,6 +14,8 @@ absl::Status Run(Arguments arguments) {
   if (!arguments.messages_file.empty()) {
     ISHAP_RETURN_IF_ERROR(
         ReadYamlFile(arguments.messages_file, *arguments.model.mutable_chat()).status());
+    if (arguments.model.chat().messages().empty())
+      return Error(reason::kInvalidModelReference, arguments.messages_file, " has no messages");
   }
   switch (arguments.command) {
     case Arguments::Command::kExplain:

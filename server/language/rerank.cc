@@ -8,6 +8,13 @@
 namespace ishap::model {
 namespace {
 
+// Which of a reranker's two columns is the query. None if these are other columns.
+std::optional<int> QueryColumn(std::span<const ColumnInfo> columns) {
+  const auto query = std::ranges::find(columns, "query", &ColumnInfo::name);
+  if (columns.size() != 2 || query == columns.end() || HasTensors(columns)) return std::nullopt;
+  return query - columns.begin();
+}
+
 class RerankProtocol final : public Protocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_RERANK; }
@@ -84,5 +91,11 @@ class RerankProtocol final : public Protocol {
 }  // namespace
 
 const Protocol& kRerankProtocol = RerankProtocol();
+
+bool LooksLikeReranker(const Target& target, std::span<const ColumnInfo> columns) {
+  return target.model.protocol() == v1::PROTOCOL_UNSPECIFIED &&
+         target.model.binding().request_format() == v1::REQUEST_FORMAT_UNSPECIFIED &&
+         target.url.path.ends_with("/rerank") && QueryColumn(columns).has_value();
+}
 
 }  // namespace ishap::model

@@ -1,7 +1,6 @@
 #include "server/model/caller.h"
 
 #include "absl/time/clock.h"
-#include "core/base/random.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
 #include "server/exceptions.h"

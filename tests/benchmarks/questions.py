@@ -70,7 +70,8 @@ The library opens at 8:30. | The museum shop closes early.
 
 Who wrote the safety report?
 Ingrid wrote it.
-Ingrid wrote the safety report. | The safety report is by Ingrid. | Its author Ingrid presented the safety report.
+Ingrid wrote the safety report. | The safety report is by Ingrid. | \
+Its author Ingrid presented the safety report.
 Pavel wrote the budget report. | The safety drill is in June.
 
 What is the ship's name?

@@ -322,10 +322,11 @@ def test_nothing_looks_for_credentials_unless_auth_is_set(cloud_model, command, 
 
 
 def test_a_request_has_no_way_to_ask_for_credentials_or_a_command(cloud_model, command, web_client):
-    def fields(message):
+    def fields(message, outer=()):
         for field in message.fields:
             yield field.name
-            yield from fields(field.message_type) if field.message_type else ()
+            if field.message_type and field.message_type not in outer:
+                yield from fields(field.message_type, (*outer, message))
 
     for request in (api.ExplainRequest, api.CheckModelRequest):
         assert not {"auth", "token_command", "token_file"} & set(fields(request.DESCRIPTOR))

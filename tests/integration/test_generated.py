@@ -8,13 +8,12 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations, pairwise
 from math import comb
-from os.path import commonprefix
 
 import pytest
 
 from ishap_client import Explanation, IshapError, Model, Progress, explain, explain_answer, verify
 from support.http_model import Raw
-from support.language_servers import NAME, LlamaServer, Sglang, ToyModel, Vllm
+from support.language_servers import NAME, LlamaServer, Sglang, ToyModel, Vllm, shared_length
 from support.programs import free_port, ishap, wait_for
 
 QUESTION, ANSWER = "What is the code?", "The code is 7354."
@@ -112,6 +111,24 @@ def test_the_pictures_say_how_the_passages_of_a_group_act(served, count):
     assert Explanation.from_json(found.to_json()).sentences == found.sentences
 
 
+@pytest.mark.parametrize(
+    ("alone", "together", "words", "quoted"),
+    [
+        ((8, 8), 20, "these, which strengthen each other", 2),
+        ((8, 8), 12, "these, which partly repeat each other", 2),
+        ((14, 0), 18, "this, with a little from 1 other", 1),
+    ],
+)
+def test_a_weak_interaction_is_not_called_a_need(served, alone, together, words, quoted):
+    class Scripted(ToyModel):
+        def scores(self, ids, start):
+            prompt = b"".join(self.pieces[k] for k in ids[:start])
+            return [[0, *alone, together][(b"First" in prompt) + 2 * (b"Second" in prompt)] - 30]
+
+    found = explain_answer(served(model=Scripted()).ref, QUESTION, ["First.", "Second."], "Yes")
+    assert words in str(found) and str(found).count("    passages[") == quoted
+
+
 def test_braces_and_line_breaks_stay_text_in_messages_of_the_users_own(served):
     server, passages = served(), ['{"code":\n\n 7354}', "", "Fill in {question} and {passages}.\n"]
     messages = [
@@ -119,7 +136,7 @@ def test_braces_and_line_breaks_stay_text_in_messages_of_the_users_own(served):
         {"role": "user", "content": "{question}"},
     ]
     found = explain_answer(server.ref, "Which {passages}?", passages, ANSWER, messages=messages)
-    assert [call.json["messages"] for call in server.calls if "messages" in call.json][0] == [
+    assert next(call.json["messages"] for call in server.calls if "messages" in call.json) == [
         {"role": "system", "content": f'Reply as {{"code": 1}}.\n{passages[0]}\n\n{passages[2]}'},
         {"role": "user", "content": "Which {passages}?"},
     ]
@@ -270,7 +287,7 @@ def test_the_order_of_the_rows_lets_a_prefix_cache_work(served, kind):
     }
     # No order shares more of the prompts' starts than the sorted one.
     prompts = sorted(map(server.model.tokenize, chats))
-    best = sum(len(commonprefix(pair)) for pair in pairwise(prompts))
+    best = sum(shared_length(*pair) for pair in pairwise(prompts))
     assert found.message.answer.cached_token_count >= 0.95 * best
 
 
@@ -371,6 +388,8 @@ def test_the_command_reads_json_lines_and_verifies_them(served, write):
     assert "It rests on this" in ishap("explain", *flags, "--row", 1).stdout
     assert "llama_server" in ishap("check", "--endpoint", server.url, *flags[4:6]).stdout
 
+    empty = ishap("check", *flags[:2], "--messages", write("empty.yaml", ""), check=False)
+    assert "has no messages" in empty.stderr
     for passages, words in (('["a", 1]', "line 1: each passage"), ('[["a"]]', "each passage")):
         bad = write("bad.jsonl", f'{{"question": "q", "passages": {passages}}}')
         done = ishap("explain", "--endpoint", server.url, "--questions", bad, check=False)

@@ -62,7 +62,7 @@ def test_a_reply_that_does_not_score_each_document_once_is_refused(http, spoil):
     server = http(
         lambda call: {"results": spoil(ranked(call.json, "documents", "relevance_score"))}
     )
-    with pytest.raises(IshapError, match="each of the . documents"):
+    with pytest.raises(IshapError, match=r"each of the \d documents"):
         explain(Model(server.url + "/rerank"), PAIR, split={"document": "words"}, fixed="query")
 
 
@@ -71,7 +71,7 @@ def test_a_route_of_that_name_that_takes_records_still_works(http):
         is_records = isinstance(call.json, list)
         return [overlap(**record) for record in call.json] if is_records else Raw(422)
 
-    record = {"type": "object", "properties": dict.fromkeys(PAIR, {"type": "string"})}
+    record = {"type": "object", "properties": {key: {"type": "string"} for key in PAIR}}
     body = {"content": {"application/json": {"schema": {"type": "array", "items": record}}}}
     server = http(
         answer, {"/openapi.json": {"paths": {"/rerank": {"post": {"requestBody": body}}}}}

@@ -6,7 +6,6 @@ Each follows its server's source: vLLM 0.35, SGLang 1.0 and llama.cpp b9222.
 import json
 import math
 import re
-from os.path import commonprefix
 
 from .http_model import HttpModel, Raw
 
@@ -15,6 +14,12 @@ NAME = "team/toy"
 
 def refusal(status, message):
     return Raw(status, json.dumps({"error": {"message": message}}).encode())
+
+
+def shared_length(one, other):
+    """The number of tokens with which both prompts begin."""
+    differing = (k for k, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differing, min(len(one), len(other)))
 
 
 class ToyModel:
@@ -98,7 +103,7 @@ class LanguageServer(HttpModel):
         return {"tokens": self.model.tokenize(start + body["prompt"])}
 
     def from_cache(self, ids, most):
-        cached = min(most, len(commonprefix([self.cache, ids])))
+        cached = min(most, shared_length(self.cache, ids))
         self.cache = ids
         return cached
 

@@ -8,6 +8,7 @@
 #include "absl/strings/str_replace.h"
 #include "client/pictures/words/numbers.h"
 #include "client/pictures/words/parts.h"
+#include "client/pictures/words/wording.h"
 #include "core/base/text/display.h"
 
 namespace ishap::pictures {
@@ -17,6 +18,8 @@ namespace {
 constexpr double kLeastSupport = std::numbers::ln2;
 // Any text makes an answer a little likelier, so a source must reach this share of the strongest.
 constexpr double kShareOfStrongestSource = 0.2;
+// Passages need or replace each other if their interaction is at least this share of their value.
+constexpr double kShareOfInteraction = 0.5;
 constexpr size_t kMostSources = 4;
 constexpr size_t kLongestPassage = 240;
 
@@ -42,8 +45,10 @@ class SourceFinder {
           absl::StrCat("The model would have said this as readily with ",
                        has_passages_ ? "no passage at all." : "all of the text hidden.");
     }
-    const double least = std::max(kLeastSupport, kShareOfStrongestSource * LargestPart(sentence));
     for (const v1::Part* part : TopPartsOf(sentence, INT32_MAX, INT32_MAX).shown) {
+      // What speaks against a sentence is only of interest if it is large for the whole answer.
+      const double strongest = part->value() > 0 ? LargestPart(sentence) : largest_;
+      const double least = std::max(kLeastSupport, kShareOfStrongestSource * strongest);
       const bool is_clear =
           std::abs(part->value()) > std::max(least, kStandardErrorsShown * part->std_error());
       if (is_clear && described.sources.size() < kMostSources)
@@ -67,24 +72,44 @@ class SourceFinder {
     return absl::StrReplaceAll(text, {{"\r", ""}, {"\n", " "}, {"\t", " "}});
   }
 
+  // A passage that only adds a little to its group is no source either.
+  static std::vector<int> MainMembers(const v1::Part& part) {
+    std::vector<int> members = MembersBySize(part);
+    if (members.empty() || !HasContributions(part)) return members;
+    const auto size = [&](int member) { return std::abs(part.contributions(member).value()); };
+    const double least = kShareOfStrongestSource * size(members[0]);
+    std::erase_if(members, [&](int member) { return size(member) < least; });
+    return members;
+  }
+
   // Two that are needed together do more than the sum of what each does alone. Two that stand in
   // for each other do less.
-  std::string VerdictOn(const v1::Part& part) const {
-    const bool is_one = part.features_size() == 1;
-    if (part.value() < 0) return is_one ? "This speaks against it" : "These speak against it";
-    if (is_one) return "It rests on this";
-    const std::string how = !InteractsClearly(part)         ? "which act together"
-                            : part.interaction_effect() > 0 ? "which are needed together"
-                                                            : "which stand in for each other";
-    return absl::StrCat("It rests on these, ", how, IsDoubtful(part) ? " (a doubtful group)" : "");
+  static const char* HowTheyAct(const v1::Part& part) {
+    if (!InteractsClearly(part)) return "act together";
+    const double share = part.interaction_effect() / part.value();
+    if (share > 0)
+      return share < kShareOfInteraction ? "strengthen each other" : "are needed together";
+    return -share < kShareOfInteraction ? "partly repeat each other" : "stand in for each other";
+  }
+
+  static std::string VerdictOn(const v1::Part& part, int shown) {
+    std::string verdict = shown == 1 ? "It rests on this"
+                                     : absl::StrCat("It rests on these, which ", HowTheyAct(part));
+    if (part.value() < 0)
+      verdict = shown == 1 ? "This speaks against it" : "These speak against it";
+    if (shown > 1 && IsDoubtful(part)) verdict += " (a doubtful group)";
+    const int others = part.features_size() - shown;
+    return others == 0 ? verdict
+                       : absl::StrCat(verdict, ", with a little from ", Count(others, "other"));
   }
 
   AnswerSource SourceOf(const v1::Part& part) const {
     const std::string margin = numbers_.Margin(part.std_error());
-    AnswerSource source{VerdictOn(part),
+    const std::vector<int> members = MainMembers(part);
+    AnswerSource source{VerdictOn(part, static_cast<int>(members.size())),
                         numbers_.Signed(part.value()) + (margin.empty() ? "" : " ") + margin,
                         part.value() / largest_};
-    for (const int member : MembersBySize(part)) {
+    for (const int member : members) {
       const std::string& name = part.features(member);
       const auto text = texts_.find(name);
       source.passages.push_back(

@@ -15,19 +15,25 @@ std::string NoteOnReasons(const v1::Explanation& explanation) {
 
 std::string Context(const v1::Explanation& explanation) {
   constexpr int kLongestValue = 60;
+  constexpr int kLongestQuestion = 400;
+  std::string question;
   std::vector<std::string> settings;
   for (const v1::FixedColumn& column : explanation.fixed()) {
-    // The pictures of an answer show it in full.
+    // The pictures of an answer show the answer in full.
     if (explanation.has_answer() && column.name() == "answer") continue;
+    if (explanation.has_answer() && column.name() == "question") {
+      question = "Question: " + Shorten(column.value(), kLongestQuestion);
+      continue;
+    }
     // A tensor has no value to show.
     settings.push_back(absl::StrCat(Shorten(column.name(), kLongestValue),
                                     column.value().empty() ? "" : " = ",
                                     Shorten(column.value(), kLongestValue)));
   }
-  if (settings.empty()) return "";
+  if (settings.empty()) return question;
   return absl::StrCat("Held fixed in every row",
                       explanation.has_answer() ? ": " : ", and so in the average too: ",
-                      absl::StrJoin(settings, ", "), ".");
+                      absl::StrJoin(settings, ", "), ".", question.empty() ? "" : " ", question);
 }
 
 }  // namespace ishap::pictures

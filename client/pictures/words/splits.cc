@@ -180,6 +180,8 @@ bool HasBackground(const v1::Explanation& explanation) {
 }
 
 std::string HowSplit(const v1::SplitColumn& column) {
+  if (column.split().by() == v1::UNIT_PASSAGES && column.split().mask().empty())
+    return "Hidden passages are left out of the prompt.";
   return absl::StrCat(text::Quote(column.split().column()), " is split into ", UnitWords(column),
                       ", and hidden ones ", HiddenWords(column), ".");
 }

@@ -291,8 +291,7 @@ absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
                                 layouts.size() > 1 || !output.empty())) {
     return Error(reason::kInvalidModelReference,
                  "plain_calls and adaptive_batching allow no trial and no named output; state the "
-                 "inputs as the model's "
-                 "other callers send them (--input), and leave out the output");
+                 "inputs as other callers send them (--input), and leave out the output");
   }
   std::vector<CallPlan> plans;
   for (CallPlan plan : layouts) {

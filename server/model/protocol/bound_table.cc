@@ -1,7 +1,6 @@
 #include "server/model/protocol/bound_table.h"
 
 #include <cmath>
-#include <numeric>
 
 #include "core/base/text/display.h"
 #include "server/errors.h"

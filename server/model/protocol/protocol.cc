@@ -27,10 +27,7 @@ std::vector<const Protocol*> ProtocolsOf(const Target& target,
   }
   if (target.IsOneRoute()) {
     if (stated == v1::PROTOCOL_RERANK) return {&kRerankProtocol};
-    if (stated == v1::PROTOCOL_UNSPECIFIED && target.url.path.ends_with("/rerank") &&
-        QueryColumn(columns) &&
-        target.model.binding().request_format() == v1::REQUEST_FORMAT_UNSPECIFIED)
-      return {&kRerankProtocol, &kJsonRouteProtocol};
+    if (LooksLikeReranker(target, columns)) return {&kRerankProtocol, &kJsonRouteProtocol};
     all = {&kMlflowProtocol, &kSageMakerProtocol, &kJsonRouteProtocol};
     if (stated == v1::PROTOCOL_UNSPECIFIED &&
         (!target.url.path.ends_with("/invocations") ||

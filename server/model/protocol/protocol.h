@@ -1,6 +1,5 @@
 #pragma once
 
-#include <map>
 #include <span>
 #include <string>
 #include <vector>
@@ -54,13 +53,6 @@ inline bool HasTensors(std::span<const ColumnInfo> columns) {
 // Such a model most likely takes a plain list of texts.
 inline bool IsOneText(std::span<const ColumnInfo> columns) {
   return columns.size() == 1 && columns[0].type == Datatype::kBytes && !columns[0].shape;
-}
-
-// Which of a reranker's two columns is the query. None if these are other columns.
-inline std::optional<int> QueryColumn(std::span<const ColumnInfo> columns) {
-  const auto query = std::ranges::find(columns, "query", &ColumnInfo::name);
-  if (columns.size() != 2 || query == columns.end() || HasTensors(columns)) return std::nullopt;
-  return query - columns.begin();
 }
 
 struct InputPlan {
@@ -195,6 +187,7 @@ extern const Protocol& kSageMakerProtocol;
 extern const Protocol& kTextEmbeddingsInferenceProtocol;
 extern const Protocol& kJsonRouteProtocol;
 extern const Protocol& kRerankProtocol;
+bool LooksLikeReranker(const Target& target, std::span<const ColumnInfo> columns);
 
 // Those that the target may speak, in the order in which to ask. At least one.
 std::vector<const Protocol*> ProtocolsOf(const Target& target, std::span<const ColumnInfo> columns);

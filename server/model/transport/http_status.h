@@ -1,7 +1,5 @@
 #pragma once
 
-#include <string>
-
 #include "absl/status/status.h"
 #include "absl/time/time.h"
 #include "server/model/transport/transport.h"

@@ -34,8 +34,10 @@ def _passages_of(record: Mapping[str, Any]) -> list[str]:
     given = record.get(PASSAGES)
     if given is None:
         return []
-    passages = [given] if isinstance(given, Mapping | str) else list(given)
-    if isinstance(given, str) or not all(isinstance(passage, str) for passage in passages):
+    passages = list(given)
+    if isinstance(given, Mapping | str) or not all(
+        isinstance(passage, str) for passage in passages
+    ):
         raise TypeError("the passages must be a list of texts")
     return passages
 

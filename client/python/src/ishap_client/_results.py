@@ -206,7 +206,7 @@ class Explanation(_Drawable):
 
     @property
     def answer(self) -> str:
-        """The text whose log-probability is explained. Empty unless the model is a language model."""
+        """The text whose log-probability is explained, if the model is a language model."""
         return str(self.message.answer.text)
 
     @property

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "server/model/protocol/protocol.h"
 
 namespace ishap::model {
