@@ -121,25 +121,28 @@ def measure(model, question, seed):
         weights, predict, parts = method(model, question, rng)
         ranks = np.argsort(np.argsort(-weights, kind="stable"))
         whole, *without = model.log_probabilities(question, [ranks >= k for k in (0, *DROPPED)])
-        yield {
+        figures = {
             "Kind": question.kind,
             "Method": name,
             "Held-out R²": r2_score(truth, predict(held_out)),
             "LDS": spearmanr(truth, held_out @ weights).correlation,
             **{f"Top-{k} drop": whole - left for k, left in zip(DROPPED, without, strict=True)},
             "Sources on top": all(ranks[k] < len(question.sources) for k in question.sources),
-            "Sources as one part": parts is not None and sorted(question.sources) in parts,
         }
+        if parts and len(question.sources) > 1:
+            figures["In one part"] = float(any(question.sources <= set(part) for part in parts))
+            figures["With no other"] = float(sorted(question.sources) in parts)
+        yield figures
 
 
 if __name__ == "__main__":
-    figures = []
+    measured = []
     with shelve.open(str(ROOT / "build/answers-benchmark")) as record:
         language_model = LanguageModel(record)
         for number, each in enumerate(questions()):
             progress(each.text)
-            figures += measure(language_model, each, number)
-    table = pd.DataFrame(figures)
+            measured += measure(language_model, each, number)
+    table = pd.DataFrame(measured)
     for title, keys in (("Generated answers", ["Method"]), ("By kind", ["Kind", "Method"])):
         means = table.groupby(keys, sort=False).mean(numeric_only=True).reset_index()
         print_table(title, means.to_dict("records"))
