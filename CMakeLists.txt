@@ -4,6 +4,7 @@ project(ishap VERSION 0.3.0 DESCRIPTION "Explains predictions by groups of inter
 option(ISHAP_BUILD_EXAMPLES "Build the demo model server, which needs XGBoost" ON)
 option(ISHAP_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(ISHAP_FUZZ "Build the libFuzzer targets; needs Clang" OFF)
+option(ISHAP_SANITIZE_CORE "Sanitize the method too, rather than take it from the plain build" OFF)
 set(ISHAP_UNITY library CACHE STRING "What is compiled as one unit: library, folder, or OFF for each file")
 set(ISHAP_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 
@@ -47,6 +48,8 @@ endif()
 if(ISHAP_SANITIZE)
   add_compile_options(-fsanitize=${ISHAP_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_compile_definitions(_GLIBCXX_ASSERTIONS ISHAP_CHECK_INVARIANTS)
+  # Eigen must allocate as it does in the plain build, whose libraries are linked in.
+  add_compile_definitions(EIGEN_MALLOC_ALREADY_ALIGNED=1)
   # Precompiled headers serve only units that agree in these options.
   set(CMAKE_POSITION_INDEPENDENT_CODE OFF)
   add_compile_options(-fPIC -pthread -fopenmp-simd)
