@@ -136,8 +136,9 @@ def test_a_second_replica_reproduces_over_the_other_transport(start, fake, write
     )
 
     # Too little time for the replay is an error, and never a difference.
-    with pytest.raises(IshapError, match="deadline"):
+    with pytest.raises(IshapError) as caught:
         verify("credit", saved, FIRST, client=slow.client(), timeout=0.3)
+    assert caught.value.code == StatusCode.DEADLINE_EXCEEDED
 
 
 def test_one_that_an_outage_ended_is_reproduced(start, fake):
