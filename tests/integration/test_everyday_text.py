@@ -12,6 +12,7 @@ import pytest
 from grpc import StatusCode
 
 from ishap_client import IshapError, explain, verify
+from support.forks import needs_fork
 from support.programs import ROOT, run
 from support.texts import parts_of
 
@@ -195,6 +196,7 @@ def test_tiny_values_do_not_set_the_digits_of_the_prediction(step, shown):
     assert re.search(rf"\nprediction +{shown}\n", table)
 
 
+@needs_fork
 def test_a_model_with_a_worker_process_adds_nothing_to_stderr(monkeypatch):
     script = """
 import multiprocessing, warnings, ishap_client

@@ -6,10 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import grpc
 import pytest
 
 import ishap_client
+from support.forks import needs_fork
 from support.programs import wait_for
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(ishap_client.__file__).parents[1])}
@@ -51,10 +51,7 @@ ishap_client.explain(slow, rows, rows[:50])
     wait_for(lambda: has_ended(server))
 
 
-@pytest.mark.skipif(
-    grpc.__version__.startswith("1.51.") and sys.version_info >= (3, 13),
-    reason="Debian 13's grpcio hangs at every fork while a channel is open, also without ishap",
-)
+@needs_fork
 @pytest.mark.parametrize(
     ("fork", "ending"),
     [
