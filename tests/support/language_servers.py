@@ -1,6 +1,6 @@
 """Stand-ins for the servers of language models, and a toy model whose scores are known.
 
-Each follows its server's source: vLLM 0.35, SGLang 1.0 and llama.cpp b9222.
+They stand for vLLM 0.35, SGLang 1.0 and llama.cpp b9222.
 """
 
 import json
