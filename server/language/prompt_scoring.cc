@@ -10,9 +10,10 @@ using model::Member;
 
 class PromptScoring : public Dialect {
  public:
+  // Both servers open the assistant's turn by default. SGLang would refuse "add_generation_prompt"
+  // for a model whose chat template is not written in Jinja.
   absl::StatusOr<TokenIds> TokenizeChat(Conversation& server, const Json& messages) const override {
-    ISHAP_ASSIGN(const Json reply, server.Post("/tokenize", {{"messages", messages},
-                                                             {"add_generation_prompt", true}}));
+    ISHAP_ASSIGN(const Json reply, server.Post("/tokenize", {{"messages", messages}}));
     return IdsIn(Member(reply, "tokens"));
   }
 
@@ -72,7 +73,9 @@ class Sglang final : public PromptScoring {
     Scores scores{.cached_tokens = CountIn(Member(facts, "cached_tokens"))};
     for (size_t place = 1; const int id : answer.ids) {
       const Json& entry = entries[place++];
-      if (ItemAt(entry, 1) != Json(id)) return ScoresOtherTokens();
+      // SGLang reports the last token of the vocabulary under the id 0.
+      const bool is_renamed = ItemAt(entry, 1) == Json(0) && id == std::ranges::max(prompt);
+      if (ItemAt(entry, 1) != Json(id) && !is_renamed) return ScoresOtherTokens();
       ISHAP_ASSIGN(scores.log_probabilities.emplace_back(), LogProbabilityIn(ItemAt(entry, 0)));
     }
     return scores;

@@ -58,6 +58,15 @@ def failure_of(*arguments, **options):
     return caught.value.reason, str(caught.value)
 
 
+def test_sglang_may_report_the_last_token_of_its_vocabulary_as_0(served):
+    server = served(Sglang)
+    direct(server.model, [], "")  # The toy numbers its tokens as it meets them.
+    expected = direct(server.model, [CODE], "Zebra")
+    (server.last_token,) = server.model.tokenize("Zebra")
+    found = explain_answer(server.ref, QUESTION, [CODE], "Zebra")
+    assert found.prediction == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("kind", SERVERS)
 def test_a_few_passages_get_exact_values_for_the_answer_and_each_sentence(served, kind):
     server, passages = served(kind), [CODE, OTHERS[0], "The sign shows 🚪.", CODE + " Really."]

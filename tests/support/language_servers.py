@@ -1,6 +1,7 @@
-"""Stand-ins for the servers of language models, and a toy model whose scores are known.
+"""Mocks of the servers of language models, and a toy model whose scores are known.
 
-They stand for vLLM 0.35, SGLang 1.0 and llama.cpp b9222.
+The mocks of vLLM 0.36 and SGLang 1.0.1 were written from their sources, and that of llama.cpp b9222
+from its behaviour.
 """
 
 import json
@@ -131,18 +132,23 @@ class Vllm(LanguageServer):
 
 class Sglang(LanguageServer):
     owner, scoring_route = "sglang", "/generate"
+    last_token = None  # of the vocabulary; SGLang reports it as 0
+
+    def other(self, route, body):
+        if "add_generation_prompt" in body:
+            return refusal(400, "This model's chat template is not written in Jinja.")
+        return super().other(route, body)
 
     def score(self, body):
         assert body["return_logprob"] and body["sampling_params"] == {"max_new_tokens": 0}
         # As with --allow-auto-truncate.
         ids, start = body["input_ids"][: self.model.context], body["logprob_start_len"]
         scores = [None, *self.model.scores(ids, start + 1)]
+        shown = [0 if token == self.last_token else token for token in ids[start:]]
         facts = {
             "prompt_tokens": len(ids),
             "cached_tokens": self.from_cache(ids, start),
-            "input_token_logprobs": [
-                [s, t, None] for s, t in zip(scores, ids[start:], strict=False)
-            ],
+            "input_token_logprobs": [[s, t, None] for s, t in zip(scores, shown, strict=False)],
         }
         return {"text": "", "meta_info": facts}
 
