@@ -14,15 +14,17 @@
 namespace ishap::command {
 namespace {
 
+std::string FileOf(const std::string& path) { return path == "-" ? "/dev/stdin" : path; }
+
 absl::StatusOr<tables::File> Read(const std::string& path, const tables::ReadOptions& options) {
   if (path.empty()) return tables::File();
-  ISHAP_ASSIGN(tables::File file, tables::ReadTable(path == "-" ? "/dev/stdin" : path, options));
+  ISHAP_ASSIGN(tables::File file, tables::ReadTable(FileOf(path), options));
   for (const std::string& note : file.notes) Tell("note", note);
   return file;
 }
 
 absl::StatusOr<std::string> ReadUtf8(const std::string& path) {
-  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(path == "-" ? "/dev/stdin" : path));
+  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(FileOf(path)));
   auto text = text::Decode(std::move(bytes), "utf-8");
   if (!text.ok()) return WithContext(text.status(), path);
   return std::move(text->utf8);
@@ -168,10 +170,9 @@ absl::StatusOr<config::KeyLines> ReadYamlFile(const std::string& path,
 }
 
 absl::StatusOr<std::vector<v1::ExplainResponse>> ReadSaved(const std::string& path) {
-  const std::string file = path == "-" ? "/dev/stdin" : path;
-  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(file));
+  ISHAP_ASSIGN(std::string bytes, tables::ReadFile(FileOf(path)));
   auto results = pictures::ParseSaved(std::move(bytes));
-  if (!results.ok()) return WithContext(results.status(), file);
+  if (!results.ok()) return WithContext(results.status(), FileOf(path));
   return results;
 }
 

@@ -8,6 +8,7 @@
 #include "client/pictures/words/wording.h"
 #include "core/base/text/display.h"
 #include "server/errors.h"
+#include "server/model/target/target.h"
 #include "server/tables/columns.h"
 #include "server/tables/enum_words.h"
 #include "server/tables/message_json.h"
@@ -29,6 +30,10 @@ std::string ContentType(const v1::Binding& binding) {
                                                        : "";
 }
 
+bool HasFixedFormat(v1::Protocol protocol) {
+  return protocol == v1::PROTOCOL_RERANK || model::ServesLanguageModel(protocol);
+}
+
 std::string Report(const v1::CheckModelResponse& found) {
   std::string text;
   const auto line = [&](const char* label, const std::string& value) {
@@ -40,7 +45,7 @@ std::string Report(const v1::CheckModelResponse& found) {
   if (binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED) {
     protocol +=
         ", rows as " + tables::EnumWord(*v1::RequestFormat_descriptor(), binding.request_format());
-  } else if (found.protocol() < v1::PROTOCOL_RERANK) {
+  } else if (!HasFixedFormat(found.protocol())) {
     protocol +=
         ", " + tables::EnumWord(*v1::Encoding_descriptor(), binding.encoding()) + " tensors";
   }
@@ -109,8 +114,8 @@ std::string ConfigurationEntry(const Arguments& arguments, const v1::CheckModelR
   if (model.tls()) line(2, "tls", "{}  # add the files that it needs");
   for (const auto& [key, secret] : model.headers())
     absl::StrAppend(&yaml, "    # Add the header ", key, " under headers or header_files.\n");
-  // Such a protocol has one form, and the batch that was found suits only the sample.
-  if (found.protocol() >= v1::PROTOCOL_RERANK) return yaml;
+  // There is no format to state, and the batch size that was found suits only the sample.
+  if (HasFixedFormat(found.protocol())) return yaml;
   const v1::Binding& binding = found.binding();
   line(2, "binding", "");
   word(3, "request_format", binding.request_format());

@@ -147,7 +147,7 @@ std::string ReasonList(const v1::Explanation& explanation, const Numbers& number
 std::string AnswerList(const v1::Explanation& as_given) {
   std::string list;
   const auto add = [&](const std::string& text, int first_indent, int indent) {
-    for (const std::string& line : WrapWhole(text, kColumns - indent))
+    for (const std::string& line : Wrap(text, kColumns - indent))
       absl::StrAppend(&list, Repeat(" ", std::exchange(first_indent, indent)), line, "\n");
   };
   for (const AnswerSentence& sentence : SentencesOfAnswer(as_given)) {

@@ -62,6 +62,7 @@ class Masker : public model::RowWriter {
 
 // The checked tables of a request, with their columns in the model's order.
 struct Tables {
+  std::vector<std::string> names;  // as the background spells them, if it has the column
   // In place of a split or fixed column that it lacks, the background has the instances' column.
   model::Columns background;
   model::Columns instances;

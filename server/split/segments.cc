@@ -206,7 +206,8 @@ absl::StatusOr<Segments> MakeSegments(const v1::Column& column, int most, v1::Sp
     const bool few = std::ssize(segments.of_cell) <= kMostCellsAlone && !split.has_size();
     split.set_by(few ? v1::UNIT_CELLS : grid.is_image ? v1::UNIT_PATCHES : v1::UNIT_WINDOWS);
   }
-  const bool has_blocks = split.by() >= v1::UNIT_STEPS;
+  const bool has_blocks = split.by() == v1::UNIT_STEPS || split.by() == v1::UNIT_WINDOWS ||
+                          split.by() == v1::UNIT_PATCHES;
   if (split.has_size() && (split.size() < 1 || !has_blocks))
     return Error(reason::kInvalidOption,
                  "size must be at least 1, and is for steps, windows and patches");

@@ -15,7 +15,8 @@ int ColumnOf(const v1::Split& split, const tables::NameIndex& index, size_t colu
 }
 
 bool IsTextUnit(v1::Unit by) {
-  return (by >= v1::UNIT_WORDS && by <= v1::UNIT_PARAGRAPHS) || by == v1::UNIT_TOKENS;
+  return by == v1::UNIT_WORDS || by == v1::UNIT_SENTENCES || by == v1::UNIT_PARAGRAPHS ||
+         by == v1::UNIT_TOKENS;
 }
 
 absl::StatusOr<ColumnSplit> WithOnlyMask(v1::Split split, bool has_fitting_unit,
@@ -120,9 +121,7 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated, const Tables& tables, in
   const model::Columns& instances = tables.instances;
   const model::Columns& background = tables.background;
   const request::Features& features = tables.features;
-  std::vector<std::string> names;
-  for (size_t k = 0; k < instances.size(); ++k)
-    names.push_back((background[k] != nullptr ? background : instances)[k]->name());
+  const std::vector<std::string>& names = tables.names;
   const tables::NameIndex index(names);
   std::vector<const v1::Split*> given(names.size());
   for (const v1::Split& split : stated) {

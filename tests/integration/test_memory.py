@@ -117,13 +117,14 @@ def test_a_request_fits_the_sidecar_and_stays_within_its_claim(start, fake, kind
     assert peak <= claims[0]
 
 
+class Roomy(ToyModel):
+    context = 100_000
+
+    def scores(self, ids, start):
+        return [-(len(ids) * (1 + token) % 7) / 7 for token in ids[start:]]
+
+
 def test_a_long_answer_stays_within_its_claim(start, stack):
-    class Roomy(ToyModel):
-        context = 100_000
-
-        def scores(self, ids, start):
-            return [-(len(ids) * (1 + token) % 7) / 7 for token in ids[start:]]
-
     def note_claim(_):
         claims.append(server.metric("memory_reserved_bytes"))
 
@@ -136,6 +137,25 @@ def test_a_long_answer_stays_within_its_claim(start, stack):
         found = explain_answer(Model(model.url), "Why?", passages, answer, client=client)
     assert len(found.sentences) == 100
     assert (server.status("VmHWM") - idle) * 1024 <= claims[-1]
+
+
+def test_the_sentences_of_many_answers_count_against_the_memory(start, stack):
+    model = stack.enter_context(Sglang(Roomy()))
+    server = start(
+        *("--max-memory-mb", 160, "--http-listen", "127.0.0.1:0"),
+        *("--allow-endpoint", model.url + "/", "--model-dedicated"),
+    )
+    # Each sentence's explanation repeats the passage, so the reply is far larger than the request.
+    passages = {"shape": [1], "texts": ["a" * 8_000] * 200}
+    columns = [
+        {"name": "question", "texts": {"values": ["Why?"], "codes": [0] * 200}},
+        {"name": "passages", "tensors": passages},
+        {"name": "answer", "texts": {"values": ["It is so. " * 100], "codes": [0] * 200}},
+    ]
+    request = {"model": {"endpoint": model.url, "chat": {}}, "instances": {"columns": columns}}
+    explained, failures = over_http(server, request)
+    assert explained > 0 and failures == ["OVERLOADED"] * (200 - explained) != []
+    assert server.status("VmHWM") < 160 * 1024
 
 
 def test_a_reply_that_outgrows_the_memory_keeps_the_explanations_that_it_has(start, fake):

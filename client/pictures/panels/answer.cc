@@ -12,7 +12,7 @@ constexpr int kSourceIndent = 14;
 void DrawParagraph(const char* classes, const std::string& text, int indent, double scale,
                    Canvas& canvas) {
   const auto room = static_cast<int>((canvas.room() - indent) / scale);
-  for (const std::string& line : WrapWhole(text, room, Unit::kPixels)) {
+  for (const std::string& line : Wrap(text, room, Unit::kPixels)) {
     canvas.Advance(kAnswerLineHeight);
     canvas.Text(classes, canvas.left() + indent, canvas.bottom() - 5, line);
   }
@@ -27,7 +27,7 @@ void DrawSource(const AnswerSource& source, Canvas& canvas) {
   for (const auto& [name, text] : source.passages) {
     const std::string paragraph = name + "\u2003" + text;
     const int indent = kSourceIndent + 6;
-    const auto lines = std::ssize(WrapWhole(paragraph, canvas.room() - indent, Unit::kPixels));
+    const auto lines = std::ssize(Wrap(paragraph, canvas.room() - indent, Unit::kPixels));
     canvas.Advance(2);
     canvas.Tint(source.share * 0.6,
                 RectangleAt(left, canvas.bottom(), canvas.right() - left,

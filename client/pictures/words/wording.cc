@@ -99,25 +99,12 @@ std::string Shorten(std::string_view text, int width, Unit unit,
 }
 
 std::vector<std::string> Wrap(const std::string& text, int width, Unit unit) {
-  std::vector<std::string> lines;
-  for (const std::string& word : std::vector<std::string>(absl::StrSplit(text, ' '))) {
-    const std::string shown = Shorten(word, width, unit);
-    if (lines.empty() || DisplayWidth(lines.back() + " " + shown, unit) > width) {
-      lines.push_back(shown);
-    } else {
-      lines.back() += " " + shown;
-    }
-  }
-  return lines;
-}
-
-std::vector<std::string> WrapWhole(const std::string& text, int width, Unit unit) {
   const std::string printable = text::Printable(text, text.size());
   std::vector<std::string> lines;
   for (std::string_view rest = printable; !rest.empty();) {
     std::string_view line = HeadOf(rest, width, unit);
     const size_t space = line.rfind(' ');
-    if (line.size() < rest.size() && space != std::string_view::npos && space > 0)
+    if (line.size() < rest.size() && rest[line.size()] != ' ' && space != line.npos && space > 0)
       line = line.substr(0, space);
     lines.emplace_back(line);
     rest.remove_prefix(line.size());

@@ -19,10 +19,9 @@ int DisplayWidth(std::string_view text, Unit unit = Unit::kColumns);
 // Printable, and cut with an ellipsis to at most `width`. What tells it from `others` is kept.
 std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns,
                     std::span<const std::string> others = {});
-// The text in lines of at most `width`, broken at spaces.
+// Breaks the text at spaces into printable lines of at most `width`. A word that is too long
+// continues on the next line, so that nothing is lost.
 std::vector<std::string> Wrap(const std::string& text, int width, Unit unit = Unit::kColumns);
-// The same, but a word that is too long goes on in the next line, so that nothing is lost.
-std::vector<std::string> WrapWhole(const std::string& text, int width, Unit unit = Unit::kColumns);
 // All that an explanation has.
 std::vector<std::string> FeatureNames(const v1::Explanation& explanation);
 // Printable, and safe in HTML or XML text and attributes.

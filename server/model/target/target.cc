@@ -79,9 +79,17 @@ absl::Status ValidateBinding(const v1::Binding& binding) {
   return ValidateDatatype(binding.datatype());
 }
 
+// Whether the URL alone says which model is meant.
+bool HasOneRoute(v1::Protocol protocol) {
+  return ServesLanguageModel(protocol) || protocol == v1::PROTOCOL_RERANK ||
+         protocol == v1::PROTOCOL_MLFLOW || protocol == v1::PROTOCOL_SAGEMAKER ||
+         protocol == v1::PROTOCOL_JSON;
+}
+
 absl::Status ValidateProtocol(const v1::Model& model, bool http) {
   const v1::Binding& binding = model.binding();
-  const bool wants_http = model.protocol() >= v1::PROTOCOL_KSERVE_V1 ||
+  const bool wants_http = model.protocol() == v1::PROTOCOL_KSERVE_V1 ||
+                          HasOneRoute(model.protocol()) ||
                           binding.request_format() != v1::REQUEST_FORMAT_UNSPECIFIED ||
                           !binding.request_pointer().empty() || !binding.version_header().empty() ||
                           !binding.version_pointer().empty() || model.has_chat();
@@ -99,7 +107,7 @@ absl::Status ValidateProtocol(const v1::Model& model, bool http) {
 // Takes the model's name and version out of a URL that ends in a known protocol's route.
 void RecognizeRoute(Target& target) {
   v1::Model& model = target.model;
-  if (model.protocol() > v1::PROTOCOL_KSERVE_V1 ||
+  if (HasOneRoute(model.protocol()) ||
       model.binding().request_format() != v1::REQUEST_FORMAT_UNSPECIFIED)
     return;
   for (const auto& [start, end, protocol] :
@@ -164,8 +172,7 @@ absl::Status CheckAllowed(const Target& target, const AllowList& allowed) {
 
 bool Target::IsOneRoute() const {
   if (!route.http || model.has_chat()) return route.http;
-  if (model.protocol() != v1::PROTOCOL_UNSPECIFIED)
-    return model.protocol() > v1::PROTOCOL_KSERVE_V1;
+  if (model.protocol() != v1::PROTOCOL_UNSPECIFIED) return HasOneRoute(model.protocol());
   return url.path != "/" || model.binding().request_format() != v1::REQUEST_FORMAT_UNSPECIFIED;
 }
 
@@ -238,7 +245,7 @@ absl::Status ValidateHeader(const std::string& key, const std::string& value) {
 absl::StatusOr<Target> TrustedTarget(const v1::Model& model, const TlsFiles& tls) {
   Target target{.model = model};
   if (model.binding().adaptive_batching()) target.model.mutable_binding()->set_plain_calls(true);
-  if (model.protocol() >= v1::PROTOCOL_LLAMA_SERVER) target.model.mutable_chat();
+  if (ServesLanguageModel(model.protocol())) target.model.mutable_chat();
   if (IsUrl(model.endpoint())) {
     ISHAP_RETURN_IF_ERROR(SetUrl(target));
   } else {

@@ -41,6 +41,11 @@ struct Target {
   std::string Describe() const;
 };
 
+inline bool ServesLanguageModel(v1::Protocol protocol) {
+  return protocol == v1::PROTOCOL_LLAMA_SERVER || protocol == v1::PROTOCOL_VLLM ||
+         protocol == v1::PROTOCOL_SGLANG;
+}
+
 // Checks a model that the operator or the command's user described, and so may be anywhere.
 absl::StatusOr<Target> TrustedTarget(const v1::Model& model, const TlsFiles& tls);
 
