@@ -10,30 +10,33 @@
 
 namespace ishap::core {
 
-// The stop reason for a failure after which the best answer so far is given, or none.
+// After some failures, such as a deadline, we still return the best explanation so far. This gives
+// the stop reason for such a failure, and nothing for any other.
 std::optional<StopReason> InterruptionOf(const absl::Status& status);
 
-// A checkpoint at which the clock or an outage changed the course of the work.
+// A checkpoint at which a deadline or an outage of the model changed what was computed.
 struct Cut {
   int64_t checkpoint = 0;
-  int64_t rows = 0;  // that there was still time for
+  int64_t rows = 0;  // The rows for which there was still time.
   bool model_unavailable = false;
 };
 
-// Lets an explanation that a deadline has shaped be made again, at any speed.
+// Makes an explanation reproducible even if a deadline affected it.
 //
-// A checkpoint is a moment at which the work consults the clock or waits for the model. All else in
-// the method is deterministic. So the checkpoints are numbered, and those that cut the work are
-// noted. A replay takes its cuts from those notes, and not from the clock. For one thread.
+// A checkpoint is a moment at which the method reads the clock or waits for the model. Everything
+// else in the method is deterministic. So we number the checkpoints, and record a Cut wherever one
+// changed the work. A replay applies the recorded cuts and ignores the clock. This class is not
+// thread-safe.
 class Checkpoints {
  public:
   Checkpoints() = default;
-  // For a replay.
+  // Replays the recorded cuts.
   explicit Checkpoints(std::vector<Cut> recorded) : recorded_(std::move(recorded)) {}
 
-  // The rows to take of those that are wanted, if the clock leaves time for so many.
+  // Returns how many of the `wanted` rows to send, if the clock leaves time for `in_time` rows.
   int64_t Allow(int64_t wanted, int64_t in_time);
-  // Whether to prepare for a cut. That changes no result unless a cut follows.
+  // Returns whether to prepare for an early stop. Preparing changes no result unless the stop
+  // really comes.
   bool Prepare(bool is_deadline_near);
   // Runs a step that a deadline or an outage may end.
   absl::Status Attempt(absl::FunctionRef<absl::Status()> step);

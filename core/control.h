@@ -11,7 +11,7 @@ namespace ishap::core {
 
 enum class Stage { kBackground, kTest, kSearch, kValues };
 
-// Hears of an explanation as it is made, on the thread that makes it.
+// Receives events while an explanation is made, on the thread that makes it.
 class Observer {
  public:
   virtual ~Observer() = default;
@@ -33,12 +33,13 @@ struct Control {
   // The work is planned to end by then. A model should fail with kDeadlineExceeded after it.
   absl::Time deadline = absl::InfiniteFuture();
   std::function<absl::Time()> now = absl::Now;
-  // An earlier time to aim for, where other work must follow. Passing it is no failure.
+  // An earlier time by which the work should end, so that other work can follow. Missing it is not
+  // an error.
   absl::Time aim = absl::InfiniteFuture();
-  // Of an earlier instance with rows like these. The first rounds are too small to show the model's
-  // speed: they take any wait for the cost of their rows.
+  // The pace of an earlier, similar instance. An explanation's own first rounds are too small to
+  // measure the model's speed, because any wait would look like the cost of their few rows.
   Pace earlier;
-  // If set, it notes or replays what the clock decides in the four functions below.
+  // If this is set, the four functions below record their decisions in it, or replay them from it.
   Checkpoints* checkpoints = nullptr;
 
   int64_t Allow(int64_t wanted, int64_t in_time) const {
@@ -51,7 +52,8 @@ struct Control {
   absl::Status Attempt(absl::FunctionRef<absl::Status()> step) const {
     return checkpoints != nullptr ? checkpoints->Attempt(step) : step();
   }
-  // Fails once the request is cancelled or out of time; for long work between round trips.
+  // Fails once the request is cancelled or out of time. Call it during long work between round
+  // trips.
   absl::Status CheckAlive() const {
     return Attempt([this] {
       if (cancelled()) return Error(reason::kCancelled, "the request was cancelled");

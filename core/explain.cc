@@ -92,16 +92,16 @@ class Explainer {
     ISHAP_ASSIGN(PartValues values, EstimateValues(evaluator_, grouping, look));
     result_.parts = std::move(values.parts);
     if (values.stop_reason == StopReason::kExact) result_.estimator = Estimator::kEnumeration;
-    SetStopReason(values.stop_reason, grouping.cut_short);
+    SetStopReason(values.stop_reason, grouping.stopped_early);
     return absl::OkStatus();
   }
 
-  void SetStopReason(StopReason of_values, bool search_cut_short) {
+  void SetStopReason(StopReason of_values, bool search_stopped_early) {
     result_.stop_reason = of_values;
     if (of_values == StopReason::kModelUnavailable || of_values == StopReason::kDeadline) return;
     if (evaluator_.budget().hurried()) {
       result_.stop_reason = StopReason::kDeadline;
-    } else if (search_cut_short ||
+    } else if (search_stopped_early ||
                (of_values == StopReason::kPlanDone && evaluator_.baseline().plan.tight)) {
       result_.stop_reason = StopReason::kRowBudget;
     }
@@ -122,52 +122,52 @@ class Explainer {
     result_.warnings.push_back({kind, std::move(message)});
   }
 
-  void TellIfCutShort() {
+  void WarnIfStoppedEarly() {
     if (!result_.cut_short()) return;
     const StopReason reason = result_.stop_reason;
     const char* cause =
         reason == StopReason::kDeadline
-            ? "cut short by the deadline; allow more time for a better answer"
+            ? "stopped early at the deadline; allow more time for a better answer"
         : reason == StopReason::kRowBudget
-            ? "cut short by the row budget; raise max_rows for a better answer"
-            : "cut short because the model stopped answering; try again for a better answer";
+            ? "stopped early at the row budget; raise max_rows for a better answer"
+            : "stopped early because the model stopped answering; try again for a better answer";
     Warn(WarningKind::kCutShort,
          absl::StrCat(cause, rough_ ? ". These are rough values of single features" : ""));
   }
 
-  void AddJitter(double jitter, Part& part) const {
+  void AddOutputNoise(double output_noise, Part& part) const {
     // The first part's rest is the sum of all, and has no error of its own.
     if (&part != &result_.parts.front())
-      part.rest_std_error = std::hypot(part.rest_std_error, std::numbers::sqrt2 * jitter);
+      part.rest_std_error = std::hypot(part.rest_std_error, std::numbers::sqrt2 * output_noise);
     if (!evaluator_.CanMatter(part.features)) return;
-    part.std_error = std::hypot(part.std_error, jitter);
+    part.std_error = std::hypot(part.std_error, output_noise);
     for (size_t k = 0; k < part.features.size(); ++k) {
       double& error = part.contributions[k].std_error;
-      if (evaluator_.CanMatter(part.features[k])) error = std::hypot(error, jitter);
+      if (evaluator_.CanMatter(part.features[k])) error = std::hypot(error, output_noise);
     }
     // On a background row, each feature's effect has an answer of its own, and all share the row's.
     const auto size = static_cast<double>(part.features.size());
     const int rows = std::min(evaluator_.row_count(), evaluator_.tuning().most_effect_rows);
     part.effect_std_error =
-        std::hypot(part.effect_std_error, jitter * std::sqrt(size * (size + 1) / rows));
+        std::hypot(part.effect_std_error, output_noise * std::sqrt(size * (size + 1) / rows));
   }
 
   Explanation Finish() {
     evaluator_.stages().End();
     const double unit = evaluator_.scale().unit();
-    const double jitter = evaluator_.noise().jitter();
+    const double output_noise = evaluator_.noise().output_noise();
     result_.prediction = evaluator_.prediction() * unit;
     result_.base_value = evaluator_.base() * unit;
     result_.class_index = evaluator_.scale().column();
-    result_.jitter = jitter * unit;
+    result_.jitter = output_noise * unit;
     result_.usage = evaluator_.usage();
-    // No answer of a jittery model is proven, unless the feature cannot change a row.
-    if (jitter > 0 && result_.stop_reason == StopReason::kExact)
+    // No answer of a noisy model is proven, unless the feature cannot change a row.
+    if (output_noise > 0 && result_.stop_reason == StopReason::kExact)
       result_.stop_reason = StopReason::kPlanDone;
     double largest = 0;
     int features = 0;
     for (Part& part : result_.parts) {
-      AddJitter(jitter, part);
+      AddOutputNoise(output_noise, part);
       std::vector figures{&part.value,
                           &part.std_error,
                           &part.individual_effect,
@@ -201,7 +201,7 @@ class Explainer {
            "the model's answers look rounded to a few digits, so the smallest interactions go "
            "unseen. The values are those of the rounded answers");
     }
-    TellIfCutShort();
+    WarnIfStoppedEarly();
     return std::move(result_);
   }
 

@@ -13,9 +13,10 @@ absl::StatusOr<Explanation> Explain(const Baseline& baseline, std::span<const Ce
 
 class Recording;
 
-// Explains another of the model's outputs from the rows of the explanation `first`, and sends no
-// more. `recording` must have stood for the model since before `baseline` was made from `rows`. The
-// result is exact if all mixed rows were computed, and else that of a surrogate.
+// Explains another of the model's outputs from the rows of the explanation `first`, without sending
+// further rows. `recording` must have recorded all calls, including those that made `baseline` from
+// `rows`. The result is exact if all mixed rows were enumerated, and otherwise comes from a
+// surrogate.
 absl::StatusOr<Explanation> ExplainOtherOutput(const Baseline& baseline, const RowSource& rows,
                                                std::span<const Cell> instance,
                                                const Recording& recording, const Explanation& first,

@@ -5,7 +5,8 @@
 
 namespace ishap::core {
 
-// The output after the link. Fails where that is no finite number; `row` says whose it is.
+// Applies the link to the output. Fails if the result is not finite, and names the row as `row` in
+// that error.
 absl::StatusOr<double> ApplyLink(double output, const Options& options, const char* row);
 
 }  // namespace ishap::core

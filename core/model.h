@@ -15,15 +15,15 @@ inline constexpr size_t kMaxPendingCells = size_t{1} << 20;
 struct Batch {
   std::span<const Cell> cells;  // row after row
   int rows = 0;
-  // So many rows at the end are sent again on purpose, and must not be answered from a cache.
+  // The last `repeats` rows are sent again on purpose, and must not be answered from a cache.
   int repeats = 0;
-  // Those of the rows before the repeats, if the sender has them.
+  // The keys of the rows before the repeats. It may be empty.
   std::span<const RowKey> keys;
-  // If this is set, a model that takes long may tell it how many rows it has answered so far.
+  // If this is set, a slow model may call it with the number of rows that it has answered so far.
   std::function<void(int answered)> on_progress;
 };
 
-// Only the numbers reach the method, so the transport that carried them cannot change an answer.
+// The model's answers. They are plain numbers, so the transport cannot affect an explanation.
 struct Predictions {
   std::vector<double> values;  // row after row
   int width = 1;               // numbers per row, the same in every answer

@@ -47,15 +47,17 @@ struct Options {
   // Rows that were spent on the model before the method began; they count against the budget.
   int rows_already_spent = 0;
 
-  // So many estimates share the rows beyond those and the background, in equal parts.
+  // The number of estimates that share the remaining rows equally. It is 2 if reason codes are
+  // ranked too.
   int estimates = 1;
 
-  // In place of a precision, rows are spent until this ranking is certain. It needs Search::kNone.
+  // If this is set, rows are spent until the ranking is certain, and not until a precision is
+  // reached. It needs Search::kNone.
   std::optional<Ranking> ranking;
 
   ModelSpeed speed = ModelSpeed::kQuick;
 
-  // Only benchmarks and tests set another. It must outlive the work.
+  // Only benchmarks and tests replace the default. The object must outlive the work.
   const Tuning* tuning = &DefaultTuning();
 
   bool has_slow_model() const { return speed != ModelSpeed::kQuick; }

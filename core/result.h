@@ -26,11 +26,13 @@ struct Grouping {
   Partition parts;
   std::vector<std::optional<double>> confidence;  // per part, or empty
   std::vector<Edge> edges;
-  // No interaction was found between two parts. That only steers where rows are spent.
+  // No interaction was found between any two parts. This affects only where rows are spent, and
+  // never whether a value is right.
   bool separate = false;
-  // The share of the prediction's distance from the background rows that unfound pairs account for.
+  // The share of prediction - f(row) that comes from interactions which were not traced to any
+  // pair.
   double unexplained = 0;
-  bool cut_short = false;  // rows or time ran out before the search was done
+  bool stopped_early = false;  // rows or time ran out before the search was done
 };
 
 struct Contribution {
@@ -82,7 +84,7 @@ struct Explanation {
   std::vector<Part> parts;  // largest absolute value first
   std::vector<Edge> edges;  // strongest first
   double fit_error = 0;
-  double jitter = 0;
+  double jitter = 0;  // the standard deviation of the output noise
   Usage usage;
   StopReason stop_reason = StopReason::kPlanDone;
   Estimator estimator = Estimator::kPermutations;

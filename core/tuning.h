@@ -11,17 +11,18 @@ namespace ishap::core {
 struct Tuning {
   // The background.
 
-  // Rows made up for the other value functions: combinations of the marginals, or copies of
-  // repeated rows that are each conditioned on their own. Their error is 3% of the spread.
+  // The rows that are generated for the marginal and observational value functions. With this many,
+  // the sampling error is 3% of the outputs' spread.
   int drawn_rows = 1'000;
   // Rows on which the copula is fitted, enough for correlations to 1%.
   int copula_rows = 10'000;
-  // Numbers with no more values than this may be codes, and the copula keeps so many categories.
+  // A numeric column with at most this many values may hold category codes. The copula also keeps
+  // at most this many categories of a column.
   int few_levels = 24;
   // Fitted: a cell is unusual beyond so many mean absolute deviations, as 11% of normal ones are.
   double unusual_from = 2;
-  // Fitted: beside a share of 1 that is drawn evenly, the share of a sample that follows unusual
-  // predictions, and the most that follows unusual cells.
+  // Fitted: for each row that is sampled evenly, this many are sampled for their unusual
+  // prediction, and at most this many for an unusual cell.
   double unusual_share = 2;
 
   // Rows and time.
@@ -35,8 +36,8 @@ struct Tuning {
   int64_t most_effort = 24'000;
   // Where the effort is open-ended (a precision, the paper's search), it ends here.
   static constexpr int64_t kOpenEndedRows = 2'000'000;
-  // Rows per feature for the values on two background rows, the fewest that give an error. The
-  // first look takes as many at least.
+  // The fewest rows per feature with which values get a standard error, which takes two background
+  // rows. TakeFirstLook needs at least as many.
   static constexpr int64_t kLeastRowsPerFeature = 12;
   // The round trips of an explanation whose pairs can all be tested, and those of its values.
   static constexpr int kRoundTrips = 10;
@@ -53,13 +54,13 @@ struct Tuning {
   static constexpr double kSinglePrecision = 0x1p-20;
   // Answers that span fewer steps than this are labels or votes, and not rounded.
   static constexpr int kLeastRoundingSteps = 50;
-  // Rows sent twice at the start, which give the jitter to within a fifth.
-  static constexpr int kJitterRows = 12;
+  // Rows that are sent twice at the start. They measure the output noise to within a fifth.
+  static constexpr int kNoiseRows = 12;
   // Four answers make a second difference, so its noise floor is six of its standard deviations.
-  static constexpr double kJitterMargin = 3;
-  // The instance and one background row are sent again with each round of values. The model has
-  // changed if one moves by so many noise floors, plus this share of the outputs' range: jitter can
-  // depend on the batch in ways that the start did not see.
+  static constexpr double kNoiseMargin = 3;
+  // The instance and one background row are sent again with each round of values. We conclude that
+  // the model has changed if an answer moves by more than kChangeMargin noise floors plus
+  // kChangeShare of the outputs' range. That share is needed because noise can depend on the batch.
   static constexpr int kVerifyRows = 2;
   static constexpr double kChangeMargin = 8;
   static constexpr double kChangeShare = 0.01;
@@ -86,22 +87,23 @@ struct Tuning {
 
   // Choosing the parts.
 
-  // Fitted: what a separated pair's mean |D| weighs beside its mean effect. Effects can cancel over
-  // the background, and still decide single rows.
+  // Fitted: the weight of a separated pair's mean |D|, relative to its mean D. An interaction can
+  // cancel over the background and still decide single rows.
   double strength_weight = 1.2;
-  // Fitted: what is expected of a pair counts like so many contexts.
+  // Fitted: the prior for a pair's strength counts as much as this many measured contexts.
   int prior_contexts = 12;
-  // Fitted: its error allows for one more context with so many times its usual |D|.
+  // Fitted: a pair's error allows for one unseen context in which |D| is this many times its usual
+  // size.
   double rare_context = 8;
-  // Fitted: the price of a pair inside a part is pair_penalty times the sum of two terms. One is
-  // the features' summed mean squares, scaled to so many features, or it would rise with the
-  // model's width while the pairs get weaker. The other is this multiple of the heaviest pair's
-  // weight, so that features that all interact strongly still get short parts.
+  // Fitted: the price of a pair inside a part is pair_penalty times the sum of two terms. The first
+  // is the sum of the features' mean squared effects, scaled to features_in_price features, since
+  // it would otherwise grow with the model's width. The second is heaviest_pair_in_price times the
+  // weight of the heaviest pair. It keeps parts small even if all features interact strongly.
   double pair_penalty = 0.015;
   double features_in_price = 10;
   double heaviest_pair_in_price = 8;
-  // Fitted: a group that is separate from the rest has a value that holds in every context. It pays
-  // only this share of the price, if it has at most `separate_limit` of the features.
+  // Fitted: a group that interacts with no other feature has the same value in every context, so it
+  // pays only separate_discount of the price. It may hold at most separate_limit of all features.
   double separate_discount = 0.1;
   double separate_limit = 2.0 / 3;
   // Fitted: a group counts as separate if its ties are at most this strong. See islands.h.
@@ -114,28 +116,30 @@ struct Tuning {
   static constexpr int kRedrawnPairsPerFeature = 5;
   // The paper's own lambda.
   static constexpr double kPaperPenalty = 0.005;
-  // Gains closer than this are a tie, so that rounding cannot decide between equals.
+  // Scores that are closer than this count as equal, so that rounding cannot decide between them.
   static constexpr double kTie = 1e-7;
 
   // The values.
 
   // Fitted: by default, rows are spent while each lowers the values' relative error by this much.
   double row_price = 5e-6;
-  // Fitted: walks on a row whose gains are guessed to be 0 still scatter by this share of the
-  // usual.
+  // Fitted: even if the control variate is 0 on a row, its permutations are assumed to vary by this
+  // share of the usual amount.
   double least_scatter = 0.5;
-  // Second bundles of walks that a round on all background rows keeps rows for.
+  // A round that visits all background rows gives this many of them a second antithetic set.
   int repeats = 24;
-  // Fitted: the ratio of scatter to contrast over all features counts like so many of those.
+  // Fitted: a feature's ratio of variance to squared half-differences is shrunk toward the ratio of
+  // all features, which counts as much as this many observations.
   double prior_repeats = 8;
-  // The pictures show so many parts, so the groups among those come first when effects are
-  // measured.
+  // Pictures show this many parts, so their effects are measured first.
   int shown_parts = 12;
-  // Those effects may take the default effort again. Where rows are short, they get this share.
+  // Group effects may take as many rows as the default effort. Under a tight budget, they get this
+  // share of the spare rows.
   double group_effect_share = 0.5;
-  // With fewer background rows for each, a regression cannot tell its slopes from chance.
+  // A regression needs this many background rows for each slope, or the slopes are mostly noise.
   int rows_per_slope = 6;
-  // As many as Agresti and Coull (1998) add of an outcome that may not have been seen.
+  // Errors allow for this many outcomes that the sample did not show, as in Agresti and Coull
+  // (1998).
   static constexpr double kUnseenOutcomes = 2;
   // Without a stated precision, errors below this share of the largest value are small enough.
   static constexpr double kDefaultPrecision = 0.01;
@@ -159,11 +163,13 @@ struct Tuning {
   // The same for a very slow model. The first is what ContextCite spends on an answer.
   int64_t very_slow_model_rows = 64;
   int64_t very_slow_model_rows_per_feature = 2;
-  // Fitted: sampled permutations match the largest fit from about  border / (d sqrt(B))  rows, for
-  // d features and B background rows. Fewer features than the second count as that many.
+  // Fitted: sampled permutations are as accurate as the largest surrogate from about
+  // sampling_border / (d sqrt(B)) rows on, for d features and B background rows. Here d counts as
+  // at least narrow_border.
   int64_t sampling_border = 1'500'000;
   int narrow_border = 25;
-  // No check of a model takes more rows, so a budget at the border always suffices to sample.
+  // The preflight check never takes more rows than this, so a budget at the border always suffices
+  // to sample.
   static constexpr int kMostCheckRows = 128;
   // Limit: a fit's time grows with the cube of its rows, and its memory with their square.
   static constexpr int64_t kMostFittedRows = 1'500;
@@ -176,13 +182,14 @@ struct Tuning {
   // The different rows that a check of the model sends. They show whether an output varies.
   static constexpr int kCheckedRows = 8;
   // Rows sent twice at the start. They only tell a noisy model from a steady one.
-  static constexpr int kFewJitterRows = 3;
-  // Fitted: the candidates from which a round's rows are chosen. Each takes time on every
-  // background row, so the square root of those divides the first number.
+  static constexpr int kFewNoiseRows = 3;
+  // Fitted: the number of candidates from which a round's rows are chosen. Each candidate takes
+  // time on every background row, so least_candidates is divided by the square root of their
+  // number.
   int least_candidates = 300;
   int candidates_per_row = 3;
-  // Fitted: in the last round, this share of the candidates shows whole parts, and a contribution's
-  // error counts this share of a value's.
+  // Fitted: in the last round, share_of_unions of the candidates show or hide whole parts. The
+  // error of a feature's contribution then weighs contribution_weight times that of a part's value.
   double share_of_unions = 0.8;
   double contribution_weight = 0.3;
 
@@ -193,43 +200,50 @@ struct Tuning {
   // Fitted: the prior's width and degrees of freedom for the logarithm of a feature's relevance.
   double relevance_spread = 0.8;
   double relevance_freedom = 4;
-  // Fitted: its width for the features' tilts together, and for the sum of their usual tilts.
+  // Fitted: the prior's width for the features' tilts together, and for the sum of their usual
+  // tilts.
   double tilt_spread = 0.8;
   double usual_tilt_spread = 2;
   // Fitted: the weight of the fourth power in that prior, beside that of the second.
   double tilt_steepness = 3;
-  // Its width for the other parameters, which rules out nothing that has been seen.
+  // The prior's width for the other parameters. It is wide enough for every model that we have
+  // tried.
   double parameter_spread = 4;
-  // Fitted: the rows for each feature from which tilts are trained.
+  // Fitted: tilts are trained only if there are this many rows for each feature.
   double rows_per_tilt = 4;
 
   // Reading the fit.
 
-  // Fitted: its own errors are multiplied by  margin + features / rows.
+  // Fitted: the Gaussian process's own errors are multiplied by error_margin + features / rows.
   double error_margin = 1.2;
-  // Fitted: where as good as n answers make up all its misses, variances grow by this over n.
+  // Fitted: if about n answers account for all of the fit's leave-one-out error, its variances are
+  // multiplied by 1 + rare_misses / n.
   double rare_misses = 20;
-  // Fitted: the coalitions at which pairs are read, and the share of features in a small one.
+  // Fitted: the number of coalitions at which a pair's interaction is read, and the share of the
+  // features in a small coalition.
   int fitted_contexts = 32;
   double small_context = 0.2;
-  // An edge's interaction lies so many standard errors from 0, and so outside its 95% interval.
+  // A pair is an edge if its interaction lies this many standard errors from 0.
   double least_evidence = 2;
-  // Fitted: another seed also trains another kernel, so its pairs differ by more than their errors.
+  // Fitted: the bootstrap widens the pairs' errors by this factor, because another seed would also
+  // train another kernel.
   double redraw_margin = 1.5;
   // Fitted: the last rows change the parts only if the new score is at most this share of the old.
   double regrouping_share = 0.7;
 
   // Warnings.
 
-  // Noise above this share of the largest value.
+  // We warn if the output noise exceeds this share of the largest value.
   static constexpr double kNoiseWorthTelling = 1e-3;
-  // Interactions that leave this share of the output unexplained, and were not traced to pairs.
+  // We warn if interactions that were not traced to pairs leave this share of the output
+  // unexplained.
   double unexplained_worth_telling = 0.05;
-  // The same, if the log-odds would leave at most half as much.
+  // We suggest the logit link if single features leave this share unexplained, and would leave at
+  // most half as much in log-odds.
   static constexpr double kBendWorthTelling = 0.2;
 };
 
-// A share of some rows, rounded toward 0. The nudge makes 30 of 0.3 times 100.
+// A share of some rows, rounded toward 0. The small offset makes 0.3 times 100 give 30, and not 29.
 constexpr int64_t ShareOf(int64_t rows, double share) {
   return static_cast<int64_t>(static_cast<double>(rows) * share + (rows < 0 ? -1e-9 : 1e-9));
 }

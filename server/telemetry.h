@@ -22,7 +22,7 @@ class Telemetry {
   virtual void OnModelCall(CallOutcome /*outcome*/, int64_t /*rows*/, absl::Duration /*latency*/) {}
   virtual void OnModelCallsInFlight(int /*change*/) {}
   virtual void OnModelWait(absl::Duration /*at_gate*/) {}
-  // What the pacer allowed when a call was cut, and the pause that it asked for after one.
+  // These report the limits under which a call was made, and any pause after it.
   virtual void OnCallSized(int64_t /*most_rows*/, int /*most_calls*/) {}
   virtual void OnModelPause(absl::Duration /*pause*/) {}
   virtual void OnModelRetry() {}
@@ -31,7 +31,7 @@ class Telemetry {
   // For a model whose attributions are watched, with the names of the explanation's features.
   virtual void OnAttributions(const core::Explanation& /*explanation*/,
                               std::span<const std::string> /*features*/) {}
-  // A reason of the named model's own table was given.
+  // Reports that an explanation gave this reason from the named model's table.
   virtual void OnReason(const std::string& /*code*/) {}
   virtual void OnInstanceFailure() {}
 };

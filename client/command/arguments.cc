@@ -260,7 +260,7 @@ void AddData(CLI::App& app, Arguments& to, bool explains) {
       .Call<std::string>(
           "--missing",
           [&](const std::string& list) { to.reading.missing = Words(absl::StrSplit(list, ',')); },
-          "Further spellings of a gap, in text columns too; '' for none")
+          "Further spellings of a missing value, in text columns too; '' for none")
       ->type_name("a,b");
   flags.Text("--delimiter", to.reading.delimiter, "CHAR|tab", "Where a file is ambiguous");
   flags.Text("--decimal", to.reading.decimal, ".|,", "Where a file is ambiguous");

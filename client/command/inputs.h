@@ -12,8 +12,8 @@ struct Inputs {
   std::vector<v1::Split> splits;
 };
 
-// Reads the files that were named, without the dropped columns, and tells the reader's notes.
-// `backend` is asked only what a named model calls a lone tensor.
+// Reads the files that the flags name, drops the unwanted columns, and prints the reader's notes.
+// `backend` is asked only for the column name of a named model that takes a single tensor.
 absl::StatusOr<Inputs> ReadInputs(const Arguments& arguments, Backend& backend);
 
 // Fills the message from a file of YAML or JSON. A failure begins with the path.

@@ -4,9 +4,9 @@
 
 namespace ishap::command {
 
-// Explains all instances on a server. If the server or the model goes away on the way, it sends
-// only those that have no result yet, or one that was cut short by that. Each instance's result is
-// passed on once, the best there is.
+// Explains all instances on a server. If the server or the model goes away meanwhile, it resends
+// only the instances that have no result yet, or whose result stopped early because of the outage.
+// `on_event` gets the best result of each instance, exactly once.
 absl::Status ExplainResuming(const Client& client, const v1::ExplainRequest& request,
                              const Client::EventHandler& on_event, absl::Time deadline);
 

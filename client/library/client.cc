@@ -117,11 +117,12 @@ class Client::Channel {
       if (now.gave_results) give_up = deadline;
       const std::string reason = ErrorReason(status);
       const bool about_model = reason == "MODEL_UNAVAILABLE" || reason == "MODEL_CHANGED";
-      const bool passing = about_model ? model_retries++ < kRetriesForModel : IsPassing(status);
+      const bool is_transient =
+          about_model ? model_retries++ < kRetriesForModel : IsPassing(status);
       thread_local std::minstd_rand jitter(std::random_device{}());
       const absl::Duration pause = backoff * std::uniform_real_distribution(0.5, 1.0)(jitter);
       give_up = std::min(give_up, absl::Now() + options_.retry_for);
-      if (!passing || !now.may_repeat || absl::Now() + pause >= give_up) return status;
+      if (!is_transient || !now.may_repeat || absl::Now() + pause >= give_up) return status;
       absl::SleepFor(pause);
     }
   }

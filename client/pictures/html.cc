@@ -177,7 +177,7 @@ Cells InstanceLine(const v1::ExplainResponse& result, size_t index, bool drawn, 
   const Numbers numbers(largest, IsProbability(explanation.output()));
   Cells line{
       number,
-      numbers.Level(explanation.prediction()) + (explanation.cut_short() ? " (cut short)" : ""),
+      numbers.Level(explanation.prediction()) + (explanation.cut_short() ? " (stopped early)" : ""),
       JoinNames(top.shown[0]->features()), numbers.Signed(top.shown[0]->value())};
   std::vector<std::string> codes;
   for (const v1::Reason& reason : explanation.reasons())

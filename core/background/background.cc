@@ -104,7 +104,7 @@ std::vector<int> Background::Order(std::span<const double> importance, uint64_t 
   Random random(seed, Stream::kSample);
   for (int row = 0; row < size(); ++row) {
     rows_[row].importance = importance[row];
-    rows_[row].priority = appeal(row) / random.Uniform();
+    rows_[row].priority = sampling_weight(row) / random.Uniform();
   }
   std::vector<int> before(size());
   std::iota(before.begin(), before.end(), 0);
@@ -132,9 +132,9 @@ Sample Background::Take(int count) const {
   Sample sample;
   double total = 0;
   for (int row = 0; row < count; ++row) {
-    sample.chances.push_back(count < size() ? std::min(1.0, appeal(row) / rows_[count].priority)
-                                            : 1);
-    total += sample.weights.emplace_back(weight(row) / sample.chances.back());
+    sample.inclusion_probabilities.push_back(
+        count < size() ? std::min(1.0, sampling_weight(row) / rows_[count].priority) : 1);
+    total += sample.weights.emplace_back(weight(row) / sample.inclusion_probabilities.back());
   }
   for (double& share : sample.weights) share /= total;
   return sample;
@@ -148,7 +148,8 @@ double Sample::Variance(std::span<const double> by_row) const {
   const double mean = Mean(by_row);
   double variance = 0;
   for (int row = 0; row < size(); ++row)
-    variance += (1 - chances[row]) * std::pow(weights[row] * (by_row[row] - mean), 2);
+    variance +=
+        (1 - inclusion_probabilities[row]) * std::pow(weights[row] * (by_row[row] - mean), 2);
   return variance * size() / std::max(size() - 1, 1);
 }
 

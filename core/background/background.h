@@ -11,26 +11,29 @@
 
 namespace ishap::core {
 
-// The first rows of the background's random order, weighted to stand for all of it.
+// A random sample of the background. It consists of the background's first rows, weighted to
+// represent all rows.
 struct Sample {
-  std::vector<double> weights;  // add up to 1
-  std::vector<double> chances;  // that each row had of being among them
+  std::vector<double> weights;                  // add up to 1
+  std::vector<double> inclusion_probabilities;  // Each row's probability of being in the sample.
 
   int size() const { return static_cast<int>(weights.size()); }
-  // The background's mean of a quantity that is known on these rows, and that mean's variance.
+  // These estimate a quantity's mean over the whole background from its values on the sampled rows,
+  // and the variance of that estimate.
   double Mean(std::span<const double> by_row) const;
   double Variance(std::span<const double> by_row) const;
 };
 
-// Fails unless there are no weights, or one that is valid for each row.
+// Fails unless `weights` is empty or has a valid weight for each row.
 absl::Status CheckWeights(std::span<const double> weights, int rows);
 
 // The distinct background rows with their weights, in a seeded order in which every prefix is a
 // random sample. Instances share it.
 //
-// This is priority sampling (Duffield, Lund and Thorup). Rows are sorted by weight * importance / u
-// for a uniform u. With t the priority of the first row left out, a row of the sample had the
-// chance min(1, weight * importance / t), and its weight over that chance gives unbiased means.
+// The order comes from priority sampling (Duffield, Lund and Thorup). A row's priority is weight *
+// importance / u, for a uniform random number u. Let t be the priority of the first row that is
+// left out. Then a sampled row's inclusion probability is min(1, weight * importance / t). Dividing
+// its weight by that probability gives unbiased means (Horvitz-Thompson weighting).
 class Background {
  public:
   // `source` must outlive the result. `weights` is empty or has one entry per row.
@@ -41,17 +44,18 @@ class Background {
   void Read(int row, std::span<Cell> cells) const { source_->Read(rows_[row].source_row, cells); }
   const RowKey& KeyAt(int row) const { return rows_[row].key; }
   double weight(int row) const { return rows_[row].weight; }  // add up to 1
-  // A row is drawn with a chance in proportion to this: its weight times its importance.
-  double appeal(int row) const { return rows_[row].weight * rows_[row].importance; }
-  // Sorts the rows anew, the important ones more likely first. Returns where each one was before.
+  // A row's inclusion probability is proportional to this product.
+  double sampling_weight(int row) const { return rows_[row].weight * rows_[row].importance; }
+  // Reorders the rows at random, so that important rows tend to come first. Returns each row's
+  // previous index.
   std::vector<int> Order(std::span<const double> importance, uint64_t seed);
 
-  // The row with these cells, or -1.
+  // Returns the index of the row with these cells, or -1.
   int Find(const RowKey& key) const;
-  // Under conditioning each copy of a row makes its own draws, so some copies are kept. This is the
-  // first row with the same cells.
+  // The observational value function keeps several copies of a repeated row, since each copy makes
+  // its own random draws. This returns the first row that has the same cells as `row`.
   int FirstCopy(int row) const { return rows_[row].first_copy; }
-  // Those first rows, in the order of the source, in which they are quickest to read.
+  // The first copy of each row, in the order of the source, which is the quickest order to read.
   const std::vector<int>& distinct_rows() const { return distinct_rows_; }
   Sample Take(int count) const;
 
@@ -59,7 +63,8 @@ class Background {
   const std::vector<double>& column_means() const { return column_means_; }
   // Whether all rows have the same cell there.
   bool IsConstant(int column) const { return constant_[column]; }
-  // Whether the rows are themselves a draw from the distribution that they stand for.
+  // Whether the rows were generated at random, as they may be for the marginal value function. Even
+  // a mean over all of them then has a sampling error.
   bool is_drawn() const { return is_drawn_; }
 
  private:

@@ -115,15 +115,16 @@ class Coding {
                              std::span<const Cell> row) const {
     const int current = LevelOf(row);
     if (current < 0) return nullptr;
-    const auto chance = [&](const Latent& latent, int level) {
+    const auto probability = [&](const Latent& latent, int level) {
       return std::max(0.0, latent[offset_ + level]);
     };
     const auto excess = [&](int level) {
-      return std::max(0.0, chance(wanted, level) - chance(own, level));
+      return std::max(0.0, probability(wanted, level) - probability(own, level));
     };
     double reach = 0;
     for (int level = 0; level < size(); ++level) reach += excess(level);
-    if (ToUnit(coin) * chance(own, current) < chance(wanted, current) || reach <= 0) return nullptr;
+    if (ToUnit(coin) * probability(own, current) < probability(wanted, current) || reach <= 0)
+      return nullptr;
     reach *= ToUnit(Mix(coin));
     for (int level = 0; level < size(); ++level) {
       reach -= excess(level);
@@ -148,7 +149,7 @@ class CopulaConditioner final : public Conditioner {
         dimensions_(dimensions),
         gaussian_(FitGaussian(rows, sample)),
         seed_(Random(seed, Stream::kCoupling).Bits()),
-        is_sampled_(std::ranges::min(sample.chances) < 1) {}
+        is_sampled_(std::ranges::min(sample.inclusion_probabilities) < 1) {}
 
   bool is_random() const override {
     return is_sampled_ || !std::ranges::all_of(codings_, &Coding::is_numeric);

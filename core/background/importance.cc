@@ -63,7 +63,7 @@ class ColumnSpread {
       deviation_ += weight * std::abs(number - sum_ / present_);
   }
 
-  // About 1 for a usual value. A gap, or a number among gaps, counts as one of two categories.
+  // About 1 for a usual value. Being missing, or being present, counts as one of two categories.
   double Rarity(Cell cell) const {
     const double number = NumberOf(cell);
     double rarity = 0.5 / (std::isfinite(number) ? present_ : absent_);

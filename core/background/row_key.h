@@ -9,10 +9,10 @@
 
 namespace ishap::core {
 
-// Stands for a row's exact cells. With 128 bits, two different rows never meet in practice.
+// A hash of a row's cells. With 128 bits, two different rows never collide in practice.
 //
-// It is the sum of its cells' keys (Zobrist hashing), so a row that differs in a few cells gets its
-// key from those alone.
+// The key is the sum of the cells' keys (Zobrist hashing), so changing a few cells updates it
+// cheaply.
 struct RowKey {
   uint64_t low = 0;
   uint64_t high = 0;

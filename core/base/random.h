@@ -16,7 +16,7 @@ enum class Stream : uint64_t {
   kContexts,
   kPools,
   kCloseCalls,
-  kWalks,
+  kPermutations,
   kPaperTest,
   kCoupling,
   kSurrogateRows,

@@ -16,7 +16,7 @@ struct Reason {
   const char* name;
 };
 
-// Those that the method can give. The server adds its own in server/errors.h.
+// These are the failures of the method itself. The server adds its own in server/errors.h.
 namespace reason {
 inline constexpr Reason kInvalidTable{absl::StatusCode::kInvalidArgument, "INVALID_TABLE"};
 inline constexpr Reason kInvalidOption{absl::StatusCode::kInvalidArgument, "INVALID_OPTION"};
@@ -44,7 +44,7 @@ absl::Status Error(Reason reason, const Pieces&... pieces) {
 std::string ReasonName(const absl::Status& status);
 bool HasReason(const absl::Status& status, Reason reason);
 
-// The same failure in other words.
+// Returns the same code and reason with another message.
 absl::Status WithMessage(const absl::Status& status, const std::string& message);
 // The same failure, with `context` in front of its message.
 absl::Status WithContext(const absl::Status& status, const std::string& context);

@@ -23,7 +23,7 @@ struct Baseline {
   std::unique_ptr<const Conditioner> conditioner;  // set for the observational value function
   Predictions predictions;                         // of the background, in its order
   Usage usage;
-  Pace pace;  // of the rows so far, as the first measure of the model's speed
+  Pace pace;  // The first measurement of the model's speed.
 };
 
 // Checks the options and the budget before it spends a row. `rows` must outlive the result.
@@ -31,8 +31,9 @@ absl::StatusOr<Baseline> MakeBaseline(const Schema& schema, const RowSource& row
                                       std::span<const double> weights, const Options& options,
                                       Model& model, const Control& control, Observer& observer);
 
-// The same value function with other players, each of which is a set of columns. It costs no rows,
-// and its explanations search for no groups. The observational value function has no such form.
+// Returns a baseline with the same background and other players, each of which is a set of columns.
+// It sends no rows to the model, and its explanations do not search for groups. It does not support
+// the observational value function.
 absl::StatusOr<Baseline> WithPlayers(const Baseline& baseline, Partition players,
                                      std::optional<Ranking> ranking, int padding);
 

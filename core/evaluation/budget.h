@@ -13,19 +13,21 @@ class Budget {
   int64_t spent() const { return spent_; }
   // Rows that still fit the row budget.
   int64_t Room() const;
-  // Adds some of the plan's rows for effects to the room. A negative count takes them back.
+  // Makes some of the rows that the plan reserves for group effects available. A negative count
+  // reserves them again.
   void Release(int64_t rows) { limit_ += rows; }
-  // Of `wanted` rows, those that fit the row budget and, in so many round trips, the deadline.
-  // If time cut them, `hurried` says so: the answer is then not the one without a deadline.
+  // Returns how many of the `wanted` rows fit the row budget, and can be sent in `round_trips`
+  // before the deadline. If the deadline reduces them, `hurried` becomes true, because the result
+  // now differs from one without a deadline.
   int64_t Allot(int64_t wanted, int round_trips);
-  // Whether our own work of this length would end in time. If not, `hurried` says so.
+  // Whether our own computation of this length would end in time. If not, `hurried` becomes true.
   bool HasTimeFor(absl::Duration work);
   bool hurried() const { return hurried_; }
-  // Every row that can be asked for has been, so that further work is free.
+  // Records that all possible rows are in the cache, so further work costs no model rows.
   void SetAllKnown() { all_known_ = true; }
   bool all_known() const { return all_known_; }
 
-  // Making a row takes this long here, which the first rounds cannot show.
+  // Sets our own time for making one row, which the first rounds are too small to measure.
   void ExpectPerRow(absl::Duration time) { own_seconds_per_row_ = absl::ToDoubleSeconds(time); }
   void SpendRows(int rows) { spent_ += rows; }
   // A round trip with so many rows has just ended.

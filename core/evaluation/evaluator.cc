@@ -9,7 +9,7 @@ namespace ishap::core {
 namespace {
 
 // The instance is the first row in the cache.
-constexpr Ticket kInstanceTicket{0};
+constexpr RowHandle kInstanceHandle{0};
 constexpr char kRepeatedRow[] = "a row that was sent twice";
 
 }  // namespace
@@ -36,7 +36,7 @@ Evaluator::Evaluator(const Baseline& baseline, std::span<const Cell> instance, M
 // Under a plan for few rows, an instance that is in the background counts as one of the repeats.
 int Evaluator::StartRows() const {
   const bool is_known = baseline_.background.Find(KeyOf(instance_)) >= 0;
-  return baseline_.plan.jitter_rows + (baseline_.plan.few_rows && is_known ? 0 : 1);
+  return baseline_.plan.noise_rows + (baseline_.plan.few_rows && is_known ? 0 : 1);
 }
 
 absl::Status Evaluator::Start() {
@@ -48,7 +48,7 @@ absl::Status Evaluator::Start() {
 absl::Status Evaluator::FlushWithInstance() {
   const int first = static_cast<int>(pending_.size());
   const int repeats = StartRows() - 1;
-  const int background_repeats = std::min({row_count(), Tuning::kJitterRows - 2, repeats - 1});
+  const int background_repeats = std::min({row_count(), Tuning::kNoiseRows - 2, repeats - 1});
   const int twin = baseline_.background.Find(KeyOf(instance_));
   std::vector<Cell> cells(instance_.size());
   Enqueue(instance_);
@@ -65,22 +65,22 @@ absl::Status Evaluator::FlushWithInstance() {
   ISHAP_ASSIGN(prediction_, scale_.ValueAt(answer, first, "the instance"));
   const double first_answer = prediction_;
   ISHAP_RETURN_IF_ERROR(ReadBackground());
-  // A jittery model has now given two answers for an instance that is in the background.
+  // A noisy model has now given two answers for an instance that is in the background.
   if (twin >= 0) prediction_ = background_values_[twin];
-  cache_[kInstanceTicket] = prediction_;
-  for (const auto& [ticket, row] : std::exchange(early_background_rows_, {}))
-    cache_[ticket] = background_values_[row];
+  cache_[kInstanceHandle] = prediction_;
+  for (const auto& [handle, row] : std::exchange(early_background_rows_, {}))
+    cache_[handle] = background_values_[row];
   ISHAP_RETURN_IF_ERROR(ReadPending(answer));
 
-  // The difference of two answers to one row has twice the jitter's variance.
-  const bool counts_first = repeats < baseline_.plan.jitter_rows;
+  // The difference of two answers to one row has twice the output noise's variance.
+  const bool counts_first = repeats < baseline_.plan.noise_rows;
   double squares = counts_first ? std::pow(first_answer - prediction_, 2) : 0;
   for (int k = 0; k < repeats; ++k) {
     ISHAP_ASSIGN(const double again, scale_.ValueAt(answer, first + 1 + k, kRepeatedRow));
     squares += std::pow(again - (k < background_repeats ? background_values_[k] : prediction_), 2);
   }
   SeeGrid(baseline_.predictions);
-  noise_ = NoiseFloor(scale_, grid_, std::sqrt(squares / (2 * baseline_.plan.jitter_rows)), false);
+  noise_ = NoiseFloor(scale_, grid_, std::sqrt(squares / (2 * baseline_.plan.noise_rows)), false);
   if (baseline_.conditioner != nullptr) budget_.ExpectPerRow(TimeToCondition());
   return absl::OkStatus();
 }
@@ -92,7 +92,7 @@ void Evaluator::SeeGrid(const Predictions& answer) {
 
 void Evaluator::JudgeNoise(bool rounded) {
   grid_judged_ = true;
-  noise_ = NoiseFloor(scale_, grid_, noise_.jitter(), rounded && grid_.IsFine());
+  noise_ = NoiseFloor(scale_, grid_, noise_.output_noise(), rounded && grid_.IsFine());
 }
 
 void Evaluator::FindFeaturesThatCanMatter() {
@@ -133,27 +133,27 @@ absl::Status Evaluator::ReadBackground() {
   return absl::OkStatus();
 }
 
-std::pair<Ticket, bool> Evaluator::Register(const RowKey& key) {
+std::pair<RowHandle, bool> Evaluator::Register(const RowKey& key) {
   // Conditioned rows are slow enough to make for a deadline to pass within one round.
   if (!failed() && baseline_.conditioner != nullptr) status_ = control_.CheckAlive();
-  if (failed()) return {Ticket{0}, false};
-  const auto [ticket, added] = cache_.FindOrAdd(key);
+  if (failed()) return {RowHandle{0}, false};
+  const auto [handle, added] = cache_.FindOrAdd(key);
   const int known = added ? baseline_.background.Find(key) : -1;
-  if (known >= 0 && started_) cache_[ticket] = background_values_[known];
-  if (known >= 0 && !started_) early_background_rows_.emplace_back(ticket, known);
+  if (known >= 0 && started_) cache_[handle] = background_values_[known];
+  if (known >= 0 && !started_) early_background_rows_.emplace_back(handle, known);
   if (!added || known >= 0) {
     ++usage_.rows_saved;
-    return {ticket, false};
+    return {handle, false};
   }
   ISHAP_INVARIANT(pending_repeats_ == 0);
   if (budget_.Room() <= 0) {
     status_ = Error(reason::kInternal, "a stage asked for more rows than its budget");
-    return {ticket, false};
+    return {handle, false};
   }
-  pending_.push_back(ticket);
+  pending_.push_back(handle);
   pending_keys_.push_back(key);
   budget_.SpendRows(1);
-  return {ticket, true};
+  return {handle, true};
 }
 
 void Evaluator::Enqueue(std::span<const Cell> row) {
@@ -236,13 +236,14 @@ absl::Status Evaluator::SettleAndVerify() {
   return Settle();
 }
 
-double Evaluator::Contrast(Ticket plus_a, Ticket plus_b, Ticket minus_a, Ticket minus_b) const {
+double Evaluator::SecondDifferenceOf(RowHandle plus_a, RowHandle plus_b, RowHandle minus_a,
+                                     RowHandle minus_b) const {
   const RowCache& f = cache_;
-  const double contrast = (f[plus_a] - f[minus_a]) + (f[plus_b] - f[minus_b]);
-  if (contrast == 0) return 0;
+  const double difference = (f[plus_a] - f[minus_a]) + (f[plus_b] - f[minus_b]);
+  if (difference == 0) return 0;
   const double floor =
       noise_.At(f[plus_a]) + noise_.At(f[plus_b]) + noise_.At(f[minus_a]) + noise_.At(f[minus_b]);
-  return std::abs(contrast) > floor ? contrast : 0;
+  return std::abs(difference) > floor ? difference : 0;
 }
 
 Usage Evaluator::usage() const {

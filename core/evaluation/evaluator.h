@@ -13,34 +13,36 @@ namespace ishap::core {
 
 // Gets the model's values for the rows of one explanation.
 //
-// A step asks for all the rows that it can name, settles them in one round trip and reads the
-// answers. Each distinct row reaches the model once. Values are on `scale()`. For one thread.
+// A step of the method first calls Ask for every row that it needs, and gets a handle for each.
+// Settle then sends all those rows in one round trip, after which the handles can be read. Each
+// distinct row reaches the model only once. Values are transformed by `scale()`. This class is not
+// thread-safe.
 class Evaluator {
  public:
   // The arguments must outlive the evaluator.
   Evaluator(const Baseline& baseline, std::span<const Cell> instance, Model& model,
             const Control& control, Observer& observer);
 
-  // Predicts the instance, chooses the scale and measures jitter. Rows that were asked for before
-  // go along in the same round trip. No value may be read until this has succeeded.
+  // Predicts the instance, chooses the scale and measures the output noise. Rows that were already
+  // asked for are sent in the same round trip. No value may be read until this has succeeded.
   absl::Status Start();
 
   // Sets the noise floor from all answers so far. With `rounded`, it allows for their rounding if
   // they lie on a fine grid.
   void JudgeNoise(bool rounded);
 
-  Ticket Ask(std::span<const Cell> row) {
+  RowHandle Ask(std::span<const Cell> row) {
     return Ask(KeyOf(row), row, [](Cell* /*cells*/) {});
   }
-  // For the row with this key, which `change` makes of a copy of `near`, if it is new.
+  // Asks for the row with this key. If the row is new, `change` builds it from a copy of `near`.
   template <typename Change>
-  Ticket Ask(const RowKey& key, std::span<const Cell> near, Change change) {
-    const auto [ticket, is_new] = Register(key);
-    if (!is_new) return ticket;
+  RowHandle Ask(const RowKey& key, std::span<const Cell> near, Change change) {
+    const auto [handle, is_new] = Register(key);
+    if (!is_new) return handle;
     Enqueue(near);
     change(&pending_cells_[pending_cells_.size() - near.size()]);
     if (pending_cells_.size() >= kMaxPendingCells) status_ = Flush();
-    return ticket;
+    return handle;
   }
   bool Knows(const RowKey& key) const {
     return cache_.Has(key) || baseline_.background.Find(key) >= 0;
@@ -51,9 +53,10 @@ class Evaluator {
   absl::Status SettleAndVerify();
   bool failed() const { return !status_.ok(); }
 
-  double operator[](Ticket ticket) const { return cache_[ticket]; }
-  // plus_a + plus_b - minus_a - minus_b, or 0 if noise explains it.
-  double Contrast(Ticket plus_a, Ticket plus_b, Ticket minus_a, Ticket minus_b) const;
+  double operator[](RowHandle handle) const { return cache_[handle]; }
+  // Returns plus_a + plus_b - minus_a - minus_b, or 0 if that is within the noise floor.
+  double SecondDifferenceOf(RowHandle plus_a, RowHandle plus_b, RowHandle minus_a,
+                            RowHandle minus_b) const;
 
   Budget& budget() { return budget_; }
   const Budget& budget() const { return budget_; }
@@ -78,8 +81,8 @@ class Evaluator {
   Usage usage() const;
 
  private:
-  // The ticket, and whether its row must be sent.
-  std::pair<Ticket, bool> Register(const RowKey& key);
+  // Returns the row's handle, and whether the row must be sent.
+  std::pair<RowHandle, bool> Register(const RowKey& key);
   void Enqueue(std::span<const Cell> row);
   void Repeat(std::span<const Cell> row);
   absl::StatusOr<Predictions> SendPending();
@@ -106,14 +109,14 @@ class Evaluator {
   NoiseFloor noise_;
 
   std::vector<Cell> pending_cells_;
-  std::vector<Ticket> pending_;
+  std::vector<RowHandle> pending_;
   std::vector<RowKey> pending_keys_;
   int pending_repeats_ = 0;
   bool started_ = false;
   // Background rows that were asked for before the scale was known.
-  std::vector<std::pair<Ticket, int>> early_background_rows_;
+  std::vector<std::pair<RowHandle, int>> early_background_rows_;
   absl::Status status_;
-  Usage usage_;  // but for its rows, which the budget counts
+  Usage usage_;  // The budget counts the rows, so this does not.
 
   double prediction_ = 0;
   double base_ = 0;

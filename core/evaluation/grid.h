@@ -2,17 +2,17 @@
 
 namespace ishap::core {
 
-// The coarsest grid of numbers that holds all the answers seen so far: so many decimals,
-// significant digits or significant bits. It looks only at the numbers, however they were sent.
+// Detects how the model's answers are rounded: to a number of decimals, of significant digits or of
+// significant bits. It looks only at the numbers, and not at the type in which they were sent.
 class Grid {
  public:
   void See(double answer);
 
-  // The distance between neighbouring points near this answer; 0 for full doubles.
+  // The distance between two possible answers near this one, or 0 if answers are not rounded.
   double StepNear(double answer) const;
   // Whether the answers look like floats, widened to doubles or written as the shortest text.
   bool IsSinglePrecision() const;
-  // Whether the answers span so many steps that they may be a smooth function, rounded. Labels and
+  // Whether the answers span so many steps that they may be a rounded smooth function. Labels and
   // the votes of a few trees do not.
   bool IsFine() const;
 

@@ -13,12 +13,13 @@ namespace ishap::core {
 
 // Learns what a round trip and a row cost in time, as  seconds = latency + rows * per_row.
 //
-// The quickest round anchors the line and the totals give its slope, so one stall is soon diluted.
-// While all rounds had one size the two terms cannot be told apart, and most counts as latency.
+// The line passes through the quickest round, and its slope comes from the totals of all rounds, so
+// one stall soon stops mattering. Until rounds of different sizes have been seen, the two terms
+// cannot be told apart, and most of the time counts as latency.
 class LatencyModel {
  public:
-  // The totals start with an earlier instance's. These count half as much after each further round,
-  // since the model may have slowed down.
+  // The totals start with those of an earlier instance. Their weight halves after each round, since
+  // the model may have slowed down.
   explicit LatencyModel(const Pace& earlier) : earlier_(earlier) {}
 
   void Record(int64_t rows, absl::Duration taken) {
@@ -32,7 +33,7 @@ class LatencyModel {
     seconds_ += seconds;
   }
 
-  // The rows that fit into `time` if they take `round_trips`, less a reserve.
+  // Returns the rows that can be sent within `time` in `round_trips`, leaving a margin.
   double RowsWithin(absl::Duration time, int round_trips, double least_per_row) const {
     const double usable =
         absl::ToDoubleSeconds(time) / Tuning::kTimeMargin - round_trips * Latency();
@@ -49,8 +50,8 @@ class LatencyModel {
     // Where smaller rounds were no quicker, the time is mostly latency.
     const double usual = further_rows > 0 ? (seconds - rounds * quickest_seconds_) / further_rows
                                           : seconds / rows / (rounds > 1 ? 10 : 1);
-    // A row costs no more than it lately has with the round trip thrown in, whatever stalled
-    // before.
+    // A row cannot cost more than a recent round's whole time divided by its rows. This bound
+    // removes the effect of earlier stalls.
     return std::max(std::min(usual, std::ranges::min(recent_per_row_)), 1e-9);
   }
   double Latency() const {

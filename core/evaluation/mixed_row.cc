@@ -59,7 +59,7 @@ bool MixedRow::Matters(std::span<const int> features) const {
 }
 
 // The cells are only put together for a row that is new.
-Ticket MixedRow::AskPlain(std::span<const int> flipped) {
+RowHandle MixedRow::AskPlain(std::span<const int> flipped) {
   RowKey key = key_;
   for (const int feature : flipped) key = key + ChangeOfFlip(feature);
   return evaluator_.Ask(key, cells_, [&](Cell* cells) {
@@ -70,19 +70,19 @@ Ticket MixedRow::AskPlain(std::span<const int> flipped) {
   });
 }
 
-Ticket MixedRow::Ask() {
+RowHandle MixedRow::Ask() {
   if (baseline_.conditioner == nullptr || evaluator_.failed()) return AskPlain({});
   std::vector<Cell> conditioned(cells_.begin(), cells_.end());
   baseline_.conditioner->Condition(mask_, row_, original_, conditioned);
   return evaluator_.Ask(conditioned);
 }
 
-Ticket MixedRow::AskFlipped(std::span<const int> features) {
+RowHandle MixedRow::AskFlipped(std::span<const int> features) {
   if (baseline_.conditioner == nullptr) return AskPlain(features);
   Flip(features);
-  const Ticket ticket = Ask();
+  const RowHandle handle = Ask();
   Flip(features);
-  return ticket;
+  return handle;
 }
 
 }  // namespace ishap::core

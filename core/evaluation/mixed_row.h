@@ -28,10 +28,10 @@ class MixedRow {
   // Without conditioning, which changes the cells as they are asked for.
   RowKey Key() const { return key_; }
 
-  Ticket Ask();
-  Ticket AskFlipped(int feature) { return AskFlipped({&feature, 1}); }
+  RowHandle Ask();
+  RowHandle AskFlipped(int feature) { return AskFlipped({&feature, 1}); }
   // No feature may be listed twice.
-  Ticket AskFlipped(std::span<const int> features);
+  RowHandle AskFlipped(std::span<const int> features);
 
  private:
   // Usual tables need no allocation.
@@ -42,7 +42,7 @@ class MixedRow {
     return IsOn(feature) ? original_.data() : instance_.data();
   }
   RowKey ChangeOfFlip(int feature) const;
-  Ticket AskPlain(std::span<const int> flipped);
+  RowHandle AskPlain(std::span<const int> flipped);
 
   Evaluator& evaluator_;
   const Baseline& baseline_;

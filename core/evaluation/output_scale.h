@@ -8,12 +8,13 @@
 
 namespace ishap::core {
 
-// Turns the model's answers into the one number per row that is explained: a column, after the
-// link, divided by a power of two that keeps squares in range and changes no digit.
+// Turns the model's answers into the one number per row that is explained. It takes one column,
+// applies the link, and divides by a power of two. That division keeps squares in range without
+// changing any digit.
 class OutputScale {
  public:
-  // The column is the one asked for, the only one, the second of two, or else the largest in the
-  // instance's answer, which is that row of `answer`.
+  // Chooses the column that the options name. By default, it takes the second of two columns, and
+  // otherwise the largest in the instance's answer, which is row `instance` of `answer`.
   static absl::StatusOr<OutputScale> Fit(const Predictions& answer, int instance,
                                          const Predictions& background, const Options& options);
 

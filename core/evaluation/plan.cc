@@ -18,8 +18,7 @@ int64_t DefaultEffort(const Tuning& tuning, int64_t features) {
 
 // Beside the background. It has the instance, the repeated rows, and one row to spare.
 int64_t LeastRowsToSample(int64_t features) {
-  return 2 + Tuning::kJitterRows + Tuning::kVerifyRows +
-         2 * Tuning::kLeastRowsPerFeature * features;
+  return 2 + Tuning::kNoiseRows + Tuning::kVerifyRows + 2 * Tuning::kLeastRowsPerFeature * features;
 }
 
 // Whether the budget has the rows with which sampled permutations are as good as the largest fit.
@@ -84,13 +83,13 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
   plan.few_rows = TakesFewRows(options, features, background_rows);
   plan.may_sample =
       !plan.few_rows || (options.precision && IsWorthSampling(options, features, background_rows));
-  plan.jitter_rows = plan.few_rows ? Tuning::kFewJitterRows : Tuning::kJitterRows;
+  plan.noise_rows = plan.few_rows ? Tuning::kFewNoiseRows : Tuning::kNoiseRows;
   plan.verify_rows = plan.few_rows ? 1 : Tuning::kVerifyRows;
 
   // A fit needs the instance, the repeated rows and a mixed row for each feature.
   const int64_t minimum =
       fixed + (plan.few_rows
-                   ? 1 + plan.jitter_rows + plan.verify_rows + features
+                   ? 1 + plan.noise_rows + plan.verify_rows + features
                    : LeastRowsToSample(features) + (paper_test ? options.test_sample_count : 0));
   int64_t usual = fixed + plan.default_effort;
   int64_t by_default = std::max({usual, minimum, fixed + tuning.most_effort});
@@ -100,7 +99,7 @@ absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
         fixed - 1 +
         std::max(tuning.very_slow_model_rows, tuning.very_slow_model_rows_per_feature * features);
     // Exact values are worth the few repeated rows on top of that.
-    by_default = usual + plan.jitter_rows + plan.verify_rows;
+    by_default = usual + plan.noise_rows + plan.verify_rows;
   } else if (options.speed == ModelSpeed::kSlow && plan.few_rows) {
     usual = SurrogateEffort(tuning, features, background_rows) + background_rows - 1 +
             std::max(0, options.rows_already_spent - Tuning::kCheckedRows);

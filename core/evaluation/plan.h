@@ -10,25 +10,27 @@ namespace ishap::core {
 
 // How many rows one explanation may take. The first two figures include the background.
 struct Plan {
-  int64_t budget = 0;   // never exceeded
-  int64_t planned = 0;  // what the stages share out; a precision may take values beyond it
+  int64_t budget = 0;  // never exceeded
+  // The rows that the stages share. Only a stated precision can take the values beyond this.
+  int64_t planned = 0;
   // Rows beyond the background that sampled permutations take by default.
   int64_t default_effort = 0;
-  // Rows of the budget that only the groups' effects may take, so that the values lose none.
+  // Rows of the budget that are reserved for measuring the groups' effects.
   int64_t for_effects = 0;
   // The budget is smaller than the default for such a model.
   bool tight = false;
 
-  // The explanation computes all mixed rows if they are few enough, and else fits a surrogate.
-  // Otherwise it samples permutations.
+  // If this is set, the explanation enumerates all mixed rows or, if they are too many, fits a
+  // surrogate. If it is not set, the explanation samples permutations.
   bool few_rows = false;
-  // All mixed rows are computed at once if that takes no more rows than this in all.
+  // All mixed rows are enumerated if the total is at most this number.
   int64_t enumerated = 0;
   // If the surrogate misses a precision, the budget has room to sample permutations after it.
   bool may_sample = true;
 
-  // Rows that are sent twice: at the start to measure noise, and at the end to see a change.
-  int jitter_rows = 0;
+  // Rows that are sent twice: at the start to measure the output noise, and at the end to detect a
+  // change of the model.
+  int noise_rows = 0;
   int verify_rows = 0;
 };
 
@@ -37,17 +39,18 @@ struct Plan {
 absl::StatusOr<Plan> MakePlan(const Options& options, int features, int columns,
                               int background_rows, int padding_per_round);
 
-// What the plan will say of `few_rows`, however many rows are spent before it is made.
+// Predicts the plan's `few_rows`, which does not depend on the rows that were spent before.
 bool TakesFewRows(const Options& options, int features, int background_rows);
 
 // The model rows that a slow model gets by default, with one background row and a usual check.
 int64_t SurrogateEffort(const Tuning& tuning, int64_t features, int background_rows);
 
-// The first rows of the background's random order that a surrogate is fitted on.
+// The number of background rows on which a surrogate is fitted.
 int FittedBackgroundRows(int background_rows, int features);
 
-// Under a plan for few rows, a small background's first row is always mixed with the instance by
-// these masks. A caller that checks the model beforehand can send those rows and waste none.
+// Under a plan for few rows, the instance is always mixed with a small background's first row by
+// these masks. A check of the model can send these very rows, so that the explanation reuses its
+// answers.
 std::vector<std::vector<uint8_t>> CheckedMasks(int features, int background_rows);
 
 }  // namespace ishap::core

@@ -16,11 +16,12 @@ class Recording final : public Model {
 
   absl::StatusOr<Predictions> Predict(const Batch& batch) override;
 
-  // Of the different rows in the order in which they came, and of no more than a fit can take.
+  // The masks of the distinct rows, in the order in which they were sent. It keeps only as many as
+  // a surrogate can fit.
   const std::vector<Mask>& masks() const { return masks_; }
 
-  // Answers only the recorded rows. A row that was sent several times gets its answers in turn, so
-  // that each output shows its own jitter.
+  // A model that answers only the recorded rows. A row that was sent several times gets its answers
+  // in turn, so that each output shows its own noise.
   class Replay final : public Model {
    public:
     explicit Replay(const Recording& recording) : recording_(recording) {}

@@ -7,23 +7,23 @@
 
 namespace ishap::core {
 
-// Stands for the value of a row, which is known after the next Evaluator::Settle.
-enum class Ticket : uint32_t {};
+// Refers to the value of a row, which can be read after the next Evaluator::Settle.
+enum class RowHandle : uint32_t {};
 
 // One slot for the value of each distinct row.
 class RowCache {
  public:
   explicit RowCache(int64_t expected_rows) : index_(std::min(expected_rows, kMostReserved)) {}
 
-  // The row's ticket, and whether it is new.
-  std::pair<Ticket, bool> FindOrAdd(const RowKey& key) {
+  // The row's handle, and whether it is new.
+  std::pair<RowHandle, bool> FindOrAdd(const RowKey& key) {
     const auto [number, added] = index_.FindOrAdd(key);
     if (added) values_.push_back(0);
-    return {Ticket{number}, added};
+    return {RowHandle{number}, added};
   }
   bool Has(const RowKey& key) const { return index_.Has(key); }
-  double& operator[](Ticket ticket) { return values_[static_cast<size_t>(ticket)]; }
-  double operator[](Ticket ticket) const { return values_[static_cast<size_t>(ticket)]; }
+  double& operator[](RowHandle handle) { return values_[static_cast<size_t>(handle)]; }
+  double operator[](RowHandle handle) const { return values_[static_cast<size_t>(handle)]; }
 
  private:
   static constexpr int64_t kMostReserved = 1 << 15;

@@ -6,21 +6,23 @@
 
 namespace ishap::core {
 
-// v(S) row by row: what each of some feature sets gains alone on the first background rows.
+// For several feature sets S, the change of the output when only S takes the instance's values. It
+// is measured on each of the first background rows, and its mean is v(S).
 class SetEffects {
  public:
   // Asks for the rows; read the values after the evaluator has settled.
   static SetEffects Ask(Evaluator& evaluator, const Partition& sets, int rows);
 
   double At(int row, int set) const {
-    return evaluator_[tickets_[row * set_count_ + set]] - evaluator_.background_value(row);
+    return evaluator_[handles_[row * set_count_ + set]] - evaluator_.background_value(row);
   }
 
-  // v(S), if those rows are `sample`.
+  // Estimates v(S). `sample` must consist of the measured rows.
   double Mean(int set, const Sample& sample) const;
 
-  // What the sets, if they are a partition, leave unexplained on this row; 0 if noise explains it.
-  double Gap(int row) const;
+  // If the sets are a partition, this is the part of prediction - f(row) that their effects do not
+  // explain. It is 0 if that is within the noise floor.
+  double Residual(int row) const;
 
  private:
   SetEffects(const Evaluator& evaluator, size_t set_count)
@@ -28,7 +30,7 @@ class SetEffects {
 
   const Evaluator& evaluator_;
   size_t set_count_;
-  std::vector<Ticket> tickets_;
+  std::vector<RowHandle> handles_;
 };
 
 }  // namespace ishap::core

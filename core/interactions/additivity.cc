@@ -21,11 +21,11 @@ AdditivityCheck::AdditivityCheck(Evaluator& evaluator, const Partition& componen
 
 std::vector<int> AdditivityCheck::FailingRows() const {
   std::vector<int> failing;
-  std::vector<float> gaps;  // rounded, so that the output's unit cannot change their order
+  std::vector<float> residuals;  // rounded, so that the output's unit cannot change their order
   for (int row = 0; row < rows_; ++row) {
-    if (gaps.emplace_back(std::abs(alone_.Gap(row))) > 0) failing.push_back(row);
+    if (residuals.emplace_back(std::abs(alone_.Residual(row))) > 0) failing.push_back(row);
   }
-  std::ranges::stable_sort(failing, std::greater(), [&](int row) { return gaps[row]; });
+  std::ranges::stable_sort(failing, std::greater(), [&](int row) { return residuals[row]; });
   return failing;
 }
 
@@ -34,7 +34,7 @@ double AdditivityCheck::Unexplained() const {
   double missed = 0;
   double whole = 0;
   for (int row = 0; row < rows_; ++row) {
-    missed += sample.weights[row] * std::pow(alone_.Gap(row), 2);
+    missed += sample.weights[row] * std::pow(alone_.Residual(row), 2);
     whole += sample.weights[row] *
              std::pow(evaluator_.prediction() - evaluator_.background_value(row), 2);
   }

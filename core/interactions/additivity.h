@@ -6,18 +6,18 @@
 
 namespace ishap::core {
 
-// Whether the effects of some components add up to the prediction, on the first background rows.
-// Where they do not, an interaction between them was missed. The reverse does not hold, since
-// interactions can cancel, so the values never rely on this.
+// Checks on the first background rows whether the effects of the graph's components add up to the
+// prediction. If they do not, an interaction between components was missed. If they do, nothing is
+// proven, since interactions can cancel. So the Shapley values never rely on this check.
 class AdditivityCheck {
  public:
-  // Asks for at most `allowance` model rows. Single features must be known alone on `rows` rows.
+  // Asks for at most `allowance` model rows. Each feature's effect alone must already be known on
+  // the first `rows` background rows. Call the two functions below after the evaluator has settled.
   AdditivityCheck(Evaluator& evaluator, const Partition& components, int rows, int64_t allowance);
 
-  // Both are for after the evaluator has settled.
-  // The rows on which they do not add up, the worst first.
+  // The rows on which the effects do not add up, the worst first.
   std::vector<int> FailingRows() const;
-  // The root mean square of what they leave, over that of prediction - f(row).
+  // The root mean square of the residuals, divided by that of prediction - f(row).
   double Unexplained() const;
 
  private:

@@ -62,7 +62,8 @@ class Discoverer {
     for (const ScreenedRow& seen : screened) {
       for (size_t k = 0; k < active.size(); ++k) active[k] = active[k] || seen.activity[k] > 0;
     }
-    // No one interacts alone: the partners' own gains happened to agree, as in a parity.
+    // No one interacts alone: the partners' own marginal contributions happened to agree, as in a
+    // parity.
     const bool all = std::ranges::count(active, true) == 1;
     std::vector<int> suspects;
     for (size_t k = 0; k < active.size(); ++k) {

@@ -6,8 +6,9 @@
 namespace ishap::core {
 namespace {
 
-// Answers on a grid may be rounded, or exact like a scorecard's points. Rounding makes the gain of
-// almost every feature waver by a step, whereas in an exact model most gains are steady.
+// Answers on a grid may be rounded, or exact like a scorecard's points. Rounding makes the marginal
+// contribution of almost every feature waver by a step, whereas in an exact model most marginal
+// contributions are steady.
 void JudgeRounding(Evaluator& evaluator, std::span<ScreenedRow> screening) {
   const auto count_steady = [&](bool rounded) {
     evaluator.JudgeNoise(rounded);
@@ -15,7 +16,7 @@ void JudgeRounding(Evaluator& evaluator, std::span<ScreenedRow> screening) {
     int steady = 0;
     for (int feature = 0; feature < evaluator.feature_count(); ++feature) {
       const auto moves = [&](const ScreenedRow& seen) {
-        return Gain(evaluator, seen.steps[feature][0]) != 0;
+        return MarginalContribution(evaluator, seen.steps[feature][0]) != 0;
       };
       const auto wavers = [&](const ScreenedRow& seen) { return seen.activity[feature] > 0; };
       steady +=

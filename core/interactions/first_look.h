@@ -7,13 +7,15 @@
 namespace ishap::core {
 
 struct FirstLook {
-  int64_t effort = 0;   // rows that the steps share out
-  int effect_rows = 0;  // the first background rows, on which each feature is known alone
+  int64_t effort = 0;  // The model rows that the later steps share.
+  // The number of background rows on which each feature's effect alone is known.
+  int effect_rows = 0;
   std::vector<ScreenedRow> screening;
 };
 
-// Each feature alone, and the screening of a few rows, in one round trip. It also settles the noise
-// floor. Its size follows the planned rows, or `most_effort` if that is less.
+// Measures each feature's effect alone and screens a few background rows, all in one round trip. It
+// also sets the noise floor. Its cost is a share of the planned rows, or of `most_effort` if that
+// is less.
 absl::StatusOr<FirstLook> TakeFirstLook(Evaluator& evaluator, int64_t most_effort);
 
 }  // namespace ishap::core

@@ -52,11 +52,12 @@ void GroupTest::AskPools(Random& random) {
     for (size_t k = 0; pool < pool_count_ && k < suspects_.size(); ++k) {
       if ((membership_[k] >> pool & 1) != 0) mixed.Flip(suspects_[k]);
     }
-    const Ticket base = mixed.Ask();
-    auto& gains = gains_.emplace_back();
+    const RowHandle base = mixed.Ask();
+    auto& contributions = steps_.emplace_back();
     for (const int feature : suspects_) {
-      const Ticket flipped = mixed.AskFlipped(feature);
-      gains.push_back(mixed.IsOn(feature) ? std::pair(base, flipped) : std::pair(flipped, base));
+      const RowHandle flipped = mixed.AskFlipped(feature);
+      contributions.push_back(mixed.IsOn(feature) ? std::pair(base, flipped)
+                                                  : std::pair(flipped, base));
     }
   }
 }
@@ -67,9 +68,9 @@ std::vector<FeaturePair> GroupTest::Candidates() const {
   std::vector<uint32_t> unmoved(count);
   for (size_t k = 0; k < count; ++k) {
     for (int pool = 0; pool < pool_count_; ++pool) {
-      const auto [on, off] = gains_[pool][k];
-      const auto [usual_on, usual_off] = gains_.back()[k];
-      const double change = std::abs(evaluator_.Contrast(on, usual_off, off, usual_on));
+      const auto [on, off] = steps_[pool][k];
+      const auto [usual_on, usual_off] = steps_.back()[k];
+      const double change = std::abs(evaluator_.SecondDifferenceOf(on, usual_off, off, usual_on));
       moved[k * pool_count_ + pool] = change;
       if (change == 0) unmoved[k] |= 1U << pool;
     }

@@ -7,24 +7,27 @@
 
 namespace ishap::core {
 
-// Names the pairs that may interact in one context, from about m log m rows for m suspects.
+// Finds the pairs that may interact in one context by group testing. For m suspect features, that
+// takes about m log m rows.
 //
-// Each pool is a random quarter of the suspects. If flipping a whole pool leaves a feature's gain
-// as it was, the feature interacts with no one in that pool. After some twenty pools few pairs of
-// a sparse graph are left but its edges. Where few pairs are in question, all are named untested.
+// Each pool is a random quarter of the suspects. If flipping a whole pool does not change a
+// feature's marginal contribution, that feature interacts with none in the pool. In a sparse graph,
+// about twenty pools rule out nearly all pairs that are not edges. If there are few pairs to begin
+// with, all are returned without a test.
 class GroupTest {
  public:
-  // Pairs with the same entry in `owners` are not of interest. Pools take a round trip of their
-  // own.
+  // Pairs whose features have the same entry in `owners` are skipped. Pools are used only if
+  // `may_pool` is set, because they take a round trip of their own.
   GroupTest(Evaluator& evaluator, Context context, std::vector<int> suspects,
             std::span<const int> owners, bool may_pool);
 
   void AskPools(Random& random);
 
-  // Rows at most, for the pools and for testing each of Candidates once.
+  // The most rows that it takes to test the pools, and then each candidate once.
   int64_t Cost() const;
 
-  // After the evaluator has settled. In a dense graph, the pairs that look strongest.
+  // Call this after the evaluator has settled. In a dense graph, it returns only the pairs that
+  // look strongest.
   std::vector<FeaturePair> Candidates() const;
   const Context& context() const { return context_; }
 
@@ -36,7 +39,7 @@ class GroupTest {
   int pool_count_;
   std::vector<uint32_t> membership_;  // per suspect, a bit for each pool that holds it
   // Per pool, and last for the context itself: the rows with each suspect on and off.
-  std::vector<std::vector<std::pair<Ticket, Ticket>>> gains_;
+  std::vector<std::vector<std::pair<RowHandle, RowHandle>>> steps_;
 };
 
 }  // namespace ishap::core

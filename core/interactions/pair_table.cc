@@ -22,16 +22,16 @@ Neighbourhood::Neighbourhood(Evaluator& evaluator, const Context& context)
   mixed_.Set(context.mask);
 }
 
-Ticket Neighbourhood::Flipped(int feature) {
-  std::optional<Ticket>& ticket = flipped_[feature];
-  if (!ticket) ticket = mixed_.AskFlipped(feature);
-  return *ticket;
+RowHandle Neighbourhood::Flipped(int feature) {
+  std::optional<RowHandle>& handle = flipped_[feature];
+  if (!handle) handle = mixed_.AskFlipped(feature);
+  return *handle;
 }
 
 SecondDifference Neighbourhood::Ask(FeaturePair pair) {
   const auto [a, b] = pair;
   if (!base_) base_ = mixed_.Ask();
-  const Ticket base = *base_;
+  const RowHandle base = *base_;
   if (!mixed_.Matters(a) || !mixed_.Matters(b)) return {base, base, base, base, false};
   return {base, Flipped(a), Flipped(b), mixed_.AskFlipped(std::array{a, b}),
           mixed_.IsOn(a) != mixed_.IsOn(b)};

@@ -19,31 +19,33 @@ struct Context {
 
 // The four rows of one second difference D = f(both) - f(a only) - f(b only) + f(neither).
 struct SecondDifference {
-  Ticket base;
-  Ticket a_flipped;
-  Ticket b_flipped;
-  Ticket both_flipped;
+  RowHandle base;
+  RowHandle a_flipped;
+  RowHandle b_flipped;
+  RowHandle both_flipped;
   bool inverted;  // exactly one of the two is on in `base`
 
   // Positive for synergy; 0 if noise explains it.
   double In(const Evaluator& evaluator) const {
-    const double contrast = evaluator.Contrast(both_flipped, base, a_flipped, b_flipped);
-    return inverted ? -contrast : contrast;
+    const double difference =
+        evaluator.SecondDifferenceOf(both_flipped, base, a_flipped, b_flipped);
+    return inverted ? -difference : difference;
   }
 };
 
-// Asks for second differences around one context, whose single flips the pairs share.
+// Asks for the second differences of several pairs in one context. The pairs share the rows in
+// which a single feature is flipped.
 class Neighbourhood {
  public:
   Neighbourhood(Evaluator& evaluator, const Context& context);
   SecondDifference Ask(FeaturePair pair);
 
  private:
-  Ticket Flipped(int feature);
+  RowHandle Flipped(int feature);
 
   MixedRow mixed_;
-  std::optional<Ticket> base_;
-  std::vector<std::optional<Ticket>> flipped_;
+  std::optional<RowHandle> base_;
+  std::vector<std::optional<RowHandle>> flipped_;
 };
 
 // What the second differences of one pair have shown.
@@ -55,7 +57,7 @@ struct PairRecord {
   double sum_absolute = 0;
   // The sums of w^2, w^2 D, w^2 |D| and w^2 D^2 over the weights w, for the errors.
   std::array<double, 4> squared{};
-  double detection = 0;  // a D that was not 0 in a group test, times the share that it stands for
+  double detection = 0;  // A nonzero D from a group test, times the weight of its background row.
 
   void Add(double difference, double its_weight);
   bool interacts() const { return sum_absolute > 0 || detection != 0; }
@@ -65,11 +67,12 @@ struct PairRecord {
   double StrengthError() const;
 };
 
-// Pairs under test. All are measured along one sequence of contexts, so that rivals are compared
-// on the same rows, and the sequence passes evenly through the background and the mask sizes.
+// The pairs that are being measured. All use the same sequence of contexts, so that competing pairs
+// are compared on the same rows. That sequence covers the background rows and the mask sizes
+// evenly.
 class PairTable {
  public:
-  // So many contexts in a row hold each kind of mask.
+  // Every run of this many contexts holds each kind of mask.
   static constexpr int kPeriod = 4;
 
   explicit PairTable(Evaluator& evaluator);

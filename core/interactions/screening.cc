@@ -14,11 +14,11 @@ absl::StatusOr<std::vector<ScreenedRow>> Screen(Evaluator& evaluator, const Part
     auto& steps = screened.emplace_back(ScreenedRow{row}).steps;
     steps.resize(count);
     MixedRow mixed(evaluator, row);
-    const Ticket none = mixed.Ask();
+    const RowHandle none = mixed.Ask();
     for (int k = 0; k < count; ++k) steps[k][0] = {none, mixed.AskFlipped(players[k])};
-    // Switching off in the same order passes through the rows of the reverse walk.
+    // Switching off in the same order passes through the rows of the reverse permutation.
     const std::vector<int> order = random.Permutation(count);
-    Ticket last = none;
+    RowHandle last = none;
     for (const int k : order) {
       mixed.Flip(players[k]);
       steps[k][1] = {last, mixed.Ask()};
@@ -43,8 +43,8 @@ void MeasureActivity(const Evaluator& evaluator, std::span<ScreenedRow> screened
       double& activity = seen.activity.emplace_back();
       for (size_t k = 0; k < steps.size(); ++k) {
         const Step next = steps[(k + 1) % steps.size()];
-        activity +=
-            std::abs(evaluator.Contrast(steps[k].with, next.without, steps[k].without, next.with));
+        activity += std::abs(
+            evaluator.SecondDifferenceOf(steps[k].with, next.without, steps[k].without, next.with));
       }
     }
   }

@@ -9,36 +9,39 @@
 
 namespace ishap::core {
 
-// The two rows between which a player joins.
+// The rows before and after a player joins a coalition.
 struct Step {
-  Ticket without;
-  Ticket with;
+  RowHandle without;
+  RowHandle with;
 };
 
-inline double Gain(const Evaluator& evaluator, Step step) {
+inline double MarginalContribution(const Evaluator& evaluator, Step step) {
   return evaluator[step.with] - evaluator[step.without];
 }
 
 // What one background row shows of each player.
 struct ScreenedRow {
   int row = 0;
-  // Where each player comes first, in a walk, in its reverse, and last.
+  // For each player, its step when it joins first, in a random permutation, in the reverse
+  // permutation, and last.
   std::vector<std::array<Step, 4>> steps;
-  // How much its gain differs between those, beyond noise; 0 if it interacts with no one.
+  // For each player, how much its marginal contribution differs between those steps, beyond noise.
+  // It is 0 for a player that has shown no interaction.
   std::vector<double> activity;
 };
 
 inline int64_t ScreeningCost(size_t players) { return 4 * static_cast<int64_t>(players); }
 
-// Morris's screening by elementary effects, on a cube whose corners are the masks.
+// Finds the players that interact, by Morris's method of elementary effects.
 //
-// Measures each player's gain when it comes first, last, and at two places between. The ends
-// matter: a many-way AND shows only among almost all features, and an OR among almost none.
-// `players` must cover all features. One round trip.
+// It measures each player's marginal contribution when it joins first, last, in a random
+// permutation and in the reverse permutation. First and last matter most: an AND of many features
+// shows only when almost all are present, and an OR only when almost none is. `players` must cover
+// all features. This takes one round trip.
 absl::StatusOr<std::vector<ScreenedRow>> Screen(Evaluator& evaluator, const Partition& players,
                                                 std::span<const int> rows, Random& random);
 
-// Sets the rows' activity anew, for another noise floor.
+// Computes the rows' activity again, after the noise floor has changed.
 void MeasureActivity(const Evaluator& evaluator, std::span<ScreenedRow> screened);
 
 }  // namespace ishap::core

@@ -112,7 +112,7 @@ absl::StatusOr<std::vector<Edge>> FindEdgesByWelchTest(Evaluator& evaluator, int
   if (const int64_t in_time = evaluator.budget().Allot(2 * left, 6); evaluator.budget().hurried())
     left = std::min(left, in_time / 2);
   while (left > 0) {
-    std::vector<std::pair<uint64_t, Ticket>> samples;
+    std::vector<std::pair<uint64_t, RowHandle>> samples;
     for (; left > 0 && samples.size() < kSamplesPerRound; --left) {
       const auto row = std::ranges::lower_bound(cumulative, random.Uniform() * cumulative.back());
       const uint64_t draw = random.Bits();

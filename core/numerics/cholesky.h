@@ -20,7 +20,7 @@ class Cholesky {
   Eigen::MatrixXd SolveWhitened(Eigen::MatrixXd whitened) const;
   Eigen::MatrixXd Solve(Eigen::MatrixXd x) const { return SolveWhitened(Whiten(std::move(x))); }
 
-  // Of K^-1. Only the lower triangle of the first is filled.
+  // These give K^-1, of which only the lower triangle is filled, and its diagonal.
   Eigen::MatrixXd Inverse() const;
   Eigen::VectorXd DiagonalOfInverse() const;
 

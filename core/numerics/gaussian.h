@@ -11,11 +11,11 @@ class Gaussian {
  public:
   using Point = std::vector<double>;
 
-  // `points` holds one after the other, and the weights add up to 1. Each variance is raised by
-  // the share `ridge`, which must be above 0.
+  // `points` holds the points one after the other, and the weights add up to 1. Each variance is
+  // multiplied by 1 + `ridge`, where `ridge` must be above 0.
   Gaussian(std::span<const double> points, std::span<const double> weights, double ridge);
 
-  // Replaces the other coordinates of both points by their mean, given the `fixed` ones.
+  // In both points, replaces the coordinates that are not `fixed` by their conditional mean.
   //
   // That is  mean + Cov[free, fixed] Cov[fixed, fixed]^-1 (point - mean),  or the same through the
   // inverse covariance, whichever has the smaller system to solve.

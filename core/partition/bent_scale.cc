@@ -16,11 +16,11 @@ bool IsScaleBent(Evaluator& evaluator, int effect_rows) {
     double whole = 0;
     for (int row = 0; row < effect_rows; ++row) {
       const double own = evaluator.background_value(row);
-      double gap = scaled(evaluator.prediction()) - scaled(own);
-      whole += sample.weights[row] * gap * gap;
+      double residual = scaled(evaluator.prediction()) - scaled(own);
+      whole += sample.weights[row] * residual * residual;
       for (int feature = 0; feature < evaluator.feature_count(); ++feature)
-        gap -= scaled(own + alone.At(row, feature)) - scaled(own);
-      missed += sample.weights[row] * gap * gap;
+        residual -= scaled(own + alone.At(row, feature)) - scaled(own);
+      missed += sample.weights[row] * residual * residual;
     }
     return std::sqrt(missed / whole);
   };

@@ -4,9 +4,10 @@
 
 namespace ishap::core {
 
-// Whether the output looks like a probability whose interactions come mostly from its bend near 0
-// and 1. It compares what single features leave unexplained on both scales, from rows that are
-// known: those features alone on the first `effect_rows` background rows.
+// Whether the output looks like a probability whose interactions come mostly from the sigmoid's
+// curve near 0 and 1. It compares how much the single features leave unexplained as probabilities
+// and as log-odds. That needs no new rows, since each feature's effect is known on the first
+// `effect_rows` background rows.
 bool IsScaleBent(Evaluator& evaluator, int effect_rows);
 
 }  // namespace ishap::core

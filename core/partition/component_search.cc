@@ -53,8 +53,8 @@ void ComponentSearch::AskTotalEffect(int64_t rows, Random& random) {
       std::min<int64_t>((rows - count) / 2 / count, std::max(2, tuning_.most_contexts / count));
   for (int row = 0; row < count; ++row) {
     MixedRow mixed(evaluator_, row);
-    const Ticket none = mixed.Ask();
-    const Ticket all = mixed.AskFlipped(features_);
+    const RowHandle none = mixed.Ask();
+    const RowHandle all = mixed.AskFlipped(features_);
     for (int pass = 0; pass < passes; ++pass) {
       std::array<FeatureSet, 2> halves;
       for (const int feature : features_) halves[random.Bits() & 1].push_back(feature);
@@ -116,7 +116,7 @@ PairRecord ComponentSearch::TotalEffect() const {
   PairRecord total{.count = static_cast<int>(splits_.size())};
   // A random split separates each pair half of the time, hence the 2.
   for (const auto& [weight, all, none, some, others] : splits_)
-    total.Add(2 * evaluator_.Contrast(all, none, some, others), weight);
+    total.Add(2 * evaluator_.SecondDifferenceOf(all, none, some, others), weight);
   return total;
 }
 

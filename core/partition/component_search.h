@@ -8,14 +8,16 @@
 
 namespace ishap::core {
 
-// The paired method's search in one component: which pairs to measure next, and how to split it.
+// The paired method's search in one connected component of the interaction graph. It decides which
+// pairs to measure next, and how to split the component into parts.
 //
-// The objective's terms are estimates. Searching again with each term redrawn within its error, a
-// parametric bootstrap, shows which pairs are close calls and how sure each part is.
+// The objective's terms are estimates, so the search is repeated with each term redrawn within its
+// error (a parametric bootstrap). That shows which pairs are close calls, and gives each part's
+// confidence.
 class ComponentSearch {
  public:
-  // `records` are the table's records with both features in this component. `mean_squares` has, for
-  // each of its features, that of its gain alone.
+  // `records` are the indices of the table's pairs that lie in this component. `mean_squares` has
+  // each feature's mean squared effect alone.
   ComponentSearch(Evaluator& evaluator, FeatureSet features, std::vector<double> mean_squares,
                   std::vector<int> records, PairTable& table);
 
@@ -34,9 +36,9 @@ class ComponentSearch {
   absl::Status Decide(Random& random, Grouping& grouping) const;
 
  private:
-  struct Split {  // the component with all, none, some and the others of its features on
+  struct Split {  // The rows with all, none, some and the other features of the component on.
     double weight;
-    Ticket all, none, some, others;
+    RowHandle all, none, some, others;
   };
 
   // Its features are numbered within the component.
@@ -44,11 +46,12 @@ class ComponentSearch {
     int record;
   };
 
-  // Of so many pairs per feature that could be strongest, the likeliest first.
+  // For each feature, the `per_feature` pairs that could be strongest, the likeliest first.
   std::vector<Term> Strongest(int per_feature) const;
   int Local(int feature) const;
   void TrackLikelyPairs();
-  // Of all its interactions together; with a count of 0 if that was not asked for.
+  // The effect of all of the component's interactions together. Its count is 0 if AskTotalEffect
+  // was not called.
   PairRecord TotalEffect() const;
   // The objective for these terms, with each moved by `shift()` of its standard errors.
   template <typename Shift>

@@ -16,7 +16,7 @@ class GroupingMethod {
   static std::unique_ptr<GroupingMethod> For(const Options& options);
   virtual ~GroupingMethod() = default;
 
-  // The effort from which the first look takes its share.
+  // The number of rows of which TakeFirstLook may spend its share.
   virtual int64_t EffortOfFirstLook(const Plan& plan) const { return plan.default_effort / 2; }
   // Calls `on_edges` once, and leaves at least ValueReserve rows.
   virtual absl::StatusOr<Grouping> Group(Evaluator& evaluator, const FirstLook& look,

@@ -6,10 +6,13 @@
 
 namespace ishap::core {
 
-// For each of the objective's pairs, whether it lies in an island: at most `most_features` features
-// whose ties to all others weigh at most `share` of their own pairs, and for each of the others at
-// most `share` of what it does alone (`mean_squares`). A learned model has islands where the truth
-// has components, since it leaves no pair exactly additive.
+// A trained model leaves no pair exactly additive, so its interaction graph is connected even where
+// the true function has separate components. An island is a set of features that is almost such a
+// component. It has at most `most_features` features. Its edges to other features weigh at most
+// `share` of its inner edges, and at most `share` of each other feature's own effect
+// (`mean_squares`).
+//
+// Returns, for each of the objective's pairs, whether it lies inside an island.
 std::vector<bool> PairsInIslands(const PairObjective& objective,
                                  std::span<const double> mean_squares, int most_features,
                                  double share);

@@ -28,7 +28,7 @@ struct PairObjective {
   std::vector<Pair> pairs;
   double total_effect = 0;
   double pair_cost = 0;
-  // The share of that cost that is charged if the component stays whole.
+  // If the component stays one part, only this share of the pair cost is charged.
   double whole_share = 1;
 
   // Features with the same label are in the same part.

@@ -8,7 +8,8 @@
 
 namespace ishap::core {
 
-// What is believed of one pair's interaction D: its mean, the mean of |D|, and their errors.
+// The estimates for one pair's second difference D: the mean of D, the mean of |D|, and their
+// errors.
 struct PairTerm {
   int a = 0;
   int b = 0;
@@ -18,19 +19,19 @@ struct PairTerm {
   double strength_error = 0;
 };
 
-// An estimate moved by `shift` of its errors. It moves with its own sign, so that negating the
-// model changes no draw.
+// Moves an estimate away from 0 by `shift` standard errors. Moving with the estimate's sign ensures
+// that a negated model gets the same parts.
 inline double Shifted(double estimate, double error, double shift) {
   return estimate + std::copysign(error, estimate) * shift;
 }
 PairTerm Shifted(PairTerm term, double effect_shift, double strength_shift);
 
-// The objective for one component, with its prices. The terms number its features from 0, and
-// `mean_squares` has the mean squared gain of each.
+// Builds the objective for one component. The terms number the component's features from 0, and
+// `mean_squares` has each feature's mean squared marginal contribution.
 PairObjective MakeObjective(const Evaluator& evaluator, std::span<const PairTerm> terms,
                             std::span<const double> mean_squares);
 
-// The labels with the best score there is. The size must be at most kMaxExactFeatures.
+// Returns each feature's part in the best partition. The size must be at most kMaxExactFeatures.
 absl::StatusOr<std::vector<int>> SearchExactly(const PairObjective& objective,
                                                const Control& control);
 

@@ -37,7 +37,7 @@ absl::StatusOr<Grouping> PaperMethod::Group(Evaluator& evaluator, const FirstLoo
   ISHAP_ASSIGN(ValueSearchOutcome outcome,
                SearchByValues(evaluator, pairs, ConnectedComponents(features, pairs),
                               budget.spent() + budget.Room() - reserve));
-  return Grouping{.parts = std::move(outcome.parts), .cut_short = outcome.cut_short};
+  return Grouping{.parts = std::move(outcome.parts), .stopped_early = outcome.stopped_early};
 }
 
 }  // namespace ishap::core

@@ -56,7 +56,7 @@ class ValueSearch {
       parts[merges[best].first] = unions[best];
       parts.erase(parts.begin() + merges[best].second);
     }
-    outcome.cut_short = false;
+    outcome.stopped_early = false;
     return outcome;
   }
 
@@ -76,7 +76,7 @@ class ValueSearch {
                    "use greedy search");
     }
     ValueSearchOutcome outcome{Singletons(evaluator_.feature_count()), !Fits(candidates.size())};
-    if (outcome.cut_short) return outcome;
+    if (outcome.stopped_early) return outcome;
     ISHAP_RETURN_IF_ERROR(Measure(candidates));
     ISHAP_RETURN_IF_ERROR(MeasureSingletons());
     if (residual_ == 0) return outcome;

@@ -9,7 +9,7 @@ namespace ishap::core {
 
 struct ValueSearchOutcome {
   Partition parts;
-  bool cut_short = false;  // rows or time ran out before greedy search was done
+  bool stopped_early = false;  // rows or time ran out before greedy search was done
 };
 
 // The paper's search. With e the error of the all-singleton partition, it minimises

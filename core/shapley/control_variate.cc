@@ -10,8 +10,9 @@ using Eigen::MatrixXd;
 using Eigen::RowVectorXd;
 using Eigen::VectorXd;
 
-// Least squares on centred data. Slopes that chance could explain would add error, so all shrink by
-// 1 - 1 / F, with F the regression's F-statistic (James and Stein, 1961). A perfect fit stays.
+// Least squares on centred data. Slopes that are mere noise would add error, so all are multiplied
+// by 1 - 1 / F, where F is the regression's F-statistic (James and Stein, 1961). A perfect fit is
+// not shrunk.
 MatrixXd ShrunkSlopes(MatrixXd x, const MatrixXd& y) {
   const RowVectorXd scales = x.colwise().stableNorm().unaryExpr(
       [](double norm) { return std::isnormal(norm) ? 1 / norm : 0; });
@@ -25,10 +26,10 @@ MatrixXd ShrunkSlopes(MatrixXd x, const MatrixXd& y) {
   for (Eigen::Index k = 0; k < y.cols() && rank > 0 && spare > 0; ++k) {
     const VectorXd fitted = normal.solve(VectorXd(x.transpose().lazyProduct(y.col(k))));
     const VectorXd explained = x.lazyProduct(fitted);
-    const double chance = (y.col(k) - explained).squaredNorm() * rank / spare;
-    if (explained.squaredNorm() > chance)
+    const double noise = (y.col(k) - explained).squaredNorm() * rank / spare;
+    if (explained.squaredNorm() > noise)
       slopes.col(k) =
-          (1 - chance / explained.squaredNorm()) * fitted.cwiseProduct(scales.transpose());
+          (1 - noise / explained.squaredNorm()) * fitted.cwiseProduct(scales.transpose());
   }
   return slopes;
 }
@@ -49,11 +50,11 @@ ControlVariate::ControlVariate(const Evaluator& evaluator, const Partition& part
     y.row(k) = earlier.MeanOf(drawn);
     // A row adds to a later round's variance in inverse proportion to its importance.
     weights[k] = drawn.weight * baseline.background.weight(drawn.row) /
-                 baseline.background.appeal(drawn.row);
+                 baseline.background.sampling_weight(drawn.row);
   }
   weights /= weights.sum();
   const auto centre = [&](MatrixXd& table) {
-    // Around the first row, so that a constant column leaves exact zeros.
+    // Subtracting the first row first ensures that a constant column becomes exactly 0.
     const RowVectorXd first = table.row(0);
     table.rowwise() -= first;
     const RowVectorXd mean = weights.transpose().lazyProduct(table);
@@ -99,16 +100,16 @@ RowVectorXd ControlVariate::Offsets(int row) const {
   return offsets;
 }
 
-RowVectorXd ControlVariate::LinesAt(int row) const {
+RowVectorXd ControlVariate::LinearTermsAt(int row) const {
   const RowVectorXd offsets = Offsets(row);
-  RowVectorXd guess = means_;
+  RowVectorXd control_value = means_;
   for (const auto& [features, columns, slopes] : lines_) {
     for (int k = 0; k < slopes.cols(); ++k) {
       for (int c = 0; c < slopes.rows(); ++c)
-        guess[features[k]] += offsets[columns[c]] * slopes(c, k);
+        control_value[features[k]] += offsets[columns[c]] * slopes(c, k);
     }
   }
-  return guess;
+  return control_value;
 }
 
 }  // namespace ishap::core

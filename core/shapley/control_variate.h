@@ -7,24 +7,27 @@
 
 namespace ishap::core {
 
-// A guess at the features' values on any background row, whose mean over the whole background is
-// known without asking the model. The walks then only have to estimate what it gets wrong.
+// A control variate: a cheap prediction of the features' values on any background row, whose mean
+// over the whole background is known without calling the model. The permutations then only have to
+// estimate its error, which varies far less than the values do.
 //
-// Each feature's guess is linear in the numeric columns of its part. What the guesses then lack of
-// prediction - f(row), which is known for every row, is shared out among them, so they add up as
-// the values do. Any guess leaves the estimate unbiased; a poor one only makes its error larger.
+// Each feature has a linear term in the numeric columns of its part. The true values on a row add
+// up to prediction - f(row), which is known. Whatever the linear terms lack of that sum is the
+// residual, and is shared among the features. Any control variate leaves the estimate unbiased, and
+// a poor one only makes its error larger.
 class ControlVariate {
  public:
-  // Fits it to an earlier round.
+  // Fits the control variate to an earlier round.
   ControlVariate(const Evaluator& evaluator, const Partition& parts, const Round& earlier);
 
-  // The linear guesses for a row, what they lack, and the guesses with that shared out.
-  Eigen::RowVectorXd LinesAt(int row) const;
-  double Lack(const Eigen::RowVectorXd& lines, double answer) const {
+  // These give a row's linear terms, their residual, and the terms with that residual shared out.
+  // `answer` is the model's value for the row.
+  Eigen::RowVectorXd LinearTermsAt(int row) const;
+  double Residual(const Eigen::RowVectorXd& lines, double answer) const {
     return evaluator_->prediction() - answer - lines.sum();
   }
   Eigen::RowVectorXd Completed(const Eigen::RowVectorXd& lines, double answer) const {
-    return lines + Lack(lines, answer) * shares_;
+    return lines + Residual(lines, answer) * shares_;
   }
   Eigen::RowVectorXd Mean() const { return Completed(means_, evaluator_->base()); }
 
@@ -35,7 +38,7 @@ class ControlVariate {
     Eigen::MatrixXd slopes;  // columns by features
   };
 
-  // The row's numbers less the background's means.
+  // The row's numbers minus the background's means.
   Eigen::RowVectorXd Offsets(int row) const;
 
   const Evaluator* evaluator_;

@@ -7,9 +7,9 @@
 namespace ishap::core {
 namespace {
 
-// With `variance` left after the round's own rows.
+// `variance` is that of the estimate from this round.
 Forecast MakeForecast(const Round& round, const Estimate& estimate, double variance) {
-  const double scale = 1 / (estimate.guessed_size() + Tuning::kDoublePrecision);
+  const double scale = 1 / (estimate.control_norm() + Tuning::kDoublePrecision);
   const auto rows = static_cast<double>(round.cost);
   return {scale * std::sqrt(variance * rows), scale * estimate.least_error() * rows};
 }
@@ -31,12 +31,14 @@ Forecast Forecast::FromPilot(const Partition& parts, const Round& pilot, const E
 Forecast Forecast::FromScreening(const Round& screening, const Estimate& estimate) {
   double variance = 0;
   for (const DrawnRow& drawn : screening.rows) {
-    variance += std::pow(drawn.weight / drawn.bundles, 2) *
-                screening.contrasts.middleRows(drawn.first_line, drawn.bundles).squaredNorm();
+    variance += std::pow(drawn.weight / drawn.antithetic_sets, 2) *
+                screening.half_differences.middleRows(drawn.first_line, drawn.antithetic_sets)
+                    .squaredNorm();
   }
   Forecast forecast = MakeForecast(screening, estimate, variance);
-  // Its rows were drawn by chance, where later only the single walks are.
-  forecast.unseen /= screening.bundle_size;
+  // The screening sampled whole background rows, whereas the next round samples only single
+  // permutations.
+  forecast.unseen /= screening.antithetic_size;
   return forecast;
 }
 
@@ -67,7 +69,8 @@ double Miss(const Options& options, std::span<const Part> parts) {
 
 int64_t RowsToMakeUp(const Evaluator& evaluator, int64_t rows, double miss) {
   const bool ranks = evaluator.options().ranking.has_value();
-  // A gap between two values may look small by chance, so a ranking does not go far on its word.
+  // Two values may look close only because of noise, so a ranking grows its rounds by a bounded
+  // factor.
   if (ranks) miss = std::min(miss, kOvershoot);
   const auto wanted = static_cast<int64_t>(
       std::min<double>(kOvershoot * miss * miss * static_cast<double>(rows + 1), INT32_MAX));

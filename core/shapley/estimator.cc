@@ -10,8 +10,8 @@
 namespace ishap::core {
 namespace {
 
-// Where the parts seem not to interact, a walk's reverse would only repeat it.
-int LeastBundleSize(const Grouping& grouping, const FirstLook& look) {
+// If the parts seem not to interact, a permutation's reverse would only repeat its result.
+int LeastAntitheticSize(const Grouping& grouping, const FirstLook& look) {
   const auto is_quiet = [](const ScreenedRow& seen) {
     return std::ranges::max(seen.activity) == 0;
   };
@@ -27,9 +27,9 @@ class ValueEstimator {
         grouping_(grouping),
         parts_(grouping.parts),
         look_(look),
-        designer_(evaluator, parts_, LeastBundleSize(grouping, look)),
-        random_(options_.seed, Stream::kWalks),
-        control_(evaluator, parts_, GainsAlone(evaluator, look.effect_rows)) {}
+        designer_(evaluator, parts_, LeastAntitheticSize(grouping, look)),
+        random_(options_.seed, Stream::kPermutations),
+        control_(evaluator, parts_, EffectsAlone(evaluator, look.effect_rows)) {}
 
   absl::StatusOr<PartValues> Run() {
     ISHAP_ASSIGN(const Forecast forecast, Prepare());
@@ -58,9 +58,9 @@ class ValueEstimator {
 
  private:
   struct Opening {
-    std::optional<int64_t> whole;  // the cost of walking every background row, if that fits
+    std::optional<int64_t> whole;  // The cost of visiting every background row, if that fits.
     int effect_rows;
-    int64_t least_room;  // with which it would be the same
+    int64_t least_room;  // The smallest room that leads to the same opening.
   };
 
   Opening OpeningFor(int64_t room) const {
@@ -69,7 +69,7 @@ class ValueEstimator {
         small || budget_.all_known() ? room : std::min(room, look_.effort / 8));
     const int64_t features = evaluator_.feature_count();
     // A pilot is not averaged into the answer, so it takes only an eighth of the rows.
-    const int64_t pilot_factor = int64_t{8} * designer_.least_bundle_size();
+    const int64_t pilot_factor = int64_t{8} * designer_.least_antithetic_size();
     const int64_t spare = whole ? room - *whole : std::min(room, look_.effort) / pilot_factor;
     const int64_t rows =
         std::min<int64_t>(look_.effect_rows, std::max<int64_t>(2, spare / features));
@@ -77,8 +77,8 @@ class ValueEstimator {
             std::min(room, whole ? *whole + rows * features : pilot_factor * rows * features)};
   }
 
-  // A small background is walked whole, so the screening can foretell the error. A larger one is
-  // sampled, and a pilot shows how its rows differ.
+  // Every row of a small background is visited, so the screening can forecast the error. A larger
+  // background is sampled, and a pilot round shows how much its rows differ.
   absl::StatusOr<Forecast> Prepare() {
     Opening opening = OpeningFor(std::max<int64_t>(0, budget_.Room()));
     if (const int64_t room = budget_.Allot(opening.least_room, Tuning::kValueRoundTrips);
@@ -88,10 +88,11 @@ class ValueEstimator {
     SetEffects::Ask(evaluator_, parts_, effect_rows_);
     if (opening.whole) {
       least_rows_ = *opening.whole;
-      const Round walks = ScreeningWalks(evaluator_, look_.screening);
-      return Forecast::FromScreening(walks, Estimate(evaluator_, parts_, walks, control_));
+      const Round permutations = ScreeningPermutations(evaluator_, look_.screening);
+      return Forecast::FromScreening(permutations,
+                                     Estimate(evaluator_, parts_, permutations, control_));
     }
-    Design pilot = designer_.OneBundleEach(effect_rows_);
+    Design pilot = designer_.OneAntitheticSetEach(effect_rows_);
     ISHAP_RETURN_IF_ERROR(Play(evaluator_, pilot.games, random_, pilot.round));
     effects_ = MeasureEffects(evaluator_, parts_, pilot.round, effect_rows_);
     Report(pilot);
@@ -128,8 +129,8 @@ class ValueEstimator {
     return std::min(plan.for_effects, share_of(plan.planned - budget_.spent() - wanted));
   }
 
-  // The parts as a round of so many rows is expected to leave them, the largest first. Without a
-  // pilot every background row is walked, and the effects should then be exact.
+  // The parts with the errors that a round of `rows` rows should give, the largest part first.
+  // Without a pilot, every background row is visited, and the effects should then be exact.
   std::vector<Part> Expected(int64_t rows) const {
     std::vector<Part> parts = best_;
     const double shrinks =
@@ -151,7 +152,7 @@ class ValueEstimator {
     wanted = std::min(wanted, budget_.Room());
     // At the best number of rows, the error that is left costs twice as much as they do.
     const auto exact =
-        designer_.CostToList(std::max<int64_t>(0, std::min(2 * wanted, budget_.Room())));
+        designer_.CostToEnumerate(std::max<int64_t>(0, std::min(2 * wanted, budget_.Room())));
     if (exact && budget_.Allot(*exact, 1) == *exact) return exact;
     const int64_t rows = budget_.Allot(wanted, 1);
     if (rows < least_rows_ && !best_.empty()) return std::nullopt;
@@ -195,8 +196,8 @@ absl::StatusOr<PartValues> EstimateValues(Evaluator& evaluator, const Grouping& 
 
 std::vector<Part> EstimateFromScreening(Evaluator& evaluator, const FirstLook& look) {
   const Grouping singles{.parts = Singletons(evaluator.feature_count())};
-  const Round round = ScreeningWalks(evaluator, look.screening);
-  const ControlVariate control(evaluator, singles.parts, GainsAlone(evaluator, look.effect_rows));
+  const Round round = ScreeningPermutations(evaluator, look.screening);
+  const ControlVariate control(evaluator, singles.parts, EffectsAlone(evaluator, look.effect_rows));
   return ReportParts(
       singles, Estimate(evaluator, singles.parts, round, control),
       MeasureEffects(evaluator, singles.parts, round, static_cast<int>(round.rows.size())));

@@ -12,15 +12,17 @@ struct PartValues {
   StopReason stop_reason = StopReason::kPlanDone;
 };
 
-// The Shapley values of any parts, whatever the search found or missed.
+// Estimates the Shapley values of the given parts. They are right even if the search missed an
+// interaction.
 //
-// The answer comes from one round of fresh walks. Earlier rows decide how large it is and fit its
-// control variate, and are never averaged into it, so they cannot bias it. Only a stated precision
-// or a ranking that the round misses leads to another, larger one.
+// The result comes from one round of new permutations. Earlier rows decide that round's size and
+// fit its control variate. They are never averaged into the result, so they cannot bias it. A
+// larger round follows only if the first misses a stated precision, or leaves a ranking uncertain.
 absl::StatusOr<PartValues> EstimateValues(Evaluator& evaluator, const Grouping& grouping,
                                           const FirstLook& look);
 
-// For a model that stalled: rough values of single features, from the screening's walks.
+// Gives rough values of the single features from the screening's permutations. It is the fallback
+// if the model stops answering.
 std::vector<Part> EstimateFromScreening(Evaluator& evaluator, const FirstLook& look);
 
 }  // namespace ishap::core

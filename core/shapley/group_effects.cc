@@ -10,7 +10,7 @@ namespace ishap::core {
 
 GroupEffects::GroupEffects(Evaluator& evaluator, const Grouping& grouping, int known_rows)
     : evaluator_(evaluator),
-      control_(evaluator, grouping.parts, GainsAlone(evaluator, known_rows)),
+      control_(evaluator, grouping.parts, EffectsAlone(evaluator, known_rows)),
       known_rows_(known_rows),
       are_separate_(grouping.separate) {
   for (const FeatureSet& part : grouping.parts) {
@@ -22,19 +22,19 @@ GroupEffects::GroupEffects(Evaluator& evaluator, const Grouping& grouping, int k
 }
 
 // This is a regression estimator. Its covariates are known on every background row: the model's
-// answer, and the control variate's guess at each feature's gain.
+// answer, and each feature's control variate.
 std::pair<GroupEffects::Mean, GroupEffects::Mean> GroupEffects::Measure(const Group& group) const {
   const Sample sample = evaluator_.baseline().background.Take(group.rows);
   const auto alone = SetEffects::Ask(evaluator_, group.sets, group.rows);
-  const Eigen::RowVectorXd mean_guess = control_.Mean()(group.features);
+  const Eigen::RowVectorXd control_mean = control_.Mean()(group.features);
   Eigen::MatrixX2d effects = Eigen::MatrixX2d::Zero(group.rows, 2);
-  Eigen::MatrixXd offsets(group.rows, 1 + mean_guess.size());
+  Eigen::MatrixXd offsets(group.rows, 1 + control_mean.size());
   for (int row = 0; row < group.rows; ++row) {
     for (int k = 0; k < std::ssize(group.sets); ++k)
       effects(row, group.sets[k].size() > 1 ? 0 : 1) += alone.At(row, k);
     const double answer = evaluator_.background_value(row);
     offsets.row(row) << answer - evaluator_.base(),
-        control_.Completed(control_.LinesAt(row), answer)(group.features) - mean_guess;
+        control_.Completed(control_.LinearTermsAt(row), answer)(group.features) - control_mean;
   }
   double overfit = 1;
   if (group.rows < evaluator_.row_count() &&
@@ -50,8 +50,8 @@ std::pair<GroupEffects::Mean, GroupEffects::Mean> GroupEffects::Measure(const Gr
           solver.solve(Eigen::VectorXd(weighted.transpose().lazyProduct(column)));
       column -= offsets.lazyProduct(slopes);
     }
-    // The slopes, and on the first rows the guesses too, suit these rows better than the others.
-    // This is Akaike's final prediction error.
+    // The slopes, and on the first rows the control variate too, fit these rows better than the
+    // others. Akaike's final prediction error corrects for that.
     const auto fitted = static_cast<double>(2 * offsets.cols());
     overfit = (group.rows + fitted) / (group.rows - fitted);
   }
@@ -114,15 +114,16 @@ std::vector<GroupEffects::Mean> GroupEffects::ReadPermutations(const Design& pla
   for (const Group& group : groups_) means.push_back({control_.Mean()(group.features).sum()});
   for (size_t k = 0; k < played.games.size(); ++k) {
     const DrawnRow& drawn = played.round.rows[k];
-    const auto [gains, weights] = played.games[k].ReadFirstGains();
-    const Eigen::RowVectorXd misses =
-        weights.cwiseProduct(gains - control_.Completed(control_.LinesAt(drawn.row),
-                                                        evaluator_.background_value(drawn.row)));
-    const double by_chance = drawn.listed == RowGame::Listed::kAll ? 1 - drawn.chance : 1;
+    const auto [contributions, weights] = played.games[k].ReadFirstContributions();
+    const Eigen::RowVectorXd misses = weights.cwiseProduct(
+        contributions - control_.Completed(control_.LinearTermsAt(drawn.row),
+                                           evaluator_.background_value(drawn.row)));
+    const double sampled_share =
+        drawn.enumerated == RowGame::Enumerated::kAll ? 1 - drawn.inclusion_probability : 1;
     for (size_t group = 0; group < means.size(); ++group) {
       const double term = drawn.weight * misses(groups_[group].features).sum();
       means[group].value += term;
-      means[group].variance += by_chance * term * term;
+      means[group].variance += sampled_share * term * term;
     }
   }
   return means;

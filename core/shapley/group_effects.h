@@ -6,9 +6,9 @@
 
 namespace ishap::core {
 
-// Measures what the groups that a reader will see do alone, and what their features do one by one.
-// Those figures show why a group is a group, so they should be as precise as its value. They are
-// exact once they have been measured on every background row.
+// Measures each group's effect as a whole, and the sum of its features' effects one by one. The
+// difference shows why the features are a group, so it should be as precise as the group's value.
+// Both are exact once they have been measured on every background row.
 class GroupEffects {
  public:
   // Each feature must be known alone on the first `known_rows` background rows, and each part must
@@ -16,8 +16,8 @@ class GroupEffects {
   GroupEffects(Evaluator& evaluator, const Grouping& grouping, int known_rows);
 
   // Decides on how many background rows each group is measured, so that its effects are about as
-  // precise as `expected` says that its value will be. Those parts come with the largest first.
-  // Returns the model rows that this takes, which are at most `most_rows`.
+  // precise as its value. `expected` has the parts with their expected errors, the largest part
+  // first. Returns the model rows that this takes, which are at most `most_rows`.
   int64_t Plan(std::span<const Part> expected, int64_t most_rows);
   // Asks for the planned rows.
   void Ask();
@@ -27,8 +27,9 @@ class GroupEffects {
  private:
   struct Group {
     FeatureSet features;
-    Partition sets;  // each feature, and then the group unless it is known to stand apart
-    int rows = 0;    // the first background rows, on which it is known
+    // Each feature, and then the whole group unless it interacts with no other part.
+    Partition sets;
+    int rows = 0;  // The number of background rows on which the sets are known.
     int planned_rows = 0;
   };
   struct Mean {
@@ -38,14 +39,14 @@ class GroupEffects {
 
   // The group's effect together, and the sum of its features' effects.
   std::pair<Mean, Mean> Measure(const Group& group) const;
-  // The same sum for each group, if all stand apart, from the permutations of a round.
+  // Estimates that sum for each group from the permutations of a round. No two parts may interact.
   std::vector<Mean> ReadPermutations(const Design& played) const;
   int RowsFor(const Group& group, double std_error) const;
   // Cuts the groups' new rows in proportion until they fit, and returns the model rows they take.
   static int64_t ShrinkPlans(std::span<Group* const> groups, int64_t most_rows);
 
   Evaluator& evaluator_;
-  ControlVariate control_;  // of the features' gains alone
+  ControlVariate control_;  // It predicts each feature's effect alone.
   std::vector<Group> groups_;
   int known_rows_;
   bool are_separate_;

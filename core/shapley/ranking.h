@@ -21,7 +21,8 @@ struct RankedFeature {
 // nothing is left out. Equal values keep the order of the features.
 std::vector<RankedFeature> Rank(std::span<const Part> parts, const Ranking& ranking);
 
-// The factor by which the errors must shrink to make that list certain. Up to 1, it is certain.
+// The factor by which the errors must shrink to make that list certain. If it is at most 1, the
+// list is certain already.
 double MissOfRanking(std::span<const Part> parts, const Ranking& ranking);
 
 }  // namespace ishap::core

@@ -10,11 +10,11 @@ namespace ishap::core {
 std::vector<Effects> MeasureEffects(Evaluator& evaluator, const Partition& parts,
                                     const Round& round, int count) {
   const Sample sample = evaluator.baseline().background.Take(count);
-  const Eigen::MatrixXd singles = GainsAlone(evaluator, count).gains;
+  const Eigen::MatrixXd singles = EffectsAlone(evaluator, count).contributions;
   const auto alone = SetEffects::Ask(evaluator, parts, count);
-  Eigen::MatrixXd walked(count, evaluator.feature_count());
+  Eigen::MatrixXd sampled(count, evaluator.feature_count());
   for (const DrawnRow& drawn : round.rows) {
-    if (drawn.row < count) walked.row(drawn.row) = round.MeanOf(drawn);
+    if (drawn.row < count) sampled.row(drawn.row) = round.MeanOf(drawn);
   }
   std::vector<Effects> effects;
   std::vector<double> inside(count);
@@ -23,7 +23,7 @@ std::vector<Effects> MeasureEffects(Evaluator& evaluator, const Partition& parts
     // Both are measured against something that moves with them from row to row.
     for (int row = 0; row < count; ++row) {
       inside[row] = alone.At(row, k) - singles(row, parts[k]).sum();
-      shared[row] = walked(row, parts[k]).sum() - alone.At(row, k);
+      shared[row] = sampled(row, parts[k]).sum() - alone.At(row, k);
     }
     effects.push_back({sample.Mean(inside), sample.Mean(shared),
                        std::sqrt(sample.Variance(inside) + sample.Variance(shared))});

@@ -13,8 +13,8 @@ struct Effects {
   double std_error = 0;
 };
 
-// For each part, from the walks of `round` on the first `count` rows. Each part and each feature
-// must be known alone on those.
+// Measures each part's effects on the first `count` background rows, with the permutations of
+// `round`. The effect of each part and of each feature alone must be known on those rows.
 std::vector<Effects> MeasureEffects(Evaluator& evaluator, const Partition& parts,
                                     const Round& round, int count);
 

@@ -10,10 +10,10 @@ void ClearTables(int features, Round& round) {
   int lines = 0;
   for (DrawnRow& drawn : round.rows) {
     drawn.first_line = lines;
-    lines += drawn.bundles;
+    lines += drawn.antithetic_sets;
   }
-  round.gains.setZero(lines, features);
-  round.contrasts.setZero(lines, features);
+  round.contributions.setZero(lines, features);
+  round.half_differences.setZero(lines, features);
 }
 
 }  // namespace
@@ -22,7 +22,7 @@ Round OnFirstRows(const Evaluator& evaluator, int count) {
   const Sample sample = evaluator.baseline().background.Take(count);
   Round round;
   for (int row = 0; row < count; ++row)
-    round.rows.push_back({row, sample.weights[row], sample.chances[row]});
+    round.rows.push_back({row, sample.weights[row], sample.inclusion_probabilities[row]});
   ClearTables(evaluator.feature_count(), round);
   return round;
 }
@@ -30,36 +30,37 @@ Round OnFirstRows(const Evaluator& evaluator, int count) {
 absl::Status Play(Evaluator& evaluator, std::span<RowGame> games, Random& random, Round& round) {
   for (size_t k = 0; k < games.size(); ++k) {
     DrawnRow& drawn = round.rows[k];
-    games[k].Ask(drawn.bundles, drawn.bundle_size, random);
-    round.cost += games[k].Cost(drawn.walks());
-    drawn.listed = games[k].ListedInsteadOf(drawn.walks());
-    if (drawn.listed == RowGame::Listed::kAll) drawn.bundles = 1;
+    games[k].Ask(drawn.antithetic_sets, drawn.antithetic_size, random);
+    round.cost += games[k].Cost(drawn.permutations());
+    drawn.enumerated = games[k].EnumeratedInsteadOf(drawn.permutations());
+    if (drawn.enumerated == RowGame::Enumerated::kAll) drawn.antithetic_sets = 1;
   }
   ISHAP_RETURN_IF_ERROR(evaluator.SettleAndVerify());
   ClearTables(evaluator.feature_count(), round);
   for (size_t k = 0; k < games.size(); ++k) {
     const DrawnRow& drawn = round.rows[k];
-    games[k].Read(round.gains.middleRows(drawn.first_line, drawn.bundles),
-                  round.contrasts.middleRows(drawn.first_line, drawn.bundles));
+    games[k].Read(round.contributions.middleRows(drawn.first_line, drawn.antithetic_sets),
+                  round.half_differences.middleRows(drawn.first_line, drawn.antithetic_sets));
   }
   return absl::OkStatus();
 }
 
-Round GainsAlone(Evaluator& evaluator, int count) {
+Round EffectsAlone(Evaluator& evaluator, int count) {
   const auto alone = SetEffects::Ask(evaluator, Singletons(evaluator.feature_count()), count);
   Round round = OnFirstRows(evaluator, count);
-  round.gains = round.gains.NullaryExpr(
+  round.contributions = round.contributions.NullaryExpr(
       count, evaluator.feature_count(), [&](Eigen::Index row, Eigen::Index feature) {
         return alone.At(static_cast<int>(row), static_cast<int>(feature));
       });
   return round;
 }
 
-Round ScreeningWalks(const Evaluator& evaluator, std::span<const ScreenedRow> screening) {
+Round ScreeningPermutations(const Evaluator& evaluator, std::span<const ScreenedRow> screening) {
   Round round = OnFirstRows(evaluator, 1 + std::ranges::max(screening, {}, &ScreenedRow::row).row);
-  round.SetBundleSize(2);
+  round.SetAntitheticSize(2);
   for (DrawnRow& drawn : round.rows)
-    drawn.bundles = static_cast<int>(std::ranges::count(screening, drawn.row, &ScreenedRow::row));
+    drawn.antithetic_sets =
+        static_cast<int>(std::ranges::count(screening, drawn.row, &ScreenedRow::row));
   ClearTables(evaluator.feature_count(), round);
   std::vector<int> filled(round.rows.size());
   for (const ScreenedRow& seen : screening) {
@@ -69,9 +70,12 @@ Round ScreeningWalks(const Evaluator& evaluator, std::span<const ScreenedRow> sc
                   });
     for (int feature = 0; feature < evaluator.feature_count(); ++feature) {
       const auto& [first, forward, reverse, last] = seen.steps[feature];
-      const double mean = (Gain(evaluator, forward) + Gain(evaluator, reverse)) / 2;
-      round.gains(line, feature) = mean;
-      round.contrasts(line, feature) = mean - (Gain(evaluator, first) + Gain(evaluator, last)) / 2;
+      const double mean =
+          (MarginalContribution(evaluator, forward) + MarginalContribution(evaluator, reverse)) / 2;
+      round.contributions(line, feature) = mean;
+      round.half_differences(line, feature) =
+          mean -
+          (MarginalContribution(evaluator, first) + MarginalContribution(evaluator, last)) / 2;
     }
   }
   return round;

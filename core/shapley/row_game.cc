@@ -7,8 +7,8 @@
 namespace ishap::core {
 namespace {
 
-// Limit: a listed game keeps a ticket for each of its coalitions.
-constexpr double kMaxListedCoalitions = 1 << 18;
+// Limit: a game that is enumerated keeps a handle for each of its coalitions.
+constexpr double kMaxEnumeratedCoalitions = 1 << 18;
 
 // The subsets of so many things, without the empty and the full one, whose rows are known.
 double InnerSubsets(size_t size) {
@@ -36,46 +36,49 @@ RowGame::RowGame(Evaluator& evaluator, int row, const Partition& parts)
     all_coalitions_ += std::ldexp(InnerSubsets(part.size()), static_cast<int>(members_.size()) - 1);
 }
 
-// A walk passes one coalition of each size, and few have the smallest and the largest sizes.
-int64_t RowGame::PartWalkCost(int64_t walks) const {
+// A permutation passes one coalition of each size. There are few coalitions of the smallest and
+// largest sizes, so those repeat and come from the cache.
+int64_t RowGame::PartPermutationCost(int64_t permutations) const {
   const int64_t parts = std::ssize(members_);
   int64_t cost = 0;
   int64_t coalitions = 1;
   for (int64_t size = 1; 2 * size <= parts; ++size) {
-    coalitions = std::min(walks, coalitions * (parts + 1 - size) / size);
+    coalitions = std::min(permutations, coalitions * (parts + 1 - size) / size);
     cost += (2 * size == parts ? 1 : 2) * coalitions;
   }
   return cost;
 }
 
-RowGame::Listed RowGame::ListedInsteadOf(int64_t walks) const {
+RowGame::Enumerated RowGame::EnumeratedInsteadOf(int64_t permutations) const {
   const auto is_worth = [&](double coalitions, int64_t steps) {
-    return coalitions <= std::min(kMaxListedCoalitions, 2.0 * static_cast<double>(walks * steps));
+    return coalitions <=
+           std::min(kMaxEnumeratedCoalitions, 2.0 * static_cast<double>(permutations * steps));
   };
-  if (is_worth(all_coalitions_, std::max(0, steps_ - 1))) return Listed::kAll;
-  return is_worth(InnerSubsets(members_.size()), std::ssize(members_) - 1) ? Listed::kParts
-                                                                           : Listed::kNothing;
+  if (is_worth(all_coalitions_, std::max(0, steps_ - 1))) return Enumerated::kAll;
+  return is_worth(InnerSubsets(members_.size()), std::ssize(members_) - 1) ? Enumerated::kParts
+                                                                           : Enumerated::kNothing;
 }
 
-int64_t RowGame::Cost(int64_t walks) const {
-  const Listed listed = ListedInsteadOf(walks);
-  if (listed == Listed::kAll) return static_cast<int64_t>(all_coalitions_);
-  if (walks >= kEndless) return kEndless << 16;
-  return PartWalkCost(listed == Listed::kParts ? kEndless : walks) +
-         walks * (steps_ - std::ssize(members_));
+int64_t RowGame::Cost(int64_t permutations) const {
+  const Enumerated enumerated = EnumeratedInsteadOf(permutations);
+  if (enumerated == Enumerated::kAll) return static_cast<int64_t>(all_coalitions_);
+  if (permutations >= kEndless) return kEndless << 16;
+  return PartPermutationCost(enumerated == Enumerated::kParts ? kEndless : permutations) +
+         permutations * (steps_ - std::ssize(members_));
 }
 
-void RowGame::Ask(int bundles, int bundle_size, Random& random) {
-  bundle_size_ = bundle_size;
-  listed_ = ListedInsteadOf(int64_t{bundles} * bundle_size);
+void RowGame::Ask(int antithetic_sets, int antithetic_size, Random& random) {
+  antithetic_size_ = antithetic_size;
+  enumerated_ = EnumeratedInsteadOf(int64_t{antithetic_sets} * antithetic_size);
   MixedRow mixed(*evaluator_, row_);
-  if (listed_ != Listed::kNothing) AskCoalitions(mixed);
-  if (listed_ != Listed::kAll) AskWalks(mixed, int64_t{bundles} * bundle_size, random);
+  if (enumerated_ != Enumerated::kNothing) AskCoalitions(mixed);
+  if (enumerated_ != Enumerated::kAll)
+    AskPermutations(mixed, int64_t{antithetic_sets} * antithetic_size, random);
 }
 
 void RowGame::AskCoalitions(MixedRow& mixed) {
   coalitions_.resize(size_t{1} << members_.size());
-  for (size_t k = 0; listed_ == Listed::kAll && k < members_.size(); ++k) {
+  for (size_t k = 0; enumerated_ == Enumerated::kAll && k < members_.size(); ++k) {
     const size_t size = members_[k].size();
     inside_.emplace_back(size > 1 ? coalitions_.size() / 2 << size : 0);
   }
@@ -93,11 +96,11 @@ void RowGame::AskCoalitions(MixedRow& mixed) {
   ForEachSubset(members_.size(), [&](size_t k) { mixed.Flip(members_[k]); }, visit);
 }
 
-void RowGame::AskWalks(MixedRow& mixed, int64_t walks, Random& random) {
+void RowGame::AskPermutations(MixedRow& mixed, int64_t permutations, Random& random) {
   Partition parts = members_;
   std::vector<int> order;
-  for (int64_t walk = 0; walk < walks; ++walk) {
-    const int64_t turn = bundle_size_ == 1 ? 0 : walk % 4;
+  for (int64_t permutation = 0; permutation < permutations; ++permutation) {
+    const int64_t turn = antithetic_size_ == 1 ? 0 : permutation % 4;
     if (turn == 0) {
       random.Shuffle(parts);
       for (FeatureSet& part : parts) random.Shuffle(part);
@@ -110,78 +113,83 @@ void RowGame::AskWalks(MixedRow& mixed, int64_t walks, Random& random) {
     if (turn % 2 == 1) std::ranges::reverse(order);
     for (const int feature : order) {
       mixed.Flip(feature);
-      walks_.push_back({feature, mixed.Ask()});
+      moves_.push_back({feature, mixed.Ask()});
     }
     mixed.SetAll(false);
   }
 }
 
-std::vector<double> RowGame::ShapleyValuesOf(std::span<const Ticket> coalitions) const {
+std::vector<double> RowGame::ShapleyValuesOf(std::span<const RowHandle> coalitions) const {
   std::vector<double> worth;
-  for (const Ticket ticket : coalitions) worth.push_back((*evaluator_)[ticket]);
+  for (const RowHandle handle : coalitions) worth.push_back((*evaluator_)[handle]);
   return ShapleyValues(worth);
 }
 
 // A feature's Shapley value inside its part, averaged over the parts that come before.
-void RowGame::ReadOwenValues(Eigen::Ref<Eigen::MatrixXd> gains) const {
-  const std::vector<double> chances = ChancesBefore(static_cast<int>(members_.size()));
+void RowGame::ReadOwenValues(Eigen::Ref<Eigen::MatrixXd> contributions) const {
+  const std::vector<double> weights = ShapleyWeights(static_cast<int>(members_.size()));
   for (size_t k = 0; k < members_.size(); ++k) {
     const size_t subsets = size_t{1} << members_[k].size();
     for (size_t others = 0; others * subsets < inside_[k].size(); ++others) {
       const auto values = ShapleyValuesOf(std::span(inside_[k]).subspan(others * subsets, subsets));
       for (size_t member = 0; member < values.size(); ++member)
-        gains.col(members_[k][member]).array() += chances[std::popcount(others)] * values[member];
+        contributions.col(members_[k][member]).array() +=
+            weights[std::popcount(others)] * values[member];
     }
   }
 }
 
-void RowGame::Read(Eigen::Ref<Eigen::MatrixXd> gains, Eigen::Ref<Eigen::MatrixXd> contrasts) const {
+void RowGame::Read(Eigen::Ref<Eigen::MatrixXd> contributions,
+                   Eigen::Ref<Eigen::MatrixXd> half_differences) const {
   if (members_.empty()) return;
-  for (int64_t walk = 0; walk * steps_ < std::ssize(walks_); ++walk) {
-    const double side = 2 * (walk % bundle_size_) < bundle_size_ ? 1 : -1;
+  for (int64_t permutation = 0; permutation * steps_ < std::ssize(moves_); ++permutation) {
+    const double side = 2 * (permutation % antithetic_size_) < antithetic_size_ ? 1 : -1;
     double before = evaluator_->background_value(row_);
-    for (const auto& [feature, after] : std::span(walks_).subspan(walk * steps_, steps_)) {
-      const double gain = (*evaluator_)[after] - before;
+    for (const auto& [feature, after] : std::span(moves_).subspan(permutation * steps_, steps_)) {
+      const double contribution = (*evaluator_)[after] - before;
       before = (*evaluator_)[after];
-      gains(walk / bundle_size_, feature) += gain / bundle_size_;
-      contrasts(walk / bundle_size_, feature) += side * gain / bundle_size_;
+      contributions(permutation / antithetic_size_, feature) += contribution / antithetic_size_;
+      half_differences(permutation / antithetic_size_, feature) +=
+          side * contribution / antithetic_size_;
     }
   }
-  if (listed_ == Listed::kAll) ReadOwenValues(gains);
-  if (listed_ == Listed::kNothing) return;
+  if (enumerated_ == Enumerated::kAll) ReadOwenValues(contributions);
+  if (enumerated_ == Enumerated::kNothing) return;
 
-  // The features share evenly what they lack of their part's true value, which on average is 0.
+  // The part's exact value is known here, so its features share the sampling error evenly. That
+  // error is 0 on average.
   const std::vector<double> values = ShapleyValuesOf(coalitions_);
   for (size_t k = 0; k < members_.size(); ++k) {
-    for (Eigen::Index bundle = 0; bundle < gains.rows(); ++bundle) {
-      auto own = gains(bundle, members_[k]).array();
-      auto own_contrasts = contrasts(bundle, members_[k]).array();
+    for (Eigen::Index antithetic_set = 0; antithetic_set < contributions.rows(); ++antithetic_set) {
+      auto own = contributions(antithetic_set, members_[k]).array();
+      auto own_differences = half_differences(antithetic_set, members_[k]).array();
       own = own - own.mean() + values[k] / static_cast<double>(own.size());
-      own_contrasts -= own_contrasts.mean();
+      own_differences -= own_differences.mean();
     }
   }
 }
 
-RowGame::FirstGains RowGame::ReadFirstGains() const {
+RowGame::FirstContributions RowGame::ReadFirstContributions() const {
   const int features = evaluator_->feature_count();
-  FirstGains first{Eigen::RowVectorXd::Zero(features), Eigen::RowVectorXd::Ones(features)};
+  FirstContributions first{Eigen::RowVectorXd::Zero(features), Eigen::RowVectorXd::Ones(features)};
   const double start = evaluator_->background_value(row_);
-  if (listed_ == Listed::kAll) {
+  if (enumerated_ == Enumerated::kAll) {
     for (size_t k = 0; k < members_.size(); ++k) {
       for (size_t member = 0; member < members_[k].size(); ++member) {
-        const Ticket alone = inside_[k].empty() ? coalitions_[1U << k] : inside_[k][1U << member];
-        first.gains[members_[k][member]] = (*evaluator_)[alone] - start;
+        const RowHandle alone =
+            inside_[k].empty() ? coalitions_[1U << k] : inside_[k][1U << member];
+        first.contributions[members_[k][member]] = (*evaluator_)[alone] - start;
       }
     }
     return first;
   }
   std::vector<int> places(features);
-  for (int place = 0; place < steps_; ++place) places[walks_[place].feature] = place;
+  for (int place = 0; place < steps_; ++place) places[moves_[place].feature] = place;
   for (const FeatureSet& part : members_) {
     const int feature = std::ranges::min(part, {}, [&](int member) { return places[member]; });
     const int place = places[feature];
-    first.gains[feature] = (*evaluator_)[walks_[place].after] -
-                           (place == 0 ? start : (*evaluator_)[walks_[place - 1].after]);
+    first.contributions[feature] = (*evaluator_)[moves_[place].after] -
+                                   (place == 0 ? start : (*evaluator_)[moves_[place - 1].after]);
     first.weights(part).setZero();
     first.weights[feature] = static_cast<double>(part.size());
   }

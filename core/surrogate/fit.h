@@ -17,7 +17,7 @@ class Fit {
   const RowSpace& space() const { return kernel_.space(); }
   const MixedRows& rows() const { return rows_; }
   const Eigen::VectorXd& answers() const { return answers_; }
-  // Of the rows' covariances.
+  // The Cholesky factor of the rows' covariance matrix.
   const Cholesky& cholesky() const { return cholesky_; }
   const Eigen::VectorXd& weights() const { return weights_; }
   // Multiplies the kernel's covariances to give those of the answers.

@@ -16,16 +16,16 @@ using Eigen::VectorXd;
 // Limit: the smooth term is read only for the pairs of so many of the most relevant features.
 constexpr int kMostPairedFeatures = 200;
 
-// A background row on which each feature shows the instance's value with its own chance.
+// A background row on which each feature shows the instance's value with its own probability.
 struct Blend {
   int row;
-  ArrayXd chances;
+  ArrayXd probabilities;
   double weight;
 };
 
 // One product term between the fit's rows and a blend. The product is a row's covariance with the
 // blend's mean answer. Multiplied by a feature's ratio, it is the covariance with that feature's
-// gain.
+// marginal contribution.
 struct BlendFactors {
   ArrayXd product;
   ArrayXXd ratios;  // (present - absent) / blended, for each of the term's features
@@ -101,21 +101,21 @@ class PairReader {
     for (int row = 0; row < sample.size(); ++row) to_rows_.push_back(kernel_.LikenessTo(row));
     Random random(evaluator.options().seed, Stream::kContexts);
     // As for measured pairs, a quarter of the contexts is small and a quarter is large.
-    const std::array chances{tuning.small_context, 0.5, 1 - tuning.small_context, 0.5};
+    const std::array probabilities{tuning.small_context, 0.5, 1 - tuning.small_context, 0.5};
     for (int k = 0; k < tuning.fitted_contexts; ++k) {
       const int row = k % sample.size();
-      const double chance = chances[(k / sample.size() + row) % chances.size()];
+      const double probability = probabilities[(k / sample.size() + row) % probabilities.size()];
       const int repeats = (tuning.fitted_contexts - 1 - row) / sample.size() + 1;
-      Blend blend{row, ArrayXd::Constant(features_, chance), sample.weights[row] / repeats};
+      Blend blend{row, ArrayXd::Constant(features_, probability), sample.weights[row] / repeats};
       const auto same = std::ranges::find_if(blends_, [&](const Blend& other) {
-        return other.row == row && other.chances[0] == chance;
+        return other.row == row && other.probabilities[0] == probability;
       });
       if (same == blends_.end()) {
         blends_.push_back(blend);
       } else {
         same->weight += blend.weight;
       }
-      for (double& shown : blend.chances) shown = random.Uniform() < chance ? 1 : 0;
+      for (double& shown : blend.probabilities) shown = random.Uniform() < probability ? 1 : 0;
       contexts_.push_back(std::move(blend));
     }
   }
@@ -136,8 +136,8 @@ class PairReader {
     for (Index k = 0; k < std::ssize(features); ++k) {
       const auto present = to_instance_.factors[term].col(features[k]);
       const auto absent = to_rows_[blend.row].factors[term].col(features[k]);
-      const double chance = blend.chances[features[k]];
-      const ArrayXd blended = chance * present + (1 - chance) * absent;
+      const double probability = blend.probabilities[features[k]];
+      const ArrayXd blended = probability * present + (1 - probability) * absent;
       const ArrayXd ratios = (present - absent) / blended;
       for (Index row = 0; row < rows.rows(); ++row) {
         factors.product[row] *= blended[rows(row, features[k])];
@@ -162,10 +162,10 @@ class PairReader {
     }
   }
 
-  // Each feature's gain and each pair's D in one context.
+  // Each feature's marginal contribution and each pair's D in one context.
   std::pair<ArrayXd, ArrayXXd> DifferencesAt(const Blend& context) const {
-    const ArrayXXd additive = kernel_.AdditiveGains(to_rows_[context.row], to_instance_);
-    ArrayXd gains = LookUp(additive, fit_.rows()).matrix().transpose() * fit_.weights();
+    const ArrayXXd additive = kernel_.AdditiveContributions(to_rows_[context.row], to_instance_);
+    ArrayXd contributions = LookUp(additive, fit_.rows()).matrix().transpose() * fit_.weights();
     ArrayXXd seconds = ArrayXXd::Zero(features_, features_);
     for (int term = 0; term < kernel_.product_count(); ++term) {
       const FeatureSet& features = terms_[term].features;
@@ -175,12 +175,13 @@ class PairReader {
           factors.ratios.colwise() * (fit_.weights().array() * factors.product);
       const MatrixXd own =
           factors.ratios.leftCols(paired).matrix().transpose() * weighted.leftCols(paired);
-      for (Index a = 0; a < std::ssize(features); ++a) gains[features[a]] += weighted.col(a).sum();
+      for (Index a = 0; a < std::ssize(features); ++a)
+        contributions[features[a]] += weighted.col(a).sum();
       for (Index b = 0; b < paired; ++b) {
         for (Index a = 0; a < paired; ++a) seconds(features[a], features[b]) += own(a, b);
       }
     }
-    return {std::move(gains), std::move(seconds)};
+    return {std::move(contributions), std::move(seconds)};
   }
 
   // Fills in the mean squares, and the pairs with their strengths. Returns for each pair the
@@ -191,8 +192,8 @@ class PairReader {
     ArrayXXd largest = strengths;
     Eigen::ArrayXXi peaks = Eigen::ArrayXXi::Zero(features_, features_);
     for (int k = 0; const Blend& context : contexts_) {
-      const auto [gains, seconds] = DifferencesAt(context);
-      mean_squares += context.weight * gains.square();
+      const auto [contributions, seconds] = DifferencesAt(context);
+      mean_squares += context.weight * contributions.square();
       strengths += context.weight * seconds.abs();
       peaks = (seconds.abs() > largest).select(k++, peaks);
       largest = largest.max(seconds.abs());
@@ -225,8 +226,10 @@ class PairReader {
       const ArrayXd only_second = to_instance.row(first.row);
       const ArrayXd both = to_instance.row(fit_.space().instance());
       const ArrayXd blended =
-          first.chances * (second.chances * both + (1 - second.chances) * only_first) +
-          (1 - first.chances) * (second.chances * only_second + (1 - second.chances) * neither);
+          first.probabilities *
+              (second.probabilities * both + (1 - second.probabilities) * only_first) +
+          (1 - first.probabilities) *
+              (second.probabilities * only_second + (1 - second.probabilities) * neither);
       const ArrayXd ratios = (both - only_first - only_second + neither) / blended;
       const double product = kernel_.WeightOfProduct(term) * blended.prod();
       for (Index k = 0; k < covariances.size(); ++k)

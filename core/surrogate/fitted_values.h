@@ -11,7 +11,8 @@ namespace ishap::core {
 absl::StatusOr<std::vector<Part>> ReadParts(const Evaluator& evaluator, const Fit& fit,
                                             const Grouping& grouping);
 
-// The most nodes of an integral that only gives an error or chooses rows.
+// The most quadrature nodes for an integral that need not be exact, because it only gives an error
+// or chooses rows.
 int CoarseNodes(const RowSpace& space);
 
 }  // namespace ishap::core

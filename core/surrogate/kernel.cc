@@ -124,8 +124,9 @@ Eigen::MatrixXd Kernel::Covariances(const Points& points) const {
   return lower;
 }
 
-// The term is 0 at the instance, so a feature gains minus its term at the background row.
-Eigen::ArrayXXd Kernel::AdditiveGains(const Likeness& to_row, const Likeness& to_instance) const {
+// The term is 0 at the instance, so a feature's effect is minus its term at the background row.
+Eigen::ArrayXXd Kernel::AdditiveContributions(const Likeness& to_row,
+                                              const Likeness& to_instance) const {
   return additive_ / 2 *
          ((to_row.distances - to_instance.distances).rowwise() -
           to_row.distances.row(space_->instance()));

@@ -6,8 +6,8 @@
 
 namespace ishap::core {
 
-// What is assumed of the model before it has answered: the covariance of its answers to two rows x
-// and y, up to a common scale. It has a constant and three terms:
+// The Gaussian process's kernel: the prior covariance of the model's answers to two rows x and y,
+// up to a common scale. It has a constant and three terms:
 //
 //   smooth    a(x) a(y) exp(-sum over the features j of relevance_j * distance_j(x, y))
 //   additive  additive * sum over j of (distance_j(x, i) + distance_j(y, i) - distance_j(x, y)) / 2
@@ -25,8 +25,9 @@ namespace ishap::core {
 // model that is a sum of such groups is then learned from far fewer rows.
 class Kernel {
  public:
-  // The parameters are logarithms: each feature's relevance, then these, and then each feature's
-  // tilt. A feature's own parameters add to the usual ones.
+  // The parameter vector holds logarithms. Each feature's relevance comes first, then the shared
+  // parameters below, and then each feature's tilt. A feature's own relevance and tilt are added to
+  // kUsualRelevance and kUsualTilt.
   enum Shared {
     kUsualRelevance,
     kEqualityWeight,
@@ -39,7 +40,7 @@ class Kernel {
     kSharedCount
   };
 
-  // With the parameters from which training starts. `space` must outlive the kernel.
+  // Starts with the initial parameters of training. `space` must outlive the kernel.
   explicit Kernel(const RowSpace& space);
   Kernel WithParameters(Eigen::VectorXd parameters) const;
   // Parts of one feature need no term, and get none.
@@ -48,7 +49,7 @@ class Kernel {
   const RowSpace& space() const { return *space_; }
   const Eigen::VectorXd& parameters() const { return parameters_; }
   Eigen::Index PlaceOf(Shared shared) const { return space_->feature_count() + shared; }
-  // The places of the parameters whose sum is the logarithm of this axis's rate.
+  // The indices of the parameters whose sum is the logarithm of this axis's rate.
   std::vector<Eigen::Index> ParametersOf(const RowSpace::Axis& axis) const;
 
   // What multiplies each axis's distances in the smooth term.
@@ -72,7 +73,7 @@ class Kernel {
   };
   Points Locate(const MixedRows& rows) const;
 
-  // Of the row `one` of `from`, with each of the last `count` rows of `to`.
+  // The kernel's terms between row `one` of `from` and each of the last `count` rows of `to`.
   struct Terms {
     Eigen::ArrayXd smooth;
     Eigen::ArrayXd additive;  // with the constant's share of that parameter
@@ -80,21 +81,22 @@ class Kernel {
     Eigen::ArrayXd total;
   };
   Terms Between(const Points& from, Eigen::Index one, const Points& to, Eigen::Index count) const;
-  // Of each row with itself.
+  // The covariance of each row with itself.
   Eigen::ArrayXd Variances(const Points& points) const;
   // Only the lower triangle is filled.
   Eigen::MatrixXd Covariances(const Points& points) const;
 
-  // How one source's value of each feature (columns) relates to that of every source (lines).
+  // The kernel's factors between one source and every source, with a line for each source and a
+  // column for each feature. A source is a background row or the instance.
   struct Likeness {
     Eigen::ArrayXXd distances;
     std::vector<Eigen::ArrayXXd> factors;  // of each product term
     Eigen::ArrayXXd rough_factors;
   };
   Likeness LikenessTo(int source) const;
-  // Under the additive term, the covariance of each source's value with the feature's gain on a
-  // background row.
-  Eigen::ArrayXXd AdditiveGains(const Likeness& to_row, const Likeness& to_instance) const;
+  // Under the additive term, the covariance between each source's value of a feature and that
+  // feature's marginal contribution on one background row.
+  Eigen::ArrayXXd AdditiveContributions(const Likeness& to_row, const Likeness& to_instance) const;
 
  private:
   Kernel(const RowSpace& space, Eigen::VectorXd parameters, Partition groups);

@@ -17,28 +17,28 @@ Quadrature RuleFor(size_t players, int most_nodes) {
   return GaussLegendre(std::min({exact, enough, most_nodes}));
 }
 
-ArrayXXd GainOf(const Factors& f) { return f[1] - f[0]; }
-ArrayXXd GainOf(const PairedFactors& f) { return (f[3] - f[2]) - (f[1] - f[0]); }
+ArrayXXd MarginalOf(const Factors& f) { return f[1] - f[0]; }
+ArrayXXd MarginalOf(const PairedFactors& f) { return (f[3] - f[2]) - (f[1] - f[0]); }
 
-// The factors of the first coalition, if each player is in the second with the chance t.
+// The factors of the first coalition, if each player is in the second with probability t.
 Factors WithSecondAt(const PairedFactors& f, double t) {
   return {f[0] + t * (f[1] - f[0]), f[2] + t * (f[3] - f[2])};
 }
 
 // For each player, the integral of the product of all the other players' factors.
 ArrayXXd OthersOf(const Factors& f, const Quadrature& rule) {
-  const ArrayXXd gain = GainOf(f);
-  ArrayXXd sum = ArrayXXd::Zero(gain.rows(), gain.cols());
-  ArrayXXd before(gain.rows(), gain.cols());
-  ArrayXd after(gain.rows());
+  const ArrayXXd contribution = MarginalOf(f);
+  ArrayXXd sum = ArrayXXd::Zero(contribution.rows(), contribution.cols());
+  ArrayXXd before(contribution.rows(), contribution.cols());
+  ArrayXd after(contribution.rows());
   for (const auto& [t, weight] : rule) {
     before.col(0) = weight;
-    for (Index k = 0; k + 1 < gain.cols(); ++k)
-      before.col(k + 1) = before.col(k) * (f[0].col(k) + t * gain.col(k));
+    for (Index k = 0; k + 1 < contribution.cols(); ++k)
+      before.col(k + 1) = before.col(k) * (f[0].col(k) + t * contribution.col(k));
     after = 1;
-    for (Index k = gain.cols(); k-- > 0;) {
+    for (Index k = contribution.cols(); k-- > 0;) {
       sum.col(k) += before.col(k) * after;
-      after *= f[0].col(k) + t * gain.col(k);
+      after *= f[0].col(k) + t * contribution.col(k);
     }
   }
   return sum;
@@ -94,7 +94,7 @@ ArrayXXd ProductGames::Integrate(const AnyFactors& factors) const {
   const AnyFactors of_parts = FactorsOfParts(factors, parts_);
   const ArrayXXd other_parts = OthersOf(of_parts, among_parts_);
   ArrayXXd result(other_parts.rows(), column_count());
-  result.leftCols(count) = other_parts * GainOf(of_parts);
+  result.leftCols(count) = other_parts * MarginalOf(of_parts);
   for (Index k = 0; k < count; ++k) {
     const FeatureSet& part = parts_[k];
     if (part.size() == 1) {
@@ -107,7 +107,7 @@ ArrayXXd ProductGames::Integrate(const AnyFactors& factors) const {
       for (Index member = 0; member < std::ssize(part); ++member)
         own[side].col(member) = factors[side].col(part[member]);
     }
-    const ArrayXXd inside = OthersOf(own, within_part_[part.size()]) * GainOf(own);
+    const ArrayXXd inside = OthersOf(own, within_part_[part.size()]) * MarginalOf(own);
     for (Index member = 0; member < std::ssize(part); ++member)
       result.col(count + part[member]) = inside.col(member) * other_parts.col(k);
   }
@@ -120,11 +120,12 @@ ArrayXXd ProductGames::Covariances(const PairedFactors& factors) const {
   return Integrate(factors);
 }
 
-// A sum of gains is the derivative of those players' product by t. So the covariance of two such
-// sums is a mixed second derivative, which the product rule extends by one player at a time.
+// A sum of marginal contributions is the derivative of those players' product by t. So the
+// covariance of two such sums is a mixed second derivative, which the product rule extends by one
+// player at a time.
 ArrayXXd ProductGames::CovariancesOfRests(const PairedFactors& factors) const {
   const PairedFactors f = FactorsOfParts(factors, parts_);
-  const ArrayXXd gain_in_both = GainOf(f);
+  const ArrayXXd marginal_in_both = MarginalOf(f);
   const Index games = f[0].rows();
   ArrayXXd sum = ArrayXXd::Zero(games, f[0].cols());
   ArrayXXd mixed;
@@ -135,19 +136,19 @@ ArrayXXd ProductGames::CovariancesOfRests(const PairedFactors& factors) const {
   ArrayXd by_both(games);
   for (const auto& [second, second_weight] : among_parts_) {
     const Factors of_first = WithSecondAt(f, second);
-    const ArrayXXd gain_in_first = GainOf(of_first);
+    const ArrayXXd marginal_in_first = MarginalOf(of_first);
     for (const auto& [first, first_weight] : among_parts_) {
-      mixed = of_first[0] + first * gain_in_first;
+      mixed = of_first[0] + first * marginal_in_first;
       before.col(0) = first_weight * second_weight;
       for (Index k = 0; k + 1 < sum.cols(); ++k) before.col(k + 1) = before.col(k) * mixed.col(k);
       product = 1;
       by_first = by_second = by_both = 0;
       for (Index k = sum.cols(); k-- > 0;) {
-        const auto gain_in_second = f[1].col(k) - f[0].col(k) + first * gain_in_both.col(k);
-        by_both = by_both * mixed.col(k) + by_first * gain_in_second +
-                  by_second * gain_in_first.col(k) + product * gain_in_both.col(k);
-        by_first = by_first * mixed.col(k) + product * gain_in_first.col(k);
-        by_second = by_second * mixed.col(k) + product * gain_in_second;
+        const auto marginal_in_second = f[1].col(k) - f[0].col(k) + first * marginal_in_both.col(k);
+        by_both = by_both * mixed.col(k) + by_first * marginal_in_second +
+                  by_second * marginal_in_first.col(k) + product * marginal_in_both.col(k);
+        by_first = by_first * mixed.col(k) + product * marginal_in_first.col(k);
+        by_second = by_second * mixed.col(k) + product * marginal_in_second;
         product *= mixed.col(k);
         sum.col(k) += before.col(k) * by_both;
       }
@@ -156,11 +157,11 @@ ArrayXXd ProductGames::CovariancesOfRests(const PairedFactors& factors) const {
   return sum;
 }
 
-ArrayXXd ProductGames::ValuesOfSums(const ArrayXXd& gains) const {
-  ArrayXXd result = ArrayXXd::Zero(gains.rows(), column_count());
-  result.rightCols(features_) = gains;
+ArrayXXd ProductGames::ValuesOfSums(const ArrayXXd& contributions) const {
+  ArrayXXd result = ArrayXXd::Zero(contributions.rows(), column_count());
+  result.rightCols(features_) = contributions;
   for (Index k = 0; k < std::ssize(parts_); ++k) {
-    for (const int feature : parts_[k]) result.col(k) += gains.col(feature);
+    for (const int feature : parts_[k]) result.col(k) += contributions.col(feature);
   }
   return result;
 }

@@ -20,16 +20,17 @@ using PairedFactors = std::array<Eigen::ArrayXXd, 4>;
 
 // The closed forms for such games.
 //
-// Let every other player be present with the chance t. A player's expected gain is then
+// Let every other player be present with probability t. A player's expected marginal contribution
+// is then
 //   (present - absent) * the product over the others of (t * present + (1 - t) * absent),
-// and its Shapley value is the integral of that gain over t from 0 to 1 (Owen, 1972; Mohammadi,
-// Chau and Muandet, 2025). Parts are players whose factors are their features' products. A
+// and its Shapley value is the integral of that over t from 0 to 1 (Owen, 1972; Mohammadi, Chau and
+// Muandet, 2025). A part is a player whose factor is the product of its features' factors. A
 // feature's Owen value integrates once over the other parts and once over its own part.
 class ProductGames {
  public:
   // Shapley and Owen values. An integral has at most `most_nodes` nodes.
   static ProductGames Shapley(Partition parts, int most_nodes);
-  // The gain of each part and of each feature when nothing else is present, which is t = 0.
+  // The effect of each part and of each feature when nothing else is present, which is t = 0.
   static ProductGames Alone(Partition parts);
 
   const Partition& parts() const { return parts_; }
@@ -41,8 +42,9 @@ class ProductGames {
   Eigen::ArrayXXd Covariances(const PairedFactors& factors) const;
   // The same for the sum of each part and all parts after it. It has no columns for features.
   Eigen::ArrayXXd CovariancesOfRests(const PairedFactors& factors) const;
-  // For games that are sums. `gains` has each feature's, which is the same in every coalition.
-  Eigen::ArrayXXd ValuesOfSums(const Eigen::ArrayXXd& gains) const;
+  // The values of additive games, in which a feature has the same marginal contribution to every
+  // coalition.
+  Eigen::ArrayXXd ValuesOfSums(const Eigen::ArrayXXd& contributions) const;
 
  private:
   explicit ProductGames(Partition parts);

@@ -104,10 +104,10 @@ absl::StatusOr<MixedRows> ChooseRows(const Fit& fit, const Partition& parts,
     ISHAP_RETURN_IF_ERROR(control.CheckAlive());
     // No row is known better than its rough term allows, though rounding may say so.
     variances = variances.max(kernel.rough());
-    Eigen::ArrayXd gains = covariances.rowwise().squaredNorm().array() / variances;
-    for (const int taken : chosen) gains[taken] = -1;
+    Eigen::ArrayXd reductions = covariances.rowwise().squaredNorm().array() / variances;
+    for (const int taken : chosen) reductions[taken] = -1;
     int best = 0;
-    gains.maxCoeff(&best);
+    reductions.maxCoeff(&best);
     chosen.push_back(best);
 
     const double deviation = std::sqrt(variances[best]);

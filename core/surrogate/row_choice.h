@@ -11,8 +11,8 @@ class RowDrawer {
   // The arguments must outlive the drawer.
   RowDrawer(Evaluator& evaluator, const RowSpace& space);
 
-  // Up to `count` different rows, of which up to `unions` are drawn to show whole `parts`. There
-  // are fewer only if few are left.
+  // Draws `count` different rows, or fewer if few are left. Up to `unions` of them are drawn so
+  // that each of `parts` is either shown whole or hidden whole.
   MixedRows Draw(int count, const Partition& parts, int unions);
 
  private:

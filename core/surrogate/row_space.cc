@@ -75,12 +75,12 @@ void RowSpace::AddNumberAxes(int feature, const Eigen::ArrayXd& numbers) {
 void RowSpace::AddAxis(int feature, Kind kind, Eigen::ArrayXd positions, double share) {
   Axis axis{feature, kind, std::move(positions)};
   // A mixed row takes the instance's value half of the time.
-  Eigen::ArrayXd chances = Eigen::ArrayXd::Constant(instance() + 1, 0.5 / instance());
-  chances[instance()] = 0.5;
+  Eigen::ArrayXd probabilities = Eigen::ArrayXd::Constant(instance() + 1, 0.5 / instance());
+  probabilities[instance()] = 0.5;
   double mean = 0;
   for (int source = 0; source <= instance(); ++source) {
     axis.Measure(axis.positions[source], axis.positions, [&](const auto& distances) {
-      mean += chances[source] * (chances * distances).sum();
+      mean += probabilities[source] * (probabilities * distances).sum();
     });
   }
   if (mean == 0) return;

@@ -16,9 +16,10 @@ Eigen::ArrayXXd LookUp(const Eigen::ArrayXXd& table, const Eigen::Ref<const Mixe
 
 // Says how far apart the values of a feature are, for the instance and a sample of the background.
 //
-// Each feature lies on one or more axes. Categories, groups of columns and features with two values
-// can only be equal or not. A number also has its rank, by which trees see it, and its size, by
-// which networks see it. The fit learns how much each kind of axis counts.
+// Each feature has one or more axes along which distance is measured. Categories, groups of columns
+// and features with two values can only be equal or different. A number also has an axis for its
+// rank, which suits trees, and one for its size, which suits networks. The fit learns how much each
+// kind of axis counts.
 class RowSpace {
  public:
   enum class Kind { kCategory, kEquality, kRank, kSize };
@@ -45,7 +46,7 @@ class RowSpace {
   const Sample& sample() const { return sample_; }
   int instance() const { return sample_.size(); }
   int feature_count() const { return feature_count_; }
-  // A feature that has the same value in all sources has none.
+  // A feature that has the same value in all sources has no axis.
   const std::vector<Axis>& axes() const { return axes_; }
 
   // Whether each source (lines) has the instance's value of each feature.

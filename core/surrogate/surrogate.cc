@@ -161,10 +161,10 @@ class SurrogateEstimator {
         if (row[feature] == space_.instance()) mixed.Flip(feature);
       }
       if (!keys_.emplace(mixed.Key(), true).second) continue;
-      rows_.row(std::ssize(tickets_)) = row;
-      tickets_.push_back(mixed.Ask());
+      rows_.row(std::ssize(handles_)) = row;
+      handles_.push_back(mixed.Ask());
     }
-    rows_.conservativeResize(std::ssize(tickets_), Eigen::NoChange);
+    rows_.conservativeResize(std::ssize(handles_), Eigen::NoChange);
   }
 
   absl::Status AskBestRows(const Fit& fit, const Partition& parts, int count) {
@@ -179,9 +179,9 @@ class SurrogateEstimator {
   }
 
   absl::Status Refit() {
-    Eigen::VectorXd answers(tickets_.size());
+    Eigen::VectorXd answers(handles_.size());
     for (Eigen::Index k = 0; k < answers.size(); ++k)
-      answers[k] = evaluator_[tickets_[k]] - evaluator_.prediction();
+      answers[k] = evaluator_[handles_[k]] - evaluator_.prediction();
     answers.array() -= answers.mean();
     const Control& control = evaluator_.control();
     absl::Time last = control.now();
@@ -217,8 +217,8 @@ class SurrogateEstimator {
   Kernel kernel_;
 
   MixedRows rows_;
-  std::vector<Ticket> tickets_;  // of `rows_`
-  RowMap<bool> keys_;            // of `rows_`
+  std::vector<RowHandle> handles_;  // of `rows_`
+  RowMap<bool> keys_;               // of `rows_`
   std::optional<Fit> fit_;
   std::optional<Grouping> served_;  // the last rows were chosen for it
   std::optional<SurrogateResult> result_;

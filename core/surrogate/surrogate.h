@@ -22,7 +22,7 @@ absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator);
 absl::StatusOr<SurrogateResult> ExplainBySurrogate(Evaluator& evaluator,
                                                    std::span<const Mask> masks);
 
-// The most memory that it takes with so many model rows beside the background.
+// The most memory that a surrogate takes with `model_rows` rows beyond the background.
 int64_t MostSurrogateBytes(int features, int background_rows, int64_t model_rows);
 
 }  // namespace ishap::core

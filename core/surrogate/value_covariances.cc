@@ -37,10 +37,10 @@ void ForEachPiece(const Kernel& kernel, const ProductGames& games, const MixedRo
   const Kernel::Likeness to_instance = kernel.LikenessTo(instance);
   for (int row = 0; row < instance && control.CheckAlive().ok(); ++row) {
     const Kernel::Likeness to_row = kernel.LikenessTo(row);
-    const ArrayXXd gains = kernel.AdditiveGains(to_row, to_instance);
+    const ArrayXXd contributions = kernel.AdditiveContributions(to_row, to_instance);
     for (Index first = 0; first < rows.rows(); first += kRowsAtOnce) {
       const auto some = rows.middleRows(first, std::min(kRowsAtOnce, rows.rows() - first));
-      ArrayXXd piece = games.ValuesOfSums(LookUp(gains, some));
+      ArrayXXd piece = games.ValuesOfSums(LookUp(contributions, some));
       for (int term = 0; term < kernel.product_count(); ++term) {
         piece +=
             kernel.WeightOfProduct(term) * games.Values({LookUp(to_row.factors[term], some),
@@ -119,8 +119,10 @@ ArrayXd PriorVariances(const Kernel& kernel, const ProductGames& games, const Co
   const Kernel::Likeness to_instance = kernel.LikenessTo(space.instance());
   Eigen::RowVectorXd additive = Eigen::RowVectorXd::Zero(space.feature_count());
   for (int row = 0; row < space.instance(); ++row) {
-    const ArrayXXd gains = kernel.AdditiveGains(kernel.LikenessTo(row), to_instance);
-    additive -= PairWeights(space.sample(), row).transpose() * gains.topRows(row + 1).matrix();
+    const ArrayXXd contributions =
+        kernel.AdditiveContributions(kernel.LikenessTo(row), to_instance);
+    additive -=
+        PairWeights(space.sample(), row).transpose() * contributions.topRows(row + 1).matrix();
   }
   // Under the additive term the features are independent, so their variances add up.
   ArrayXd variances = WithRests(games, games.ValuesOfSums(additive.array())).transpose();

@@ -16,7 +16,8 @@ using KeyLines = std::map<std::string, int>;
 // prefix, in any case. Anything unknown, repeated or of the wrong type fails with line and key.
 absl::StatusOr<KeyLines> ReadYaml(const std::string& text, google::protobuf::Message& message);
 
-// The failure as a fault of the configuration, at the key or its nearest parent that was written.
+// Turns the failure into a configuration error that names the line of `key`, or of its nearest
+// parent in the file.
 absl::Status FaultAt(const KeyLines& lines, const std::string& key, const absl::Status& failure);
 
 }  // namespace ishap::config

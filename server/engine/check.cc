@@ -115,7 +115,7 @@ absl::StatusOr<Timed> Predict(model::RemoteModel& remote, const model::RowWriter
   return Timed{std::move(predictions), absl::ToDoubleSeconds(absl::Now() - start)};
 }
 
-double LargestGap(const core::Predictions& a, const core::Predictions& b) {
+double LargestDifference(const core::Predictions& a, const core::Predictions& b) {
   double gap = 0;
   for (int k = 0; k < a.width; ++k) gap = std::max(gap, std::abs(a.values[k] - b.values[k]));
   return gap;
@@ -216,7 +216,7 @@ absl::StatusOr<v1::CheckModelResponse> CheckModel(const v1::CheckModelRequest& r
   v1::CheckModelResponse response;
   double jitter = 0;
   for (const Timed& single : singles)
-    jitter = std::max(jitter, LargestGap(single.predictions, batch.predictions));
+    jitter = std::max(jitter, LargestDifference(single.predictions, batch.predictions));
   std::ranges::sort(singles, {}, &Timed::seconds);
   const model::Reading reply = remote.first_reply();
   response.set_server(contract->description.server_name);

@@ -15,9 +15,9 @@ struct Classes {
   std::vector<v1::Warning> warnings;
 };
 
-// Takes the names from the options, else from the model's reply, else from the labels that the
-// model gives the background's clearest rows. Counts those rows in `baseline`, and sets its class
-// if the options name one.
+// Finds the class names in the options, or else in the model's reply. Failing both, it asks the
+// model to label the background rows with the most confident predictions. It counts those rows in
+// `baseline`, and sets the baseline's class if the options name one.
 absl::StatusOr<Classes> SettleClasses(const v1::Options& options, model::RemoteModel& remote,
                                       core::Baseline& baseline, const model::RowWriter& writer);
 

@@ -5,11 +5,12 @@
 // Warnings that the model, as it is called, may not be the one that the user means.
 namespace ishap::engine {
 
-// Of how rows are sent, and of an output that gave `answers` to the background.
+// Warns about the format in which rows are sent, and about an output that gave `answers` for the
+// background.
 std::vector<v1::Warning> DoubtsAbout(const model::RemoteModel& remote,
                                      const core::Predictions& answers);
 
-// Of all replies so far.
+// Warns if the replies so far suggest that the score is that of the winning class.
 std::optional<v1::Warning> DoubtAboutScore(const model::RemoteModel& remote);
 
 // Whether all rows got the same answer.

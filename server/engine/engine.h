@@ -14,8 +14,8 @@ namespace ishap::engine {
 struct Settings {
   model::AllowList allowed = model::AllowList::Loopback();
   std::string ca_file;  // verifies the models that requests name
-  // For a program that embeds the engine for its own user: the model that its requests describe,
-  // with that user's certificate and credentials. The server never has one.
+  // The model of a program that embeds the engine, such as the command, with its user's certificate
+  // and credentials. The server never sets this.
   std::optional<model::Target> own_target;
   Limits limits;
   model::Caps caps;
@@ -23,7 +23,7 @@ struct Settings {
   int instance_threads = 4;
 };
 
-// What the caller's side of a request means for the work.
+// The deadline, cancellation and headers that come with a request.
 struct CallContext {
   absl::Time deadline = absl::InfiniteFuture();
   std::function<bool()> cancelled = [] { return false; };
@@ -32,8 +32,9 @@ struct CallContext {
 
 // The service without any transport. Safe to share between threads.
 //
-// A request is resolved and checked first, which is quick, and then run in a session. The session
-// is a separate step so that the caller can be answered before its last calls are waited for.
+// A request is first resolved and validated, which is quick, and then run in a session. The session
+// is a separate object, so that the client can get its answer before we wait for the last model
+// calls to end.
 class Engine {
  public:
   Engine(Settings settings, Telemetry& telemetry);
@@ -46,7 +47,7 @@ class Engine {
   bool ServesOneModel() const;
   // For how long the model of this GateKey has left all calls unanswered.
   absl::Duration SilenceOf(const std::string& key) { return pool_.SilenceOf(key); }
-  // By GateKey, those that have left all calls unanswered for so long.
+  // The GateKey of each model that has left all calls unanswered for at least this long.
   std::set<std::string> SilentModels(absl::Duration least) { return pool_.SilentModels(least); }
 
   // For ExplainRequest and CheckModelRequest.

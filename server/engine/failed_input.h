@@ -12,7 +12,8 @@ namespace ishap::engine {
 absl::Status CheckForNumbers(const core::Batch& batch, const core::Predictions& answers,
                              const split::Masker& masker);
 
-// If the failure is the model's refusal of a split input, it asks about two more rows to say which.
+// If the model refused a masked input, this sends two more rows to find an example, and adds that
+// example to the error.
 absl::Status WithRefusedInput(absl::Status failure, const split::Masker& masker,
                               model::Session& session, const model::SharedContract& contract);
 

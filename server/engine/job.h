@@ -40,18 +40,21 @@ struct Job {
   std::optional<request::Codes> codes;
   std::optional<language::ChatTemplate> chat;  // of a language model
   v1::Record record;                           // as far as it is known before the work
-  const v1::Explanation* saved = nullptr;      // that is to be made again
+  const v1::Explanation* saved = nullptr;      // The explanation that is being verified, if any.
 
-  // Its reasons are those of the named model's table, and are being given to someone.
+  // Whether its reasons count in the metrics. They do if they come from the named model's table,
+  // outside a verification.
   bool counts_reasons = false;
-  // Its attributions are watched, and comparable with those of other requests.
+  // Whether its attributions count in the drift metrics, which needs them to be comparable with
+  // those of other requests.
   bool counts_for_drift = false;
 
   int instance_count = 0;
   int instance_threads = 1;
   // The most memory that running it takes, beyond the request itself.
   int64_t working_bytes = 0;
-  // What its explanations usually take, if they are all held for one reply.
+  // The memory that its explanations usually take in a unary reply. A larger reply claims more as
+  // it grows.
   int64_t result_bytes = 0;
 };
 

@@ -14,8 +14,8 @@ v1::Failure ToFailure(int instance, const absl::Status& status);
 // The instance's value of each of the job's features.
 std::vector<std::string> DisplayValues(const Job& job, int instance);
 
-// All but what only the model's session knows: its version, output and warnings. `values` has one
-// for each of `features`.
+// Fills in everything except the model's version, output and warnings. `values` has the instance's
+// value of each feature.
 v1::Explanation ToExplanation(const core::Explanation& explanation, const Job& job, int instance,
                               const request::Features& features,
                               std::span<const std::string> values);

@@ -7,7 +7,8 @@
 
 namespace ishap::engine {
 
-// Several numbers that add up to 1. One number from 0 to 1 may be anything.
+// Whether each row has several numbers that add up to 1. A single number between 0 and 1 does not
+// count, since it could be anything.
 inline bool AreProbabilities(const core::Predictions& predictions) {
   // Half-precision probabilities add up to 1 no better than this.
   constexpr double kSlack = 0.01;

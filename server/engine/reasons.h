@@ -11,8 +11,8 @@ struct Reasons {
   core::Explanation estimate;  // of all codes
 };
 
-// Ranks the codes for the instances that share a baseline. That is an estimate of its own, with the
-// codes as players, so it does not depend on the groups that the explanation finds.
+// Ranks the reason codes of the instances that share a baseline. It makes a separate estimate with
+// the codes as players, so the ranking does not depend on the groups that the explanation finds.
 class ReasonFinder {
  public:
   // `codes` must outlive the result.
@@ -24,7 +24,8 @@ class ReasonFinder {
   absl::StatusOr<Reasons> Find(std::span<const core::Cell> instance, core::Model& model,
                                core::Control control) const;
 
-  // Counts the rows of the reasons in the explanation, and marks it if they were cut short.
+  // Adds the reasons' rows to the explanation's usage, and marks the explanation if the reasons
+  // stopped early.
   void AddEffort(const Reasons& reasons, core::Explanation& explanation) const;
 
  private:

@@ -22,7 +22,7 @@ class Events {
   const EventSink& sink_ ABSL_GUARDED_BY(mutex_);
 };
 
-// Passes one instance's news on, and times its stages.
+// Streams one instance's events to the client, and records the time of its stages.
 class Reporter final : public core::Observer {
  public:
   Reporter(Events& events, Telemetry& telemetry, int instance, const request::Features& features)

@@ -95,13 +95,13 @@ class Run {
 
   absl::Status ExplainOne(const Prepared& prepared, int instance, core::Control control) {
     const split::Masker& masker = prepared.masker;
-    Ground& ground = prepared.ground;
+    PreparedModel& prepared_model = prepared.model;
     const int turns_left = (job_.instance_count - instance - 1) / job_.instance_threads + 1;
     control.aim = time_shares_.Aim(control, turns_left);
     // The rows of a longer text cost more.
     if (job_.masking->IsTable()) control.earlier = time_shares_.latest();
     Reasons reasons;
-    const auto estimated = Estimate(masker, ground, instance, control, reasons);
+    const auto estimated = Estimate(masker, prepared_model, instance, control, reasons);
     ISHAP_RETURN_IF_ERROR(control.checkpoints->failure_of_replay());
     ISHAP_ASSIGN(core::Explanation result, estimated);
     // Only now, since the method plans by its own round trips.
@@ -116,7 +116,7 @@ class Run {
     FinishRecord(job_, instance, *control.checkpoints, *explanation.mutable_record());
     if (job_.saved != nullptr) {
       ISHAP_ASSIGN(*explanation.mutable_verification(),
-                   Verify(*job_.saved, explanation, masker, ground, control_));
+                   Verify(*job_.saved, explanation, masker, prepared_model, control_));
     }
     telemetry_.OnExplanation(result);
     if (job_.counts_for_drift) telemetry_.OnAttributions(result, masker.features().names);
@@ -128,28 +128,29 @@ class Run {
   }
 
   // The reasons come first, since they matter most if time is short.
-  absl::StatusOr<core::Explanation> Estimate(const split::Masker& masker, Ground& ground,
-                                             int instance, core::Control control,
-                                             Reasons& reasons) {
-    const core::Baseline& baseline = ground.baseline;
+  absl::StatusOr<core::Explanation> Estimate(const split::Masker& masker,
+                                             PreparedModel& prepared_model, int instance,
+                                             core::Control control, Reasons& reasons) {
+    const core::Baseline& baseline = prepared_model.baseline;
     const absl::Time start = control.now();
     const auto pace_of = [&](const core::Explanation& done) {
       return core::Pace{done.usage.rows - baseline.usage.rows,
                         done.usage.round_trips - baseline.usage.round_trips, control.now() - start};
     };
-    if (ground.reasons) {
-      ISHAP_ASSIGN(reasons, ground.reasons->Find(masker.instance(), ground, control));
+    if (prepared_model.reasons) {
+      ISHAP_ASSIGN(reasons,
+                   prepared_model.reasons->Find(masker.instance(), prepared_model, control));
       control.earlier = pace_of(reasons.estimate);
     }
     Reporter reporter = context_.ReporterOf(masker, instance);
     ISHAP_ASSIGN(core::Explanation result,
-                 core::Explain(baseline, masker.instance(), ground, control, reporter));
+                 core::Explain(baseline, masker.instance(), prepared_model, control, reporter));
     const double share_done =
         result.stop_reason == core::StopReason::kDeadline
             ? static_cast<double>(pace_of(result).rows) /
                   static_cast<double>(baseline.plan.planned - baseline.usage.rows)
             : 1;
-    if (ground.reasons) ground.reasons->AddEffort(reasons, result);
+    if (prepared_model.reasons) prepared_model.reasons->AddEffort(reasons, result);
     time_shares_.Record(pace_of(result), share_done);
     return result;
   }

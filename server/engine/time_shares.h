@@ -11,11 +11,13 @@ namespace ishap::engine {
 // answer too. An instance may use all that the later ones will not need. Safe to share.
 class TimeShares {
  public:
-  // For an instance that starts now, with so many turns to go, its own included.
+  // Returns the time by which an instance that starts now should end. `turns` is the number of
+  // instances that its thread has left, including this one.
   absl::Time Aim(const core::Control& control, int turns) const {
     const MutexLock lock(mutex_);
     const absl::Duration left = control.deadline - control.now();
-    // Until one has ended, the speed is a guess from small rounds, which errs on the slow side.
+    // Until an instance has ended, the speed is estimated from small rounds, which makes the model
+    // look slower than it is.
     const absl::Duration each = count_ == 0 ? left / (turns + kFirstTurnBonus)
                                             : std::min(left / turns, kMargin * needed_ / count_);
     return turns == 1 || left == absl::InfiniteDuration() ? control.deadline
@@ -37,7 +39,7 @@ class TimeShares {
 
  private:
   static constexpr int kFirstTurnBonus = 2;  // so the first turn may take three even shares
-  static constexpr double kMargin = 1.5;     // as each instance's own plan has
+  static constexpr double kMargin = 1.5;     // The same margin as in each instance's own plan.
 
   mutable Mutex mutex_;
   absl::Duration needed_ ABSL_GUARDED_BY(mutex_);

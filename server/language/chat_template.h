@@ -9,7 +9,7 @@
 
 namespace ishap::language {
 
-// Fails at a message that no server would take.
+// Fails if a message has a form that no server would accept.
 absl::Status CheckMessages(const v1::Chat& chat);
 
 // A chat whose placeholders stand for the columns of a request.
@@ -18,7 +18,8 @@ class ChatTemplate {
   // Fails if a column would not reach the model, since it could then not be explained.
   static absl::StatusOr<ChatTemplate> Make(v1::Chat chat, std::span<const std::string> columns);
 
-  // Takes a text for each column. Braces in those texts are no placeholders.
+  // Replaces each placeholder with its column's text. Braces inside those texts are left as they
+  // are.
   v1::Chat Fill(std::span<const std::string> texts) const;
 
   std::optional<int> answer_column() const { return answer_column_; }

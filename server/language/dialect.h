@@ -7,7 +7,8 @@ namespace ishap::language {
 
 using model::Json;
 
-// The messages of one call to the server. A failure to get a reply is the server's own.
+// Sends the HTTP messages that make up one call to a language model's server. A failure has the
+// server's own status.
 class Conversation {
  public:
   Conversation(const model::Target& target, std::string model_id, model::Caller::Send send)
@@ -34,12 +35,13 @@ class Dialect {
   virtual ~Dialect() = default;
 
   virtual v1::Protocol protocol() const = 0;
-  // The most tokens of a prompt and its answer, or null. `listed` is the model's entry in the
-  // server's list.
+  // Returns the model's context length in tokens, or null if the server does not tell. `listed` is
+  // the model's entry in /v1/models.
   virtual absl::StatusOr<Json> ContextTokens(Conversation& /*server*/, const Json& listed) const {
     return model::Member(listed, "max_model_len");
   }
-  // By the server's chat template, up to where the assistant's answer begins.
+  // Applies the server's chat template, up to where the assistant's answer begins, and tokenises
+  // the result.
   virtual absl::StatusOr<TokenIds> TokenizeChat(Conversation& server,
                                                 const Json& messages) const = 0;
   virtual absl::StatusOr<Tokenized> TokenizeText(Conversation& server,
@@ -53,11 +55,11 @@ extern const Dialect& kLlamaServer;
 extern const Dialect& kVllm;
 extern const Dialect& kSglang;
 
-// These read replies, and take any JSON.
+// These read parts of a reply. They accept JSON of any shape.
 const Json& ItemAt(const Json& list, size_t place);
 absl::StatusOr<TokenIds> IdsIn(const Json& list);
 absl::StatusOr<double> LogProbabilityIn(const Json& number);
-// 0 for anything but a count.
+// Returns 0 unless the JSON is a non-negative integer.
 int64_t CountIn(const Json& number);
 absl::Status ScoresOtherTokens();
 

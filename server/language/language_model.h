@@ -16,7 +16,7 @@ using TokenIds = std::vector<int>;
 // A text that was tokenised alone, without a start token or an end token.
 struct Tokenized {
   TokenIds ids;
-  // By token, and only where the server needs to know: its bytes are no whole characters.
+  // For each token, whether it is only a part of a UTF-8 character. Only llama-server needs this.
   std::vector<bool> is_fragment;
 };
 
@@ -28,14 +28,14 @@ struct Scores {
 
 struct Generated {
   std::string text;
-  bool is_cut = false;  // the model had not ended it
+  bool is_cut = false;  // The token limit was reached before the model ended its answer.
 };
 
 class Dialect;
 class Conversation;
 
-// A language model behind llama-server, vLLM or SGLang. Its calls go through the caller's gate, and
-// each holds one prompt. Failures have a reason.
+// A language model behind llama-server, vLLM or SGLang. Its calls obey the model's caps like any
+// others, and each holds one prompt. Every failure has a Reason.
 class LanguageModel {
  public:
   // Asks the server what it is. The caller must outlive the result.
@@ -49,7 +49,7 @@ class LanguageModel {
   absl::StatusOr<Generated> Generate(const v1::Chat& chat) const;
 
   v1::Protocol protocol() const;
-  // What the server calls its model, if the request has another name for it.
+  // The server's name for its model, or empty if the request uses the same name.
   std::string version() const { return id_ == caller_->target().model.name() ? "" : id_; }
 
  private:
@@ -62,7 +62,8 @@ class LanguageModel {
   model::Caller* caller_;
   const Dialect* dialect_ = nullptr;
   std::string id_;
-  int64_t context_tokens_ = INT32_MAX;  // if the server does not tell, it must refuse by itself
+  // A server that does not tell its context length must refuse long prompts itself.
+  int64_t context_tokens_ = INT32_MAX;
 };
 
 }  // namespace ishap::language

@@ -17,9 +17,11 @@
 namespace ishap::model {
 
 struct CallPolicy {
-  absl::Duration timeout = absl::Seconds(30);     // for one call
-  absl::Duration retry_for = absl::Seconds(10);   // transient failures of one call
-  absl::Duration connect_for = absl::Seconds(1);  // the same, while nothing has ever connected
+  absl::Duration timeout = absl::Seconds(30);  // for one call
+  // How long one call's transient failures are retried.
+  absl::Duration retry_for = absl::Seconds(10);
+  // The same limit, if no connection has ever succeeded.
+  absl::Duration connect_for = absl::Seconds(1);
 };
 
 // Makes one request's calls to one model: through the gate, with retries, and only while the
@@ -32,29 +34,33 @@ class Caller {
 
   struct Retries {
     absl::Time first_failure = absl::InfiniteFuture();  // if these rows have failed before
-    bool may_shrink = false;                            // so a timeout is not tried again as it is
+    // After a timeout, the caller will send smaller calls, so do not retry.
+    bool may_shrink = false;
   };
 
-  // A failure of these is the server's own; see Interpret and ToError.
+  // Makes one call. A failure has the model server's own status, which Interpret and ToError
+  // translate.
   absl::StatusOr<WireMessage> Call(const WireMessage& request, int64_t rows, Pace pace,
                                    Retries retries);
-  // For a call that takes several messages, which `exchange` sends. It may be started again.
+  // Makes a call that consists of several messages, which `exchange` sends. A retry runs `exchange`
+  // again from the start.
   using Send = absl::FunctionRef<absl::StatusOr<WireMessage>(const WireMessage&)>;
   using Exchange = absl::FunctionRef<absl::Status(Send)>;
   absl::Status Converse(Exchange exchange, int64_t rows, Pace pace, Retries retries);
-  // A question about the model, which passes the gate by.
+  // Asks for metadata. Such a call does not wait at the gate.
   absl::StatusOr<WireMessage> Ask(const WireMessage& question) {
     return Call(question, 0, Pace::kProbe, {});
   }
   // One call without rows, which is neither cancelled nor tried again.
   absl::Status CallOnce(const WireMessage& request, absl::Duration patience);
-  // Repeats the attempt, with pauses, for as long as the policy bears its transient failures.
+  // Repeats the attempt with exponential backoff, while its failures are transient and the policy
+  // allows.
   void Retry(const std::function<absl::Status()>& attempt, Retries retries);
 
-  // What the next call would carry, which is null for a model without credentials.
+  // The secret that the next call would carry, or null for a model without credentials.
   absl::StatusOr<Credentials::Shared> CurrentSecret() const;
 
-  // A failure of Call, as our caller should hear it: with a reason, the cause and the way out.
+  // Turns a failure of Call into an error for our own client, with a reason, the cause and advice.
   absl::Status ToError(const absl::Status& failure) const;
 
   // Whether calls in flight are cancelled when the request stops, rather than left to finish.
@@ -67,7 +73,7 @@ class Caller {
   }
 
   const Target& target() const { return target_; }
-  // Of a hosted model, as its platform names it.
+  // The version of a hosted model, as its platform names it.
   std::string version() const { return pin_.version(); }
   Telemetry& telemetry() const { return telemetry_; }
   Gate& gate() const { return *gate_; }

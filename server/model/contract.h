@@ -16,17 +16,19 @@ struct Contract {
   CallPlan plan;
   CallPlan flat_plan;  // the same, with a column for each cell of a tensor
 
-  CallSize limits;                      // that the binding, the metadata or the protocol states
-  int64_t row_bytes = 0;                // in a call, beside the row's texts
-  int64_t most_fixed_rows = INT32_MAX;  // more would be padded beyond the row budget
+  CallSize limits;        // The limits that the binding, the metadata or the protocol states.
+  int64_t row_bytes = 0;  // The bytes that one row takes in a call, without its texts.
+  // The largest fixed batch whose padding still fits the row budget.
+  int64_t most_fixed_rows = INT32_MAX;
 
-  std::optional<Batching> batching;  // if it was stated or examined
-  bool may_disturb_others = false;   // so calls must look like those of other callers
-  bool dropped_names = false;        // the model refused rows with names, and takes them without
-  int trial_rows = 0;                // that were sent to find the layout
+  std::optional<Batching> batching;  // Whether the server merges calls, if that is known.
+  // Our calls may share a batch with other clients' calls, and so must have the same form.
+  bool may_disturb_others = false;
+  bool dropped_names = false;  // the model refused rows with names, and takes them without
+  int trial_rows = 0;          // that were sent to find the layout
 };
 
-// The most that a call may hold, before the model has said anything.
+// The limits of a call before anything has been learned from the model.
 inline CallSize UsualLimits(const Target& target) {
   constexpr int64_t kUsualRows = 2'048;
   constexpr int32_t kMostBatchBytes = 16 << 20;

@@ -9,8 +9,8 @@
 
 namespace ishap::model {
 
-// Cuts one request's batches into calls of the size that the controller allows, and keeps several
-// in flight. Threads may send at once, and their rows fill each other's calls.
+// Splits one request's batches into calls of the size that the controller allows, and keeps several
+// calls in flight. Several threads may send at once, and their rows then share calls.
 class Dispatcher {
  public:
   // Gets the answers to `count` rows of a batch from `first` on, which begin at row `offset` of the
@@ -22,11 +22,13 @@ class Dispatcher {
   // Waits for the calls in flight.
   ~Dispatcher();
 
-  // Returns as soon as the request is cancelled or its deadline passes. Batches that are sent at
-  // the same time must have the same contract. A `whole` one is cut only where a limit demands it.
+  // Sends a batch and waits for its answers. It returns early if the request is cancelled or its
+  // deadline passes. Batches that are sent at the same time must have the same contract. If `whole`
+  // is set, the batch is split only where a limit demands it.
   absl::Status Send(const SharedContract& contract, const core::Batch& batch,
                     const RowWriter& writer, Receiver receiver, bool whole);
-  // All readings of a few small batches. They go out together, and no two share a call.
+  // Sends a few small batches at the same time, each in calls of its own, and returns all readings
+  // of each reply.
   std::vector<absl::StatusOr<Readings>> Probe(const SharedContract& contract,
                                               std::span<const core::Batch> batches,
                                               const RowWriter& writer);
@@ -99,7 +101,8 @@ class Dispatcher {
   const core::Control& control_;
   const size_t most_senders_ =
       std::min<size_t>(caller_.controller().caps().max_calls + 1, kMostCallsOfRequest);
-  Mutex unpacking_;  // held while rows take more memory than their batches do
+  // Lets only one thread at a time expand masked rows, which can take much memory.
+  Mutex unpacking_;
   Mutex mutex_;
   CondVar work_;
   std::deque<Slice> queue_ ABSL_GUARDED_BY(mutex_);

@@ -155,13 +155,14 @@ class Negotiation {
     ISHAP_ASSIGN(
         const std::vector<CallPlan> plans,
         terms_.protocol->Plans(target_, terms_.description, terms_.columns, offer_.output));
-    const bool has_gaps = RowWithGap(offer_.background) || RowWithGap(offer_.instances);
+    const bool has_missing =
+        RowWithMissingValue(offer_.background) || RowWithMissingValue(offer_.instances);
     // A model may refuse missing values, and with them all calls in the same batch.
-    if (plans.size() > 1 || has_gaps || !IsAsDeclared(plans[0], terms_.description, binding_))
+    if (plans.size() > 1 || has_missing || !IsAsDeclared(plans[0], terms_.description, binding_))
       ISHAP_RETURN_IF_ERROR(RuleOutBatching(terms_));
     const bool is_open =
         plans.size() > 1 ||
-        (has_gaps && plans[0].is_text() && binding_.gap() == v1::GAP_UNSPECIFIED) ||
+        (has_missing && plans[0].is_text() && binding_.gap() == v1::GAP_UNSPECIFIED) ||
         (target_.route.http && (!untried_.empty() || !refused_.empty())) ||
         ForUnlistedProbabilities(plans[0], terms_.description, binding_) ||
         (terms_.may_disturb_others && !offer_.output.empty());
@@ -218,11 +219,11 @@ class Negotiation {
       return contract;
     }
 
-    const absl::StatusOr<Readings> answer = TryWithGaps(contract, offer_.background);
-    if (answer.ok() && contract.plan.is_text() && !RowWithGap(offer_.background) &&
-        RowWithGap(offer_.instances)) {
+    const absl::StatusOr<Readings> answer = TryWithMissingValues(contract, offer_.background);
+    if (answer.ok() && contract.plan.is_text() && !RowWithMissingValue(offer_.background) &&
+        RowWithMissingValue(offer_.instances)) {
       // An instance that the model refuses fails later, and alone.
-      absl::Status status = TryWithGaps(contract, offer_.instances).status();
+      absl::Status status = TryWithMissingValues(contract, offer_.instances).status();
       if (EndsNegotiation(status)) return status;
     }
 
@@ -240,12 +241,12 @@ class Negotiation {
   }
 
   // Changes the contract if the model takes only the other spelling of a missing number.
-  absl::StatusOr<Readings> TryWithGaps(Contract& contract, const Columns& table) {
+  absl::StatusOr<Readings> TryWithMissingValues(Contract& contract, const Columns& table) {
     absl::StatusOr<Readings> answer = Try(contract, table);
     CallPlan plan = contract.plan;
     if (!IsAboutFormat(answer.status()) || !plan.is_text() ||
         plan.http.format == v1::REQUEST_FORMAT_CSV || binding_.gap() != v1::GAP_UNSPECIFIED ||
-        !RowWithGap(table))
+        !RowWithMissingValue(table))
       return answer;
     plan.http.gap = plan.http.gap == v1::GAP_NULL ? v1::GAP_NAN : v1::GAP_NULL;
     Contract other = WithPlan(contract, std::move(plan), target_);
@@ -256,7 +257,7 @@ class Negotiation {
   }
 
   absl::StatusOr<Readings> Try(const Contract& contract, const Columns& table) {
-    const std::array rows{0, contract.plan.is_text() ? RowWithGap(table).value_or(1) : 1};
+    const std::array rows{0, contract.plan.is_text() ? RowWithMissingValue(table).value_or(1) : 1};
     const std::vector<Datatype> types = ColumnTypes(contract.plan);
     std::vector<core::Cell> cells;
     Dictionary texts;

@@ -14,18 +14,19 @@ struct Offer {
   std::vector<int> fixed;  // columns in which the model may see only the instances' values
 };
 
-// Checks the model under a contract that still gives every reading of a reply, and chooses one of
-// them. It gives none if there is nothing to explain.
+// Checks the model, and chooses the reading of its replies that will be explained. Under the
+// `draft` contract, a reply still gives all its readings. Returns nothing if there is nothing to
+// explain.
 using ReadingChooser =
     std::function<absl::StatusOr<std::optional<Choice>>(const SharedContract& draft)>;
 
-// Finds the protocol, the layout of the rows and the output. Where the metadata and the binding
-// leave those open, it tries two rows. Only a refusal that may be about the format leads to another
-// trial. Any other failure ends the negotiation, and leaves nothing behind.
+// Finds the protocol, the layout of the rows and the output. If the metadata and the binding leave
+// several formats possible, it tries each with two rows. It moves on to the next format only after
+// a refusal that may be about the format. Any other failure ends the negotiation.
 absl::StatusOr<SharedContract> Negotiate(Session& session, const Offer& offer,
                                          const ReadingChooser& choose);
 
-// These only ask questions, and send no rows.
+// These request only metadata, and send no rows.
 absl::StatusOr<Description> DescribeModel(Session& session);
 absl::Status CheckHealth(Session& session);
 

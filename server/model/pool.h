@@ -9,7 +9,7 @@
 
 namespace ishap::model {
 
-// The same for every way of naming one model on one server.
+// A key that identifies one model on one server, however a request has spelled its address.
 std::string GateKey(const Target& target);
 
 // The connections and gates that requests share. Idle ones are dropped once there are many. Safe

@@ -19,9 +19,11 @@ class RefusedFormats {
   // The trials whose rows named their columns.
   std::vector<Trial*> WithNames();
 
-  // False for a plan that could only succeed by hiding what the model has objected to.
+  // Returns false for a plan that could succeed only by dropping the column names to which the
+  // model objected.
   bool Allows(const CallPlan& plan);
-  // What the model itself said. Complaints about a trial's form are left out if there is any other.
+  // The error to report, in the model's own words. Errors that are only about a trial's format are
+  // left out if there is any other.
   absl::Status Failure() const;
 
  private:

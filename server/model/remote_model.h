@@ -13,10 +13,12 @@ class RemoteModel {
   RemoteModel(Session& session, SharedContract contract)
       : session_(session), contract_(std::move(contract)) {}
 
-  // A `whole` batch is cut only where a limit demands it, so that the limit is put to the test.
+  // If `whole` is set, the batch is split only where a limit demands it, which puts that limit to
+  // the test.
   absl::StatusOr<core::Predictions> Predict(const core::Batch& batch, const RowWriter& writer,
                                             bool whole = false);
-  // Takes a probe's reading as a reply of its own, with which all later ones must agree.
+  // Treats the reading from a preflight call as the first reply, with which all later replies must
+  // agree.
   absl::Status Adopt(const Reading& reply);
 
   // The labels that a classifier gives these rows beside its probabilities; empty if it has none.

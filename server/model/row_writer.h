@@ -12,21 +12,21 @@ struct CallRows {
   size_t cell_count = 0;  // of all rows together
   std::vector<const core::Cell*> rows;
   const Dictionary* texts = nullptr;
-  // Room for rows that exist nowhere else.
+  // Storage for rows that were built for this call.
   std::vector<core::Cell> own_cells;
   Dictionary own_texts;
 };
 
 // Turns a row that the method has mixed into the row that the model gets. The method's row may have
-// just one cell for a word or a patch. A writer is asked only when a call is sent, so no more than
-// the calls in flight is ever held in full. Safe to call from several threads.
+// a single cell for a whole word or patch. Rows are expanded only when their call is sent, so only
+// the calls in flight take their full memory. Safe to call from several threads.
 class RowWriter {
  public:
   virtual ~RowWriter() = default;
 
   // The cells in one of the method's rows.
   virtual int width() const = 0;
-  // The model's row has no more bytes of text.
+  // An upper bound on the bytes of text in the model's row.
   virtual int64_t MostTextBytes(const core::Cell* row) const = 0;
   // Adds the model's row to the call, which may then point to `row`.
   virtual void Write(const core::Cell* row, CallRows& call) const = 0;

@@ -5,8 +5,9 @@
 
 namespace ishap::model {
 
-// Finds out, with calls that have no rows, whether the server would merge our calls with other
-// callers', and fails if so. Inputs or outputs that differ from theirs would change their replies.
+// Tests with empty calls whether the server would merge our calls with those of other clients, and
+// fails if it would. In a merged batch, our inputs or outputs could change the other clients'
+// replies.
 absl::StatusOr<Batching> CheckForSharedBatches(Caller& caller, const Protocol& protocol);
 
 }  // namespace ishap::model

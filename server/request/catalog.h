@@ -15,11 +15,12 @@ struct NamedModel {
   model::Target target;
   v1::Table background;  // may be empty
   std::vector<double> weights;
-  // Columns of its file that are no features, which a request's tables may have too.
+  // Columns of the background's file that are not features. A request's tables may have them too.
   std::vector<std::string> left_out;
-  bool states_features = false;  // else their order is the file's
+  // Whether the entry lists the features. If not, they have the file's order.
+  bool states_features = false;
   model::Caps caps;
-  // The features whose attributions have a series of their own; empty if none are watched.
+  // The features that have a drift metric of their own. It is empty if drift is not monitored.
   std::vector<std::string> drift_features;
 
   struct SecretHeader {
@@ -40,8 +41,8 @@ struct Catalog {
   std::vector<std::string> notes;
 };
 
-// A matrix has no names, so a background whose columns only changed places would change what the
-// model is sent, and every answer with it. Fails for such a change.
+// Fails if a background's columns have only changed their order. A model that takes a matrix would
+// then silently get its features in the wrong order.
 absl::Status CheckSameOrder(const Catalog& before, const Catalog& after);
 
 // A secret: the file's content without the white space around it, and not empty.

@@ -24,8 +24,9 @@ absl::StatusOr<Features> MakeFeatures(std::span<const std::string> columns,
                                       const google::protobuf::RepeatedPtrField<v1::Group>& groups,
                                       const google::protobuf::RepeatedPtrField<std::string>& fixed);
 
-// The table's columns in the order of `names`, which must be all that it has but `ignored`. `role`
-// names the table in errors, and `source` what the names come from.
+// Returns the table's columns in the order of `names`. The table may have no other columns except
+// those in `ignored`. In errors, `role` names the table and `source` says where the names come
+// from.
 absl::StatusOr<std::vector<const v1::Column*>> MatchColumns(const v1::Table& table,
                                                             std::span<const std::string> names,
                                                             const char* role, const char* source,

@@ -154,7 +154,7 @@ class Flags {
               "Rows per second; 0 for no cap");
     AddSeconds("--model-timeout", engine.policy.timeout, 0.001, "How long one call may take");
     AddSeconds("--model-retry-for", engine.policy.retry_for, 0,
-               "How long to retry a call that fails for a passing reason");
+               "How long to retry a call after a transient failure");
   }
 
   void AddKServe() {

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "server/service/admission/front_door.h"
+#include "server/service/admission/admission_controller.h"
 
 namespace ishap::service {
 
@@ -18,7 +18,7 @@ struct ListenerSettings {
   bool reflection = true;
 };
 
-// Listens until it is destroyed, which must be after the front door has drained.
+// Listens until it is destroyed, which must happen after the admission controller has drained.
 class Listener {
  public:
   virtual ~Listener() = default;
@@ -31,18 +31,18 @@ class Listener {
 // A listener that serves grpc.health.v1. The name "liveness" is serving until the very end.
 class GrpcListener : public Listener {
  public:
-  // The empty name, and the API's own.
+  // Sets the health of the empty service name, and that of the API's service name.
   virtual void SetHealth(bool server, bool api) = 0;
 };
 
-// Without a front door it serves health only, in plaintext.
+// If `admission` is null, the listener serves only health checks, in plaintext.
 absl::StatusOr<std::unique_ptr<GrpcListener>> ListenForGrpc(const std::string& address,
                                                             const ListenerSettings& settings,
-                                                            FrontDoor* door);
+                                                            AdmissionController* admission);
 
 absl::StatusOr<std::unique_ptr<Listener>> ListenForHttp(const std::string& address,
                                                         const ListenerSettings& settings,
-                                                        FrontDoor& door,
+                                                        AdmissionController& admission,
                                                         const engine::Engine& engine,
                                                         ModelHealth& health);
 

@@ -5,7 +5,7 @@
 #include "server/errors.h"
 #include "server/language/language_model.h"
 #include "server/model/negotiation.h"
-#include "server/service/admission/places.h"
+#include "server/service/admission/slots.h"
 #include "server/service/telemetry/log.h"
 
 namespace ishap::service {

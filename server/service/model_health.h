@@ -9,22 +9,22 @@
 
 namespace ishap::service {
 
-// For one look at one model.
+// The time allowed for one check of one model.
 inline constexpr absl::Duration kHealthTimeout = absl::Seconds(2);
 
-// Whether the named models answer.
+// Tracks whether the named models answer.
 //
-// A model is asked about itself only when there is a doubt: at first, after a change, while it is
-// down, and after a request failed on it. Otherwise it need only notice a connection, so that the
-// polling keeps no model awake that would scale to zero.
+// A check normally only opens a connection, so that models can scale to zero. It requests metadata
+// at startup, after a configuration change, while the model is down, and after a request has failed
+// on the model.
 //
-// A model that leaves all our calls unanswered is reported too. If it still answers about itself it
-// may only be slow, so it stays ready. Safe to share between threads.
+// A model that leaves all our prediction calls unanswered is reported as unreachable. If it still
+// answers metadata requests, it may only be slow, so it stays ready. Safe to share between threads.
 class ModelHealth {
  public:
   ModelHealth(engine::Engine& engine, Metrics& metrics) : engine_(engine), metrics_(metrics) {}
 
-  // Looks at every model once; true if all are ready. For one thread.
+  // Checks every model once, and returns whether all are ready. Only one thread may call it.
   bool CheckAll(const std::stop_token& stop);
   // None if the model has not been looked at yet.
   std::optional<bool> IsReady(const std::string& name);

@@ -22,7 +22,7 @@ Server::Server(ServerSettings settings)
       engine_(settings_.engine, metrics_->telemetry()),
       tokens_(settings_.token_file),
       model_health_(engine_, *metrics_),
-      door_(WithStallTimeout(settings_), {engine_, *metrics_, model_health_}, tokens_),
+      admission_(WithStallTimeout(settings_), {engine_, *metrics_, model_health_}, tokens_),
       watcher_(std::make_unique<Watcher>(
           settings_.config_file,
           config::Defaults{settings_.engine.caps, settings_.engine.ca_file,
@@ -51,12 +51,12 @@ absl::Status Server::Listen() {
     ISHAP_ASSIGN(health_, ListenForGrpc(settings_.health_listen, settings_.listener, nullptr));
     fields.push_back({"health_port", int64_t{health_->port()}});
   }
-  ISHAP_ASSIGN(grpc_, ListenForGrpc(settings_.listen, settings_.listener, &door_));
+  ISHAP_ASSIGN(grpc_, ListenForGrpc(settings_.listen, settings_.listener, &admission_));
   StartGrpcThreads();
   fields.push_back({"port", int64_t{port()}});
   if (!settings_.http_listen.empty()) {
-    ISHAP_ASSIGN(http_, ListenForHttp(settings_.http_listen, settings_.listener, door_, engine_,
-                                      model_health_));
+    ISHAP_ASSIGN(http_, ListenForHttp(settings_.http_listen, settings_.listener, admission_,
+                                      engine_, model_health_));
     fields.push_back({"http_port", int64_t{http_->port()}});
   }
   SetHealth(true, engine_.catalog()->models.empty());
@@ -76,11 +76,11 @@ void Server::SetHealth(bool server, bool api) {
 
 Server::~Server() {
   watcher_.reset();
-  door_.StopAdmitting();
+  admission_.StopAdmitting();
   SetHealth(false, false);
   if (grpc_ != nullptr) grpc_->SendCallersAway();
   if (http_ != nullptr) http_->SendCallersAway();
-  door_.Drain(settings_.grace);
+  admission_.Drain(settings_.grace);
 }
 
 }  // namespace ishap::service

@@ -47,7 +47,7 @@ class Server {
   engine::Engine engine_;
   TokenCheck tokens_;
   ModelHealth model_health_;
-  FrontDoor door_;
+  AdmissionController admission_;
   std::unique_ptr<GrpcListener> health_;
   std::unique_ptr<GrpcListener> grpc_;
   std::unique_ptr<Listener> http_;

@@ -20,12 +20,12 @@ class Watcher {
   Watcher(std::string config_path, config::Defaults defaults, engine::Engine& engine,
           TokenCheck& tokens, Metrics& metrics, ModelHealth& health);
 
-  // The first load, whose failure must stop the start.
+  // Loads the files for the first time. The server must not start if this fails.
   absl::Status Load();
   // Watches until destruction. `on_reachable` hears whether all named models answer.
   void Start(std::function<void(bool)> on_reachable);
 
-  // Reads the configuration at the next look, changed or not.
+  // Makes the next poll read the configuration, even if its files have not changed.
   void Reload() { reload_ = true; }
 
  private:

@@ -7,8 +7,8 @@
 
 namespace ishap::split {
 
-// What a picture of this instance needs. None if the channels of a place are in several features,
-// or the features are too ragged to draw.
+// Returns what is needed to draw this instance. Returns nothing if the channels of one pixel belong
+// to different features, or if the features are too irregular to draw.
 std::optional<v1::Map> MapOf(const Segments& segments, std::span<const double> cells);
 
 }  // namespace ishap::split

@@ -28,13 +28,13 @@ class Masker : public model::RowWriter {
   virtual const core::RowSource& background() const = 0;
   virtual std::span<const core::Cell> instance() const = 0;
 
-  // Where these columns of the request are in the method's rows.
+  // Maps columns of the request to their cells in the method's rows.
   virtual std::vector<int> CellsOf(const std::vector<int>& columns) const { return columns; }
 
   // Explains the features as they are now, with these options.
   using Explainer = std::function<absl::StatusOr<core::Explanation>(const core::Options&)>;
   // A masker whose features are coarse may explain them once, and then split those that matter.
-  // That changes all of the above.
+  // That changes the schema, features, background and instance.
   virtual absl::Status Refine(const core::Options& /*options*/, const Explainer& /*explain*/) {
     return absl::OkStatus();
   }
@@ -46,8 +46,8 @@ class Masker : public model::RowWriter {
       int /*column*/, std::span<const std::string> /*others*/) const {
     return nullptr;
   }
-  // The model does not read such a column's text from this byte on. That changes the instance's
-  // row.
+  // Tells the masker that the model does not read this column's text from byte `start` on. That
+  // changes the instance's row.
   virtual absl::Status LeaveOutEnd(int /*column*/, int /*start*/) { return absl::OkStatus(); }
 
   // What the model gets for a row of a split input, in words. Empty for a table.
@@ -63,15 +63,17 @@ class Masker : public model::RowWriter {
 // The checked tables of a request, with their columns in the model's order.
 struct Tables {
   std::vector<std::string> names;  // as the background spells them, if it has the column
-  // In place of a split or fixed column that it lacks, the background has the instances' column.
+  // If the background lacks a split or fixed column, the instances' column takes its place here.
   model::Columns background;
   model::Columns instances;
   // The background again, with null for each column that does not take its values from there.
   model::Columns compared;
   int64_t background_rows = 1;  // of those columns
   std::span<const double> weights;
-  request::Features features;  // with a split column as one
-  bool fills_chat = false;     // so a list of texts holds passages, and becomes one text
+  request::Features features;  // Here a split column still counts as one feature.
+  // The model is a language model, so a list of texts holds passages, which are joined into one
+  // text.
+  bool fills_chat = false;
 };
 
 // How the instances of one request are masked, as far as that is known without the model.
@@ -84,14 +86,14 @@ class Masking {
   // Whether all instances have the same background rows too.
   virtual bool SharesBackground() const = 0;
 
-  // No instance has more.
+  // An upper bound on the features of any instance.
   virtual int most_features() const = 0;
 
   // Gives an instance's masker, or says why that instance cannot be explained. It is safe to call
   // from several threads, and must outlive the maskers.
   using MaskerOf = std::function<absl::StatusOr<std::unique_ptr<Masker>>(int instance)>;
-  // For a model whose columns have these types. The maskers have the background's rows in the given
-  // order. This masking, `order` and `texts` must outlive the result.
+  // Prepares masking for a model whose columns have these types. The maskers read the background's
+  // rows in `order`. This object, `order` and `texts` must outlive the result.
   virtual absl::StatusOr<MaskerOf> Bind(std::vector<tables::Datatype> types,
                                         std::span<const int> order,
                                         tables::Dictionary& texts) const = 0;

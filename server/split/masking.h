@@ -5,10 +5,10 @@
 
 namespace ishap::split {
 
-// Chooses how a request's instances are masked. `tables.background` has a null for each split
-// or fixed column that it lacks. This fills those in, sets `tables.compared`, drops weights that no
-// column uses, and sets what `options` say of the model's speed. No instance may have more than
-// `max_features` in a column.
+// Chooses how a request's instances are masked. On entry, `tables.background` has a null for each
+// split or fixed column that the background lacks. This function fills those in, sets
+// `tables.compared`, drops weights that no column uses, and sets `options.speed`. No column may
+// have more than `max_features` features.
 absl::StatusOr<std::unique_ptr<Masking>> ChooseMasking(const Stated& stated, int64_t max_features,
                                                        Tables& tables, core::Options& options);
 

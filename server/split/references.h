@@ -6,8 +6,8 @@
 
 namespace ishap::split {
 
-// What an instance's hidden cells show, for a reference that is made from the instance itself. Its
-// gaps are left out of every mean.
+// Computes what replaces an instance's hidden cells, for a reference that is made from the instance
+// itself, such as a blur. Missing values are left out of every mean.
 std::vector<double> MakeReference(v1::Reference reference, const Grid& grid,
                                   std::vector<double> cells);
 

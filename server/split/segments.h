@@ -20,7 +20,7 @@ struct Segments {
 // than `most` features.
 absl::StatusOr<Segments> MakeSegments(const v1::Column& column, int most, v1::Split& split);
 
-// The rows that a stated budget must have for each feature to lift a limit on their number.
+// A stated budget raises the limit on the number of features, by one for every so many rows.
 inline int64_t RowsPerUnit() { return core::DefaultTuning().slow_model_rows_per_feature; }
 
 // Says why there are too many, and the way out.

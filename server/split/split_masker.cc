@@ -73,7 +73,7 @@ absl::Status SplitMasker::Arrange() {
       schema_.columns.push_back(Info(request_.types_[k]).kind);
     } else {
       for (const Content::Feature& unit : contents_[k]->features())
-        instance_.push_back(unit.stand_in);
+        instance_.push_back(unit.simplified_input);
       schema_.columns.resize(instance_.size(), core::CellKind::kCategory);
     }
     starts_.push_back(static_cast<int>(instance_.size()));
@@ -146,12 +146,12 @@ absl::Status SplitMasker::Refine(const core::Options& options, const Explainer& 
 }
 
 absl::Status SplitMasker::Open(const std::vector<bool>& is_chosen) {
-  std::vector<bool> by_stand_in(width());
+  std::vector<bool> by_cell(width());
   for (size_t feature = 0; feature < is_chosen.size(); ++feature)
-    by_stand_in[features_.columns[feature][0]] = is_chosen[feature];
+    by_cell[features_.columns[feature][0]] = is_chosen[feature];
   for (size_t k = 0; k < contents_.size(); ++k) {
     if (contents_[k] != nullptr)
-      contents_[k]->Open({by_stand_in.begin() + starts_[k], by_stand_in.begin() + starts_[k + 1]});
+      contents_[k]->Open({by_cell.begin() + starts_[k], by_cell.begin() + starts_[k + 1]});
   }
   return Arrange();
 }
@@ -204,7 +204,7 @@ std::string SplitMasker::Spell(std::span<const core::Cell> row) const {
   for (const TextColumn& column : texts()) {
     tables::Dictionary texts;
     std::vector<core::Cell> cells;
-    contents_[column.index]->Compose(row.data() + starts_[column.index], texts, cells);
+    contents_[column.index]->WriteMasked(row.data() + starts_[column.index], texts, cells);
     const std::string_view left = texts[cells[0]];
     absl::StrAppend(&words, ", which leaves ",
                     left.empty() ? "the empty text" : "the text " + text::Quote(left));
@@ -277,7 +277,7 @@ void SplitMasker::Write(const core::Cell* row, int text_column, std::string_view
     if (std::cmp_equal(k, text_column)) {
       cells.push_back(texts.Intern(text));
     } else if (contents_[k] != nullptr) {
-      contents_[k]->Compose(own, texts, cells);
+      contents_[k]->WriteMasked(own, texts, cells);
     } else {
       const bool is_text = request_.types_[k] == tables::Datatype::kBytes;
       cells.push_back(is_text ? texts.Copy(*own, request_.texts_) : *own);

@@ -7,9 +7,10 @@
 #include "server/split/masker.h"
 #include "server/split/tensor_content.h"
 
-// A feature is a set of places in the model's inputs, which take either the instance's content or
-// the reference's. The method mixes rows that have one cell for each such set, as it mixes those of
-// a table, and the places are filled in only when a call is sent.
+// The masker for text and tensors. A feature is a set of positions in the model's input, such as a
+// word or a patch, which hold either the instance's content or the reference's. The method mixes
+// rows that have one cell for each feature, just as it mixes a table's rows. The positions are
+// filled in only when a call is sent.
 namespace ishap::split {
 
 struct SplitTables : Tables {
@@ -54,7 +55,7 @@ class SplitMasker final : public Masker, public core::RowSource {
   const core::RowSource& background() const override { return *this; }
   std::span<const core::Cell> instance() const override { return instance_; }
   std::vector<int> CellsOf(const std::vector<int>& columns) const override;
-  // Opens the sentences of a long text that matter most.
+  // Splits the most important sentences of a long text into words.
   absl::Status Refine(const core::Options& options, const Explainer& explain) override;
   std::vector<TextColumn> texts() const override;
   std::unique_ptr<model::RowWriter> WithTexts(int column,
@@ -87,16 +88,16 @@ class SplitMasker final : public Masker, public core::RowSource {
              model::CallRows& call) const;
   absl::Status Arrange();
   absl::Status AddFeatures();
-  // For each feature, the words in it that could be features of their own.
+  // For each feature, the number of words into which it could be split.
   std::vector<int> ClosedWords() const;
-  // Gives each word of these features one of its own.
+  // Splits each chosen sentence, so that each of its words is a feature.
   absl::Status Open(const std::vector<bool>& is_chosen);
 
   const SplitRequest& request_;
   std::span<const core::Cell> plain_;
   std::vector<std::unique_ptr<Content>> contents_;  // by column, and null where it is not split
 
-  std::vector<int> starts_;  // each column's first stand-in, and the end
+  std::vector<int> starts_;  // The index of each column's first cell, followed by the row's width.
   std::vector<core::Cell> instance_;
   core::Schema schema_;
   request::Features features_;

@@ -23,10 +23,10 @@ struct ColumnSplit {
 // For each column, in the model's order. Empty if none is split.
 using Splits = std::vector<std::optional<ColumnSplit>>;
 
-// The request's, and the named model's for the other columns.
+// Returns the request's splits, plus the named model's for the other columns.
 Stated Overlay(const Stated& defaults, const Stated& request);
 
-// The names of those that hold tensors, or that a split names.
+// The names of the columns that hold tensors, or that a split names.
 std::vector<std::string> SplitColumns(const v1::Table& table, const Stated& stated);
 
 // The tables' background has a null for each split column that it lacks. No column may have more

@@ -12,7 +12,7 @@
 namespace ishap::split {
 namespace {
 
-// The stand-in of cells that only the instance has.
+// The simplified input of cells that only the instance has.
 constexpr core::Cell kOwnCells = ~core::Cell{0};
 
 std::vector<double> NumbersOf(const v1::Column& column, int row) {
@@ -59,32 +59,34 @@ class TensorColumn::InstanceContent final : public Content {
     std::vector<core::RowKey> hidden;
     if (!reference_.empty()) hidden = column.KeysOf(reference_.data());
     for (size_t k = 0; k < keys.size(); ++k) {
-      core::Cell stand_in = !hidden.empty() && hidden[k] == keys[k] ? 0 : kOwnCells;
+      core::Cell simplified_input = !hidden.empty() && hidden[k] == keys[k] ? 0 : kOwnCells;
       if (const auto row = column.first_rows_[k].find(keys[k]); row != column.first_rows_[k].end())
-        stand_in = row->second;
+        simplified_input = row->second;
       features_.push_back(
           {column.segments_.names[k],
            DisplayCells(column.instances_, instance, column.cells_of_segment_[k], numbers),
-           stand_in});
+           simplified_input});
     }
     if (map_ && !column.instances_.tensors().texts().empty()) map_->clear_series();
   }
 
-  void ReadReference(int row, std::span<core::Cell> stand_ins) const override {
+  void ReadReference(int row, std::span<core::Cell> simplified_inputs) const override {
     if (reference_.empty()) {
-      std::copy_n(&column_.stand_ins_[row * stand_ins.size()], stand_ins.size(), stand_ins.begin());
+      std::copy_n(&column_.simplified_inputs_[row * simplified_inputs.size()],
+                  simplified_inputs.size(), simplified_inputs.begin());
     } else {
-      std::ranges::fill(stand_ins, 0);
+      std::ranges::fill(simplified_inputs, 0);
     }
   }
 
-  void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
-               std::vector<core::Cell>& cells) const override {
+  void WriteMasked(const core::Cell* simplified_inputs, tables::Dictionary& texts,
+                   std::vector<core::Cell>& cells) const override {
     const std::vector<core::Cell>& others = reference_.empty() ? column_.background_ : reference_;
     std::vector<const core::Cell*> sources(features_.size());
     for (size_t k = 0; k < sources.size(); ++k)
-      sources[k] =
-          stand_ins[k] == kOwnCells ? cells_.data() : &others[stand_ins[k] * cells_.size()];
+      sources[k] = simplified_inputs[k] == kOwnCells
+                       ? cells_.data()
+                       : &others[simplified_inputs[k] * cells_.size()];
     const std::vector<int>& segments = column_.segments_.of_cell;
     const bool is_text = column_.type_ == tables::Datatype::kBytes;
     for (size_t place = 0; place < segments.size(); ++place) {
@@ -133,7 +135,8 @@ absl::StatusOr<std::unique_ptr<TensorColumn>> TensorColumn::Make(const ColumnSpl
         model::BindCells(background, order[row], type, column->texts_, column->background_),
         absl::StrCat("background row ", order[row] + 1)));
     for (size_t k = 0; const core::RowKey& key : column->KeysOf(&column->background_[row * size]))
-      column->stand_ins_.push_back(column->first_rows_[k++].try_emplace(key, row).first->second);
+      column->simplified_inputs_.push_back(
+          column->first_rows_[k++].try_emplace(key, row).first->second);
   }
   if (type != tables::Datatype::kBytes) return column;
   for (int row = 0; row < tables::RowCount(instances); ++row)

@@ -42,9 +42,10 @@ class TensorColumn {
   int64_t longest_text_ = 0;
 
   std::vector<core::Cell> background_;
-  // A segment's stand-in is the first background row that has the same cells there.
+  // A segment's simplified input is the number of the first background row that has the same cells
+  // in that segment.
   std::vector<core::RowMap<core::Cell>> first_rows_;
-  std::vector<core::Cell> stand_ins_;  // row after row
+  std::vector<core::Cell> simplified_inputs_;  // row after row
 };
 
 }  // namespace ishap::split

@@ -129,7 +129,7 @@ absl::StatusOr<Cell> ToText(const Value& value, Dictionary& texts) {
     return Misfit(text::FormatNumber(*number), kBytes,
                   "a fraction has many spellings; send the column as text (--text COLUMN)");
   }
-  return std::holds_alternative<std::monostate>(value) ? texts.InternGap()
+  return std::holds_alternative<std::monostate>(value) ? texts.InternMissing()
                                                        : texts.Intern(Spell(value));
 }
 
@@ -145,12 +145,12 @@ std::optional<Datatype> DatatypeOfTensorFlow(int code) {
   return FindType([&](const DatatypeInfo& info) { return code == info.tensorflow_code; });
 }
 
-Cell Dictionary::InternGap() {
-  if (!gap_) {
-    gap_ = texts_.size();
+Cell Dictionary::InternMissing() {
+  if (!missing_) {
+    missing_ = texts_.size();
     texts_.emplace_back();
   }
-  return *gap_;
+  return *missing_;
 }
 
 Cell Dictionary::Intern(std::string_view text) {

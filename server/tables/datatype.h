@@ -48,17 +48,18 @@ std::optional<Datatype> DatatypeOfTensorFlow(int code);
 class Dictionary {
  public:
   core::Cell Intern(std::string_view text);
-  // The empty text to tensors, which know no gaps, and null to JSON.
-  core::Cell InternGap();
+  // The cell of a missing text. It is sent as null in JSON, and as "" in tensors, which have no
+  // missing values.
+  core::Cell InternMissing();
   core::Cell Copy(core::Cell cell, const Dictionary& from) {
-    return from.IsGap(cell) ? InternGap() : Intern(from[cell]);
+    return from.IsMissing(cell) ? InternMissing() : Intern(from[cell]);
   }
-  bool IsGap(core::Cell cell) const { return cell == gap_; }
+  bool IsMissing(core::Cell cell) const { return cell == missing_; }
   const std::string& operator[](core::Cell cell) const { return texts_[cell]; }
 
  private:
   std::vector<std::string> texts_;
-  std::optional<core::Cell> gap_;
+  std::optional<core::Cell> missing_;
   absl::flat_hash_map<std::string, core::Cell> cells_;
 };
 

@@ -7,7 +7,7 @@
 #include "core/base/text/unicode.h"
 #include "server/errors.h"
 #include "server/tables/columns.h"
-#include "server/tables/gaps.h"
+#include "server/tables/missing_values.h"
 #include "server/tables/records.h"
 
 namespace ishap::tables {
@@ -53,7 +53,7 @@ class DelimitedParser {
       : layout_(std::move(layout)),
         options_(options),
         evidence_(layout_.header.size()),
-        gaps_(options) {}
+        missing_values_(options) {}
 
   absl::StatusOr<File> Run() {
     if (layout_.title_line > 0) {
@@ -70,7 +70,7 @@ class DelimitedParser {
       ++rows_;
       for (size_t k = 0; k < evidence_.size(); ++k) evidence_[k].See(CellAt(row, k), row.line());
     }));
-    gaps_.AddNote(file_.notes);
+    missing_values_.AddNote(file_.notes);
     if (empty_rows_ > 0)
       file_.notes.push_back(absl::StrCat("left out ", empty_rows_, " row(s) without any value"));
     ISHAP_RETURN_IF_ERROR(CheckHeader());
@@ -86,9 +86,10 @@ class DelimitedParser {
     std::optional<TextColumnBuilder> texts;
   };
 
-  // Empty for a gap.
+  // Empty for a missing value.
   std::string_view CellAt(const RecordScanner& row, size_t field) {
-    return field < row.fields().size() && !gaps_.IsGap(row.fields()[field], row.line())
+    return field < row.fields().size() &&
+                   !missing_values_.IsMissing(row.fields()[field], row.line())
                ? row.fields()[field]
                : std::string_view();
   }
@@ -245,7 +246,7 @@ class DelimitedParser {
   TableLayout layout_;
   const ReadOptions& options_;
   std::vector<ColumnEvidence> evidence_;
-  GapFinder gaps_;
+  MissingValueFinder missing_values_;
   int rows_ = 0;
   int empty_rows_ = 0;
   File file_;

@@ -15,7 +15,7 @@ std::string Digest(std::string_view bytes);
 
 std::string DigestOfRow(std::span<const v1::Column* const> columns, int row);
 
-// What is the same for a table whichever order its rows come in.
+// Identifies a table regardless of the order of its rows.
 struct Fingerprint {
   std::vector<int> order;  // the rows' numbers, sorted by their contents
   std::string digest;      // of the columns' names, and of the rows in that order

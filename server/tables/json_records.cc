@@ -105,7 +105,7 @@ class RecordReader final : public nlohmann::json_sax<Json> {
   RecordReader(const RecordOptions& options, size_t most_cells)
       : positional_(options.positional),
         most_cells_(most_cells),
-        gaps_(options.gaps),
+        missing_values_(options.missing_values),
         takes_passages_(options.takes_passages) {}
 
   // On failure, the cause and its offset in `record`.
@@ -221,13 +221,15 @@ class RecordReader final : public nlohmann::json_sax<Json> {
     ColumnBuilder& column = columns_[entry->second];
     if (column.rows() > rows_) return KeyTwice();
     column.PadTo(rows_);
-    column.Add(gaps_ != nullptr && gaps_->IsGap(Spell(value), line_) ? Value() : value);
+    column.Add(missing_values_ != nullptr && missing_values_->IsMissing(Spell(value), line_)
+                   ? Value()
+                   : value);
     return true;
   }
 
   std::span<const std::string> positional_;
   size_t most_cells_;
-  GapFinder* gaps_;
+  MissingValueFinder* missing_values_;
   bool takes_passages_;
   ListsBuilder passages_;
   bool in_passages_ = false;

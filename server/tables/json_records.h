@@ -7,17 +7,17 @@
 
 #include "absl/status/statusor.h"
 #include "ishap/v1/explain.pb.h"
-#include "server/tables/gaps.h"
+#include "server/tables/missing_values.h"
 
 namespace ishap::tables {
 
 struct RecordOptions {
   // If this names the columns, a record may be an array of their values.
   std::span<const std::string> positional;
-  GapFinder* gaps = nullptr;
+  MissingValueFinder* missing_values = nullptr;
   // Whether the key "passages" may hold a list of texts, which becomes a tensor.
   bool takes_passages = false;
-  // Hears the memory that the table takes as it grows, and may refuse.
+  // Is called with the table's memory as that grows, and may refuse.
   std::function<absl::Status(int64_t)> reserve;
 };
 

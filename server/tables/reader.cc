@@ -47,9 +47,9 @@ absl::StatusOr<File> ParseTable(std::string bytes, const ReadOptions& options) {
   }
   File file;
   if (LooksLikeJson(whole)) {
-    GapFinder gaps(options);
-    ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {.gaps = &gaps}));
-    gaps.AddNote(file.notes);
+    MissingValueFinder missing_values(options);
+    ISHAP_ASSIGN(file.table, ParseJsonRecords(text.utf8, {.missing_values = &missing_values}));
+    missing_values.AddNote(file.notes);
   } else {
     ISHAP_ASSIGN(file, ParseDelimited(text.utf8, options));
   }

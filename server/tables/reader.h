@@ -16,12 +16,14 @@ struct ReadOptions {
   std::string decimal;    // "." or ","
   std::string encoding;   // an iconv name
   std::vector<std::string> text_columns;
-  // Further spellings of a gap, in every column. With any, even "", other text is taken as meant.
+  // Further spellings of a missing value, in every column. If there is any entry, even "", we no
+  // longer warn about text such as "NA".
   std::vector<std::string> missing;
   bool hide_values = false;  // the notes will be logged, so they must not quote cells
   // The decimal mark of a related file, for a file that shows none itself.
   char likely_decimal = 0;
-  // A .npy matrix is one column of series, and not a column for each of its own.
+  // If this is set, each row of a .npy matrix is one time series, and not a row of separate
+  // columns.
   bool keeps_series = false;
 };
 

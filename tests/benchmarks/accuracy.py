@@ -60,8 +60,10 @@ def permutation(f, x, background, coalitions):
     explainer = shap.PermutationExplainer(
         f, shap.maskers.Independent(background, len(background)), seed=0
     )
-    walk = 2 * len(x) + 1
-    return explainer(x[None], max_evals=-(-coalitions // walk) * walk, silent=True).values[0]
+    permutation_rows = 2 * len(x) + 1
+    return explainer(
+        x[None], max_evals=-(-coalitions // permutation_rows) * permutation_rows, silent=True
+    ).values[0]
 
 
 def sampling(f, x, background, coalitions):
@@ -78,8 +80,8 @@ def nearly_exact_values(f, x, background):
         places = rng.random(background.shape).argsort(1)
         for rank in (places, width - 1 - places):
             rows = np.where(rank[:, None] < np.arange(width + 1)[:, None], x, background[:, None])
-            gains = np.diff(f(rows.reshape(-1, width)).reshape(len(rank), -1))
-            total += np.take_along_axis(gains, rank, 1).mean(0)
+            contributions = np.diff(f(rows.reshape(-1, width)).reshape(len(rank), -1))
+            total += np.take_along_axis(contributions, rank, 1).mean(0)
     return total / 400
 
 

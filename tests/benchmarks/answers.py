@@ -31,7 +31,7 @@ MESSAGES = [
 
 
 class LanguageModel:
-    """The real model, in the form that the stand-in for SGLang takes."""
+    """The real model, in the form that the mock of SGLang takes."""
 
     context = 8192
 

@@ -1,4 +1,4 @@
-"""A language model's answers, on stand-ins for its servers, against the model called directly."""
+"""A language model's answers, on mocks of its servers, against the model called directly."""
 
 import json
 import re
@@ -333,7 +333,7 @@ def test_a_row_takes_one_turn_under_the_caps_however_many_messages_it_needs(serv
     assert [event["model_calls"] for event in service.events("request")] == [7, 7, 7]
 
 
-def test_a_row_is_scored_again_after_a_passing_failure(served):
+def test_a_row_is_scored_again_after_a_transient_failure(served):
     replies = iter([None, None, Raw(503), None, Raw(429)])
     server = served(LlamaServer, spoil=lambda _: next(replies, None))
     found = explain_answer(server.ref, QUESTION, [CODE, OTHERS[0]], ANSWER, search="none")

@@ -108,7 +108,7 @@ def test_values_survive_the_text(http, explain):
 
 @pytest.mark.parametrize("refused", [b"null", b"NaN"])
 @pytest.mark.parametrize("background", ["a,b|1,1|3,3|,2", "a,b|1,1|3,3|0,2"])
-def test_a_gap_is_spelled_as_the_server_needs(http, explain, refused, background):
+def test_a_missing_value_is_spelled_as_the_server_needs(http, explain, refused, background):
     def answer(call):
         return (
             Raw(422) if refused in call.body else np.nansum(np.array(call.json, float), 1).tolist()

@@ -99,7 +99,7 @@ def test_parameters_keep_their_types(fake, explain, client):
     assert done.returncode == 2 and "float" in done.stderr
 
 
-def test_tensorflow_serving_gets_empty_text_for_a_gap(http, explain):
+def test_tensorflow_serving_gets_empty_text_for_a_missing_value(http, explain):
     def tensor(kind):
         return {"dtype": kind, "tensor_shape": {"dim": [{"size": "-1"}]}}
 

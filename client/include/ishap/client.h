@@ -46,7 +46,7 @@ class Client {
   // `target` is HOST:PORT or any gRPC target. Connects at the first call.
   explicit Client(const std::string& target, const ClientOptions& options = {});
 
-  // Streams the events. Even across retries, each but progress arrives once.
+  // Streams the events. Every event except progress arrives only once, even across retries.
   absl::Status Explain(const v1::ExplainRequest& request, const EventHandler& on_event,
                        const CallOptions& options = {}) const;
   // All results at once.
@@ -68,7 +68,8 @@ class Client {
 // The stable reason of a failure, such as "BUDGET_TOO_SMALL"; empty if the server gave none.
 std::string ErrorReason(const absl::Status& status);
 
-// Whether the servers were unreachable, draining or full, so that another try may succeed.
+// Whether the failure is transient: the servers were unreachable, draining or full, so another try
+// may succeed.
 bool IsPassing(const absl::Status& status);
 
 // Each appends a column. Among floats, NaN is a missing value.

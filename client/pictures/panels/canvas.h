@@ -27,10 +27,11 @@ struct Axis {
 // SVG elements, in panels below each other. It escapes all text.
 class Canvas {
  public:
-  // For a desktop, and for a phone, on which panels stack what otherwise stands side by side.
+  // The wide size is for a desktop. The narrow size is for a phone, where panels stack what
+  // otherwise stands side by side.
   enum class Size { kWide, kNarrow };
 
-  // Where `names` are shortened, they can still be told apart.
+  // `names` lists all feature names, so that shortened names can be kept distinct.
   Canvas(Size size, std::vector<std::string> names) : size_(size), names_(std::move(names)) {}
 
   bool is_narrow() const { return size_ == Size::kNarrow; }
@@ -44,11 +45,11 @@ class Canvas {
   // "a & b", with both names shortened as needed.
   std::string FitPair(const std::string& first, const std::string& second, int room) const;
 
-  // Text that is cut to `room` pixels keeps its whole as a tooltip.
+  // Text that is wider than `room` pixels is shortened, and shows in full as a tooltip.
   void Text(const char* classes, double x, double y, const std::string& text, int room = INT16_MAX);
   // Centred on `x`, as far as the edges allow.
   void TextAround(const char* classes, double x, double y, const std::string& text);
-  // At the bottom, in as many lines as it takes.
+  // Writes a note at the bottom, in as many lines as it takes.
   void Note(const std::string& text);
   void Line(const char* classes, double x1, double y1, double x2, double y2, double width = 0);
   void Path(const std::string& classes, const std::string& steps, const std::string& tip = "");
@@ -65,7 +66,7 @@ class Canvas {
   double bottom() const { return bottom_; }
   void Advance(double height) { bottom_ += height; }
 
-  // To go into a page, or to stand alone.
+  // These give the SVG for embedding in a page, and as a file of its own.
   std::string InlineSvg(const std::string& description) const;
   std::string Document(const std::string& description) const;
 

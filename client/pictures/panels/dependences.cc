@@ -31,7 +31,7 @@ void DrawKey(const ValueScale& scale, double x, double y, Canvas& canvas) {
   const std::vector<std::string>& categories = scale.categories();
   Cloud key;
   if (categories.empty()) DrawLowToHigh(x, y, canvas);
-  if (scale.gaps() > 0) {
+  if (scale.missing_count() > 0) {
     key.Add(ValueScale::kShades, x + 118, y - 4);
     canvas.Text("faint", x + 125, y, NameOfCategory(""));
   }
@@ -75,7 +75,9 @@ void DrawDependence(const Overview::Feature& shown, const Overview::Feature& oth
     canvas.Text("faint middle", x(k), top + 235, places.categories()[k],
                 static_cast<int>((x.to_pixel - x.from_pixel) / categories));
   const std::string left_out =
-      places.gaps() > 0 ? absl::StrCat(" (", places.gaps(), " missing, not shown)") : "";
+      places.missing_count() > 0
+          ? absl::StrCat(" (", places.missing_count(), " missing, not shown)")
+          : "";
   canvas.Text("middle", (x.from_pixel + x.to_pixel) / 2, top + 253, shown.name + left_out,
               width - 70);
   Cloud cloud;

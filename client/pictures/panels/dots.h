@@ -10,8 +10,8 @@
 // One dot for each instance, as the panels of an overview draw them.
 namespace ishap::pictures {
 
-// Dots by their shade, which makes short paths. They lie in layers, so that no shade hides the
-// others.
+// Collects dots into one path for each shade, which keeps the SVG small. The paths are drawn in
+// interleaved layers, so that no shade hides the others.
 class Cloud {
  public:
   void Add(int shade, double x, double y) { steps_[added_++ % kLayers][shade] += DotAt(x, y); }
@@ -31,7 +31,7 @@ class Cloud {
   size_t added_ = 0;
 };
 
-// Of very many instances, only every so many get a dot.
+// If there are very many instances, only every n-th gets a dot. This returns n.
 inline size_t StrideOf(size_t points, const Canvas& canvas) {
   const size_t most = canvas.is_narrow() ? 400 : 1'000;
   return 1 + points / (most + 1);

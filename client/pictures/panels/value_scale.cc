@@ -19,7 +19,7 @@ ValueScale::ValueScale(const Overview::Feature& feature) {
   std::erase_if(numbers_, [&](double number) { return !numeric || !std::isfinite(number); });
   std::ranges::sort(numbers_);
   if (numeric) {
-    gaps_ = std::ssize(feature.points) - std::ssize(numbers_);
+    missing_count_ = std::ssize(feature.points) - std::ssize(numbers_);
     return;
   }
   for (const auto& [value, count] : counts) frequent_.push_back(value);

@@ -13,28 +13,30 @@ inline std::string NameOfCategory(const std::string& value) {
   return value.empty() ? "missing" : value;
 }
 
-// One feature's values across instances, as places on an axis and as shades.
+// Maps one feature's values across instances to positions on an axis and to shades.
 class ValueScale {
  public:
   static constexpr int kShades = 5;
 
   explicit ValueScale(const Overview::Feature& feature);
 
-  // None for a gap among numbers.
+  // Returns nothing for a missing value among numbers.
   std::optional<double> Place(const std::string& value) const;
-  // Numbers by their rank, so that outliers do not leave the others one shade. kShades for none.
+  // Numbers are shaded by their rank, so that outliers do not push all others into one shade.
+  // Returns kShades for a value without a shade.
   int Shade(const std::string& value) const;
   int ShadeOfCategory(int place) const;
-  // The names of the places, of which the rare categories share the last. Empty for numbers.
+  // The name of each position on the axis. Rare categories share the last position. It is empty for
+  // numbers.
   const std::vector<std::string>& categories() const { return categories_; }
-  // The values without a place.
-  int64_t gaps() const { return gaps_; }
+  // The number of missing values, which have no position.
+  int64_t missing_count() const { return missing_count_; }
 
  private:
   std::vector<double> numbers_;        // sorted
   std::vector<std::string> frequent_;  // sorted
   std::vector<std::string> categories_;
-  int64_t gaps_ = 0;
+  int64_t missing_count_ = 0;
 };
 
 }  // namespace ishap::pictures

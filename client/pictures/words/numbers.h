@@ -12,10 +12,11 @@ inline constexpr double kStandardErrorsShown = 1.96;
 // Whether the values are shares of a probability, and so read as percentages.
 bool IsProbability(const v1::Output& output);
 
-// The one that decides how many digits are shown.
+// The largest value in the explanation, which decides how many digits are shown.
 double LargestValue(const v1::Explanation& explanation);
 
-// Writes numbers to three digits of the largest, all with the same decimals, to be added by eye.
+// Formats numbers so that the largest has three significant digits. All get the same decimals, so
+// that a reader can add them up.
 class Numbers {
  public:
   Numbers(double largest, bool probability);

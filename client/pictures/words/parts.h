@@ -6,7 +6,7 @@
 
 namespace ishap::pictures {
 
-// What is less than this share of a value is not worth a word.
+// An effect below this share of its part's value is not mentioned.
 inline constexpr double kWorthASentence = 0.1;
 
 // The largest parts, and the sum of the others as one more part without features.
@@ -17,15 +17,15 @@ struct TopParts {
 };
 TopParts TopPartsOf(const v1::Explanation& explanation, int most_parts, int most_features);
 
-// A group that another seed more likely than not would not find again.
+// Whether another seed would probably not find this group again.
 bool IsDoubtful(const v1::Part& part);
 
-// Whether what its features do only together is worth a word, and beyond doubt.
+// Whether the part's interaction effect is large enough to mention, and clearly not 0.
 bool InteractsClearly(const v1::Part& part);
 
-// An explanation that an older release saved has none.
+// Explanations that release 0.1 saved have no contributions.
 bool HasContributions(const v1::Part& part);
-// The places of a part's features, the largest contribution first.
+// The indices of a part's features, the largest contribution first.
 std::vector<int> MembersBySize(const v1::Part& part);
 
 }  // namespace ishap::pictures

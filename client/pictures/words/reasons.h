@@ -12,7 +12,7 @@ inline bool HasReasonTable(const v1::Explanation& explanation) {
   return !explanation.record().reasons_digest().empty() || !explanation.reasons().empty();
 }
 
-// What a reader must know of the list: that it is empty, or what "tied" means. Else empty.
+// A note that the list is empty, or on what "tied" means. It is empty if neither applies.
 std::string NoteOnReasons(const v1::Explanation& explanation);
 
 // "Held fixed in every row, and so in the average too: product = car loan." Empty if nothing is.

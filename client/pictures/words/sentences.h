@@ -21,7 +21,8 @@ std::string Origin(const v1::Explanation& explanation);
 // "Why is the probability of 'bad' 72%, and not the usual 31%?"
 std::string Headline(const v1::Explanation& explanation);
 const char* NameOfBase(const v1::Explanation& explanation);
-// "one by one +1.2 ± 0.3": what a group's features do apart, where that is clearly not its value.
+// Gives "one by one +1.2 ± 0.3", the sum of the effects that a group's features have separately. It
+// is empty unless that clearly differs from the group's value.
 std::string OneByOne(const v1::Part& part, const Numbers& numbers);
 // What the work took, and why it ended.
 std::string Effort(const v1::Explanation& explanation);

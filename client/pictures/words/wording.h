@@ -16,19 +16,20 @@ enum class Unit {
 };
 
 int DisplayWidth(std::string_view text, Unit unit = Unit::kColumns);
-// Printable, and cut with an ellipsis to at most `width`. What tells it from `others` is kept.
+// Makes the text printable, and shortens it with an ellipsis to at most `width`. It keeps the piece
+// that distinguishes the text from `others`.
 std::string Shorten(std::string_view text, int width, Unit unit = Unit::kColumns,
                     std::span<const std::string> others = {});
 // Breaks the text at spaces into printable lines of at most `width`. A word that is too long
 // continues on the next line, so that nothing is lost.
 std::vector<std::string> Wrap(const std::string& text, int width, Unit unit = Unit::kColumns);
-// All that an explanation has.
+// The names of all of an explanation's features.
 std::vector<std::string> FeatureNames(const v1::Explanation& explanation);
 // Printable, and safe in HTML or XML text and attributes.
 std::string Escape(std::string_view text);
 
-// In place of a value that is not worth showing. No message from outside holds it, as it is no
-// UTF-8.
+// Marks a value that should not be shown. It is not valid UTF-8, so no message from outside can
+// contain it.
 inline constexpr std::string_view kNoValue = "\xff";
 
 // The instance's value of a part's feature, with a long fraction rounded. Empty for kNoValue.

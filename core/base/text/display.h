@@ -10,10 +10,10 @@ namespace ishap::text {
 // bytes become escapes, and more than `most` characters are cut.
 std::string Printable(std::string_view text, size_t most = 200);
 
-// Printable, in single quotes.
+// Returns the printable text in single quotes.
 std::string Quote(std::string_view text);
 
-// "'a', 'b', 'c'", cut after a dozen.
+// Lists the names as 'a', 'b', 'c', and stops after a dozen.
 std::string QuoteAll(std::span<const std::string> names);
 
 // The shortest text that reads back as the same number.

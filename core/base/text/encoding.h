@@ -8,12 +8,12 @@ namespace ishap::text {
 
 struct Decoded {
   std::string utf8;
-  bool guessed = false;  // not Unicode, so taken for Windows-1252
+  bool guessed = false;  // The bytes were not Unicode, and were read as Windows-1252.
 };
 
-// Decodes by byte-order mark, else as `encoding` (an iconv name) if given, else as UTF-16 if it
-// looks so, else as UTF-8 if it is valid, else as Windows-1252.
-// `advice` ends the error for text in another encoding.
+// Uses the first of these that applies: a byte-order mark; `encoding`, which is an iconv name;
+// UTF-16 if the bytes look like it; UTF-8 if they are valid; and Windows-1252. `advice` is appended
+// to the error for text in another encoding.
 absl::StatusOr<Decoded> Decode(std::string bytes, const std::string& encoding,
                                const char* advice = "");
 

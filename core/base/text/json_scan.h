@@ -5,7 +5,8 @@
 
 namespace ishap::text {
 
-// Where the next JSON value ends, judged by brackets and quotes alone; npos if it does not.
+// Returns where the first JSON value ends, judging only by brackets and quotes. Returns npos if the
+// value is incomplete.
 size_t EndOfJsonValue(std::string_view text);
 
 struct StandardJson {
@@ -13,7 +14,8 @@ struct StandardJson {
   int depth = 0;  // of the deepest brackets
 };
 
-// Python writes NaN and Infinity, which JSON lacks. NaN becomes null, and the others these texts.
+// Python writes NaN and Infinity, which are not valid JSON. This replaces NaN with null, and the
+// two infinities with the given texts.
 StandardJson WithoutNonFinite(std::string_view text, std::string_view infinity,
                               std::string_view negative_infinity);
 

@@ -18,11 +18,13 @@ std::optional<bool> ParseBoolean(std::string_view text);
 
 using Number = std::variant<int64_t, double>;
 
-// A number with `decimal` ('.' or ',') as its decimal mark. Thousands may be set off by the other
-// mark, a space or an apostrophe if `grouped`. Whole numbers that fit 64 bits stay exact.
+// Parses a number whose decimal mark is `decimal`, which is '.' or ','. If `grouped` is set, the
+// other mark, a space or an apostrophe may separate the thousands. Integers that fit 64 bits stay
+// exact.
 std::optional<Number> ParseNumber(std::string_view text, char decimal = '.', bool grouped = false);
 
-// Digits that a number would not keep: a leading zero as in "01234", or too many for 64 bits.
+// Whether the text has digits that a number would lose: a leading zero as in "01234", or too many
+// digits for 64 bits.
 bool LooksLikeCode(std::string_view text);
 
 // A number with a currency or a percent sign, such as "$1,169.50", "12 %" or "EUR 3,50".

@@ -20,11 +20,11 @@ class Answers {
 
   // The largest difference between a call and its repeat.
   double noise() const { return noise_; }
-  // For each number of the calls in other company, its difference from the first call.
+  // How much each number changed from the first call when its row was sent in a different batch.
   const std::vector<double>& shifts() const { return shifts_; }
-  // The largest difference that arithmetic in batches of other sizes explains.
+  // The largest change that floating-point arithmetic could cause in a batch of another size.
   double rounding() const { return rounding_; }
-  // From the lowest number of a column to its highest, for the widest.
+  // The widest range of any column.
   double range() const { return range_; }
 
   // Whether a row got the same answer in every call.

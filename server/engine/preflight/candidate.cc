@@ -10,7 +10,7 @@
 namespace ishap::engine {
 namespace {
 
-using model::Sounds;
+using model::NameHint;
 
 // Limit: columns of one output that are compared with the inputs.
 constexpr int kMostEchoColumns = 1'000;
@@ -38,9 +38,9 @@ bool RepeatsColumn(const Answers& answers, int column, const Inputs& inputs, int
 }  // namespace
 
 Candidate::Candidate(const model::Reading& reading, const Inputs& inputs)
-    : reading(&reading), sound(model::SoundOf(reading.name)) {
+    : reading(&reading), hint(model::HintOf(reading.name)) {
   for (const std::string& name : PathOf(reading.place))
-    sound_of_path = std::max(sound_of_path, model::SoundOf(name));
+    hint_of_path = std::max(hint_of_path, model::HintOf(name));
   const std::vector<double>& values = reading.predictions.values;
   is_missing = std::ranges::all_of(values, [](double value) { return std::isnan(value); });
   if (is_missing) return;
@@ -58,7 +58,7 @@ Candidate::Candidate(const model::Reading& reading, const Inputs& inputs)
   const bool is_called_label =
       model::NamesOneLabel(reading.name) || Info(reading.type).kind == core::CellKind::kInteger;
   is_label = (is_called_label && all_within(-1, kLargestLabel, true)) ||
-             (sound <= Sounds::kPrediction && answers.width() == 1 && all_within(0, 1, true));
+             (hint <= NameHint::kPrediction && answers.width() == 1 && all_within(0, 1, true));
   has_input_name = std::ranges::any_of(inputs.columns, [&](const model::ColumnInfo& column) {
     return text::CaseFold(column.name) == text::CaseFold(reading.name);
   });

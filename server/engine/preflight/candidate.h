@@ -15,12 +15,13 @@ struct Candidate {
   bool IsNamed(const std::string& name) const;
 
   const model::Reading* reading;
-  model::Sounds sound;
-  model::Sounds sound_of_path = model::Sounds::kNeutral;  // the best of the names on the way to it
+  model::NameHint hint;
+  // The strongest hint among the names in its pointer.
+  model::NameHint hint_of_path = model::NameHint::kNeutral;
   bool varies = false;
   bool is_steady = false;
   bool is_missing = false;      // it has no number at all
-  bool is_label = false;        // small whole numbers, by a name or type that says so
+  bool is_label = false;        // It holds small integers, and its name or type suggests labels.
   bool is_probability = false;  // from 0 to 1, and adding up to 1 if there are several
   bool has_input_name = false;
   std::vector<bool> echoes;  // by column: it equals an input in every row

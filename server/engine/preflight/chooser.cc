@@ -11,7 +11,7 @@
 namespace ishap::engine {
 namespace {
 
-using model::Sounds;
+using model::NameHint;
 using Labels = model::Choice::Labels;
 
 std::string TitlesOf(const std::vector<Candidate>& candidates) {
@@ -90,14 +90,14 @@ class Chooser {
     for (const Candidate& object : std::vector(left_)) {
       if (!object.reading->joins_members) continue;
       const auto is_member = [&](const Candidate& other) { return other.IsInside(object); };
-      std::set<Sounds> sounds;
+      std::set<NameHint> sounds;
       for (const std::string& name : object.reading->class_names)
-        sounds.insert(model::SoundOf(name));
+        sounds.insert(model::HintOf(name));
       const bool is_meant = wishes_.has_class || !wishes_.class_names.empty() ||
-                            object.sound >= Sounds::kScore || object.IsNamed(wishes_.output) ||
+                            object.hint >= NameHint::kScore || object.IsNamed(wishes_.output) ||
                             (!wishes_.response_pointer.empty() &&
                              object.reading->place.pointer == wishes_.response_pointer);
-      if (!Any(is_member) || (object.is_probability && !sounds.contains(Sounds::kAside)) ||
+      if (!Any(is_member) || (object.is_probability && !sounds.contains(NameHint::kUnrelated)) ||
           (is_meant && sounds.size() == 1)) {
         std::erase_if(left_, is_member);
       } else {
@@ -117,23 +117,23 @@ class Chooser {
     Strike("repeats an input", is_input);
     // A field that is named like the answer and holds none is a fault to tell of.
     Strike("holds no number for each row",
-           [](const Candidate& c) { return c.is_missing && c.sound <= Sounds::kNeutral; });
+           [](const Candidate& c) { return c.is_missing && c.hint <= NameHint::kNeutral; });
     Strike("is about the call", [](const Candidate& c) {
-      return c.sound == Sounds::kAside && (!c.varies || !c.is_steady);
+      return c.hint == NameHint::kUnrelated && (!c.varies || !c.is_steady);
     });
     if (Any([](const Candidate& c) { return c.varies && !c.is_echo(); })) {
       const std::vector<Candidate> before = left_;
-      const auto best_sound = [&] { return std::ranges::max(left_, {}, &Candidate::sound).sound; };
+      const auto best_sound = [&] { return std::ranges::max(left_, {}, &Candidate::hint).hint; };
       // A label may equal an input by chance.
       Strike("repeats an input", [](const Candidate& c) { return c.is_echo() && c.varies; });
-      const Sounds best = best_sound();
+      const NameHint best = best_sound();
       Strike("never varies",
              [](const Candidate& c) { return !c.varies && !c.is_missing && !c.is_label; });
       // The probability of a rare outcome may be the same in all of a few rows.
-      if (best >= Sounds::kPrediction && best > best_sound()) return Ambiguous(TitlesOf(before));
+      if (best >= NameHint::kPrediction && best > best_sound()) return Ambiguous(TitlesOf(before));
     }
     if (Any([](const Candidate& c) {
-          return !c.is_label && (c.varies || c.sound >= Sounds::kScore);
+          return !c.is_label && (c.varies || c.hint >= NameHint::kScore);
         }))
       Strike("holds labels", &Candidate::is_label);
     if (Any(&Candidate::varies))
@@ -144,9 +144,9 @@ class Chooser {
   // A name decides only where it is the one that speaks of a probability, or of any answer at all.
   absl::Status GoByName() {
     const std::array<std::function<bool(const Candidate&)>, 3> tests{
-        [](const Candidate& c) { return c.sound == Sounds::kProbability; },
-        [](const Candidate& c) { return c.sound >= Sounds::kPrediction; },
-        [](const Candidate& c) { return c.sound_of_path >= Sounds::kPrediction; }};
+        [](const Candidate& c) { return c.hint == NameHint::kProbability; },
+        [](const Candidate& c) { return c.hint >= NameHint::kPrediction; },
+        [](const Candidate& c) { return c.hint_of_path >= NameHint::kPrediction; }};
     for (const auto& stands_out : tests) {
       const auto count = std::ranges::count_if(left_, stands_out);
       if (count > 1) break;

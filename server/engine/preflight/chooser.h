@@ -25,14 +25,15 @@ struct Inputs {
 
 struct Chosen {
   model::Choice choice;
-  // The one column that is left where the others repeat inputs, unless the user has chosen a class.
+  // If all columns but one only repeat the inputs, this is that one. It is not set if the user has
+  // chosen a class.
   std::optional<int> column;
-  std::vector<std::string> passed_over;  // each with the reason
+  std::vector<std::string> passed_over;  // The readings that were not chosen, each with the reason.
   std::vector<v1::Warning> warnings;
 };
 
-// Finds the reading that the user means, or lists those that it could be. Each reading has the
-// rows of all the sample's calls.
+// Finds the reading that the user means. If several are possible, the error lists them. Each
+// reading must have the rows of all the sample's calls.
 absl::StatusOr<Chosen> ChooseReading(const model::Readings& readings, const Inputs& inputs,
                                      const Wishes& wishes);
 

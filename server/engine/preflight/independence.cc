@@ -13,7 +13,7 @@ namespace {
 // Noise hardly ever reaches three times the largest that equal calls have shown.
 constexpr double kNoiseMargin = 3;
 // Half precision and quantised networks move answers by less than this share of their range. The
-// method measures such a shift as jitter, and adds it to the errors.
+// method measures such a shift as output noise, and adds it to the errors.
 constexpr double kShiftToRefuse = 0.02;
 
 constexpr char kLikelyCauses[] =

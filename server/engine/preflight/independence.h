@@ -9,18 +9,20 @@
 
 namespace ishap::engine {
 
-// Rare spikes of noise pass for a shift in up to one check of 500 with one repeat. Each further
-// repeat divides that by 60.
+// With one repeat, a rare spike of noise is mistaken for a dependence in up to one check of 500.
+// Each further repeat makes that 60 times rarer.
 inline constexpr int kRepeatsToRefuse = 3;
 
-// Fails if a row's answer depends on the rows that it is sent with, and warns if it barely does.
-// Noise differs between equal calls too, and a dependence does not. Before it refuses, it has the
-// calls sent again with `repeat`, since noise may be rare. It does so at most `most_repeats` times.
+// Fails if a row's answer depends on the other rows in its batch, and warns if it depends on them
+// only slightly. Noise changes the answers between identical calls too, whereas a dependence does
+// not. Noise may be rare, so before failing this sends the calls again through `repeat`, at most
+// `most_repeats` times.
 absl::StatusOr<std::optional<v1::Warning>> CheckIndependence(
     const Sample& sample, const model::Reading& reading, int64_t most_repeats,
     const std::function<absl::StatusOr<model::Reading>()>& repeat);
 
-// For a model that answered all rows together, but failed on some of them.
+// The error for a model that answered all rows in one batch, but failed on some of them in another
+// batch.
 absl::Status FailsInOtherCompany(const absl::Status& failure);
 
 }  // namespace ishap::engine

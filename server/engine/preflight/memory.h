@@ -5,13 +5,14 @@
 
 namespace ishap::engine {
 
-// What the preflights of one named model have found. A key holds all that went into a finding, so
-// only a change of the model can make a new one differ. Safe to share between threads.
+// Caches what the preflights of one named model have found. A key covers every input of a
+// preflight, so a cached finding is wrong only if the model has changed. Safe to share between
+// threads.
 class PreflightMemory {
  public:
   std::optional<Findings> Recall(const std::string& key, absl::Time now) const;
   void Remember(const std::string& key, const Findings& findings, absl::Time now);
-  // After a failure, which may mean that the model has changed.
+  // Call this after a failure, since the model may have changed.
   void Forget();
 
  private:

@@ -3,8 +3,8 @@
 #include "server/engine/preflight/chooser.h"
 #include "server/model/session.h"
 
-// The one check that every model passes before it is explained, on every transport: which number of
-// its reply is meant, and whether rows affect each other. It takes one round trip.
+// The preflight is a check of one round trip that runs before any model is explained. It finds
+// which number of the reply to explain, and whether the rows of a batch affect each other.
 namespace ishap::engine {
 
 class PreflightMemory;
@@ -12,7 +12,8 @@ class PreflightMemory;
 struct Findings {
   Chosen chosen;
   int width = 1;  // numbers in the chosen reading of a row
-  // That the model answered, now or for an earlier request, beyond the explanation's own.
+  // The rows that the check sent and the explanation cannot reuse. A cached finding counts them
+  // too, so that caching changes no result.
   int rows = 0;
 };
 
@@ -33,7 +34,8 @@ struct PreflightRequest {
   const model::RowWriter& writer;
   const v1::Options& options;
   int64_t most_rows = INT32_MAX;  // that the check may send
-  // Set for a named model, if the sample's cells say what the model is sent.
+  // The cache of a named model. It is null if the sample's cells do not fully determine what the
+  // model is sent.
   PreflightMemory* memory = nullptr;
 };
 

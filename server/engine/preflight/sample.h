@@ -14,7 +14,7 @@ class Sample {
   // The rows of one call, by their numbers here.
   using Call = std::vector<int>;
 
-  // The rows that all calls take together: as usual, under a tight budget, and beyond those that a
+  // The total rows of all calls: normally, under a tight budget, and in addition to those that a
   // plan for few rows needs anyway.
   static constexpr int kUsualRows = 24;
   static constexpr int kFewestRows = 8;
@@ -24,8 +24,9 @@ class Sample {
   // `instance`, unless that is empty. Rows of weight 0 are never taken.
   Sample(const core::Schema& schema, const core::RowSource& background,
          std::span<const double> weights, std::span<const core::Cell> instance, bool is_tight);
-  // For a plan of few rows. Its first call has only rows that the explanation will ask for. If
-  // that has the instance, one more call may have it alone.
+  // Makes the sample for a plan of few rows. Its first call has only rows that the explanation
+  // needs anyway. If the instance is among them, `sends_instance_alone` adds a call with only the
+  // instance.
   Sample(const core::Schema& schema, const core::Background& background,
          std::span<const core::Cell> instance, bool sends_instance_alone);
 
@@ -33,11 +34,13 @@ class Sample {
   const std::vector<core::Cell>& row(int number) const { return rows_[number]; }
   bool has_instance() const { return has_instance_; }
 
-  // The first has all rows, and others have some in other company. One repeats the call before it.
+  // The first call has all rows. The others have some of the same rows in different batches, and
+  // one of them repeats the call before it.
   const std::vector<Call>& calls() const { return calls_; }
-  // Where the rows of that repeat stand among those of all calls, and how many they are.
+  // The offset and the count of that repeated call's rows, among the rows of all calls.
   std::pair<int, int> repeat() const;
-  // Of the first call's rows, if the explanation will ask for them; else none.
+  // The keys of the first call's rows if the explanation can reuse their answers, and otherwise
+  // empty.
   const std::vector<core::RowKey>& own_keys() const { return own_keys_; }
   int rows_sent() const;
   std::vector<core::Cell> CellsOf(const Call& call) const;

@@ -6,8 +6,8 @@
 
 namespace ishap::engine {
 
-// Finds what hiding words cannot show: whether the model reads all of a text, and whether the
-// punctuation matters to it. It takes only rows that the budget and the deadline have room for.
+// Checks two things that hiding words cannot show: whether the model reads the whole text, and
+// whether punctuation affects it. It sends only as many rows as the budget and the deadline allow.
 class TextCheck {
  public:
   // Makes the masker leave out what the model does not read.

@@ -79,8 +79,8 @@ std::vector<std::optional<std::string>> AnswerScorer::TextsOf(
   masker_.Write(row.data(), written);
   std::vector<std::optional<std::string>> texts;
   for (const core::Cell cell : written.own_cells) {
-    texts.push_back(written.texts->IsGap(cell) ? std::nullopt
-                                               : std::optional((*written.texts)[cell]));
+    texts.push_back(written.texts->IsMissing(cell) ? std::nullopt
+                                                   : std::optional((*written.texts)[cell]));
   }
   return texts;
 }

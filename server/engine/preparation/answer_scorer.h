@@ -7,11 +7,13 @@
 
 namespace ishap::engine {
 
-// Limit: each sentence takes a fit and an explanation of its own. The last one gets all the rest.
+// Limit: each sentence needs a fit and an explanation of its own. Any further sentences are joined
+// to the last one.
 inline constexpr size_t kMostSentences = 100;
 
-// One instance's answer as a model of the masker's rows. Its first output is the answer's
-// log-probability. If the answer has several sentences, one for each of those follows.
+// A model whose first output is the log-probability of one instance's answer, given a masked
+// prompt. If the answer has several sentences, each sentence's log-probability follows as a further
+// output.
 class AnswerScorer final : public core::Model {
  public:
   // Generates the answer if the instance has none. Fails, before any row is scored, if the whole
@@ -27,7 +29,7 @@ class AnswerScorer final : public core::Model {
     size_t end = 0;  // in the answer's tokens
   };
   const std::vector<Sentence>& sentences() const { return sentences_; }
-  // All but the explanations of the sentences, with the tokens that have been spent so far.
+  // Describes the answer and the tokens spent so far. The caller adds the sentences' explanations.
   v1::Answer Describe() const;
   // Whether the answer was generated, and reached the most tokens before the model ended it.
   bool is_cut() const { return is_cut_; }
@@ -38,7 +40,7 @@ class AnswerScorer final : public core::Model {
       : model_(model), chat_(chat), masker_(masker) {}
   absl::Status FindAnswer();
   absl::Status FindSentences();
-  // A column whose value is missing has none.
+  // Each column's text in this row, or nothing for a missing value.
   std::vector<std::optional<std::string>> TextsOf(std::span<const core::Cell> row) const;
   v1::Chat ChatOf(std::span<const core::Cell> row) const;
 

@@ -15,18 +15,19 @@ class AnswerInstance {
   AnswerInstance(const RunContext& run, int instance, split::Masker& masker, AnswerScorer& scorer)
       : run_(run), instance_(instance), masker_(masker), scorer_(scorer) {}
 
-  absl::StatusOr<std::unique_ptr<Ground>> MakeGround(const core::Options& options) {
+  absl::StatusOr<std::unique_ptr<PreparedModel>> MakeModel(const core::Options& options) {
     auto recording =
         std::make_unique<core::Recording>(scorer_, masker_.schema(), masker_.instance());
     recording_ = recording.get();
-    auto ground = std::make_unique<Ground>(std::move(recording), masker_);
+    auto prepared_model = std::make_unique<PreparedModel>(std::move(recording), masker_);
     Reporter reporter = run_.ReporterOf(masker_, instance_);
-    ISHAP_ASSIGN(ground->baseline, core::MakeBaseline(masker_.schema(), masker_.background(), {},
-                                                      options, *ground, run_.control, reporter));
-    return ground;
+    ISHAP_ASSIGN(prepared_model->baseline,
+                 core::MakeBaseline(masker_.schema(), masker_.background(), {}, options,
+                                    *prepared_model, run_.control, reporter));
+    return prepared_model;
   }
 
-  // `baseline` is that of the last ground that was made, which must still be alive.
+  // `baseline` is that of the last prepared model that was made, which must still be alive.
   absl::Status Describe(const core::Baseline& baseline, const core::Control& control,
                         const core::Explanation& whole, v1::Explanation& explanation) const {
     NameOutput(explanation);
@@ -103,15 +104,15 @@ class AnswerPreparer final : public Preparer {
     ISHAP_ASSIGN(const auto scorer, AnswerScorer::Make(model_, run_.job.chat.value(), *masker));
 
     AnswerInstance own(run_, instance, *masker, *scorer);
-    const auto make_ground = [&](const core::Options& chosen) { return own.MakeGround(chosen); };
+    const auto make_model = [&](const core::Options& chosen) { return own.MakeModel(chosen); };
     core::Usage earlier;
-    ISHAP_RETURN_IF_ERROR(RefineFeatures(*masker, make_ground, control, options, earlier));
-    ISHAP_ASSIGN(const auto ground, make_ground(options));
+    ISHAP_RETURN_IF_ERROR(RefineFeatures(*masker, make_model, control, options, earlier));
+    ISHAP_ASSIGN(const auto prepared_model, make_model(options));
     const auto describe = [&](const core::Explanation& result, v1::Explanation& explanation) {
       explanation.set_model_version(model_.version());
-      return own.Describe(ground->baseline, control, result, explanation);
+      return own.Describe(prepared_model->baseline, control, result, explanation);
     };
-    return explain({*masker, *ground, earlier, 0, describe});
+    return explain({*masker, *prepared_model, earlier, 0, describe});
   }
 
  private:

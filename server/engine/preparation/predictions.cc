@@ -59,7 +59,7 @@ class PredictionPreparer final : public Preparer {
     model_ = std::make_unique<model::RemoteModel>(session_, contract_);
     if (!preflight_.keys.empty()) ISHAP_RETURN_IF_ERROR(model_->Adopt(preflight_.answers));
     if (checked_ != nullptr && job_.masking->SharesBackground()) {
-      ISHAP_ASSIGN(shared_, MakeGround(*checked_, options_, 0, true));
+      ISHAP_ASSIGN(shared_, MakeModel(*checked_, options_, 0, true));
     }
     return absl::OkStatus();
   }
@@ -126,79 +126,82 @@ class PredictionPreparer final : public Preparer {
     ISHAP_ASSIGN(const TextCheck texts, TextCheck::Run(masker, *model_, options, control));
     core::Usage earlier = texts.usage();
     options.rows_already_spent += static_cast<int>(earlier.rows);
-    // The check's rows serve the first ground too, unless the masker has changed since.
+    // The check's rows serve the first prepared model too, unless the masker has changed since.
     bool reuses_check = checked_rows > 0 && !texts.has_changed_masker();
     if (reuses_check) options.rows_already_spent -= checked_rows;
-    const auto make_ground = [&](const core::Options& own) {
-      return MakeGround(masker, own, instance, std::exchange(reuses_check, false));
+    const auto make_model = [&](const core::Options& own) {
+      return MakeModel(masker, own, instance, std::exchange(reuses_check, false));
     };
-    ISHAP_RETURN_IF_ERROR(RefineFeatures(masker, make_ground, control, options, earlier));
-    ISHAP_ASSIGN(const auto ground, make_ground(options));
-    return HandOver(masker, *ground, earlier, texts, explain);
+    ISHAP_RETURN_IF_ERROR(RefineFeatures(masker, make_model, control, options, earlier));
+    ISHAP_ASSIGN(const auto prepared_model, make_model(options));
+    return HandOver(masker, *prepared_model, earlier, texts, explain);
   }
 
   // `is_checked` says that the check has sent this masker's rows.
-  absl::StatusOr<std::unique_ptr<Ground>> MakeGround(const split::Masker& masker,
-                                                     const core::Options& options, int instance,
-                                                     bool is_checked) {
-    auto ground = std::make_unique<Ground>(std::make_unique<MaskedModel>(*model_, masker), masker);
+  absl::StatusOr<std::unique_ptr<PreparedModel>> MakeModel(const split::Masker& masker,
+                                                           const core::Options& options,
+                                                           int instance, bool is_checked) {
+    auto prepared_model =
+        std::make_unique<PreparedModel>(std::make_unique<MaskedModel>(*model_, masker), masker);
     const auto share_answers = [&](int64_t expected_rows) -> core::SharedModel& {
-      return ground->shared.emplace(*ground->masked, masker.width(), preflight_.findings.width,
-                                    expected_rows);
+      return prepared_model->shared.emplace(*prepared_model->masked, masker.width(),
+                                            preflight_.findings.width, expected_rows);
     };
     if (is_checked && !preflight_.keys.empty())
       share_answers(0).Remember(preflight_.keys, preflight_.answers.predictions);
     Reporter reporter = run_.ReporterOf(masker, instance);
-    core::Baseline& baseline = ground->baseline;
+    core::Baseline& baseline = prepared_model->baseline;
     ISHAP_ASSIGN(baseline, core::MakeBaseline(masker.schema(), masker.background(), weights_,
-                                              options, *ground, run_.control, reporter));
+                                              options, *prepared_model, run_.control, reporter));
     // A background of few rows, which the check may have had already, says little of the speed.
     if (!preflight_.keys.empty() && baseline.pace.rows < preflight_.pace.rows)
       baseline.pace = preflight_.pace;
     // Instances that share a background happen to have some mixed rows in common too.
-    if (!ground->shared && job_.instance_count > 1 && job_.masking->SharesBackground())
+    if (!prepared_model->shared && job_.instance_count > 1 && job_.masking->SharesBackground())
       share_answers(job_.instance_count * baseline.plan.planned);
 
-    ground->warnings = preflight_.findings.chosen.warnings;
-    const auto more_warnings = std::back_inserter(ground->warnings);
+    prepared_model->warnings = preflight_.findings.chosen.warnings;
+    const auto more_warnings = std::back_inserter(prepared_model->warnings);
     std::ranges::copy(DoubtsAbout(*model_, baseline.predictions), more_warnings);
-    ISHAP_ASSIGN(ground->classes, SettleClasses(job_.stated_options, *model_, baseline, masker));
-    std::ranges::copy(ground->classes.warnings, more_warnings);
+    ISHAP_ASSIGN(prepared_model->classes,
+                 SettleClasses(job_.stated_options, *model_, baseline, masker));
+    std::ranges::copy(prepared_model->classes.warnings, more_warnings);
     if (job_.codes && options.estimates > 1) {
-      ISHAP_ASSIGN(ground->reasons,
+      ISHAP_ASSIGN(prepared_model->reasons,
                    ReasonFinder::Make(*job_.codes, baseline, masker, model_->padding()));
     }
-    return ground;
+    return prepared_model;
   }
 
-  absl::Status HandOver(const split::Masker& masker, Ground& ground, core::Usage earlier,
-                        const TextCheck& texts, Explainer explain) const {
+  absl::Status HandOver(const split::Masker& masker, PreparedModel& prepared_model,
+                        core::Usage earlier, const TextCheck& texts, Explainer explain) const {
     earlier.calls += preflight_calls_;
     ++earlier.round_trips;
     const auto describe = [&](const core::Explanation& result, v1::Explanation& explanation) {
-      DescribeOutput(masker, ground, result, explanation);
+      DescribeOutput(masker, prepared_model, result, explanation);
       for (const v1::Warning& warning : texts.WarningsFor(result, options_))
         *explanation.add_warnings() = warning;
       return absl::OkStatus();
     };
-    return explain({masker, ground, earlier, options_.rows_already_spent, describe});
+    return explain({masker, prepared_model, earlier, options_.rows_already_spent, describe});
   }
 
-  void DescribeOutput(const split::Masker& masker, const Ground& ground,
+  void DescribeOutput(const split::Masker& masker, const PreparedModel& prepared_model,
                       const core::Explanation& result, v1::Explanation& explanation) const {
     const model::Reading reply = model_->first_reply();
     explanation.set_model_version(reply.version);
     v1::Output& output = *explanation.mutable_output();
     output.set_name(reply.name);
     output.set_class_count(reply.predictions.width);
-    output.set_class_name(ground.classes.names[result.class_index]);
-    output.set_is_probability(ground.classes.are_probabilities);
-    if (NeverVaried(ground.baseline, masker.instance(), result)) {
-      *explanation.add_warnings() =
-          ConstantOutput(reply.name, ground.baseline.predictions.values[result.class_index]);
+    output.set_class_name(prepared_model.classes.names[result.class_index]);
+    output.set_is_probability(prepared_model.classes.are_probabilities);
+    if (NeverVaried(prepared_model.baseline, masker.instance(), result)) {
+      *explanation.add_warnings() = ConstantOutput(
+          reply.name, prepared_model.baseline.predictions.values[result.class_index]);
     }
     if (const auto doubt = DoubtAboutScore(*model_)) *explanation.add_warnings() = *doubt;
-    for (const v1::Warning& warning : ground.warnings) *explanation.add_warnings() = warning;
+    for (const v1::Warning& warning : prepared_model.warnings)
+      *explanation.add_warnings() = warning;
   }
 
   const RunContext& run_;
@@ -215,7 +218,7 @@ class PredictionPreparer final : public Preparer {
   int checked_instance_ = 0;
   std::unique_ptr<split::Masker> checked_;
   Preflight preflight_;
-  std::unique_ptr<Ground> shared_;  // if all instances have the same background
+  std::unique_ptr<PreparedModel> shared_;  // if all instances have the same background
 };
 
 }  // namespace

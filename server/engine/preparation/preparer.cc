@@ -4,14 +4,15 @@
 
 namespace ishap::engine {
 
-absl::Status RefineFeatures(split::Masker& masker, GroundMaker make_ground,
+absl::Status RefineFeatures(split::Masker& masker, ModelMaker make_model,
                             const core::Control& control, core::Options& options,
                             core::Usage& earlier) {
   const auto explain = [&](const core::Options& rough) -> absl::StatusOr<core::Explanation> {
-    ISHAP_ASSIGN(const auto ground, make_ground(rough));
+    ISHAP_ASSIGN(const auto prepared_model, make_model(rough));
     core::Observer silent;
     ISHAP_ASSIGN(core::Explanation result,
-                 core::Explain(ground->baseline, masker.instance(), *ground, control, silent));
+                 core::Explain(prepared_model->baseline, masker.instance(), *prepared_model,
+                               control, silent));
     earlier.calls += result.usage.calls;
     earlier.round_trips += result.usage.round_trips;
     options.rows_already_spent = static_cast<int>(result.usage.rows);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/engine/preparation/ground.h"
+#include "server/engine/preparation/prepared_model.h"
 #include "server/engine/reporter.h"
 #include "server/tables/digest.h"
 
@@ -22,8 +22,8 @@ struct RunContext {
 // One instance, ready for the method.
 struct Prepared {
   const split::Masker& masker;
-  Ground& ground;
-  core::Usage earlier;  // the calls and the round trips before the ground was made
+  PreparedModel& model;
+  core::Usage earlier;  // The calls and round trips that were made before `model` existed.
   int check_rows = 0;   // that checking the model took from the budget
   // Adds to the result what is known of the model's output, and the warnings about it.
   std::function<absl::Status(const core::Explanation&, v1::Explanation&)> describe;
@@ -35,7 +35,7 @@ class Preparer {
  public:
   virtual ~Preparer() = default;
 
-  // Prepares the instance, and has it explained while all that it needs is alive.
+  // Prepares the instance and calls `explain`. What is prepared lives only during that call.
   using Explainer = absl::FunctionRef<absl::Status(const Prepared&)>;
   virtual absl::Status Prepare(int instance, const core::Control& control, Explainer explain) = 0;
 };
@@ -47,9 +47,9 @@ absl::StatusOr<std::unique_ptr<Preparer>> PrepareAnswers(const RunContext& run);
 
 // Lets the masker split the features that matter most in a rough explanation, if its features are
 // coarse. The rows of that explanation are counted in `options`, and its calls in `earlier`.
-using GroundMaker =
-    absl::FunctionRef<absl::StatusOr<std::unique_ptr<Ground>>(const core::Options&)>;
-absl::Status RefineFeatures(split::Masker& masker, GroundMaker make_ground,
+using ModelMaker =
+    absl::FunctionRef<absl::StatusOr<std::unique_ptr<PreparedModel>>(const core::Options&)>;
+absl::Status RefineFeatures(split::Masker& masker, ModelMaker make_model,
                             const core::Control& control, core::Options& options,
                             core::Usage& earlier);
 

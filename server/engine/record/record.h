@@ -10,16 +10,15 @@ namespace ishap::engine {
 // model's. For a verification they are the saved explanation's.
 v1::Record SettingsOf(const v1::ExplainRequest& request, const request::NamedModel* named);
 
-// Makes the job's record of those settings, as far as it is the same for all instances and known
-// before the work.
+// Starts the record with everything that all instances share and that is known before the work.
 v1::Record StartRecord(v1::Record settings, const Job& job);
 
 // Adds what belongs to one instance.
 void FinishRecord(const Job& job, int instance, const core::Checkpoints& checkpoints,
                   v1::Record& record);
 
-// A verification replays the saved cuts if this release made them. In another release the same
-// numbers would mean other checkpoints, so that one works without any cut.
+// A verification replays the saved cuts only if this release made them. Another release numbers its
+// checkpoints differently, so its explanations are verified without cuts.
 core::Checkpoints CheckpointsFor(const Job& job);
 
 }  // namespace ishap::engine

@@ -83,7 +83,8 @@ bool HaveSameParts(const ValuesOfParts& a, const ValuesOfParts& b) {
 
 // Today's values of these parts. Empty if they are no partition of today's features.
 absl::StatusOr<ValuesOfParts> ValueAgain(ValuesOfParts parts, const split::Masker& masker,
-                                         Ground& ground, const core::Control& control) {
+                                         PreparedModel& prepared_model,
+                                         const core::Control& control) {
   const request::Features& features = masker.features();
   std::map<std::string, const std::vector<int>*> unused;
   for (size_t k = 0; k < features.names.size(); ++k)
@@ -100,12 +101,13 @@ absl::StatusOr<ValuesOfParts> ValueAgain(ValuesOfParts parts, const split::Maske
       std::ranges::copy(*feature.mapped(), std::back_inserter(cells));
     }
   }
-  if (!unused.empty() || ground.baseline.conditioner != nullptr) return ValuesOfParts();
-  ISHAP_ASSIGN(const core::Baseline baseline,
-               core::WithPlayers(ground.baseline, std::move(players), {}, ground.padding()));
+  if (!unused.empty() || prepared_model.baseline.conditioner != nullptr) return ValuesOfParts();
+  ISHAP_ASSIGN(
+      const core::Baseline baseline,
+      core::WithPlayers(prepared_model.baseline, std::move(players), {}, prepared_model.padding()));
   core::Observer silent;
   ISHAP_ASSIGN(const core::Explanation again,
-               core::Explain(baseline, masker.instance(), ground, control, silent));
+               core::Explain(baseline, masker.instance(), prepared_model, control, silent));
   for (const core::Part& part : again.parts)
     *results[part.features[0]] = {part.value, part.std_error};
   return parts;
@@ -166,7 +168,7 @@ class Comparison {
 }  // namespace
 
 absl::StatusOr<v1::Verification> Verify(const v1::Explanation& saved, const v1::Explanation& fresh,
-                                        const split::Masker& masker, Ground& ground,
+                                        const split::Masker& masker, PreparedModel& prepared_model,
                                         const core::Control& control) {
   Comparison found;
   v1::Verification& verification = found.verification;
@@ -189,7 +191,7 @@ absl::StatusOr<v1::Verification> Verify(const v1::Explanation& saved, const v1::
 
   ValuesOfParts today = ValuesIn(fresh);
   if (has_same_inputs && !HaveSameParts(ValuesIn(saved), today)) {
-    ISHAP_ASSIGN(today, ValueAgain(ValuesIn(saved), masker, ground, control));
+    ISHAP_ASSIGN(today, ValueAgain(ValuesIn(saved), masker, prepared_model, control));
   }
   verification.set_is_same(has_same_inputs && has_same_digits);
   verification.set_values_agree(Agree(saved, fresh, today));

@@ -9,8 +9,8 @@
 
 namespace ishap::model {
 
-// One model's current secret, which all its requests share. The source is first asked when a call
-// needs it, and then by one thread at a time, while calls go on with the old secret. Safe to share
+// One model's current secret, which all its requests share. The secret is first fetched when a call
+// needs it. One thread at a time renews it, while calls go on with the old one. Safe to share
 // between threads.
 class Credentials {
  public:
@@ -19,13 +19,14 @@ class Credentials {
   explicit Credentials(Source source, std::function<absl::Time()> now = absl::Now)
       : source_(std::move(source)), now_(std::move(now)) {}
 
-  // Waits only if there is none that can serve. A source's passing failures are borne for
-  // `patience`.
+  // Returns the secret, and waits only if no valid one is at hand. Transient failures of the source
+  // are retried for up to `patience`.
   absl::StatusOr<Shared> Current(absl::Duration patience, const GiveUp& give_up);
 
   void OnAccepted(const Shared& secret);
-  // Whether the call should be made again, with what Current then gives. It should not if this
-  // secret has only just replaced a refused one, since a further one would fare no better.
+  // Reports that the model refused this secret, and returns whether the call should be retried with
+  // a new one. It returns false if this secret has only just replaced a refused one, since a third
+  // would be refused too.
   bool OnRefused(const Shared& secret);
 
  private:
@@ -43,7 +44,7 @@ class Credentials {
   bool is_refused_ ABSL_GUARDED_BY(mutex_) = false;
   bool is_renewing_ ABSL_GUARDED_BY(mutex_) = false;
   absl::Status failure_ ABSL_GUARDED_BY(mutex_);  // of the last renewal
-  absl::Duration pause_ ABSL_GUARDED_BY(mutex_);  // after it
+  absl::Duration pause_ ABSL_GUARDED_BY(mutex_);  // The wait after a failed renewal.
   std::jthread renewer_ ABSL_GUARDED_BY(mutex_);  // last, so that it ends first
 };
 

@@ -4,13 +4,13 @@
 
 namespace ishap::model {
 
-// Whether credentials may travel there: over TLS, or to loopback.
+// Whether credentials may be sent to this URL, which needs TLS or a loopback address.
 bool IsPrivatePath(const Url& url);
 
 // One call to a token service. OAuth's grants and AWS's STS are all a form that is posted.
 struct Exchange {
   std::string url;  // https, unless it says otherwise
-  Headers form;     // none makes it a GET
+  Headers form;     // Without a form, the call is a GET.
   Envelope envelope;
   // The platform's own addresses inside its machines, which speak plain HTTP.
   std::vector<std::string> plain_hosts;

@@ -10,16 +10,17 @@ namespace ishap::model {
 
 inline constexpr std::array kClouds{"aws", "google", "azure", "databricks"};
 
-// Whose credentials a model is called with. No message of the API holds this, so only the operator
-// and the command's own user can say it.
+// The credentials with which a model is called. No API message holds this, so only the operator or
+// the command's own user can set it.
 struct Identity {
-  std::string cloud;                 // one of kClouds, or empty
-  std::vector<std::string> command;  // prints them, in place of the cloud's own sources
+  std::string cloud;  // one of kClouds, or empty
+  // A command that prints the credentials. It replaces the cloud's own sources.
+  std::vector<std::string> command;
 
   bool empty() const { return cloud.empty() && command.empty(); }
 };
 
-// Makes the target's calls carry them. No source is asked before the first call.
+// Makes the target's calls carry these credentials. Nothing is fetched before the first call.
 absl::Status AddIdentity(const Identity& identity, Target& target);
 
 }  // namespace ishap::model

@@ -10,7 +10,7 @@
 // Where credentials come from. Each source reads the variables that its platform's own SDK does.
 namespace ishap::model {
 
-// What proves an identity for a while.
+// A token or key, and when it expires.
 struct Secret {
   Envelope envelope;
   absl::Time expiry = absl::InfiniteFuture();
@@ -19,8 +19,8 @@ struct Secret {
 
 using GiveUp = std::function<bool()>;
 
-// Gets a new secret, and polls its argument while it waits. A failure names the source and what is
-// missing, and is UNAVAILABLE if it may pass.
+// Fetches a new secret. While it waits, it polls its argument to learn whether to give up. A
+// failure names the source and what is missing, and is UNAVAILABLE if it is transient.
 using Source = std::function<absl::StatusOr<Secret>(const GiveUp&)>;
 
 // Limit: for one answer of a token service or a command. Cloud CLIs take seconds to start.
@@ -32,7 +32,7 @@ absl::StatusOr<Secret> FromGoogle(const GiveUp& give_up);
 absl::StatusOr<Secret> FromAzure(const std::string& host, const GiveUp& give_up);
 // The workspace is DATABRICKS_HOST, or else the endpoint's host.
 absl::StatusOr<Secret> FromDatabricks(const Url& endpoint, const GiveUp& give_up);
-// Runs it without a shell.
+// Runs the command without a shell.
 absl::StatusOr<Secret> FromCommand(const std::vector<std::string>& command, const GiveUp& give_up);
 
 }  // namespace ishap::model

@@ -17,11 +17,12 @@ enum class Batching { kNone, kMerges, kUnknown };
 using CallTimes = absl::StatusOr<std::vector<absl::Duration>>;
 using EmptyCalls = std::function<CallTimes(const std::vector<absl::Duration>& delays)>;
 
-// There are two signs. A lone call waits out the batch's time, so one that joins an open batch is
-// quicker than any lone call. And an empty call that is merged with real ones is never answered.
+// Detects adaptive batching by two signs. First, a lone call waits for the batch's timer, so a call
+// that joins an open batch returns sooner than any lone call. Second, an empty call that is merged
+// with real ones is never answered.
 absl::StatusOr<Batching> DetectBatching(const EmptyCalls& send);
 
-// One model's finding, which requests share. Safe to share between threads.
+// Remembers whether one model's server merges calls. Safe to share between threads.
 class BatchingMemory {
  public:
   // The last finding if it is recent, else a new one. One request at a time may `examine`, since

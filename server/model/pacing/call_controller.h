@@ -17,13 +17,15 @@ struct Caps {
   int max_calls = 4;
   int max_rows_per_second = 0;  // 0: no cap
   bool dedicated = false;       // the model serves no one else
-  bool states_calls = false;    // else a platform's lower default holds
+  // Whether the operator set max_calls. If not, a hosting platform's lower default applies.
+  bool states_calls = false;
 };
 
-// What a model has shown of itself is forgotten after this time, since it may have been replaced.
+// What we have learned about a model is forgotten after this time, since the model may have been
+// replaced.
 inline constexpr absl::Duration kLearnedFor = absl::Minutes(5);
 
-// The bytes are our estimate, which is known before the call is written.
+// The size of a call. The bytes are estimated, because they are needed before the call is encoded.
 struct CallSize {
   int64_t rows = INT32_MAX;
   int64_t bytes = INT32_MAX;
@@ -35,13 +37,14 @@ enum class Pace { kPaced, kProbe };
 // A size that calls should not exceed, because a larger one has failed.
 struct Ceiling {
   CallSize size;
-  absl::Duration timeout;   // of that call; zero if it was refused for its size
-  absl::Duration answered;  // the time that calls have taken since
+  // How long the failed call ran. It is zero if the call was refused for its size.
+  absl::Duration timeout;
+  absl::Duration answered;  // How long the smaller calls have taken to be answered.
 };
 
-// One request's part in the control of a model's calls.
+// The state that the controller keeps for one request.
 struct Flow {
-  Ceiling suspected;  // it holds for this request alone
+  Ceiling suspected;  // A limit that is not yet confirmed, and so applies only to this request.
   int64_t fixed_rows = 0;
   absl::Duration last_timeout;
   int64_t next_start = 0;  // its place in the gate's queue
@@ -50,11 +53,12 @@ struct Flow {
 // Decides how many rows go into a call to one model, and how many calls are in flight. That never
 // changes an answer. Safe to share between threads.
 //
-// The model's other callers wait behind any call of ours. So calls are kept short, no more are in
-// flight than the model works on at once, and we pause while others keep it busy.
+// The model's other clients have to wait behind any call of ours. So we keep calls short, have no
+// more in flight than the model can work on at once, and pause while other clients keep it busy.
 //
-// A call that seems too large or too slow makes its request try smaller ones. One invalid value can
-// look the same, so other requests get that limit only once all of the same rows have succeeded.
+// If a call seems too large or too slow, its request tries smaller calls. One invalid value can
+// cause the same failure. So the smaller limit applies to other requests only after the same rows
+// have all succeeded under it.
 class CallController {
  public:
   struct Flight {
@@ -70,7 +74,7 @@ class CallController {
     Refusal refusal;
     CallSize size;
     int64_t sent_bytes = 0;
-    bool timed_out_before = false;  // these rows have done so in a larger call
+    bool timed_out_before = false;  // These rows have already timed out in a larger call.
   };
 
   explicit CallController(std::function<absl::Time()> now = absl::Now) : now_(std::move(now)) {}
@@ -84,10 +88,11 @@ class CallController {
 
   // The largest call that the `stated` limits, the caps and the failures so far allow.
   CallSize Limit(const Flow& flow, CallSize stated) const;
-  // The rows that keep the next call short, of so many that are waiting.
+  // Returns how many of the waiting rows the next call should take, so that it stays short.
   int64_t TakePacedRows(int64_t waiting_rows);
 
-  // When the next call may start. That is never, until one ends, if enough are in flight.
+  // Returns when the next call may start. While the most calls are in flight, that is the infinite
+  // future.
   absl::Time NextStart(Pace pace) const;
   Flight Start(Flow& flow, int64_t rows, Pace pace);
   // Returns how long the next calls are held back for the model's other callers.
@@ -97,7 +102,7 @@ class CallController {
 
   // The ceiling under which the rows should be sent again, or none if no other size can help.
   std::optional<Ceiling> Shrink(Flow& flow, const Failure& failure);
-  // All rows for which Shrink gave this ceiling have been answered.
+  // Reports that all rows which Shrink put under this ceiling have been answered.
   void Confirm(const Flow& flow, Ceiling ceiling);
 
  private:

@@ -10,9 +10,9 @@ namespace ishap::model {
 // Finds the rows that make a call last about 10 ms, or 1.8 times a single row's call if that is
 // longer. Other callers wait that long behind ours.
 //
-// Each answered call proposes the size that would have met that aim, and the largest of the last
-// four proposals holds, as with the bandwidth in TCP BBR. A stall only ever makes a call slower, so
-// up to three in a row change nothing, and the first good call after more undoes them.
+// Each answered call proposes the size that would have met that aim. We use the largest of the last
+// four proposals, as TCP BBR does for bandwidth. A stall can only make a call slower, so up to
+// three stalls in a row change nothing, and one good call undoes any more.
 class CallSizer {
  public:
   struct Call {
@@ -29,7 +29,8 @@ class CallSizer {
   absl::Duration Expected(int64_t rows) const;
   // How long to leave the model to others, if they have delayed all of the last calls.
   absl::Duration Pause() const;
-  // True now and then, when the next call should have one row to show the cost of a call itself.
+  // Occasionally returns true. The next call should then have a single row, to measure a call's
+  // overhead.
   bool TakeSingleRow();
 
  private:
@@ -46,7 +47,7 @@ class CallSizer {
   Proposal Best() const;
 
   std::deque<absl::Duration> overheads_;
-  absl::Duration last_single_;  // with whatever it had to wait for
+  absl::Duration last_single_;  // The last single-row call's time, including any queueing.
   std::deque<Proposal> proposals_;
   int calls_until_single_ = 0;
   int slow_calls_ = 0;  // in a row

@@ -6,16 +6,17 @@ namespace ishap::model {
 
 // Finds how many calls the model works on at once, as Envoy's adaptive concurrency does.
 //
-// If four calls are in flight and each takes twice its time, the model has two workers. The window
-// is the mean of three such estimates. Now and then twice as many are tried: soon after any
-// change, and ever more rarely while the trials find nothing.
+// For example, if four calls are in flight and each takes twice its usual time, the model has two
+// workers. The window is the mean of three such estimates. Occasionally we try twice as many calls.
+// These trials come soon after any change, and become rarer while they find nothing.
 class CallWindow {
  public:
   void SetMost(int calls);
 
   // Calls that may be in flight now.
   int limit() const;
-  // A call started as one of `in_flight`, and ran at this share of its usual speed.
+  // Records a call that started with `in_flight` calls in flight, and ran at `speed` times its
+  // usual speed.
   void Record(int in_flight, double speed);
   void Open() { window_ = most_; }
   void Halve();
@@ -31,7 +32,7 @@ class CallWindow {
   int window_ = 1;
   std::vector<double> estimates_;
   int trial_interval_ = kTrialBackoff;
-  int calls_until_trial_ = 1;  // the first tells what a call should take
+  int calls_until_trial_ = 1;  // The first call only measures a call's usual time.
 };
 
 }  // namespace ishap::model

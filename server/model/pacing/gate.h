@@ -16,14 +16,15 @@ class Gate {
  public:
   explicit Gate(const std::function<absl::Time()>& now = absl::Now) : now_(now), controller_(now) {}
 
-  // Waits for a turn; none if `give_up`, which is polled, says so first.
+  // Waits until the call may start. It polls `give_up`, and returns nothing once that is true.
   std::optional<CallController::Flight> Enter(Flow& flow, int64_t rows,
                                               const std::function<bool()>& give_up,
                                               Pace pace = Pace::kPaced);
   // Returns how long the next calls are held back for the model's other callers.
   absl::Duration Leave(const CallController::Flight& turn, CallOutcome outcome);
 
-  // What a request can wait for. Only predictions take a turn, but silence shows in each of them.
+  // What a request can be waiting for. Only predictions queue at the gate, but any of the three can
+  // reveal a model that has stopped answering.
   enum class Awaited { kPrediction, kMetadata, kCredentials };
   void OnWait(Awaited what);
   void OnWaitEnd(Awaited what, CallOutcome outcome);

@@ -4,7 +4,8 @@
 
 namespace ishap::model {
 
-// For how long calls have been waiting without any of them getting an answer. It has no lock.
+// Measures how long calls have been waiting without any of them getting an answer. It is not
+// thread-safe.
 class Silence {
  public:
   void OnStart(absl::Time now) {
@@ -23,7 +24,8 @@ class Silence {
   }
 
  private:
-  // Requests with short deadlines give up and come again. A gap this short joins their waits.
+  // Requests with short deadlines give up and come again. Waits that are at most this far apart
+  // count as one.
   static constexpr absl::Duration kLongestGap = absl::Seconds(5);
 
   bool IsOver(absl::Time now) const {

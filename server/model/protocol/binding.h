@@ -8,8 +8,9 @@
 
 namespace ishap::model {
 
-// The ways in which the model may take these columns, likeliest first: one where the binding or
-// the metadata settles it, else a few to try. `output` is the one asked for, or empty.
+// Lists the formats in which the model may accept these columns, the likeliest first. There is only
+// one if the binding or the metadata settles it. `output` is the output that the user asked for, or
+// empty.
 absl::StatusOr<std::vector<CallPlan>> PlanCalls(const Description& description,
                                                 const v1::Binding& binding,
                                                 std::span<const ColumnInfo> columns,
@@ -22,7 +23,8 @@ bool IsAsDeclared(const CallPlan& plan, const Description& description, const v1
 CallPlan WithChoice(CallPlan plan, const Choice& choice, const Description& description,
                     const v1::Binding& binding);
 
-// The plan that asks for probabilities which the server does not list, if it may have such.
+// Some servers give probabilities without listing that output. This returns the plan that asks for
+// them, if the server may be one of those.
 std::optional<CallPlan> ForUnlistedProbabilities(CallPlan plan, const Description& description,
                                                  const v1::Binding& binding);
 
@@ -33,7 +35,7 @@ std::optional<CallPlan> ForLabels(CallPlan plan, const Description& description,
 // The binding that gives this plan without any metadata.
 v1::Binding BindingOf(const CallPlan& plan, std::span<const ColumnInfo> columns);
 
-// Columns in a row of this tensor; -1 if any number goes.
+// The number of columns in a row of this tensor, or -1 if it accepts any number.
 int64_t WidthOf(const TensorSpec& spec);
 
 }  // namespace ishap::model

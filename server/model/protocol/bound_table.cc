@@ -22,7 +22,7 @@ core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features)
   return schema;
 }
 
-std::optional<int> RowWithGap(const Columns& table) {
+std::optional<int> RowWithMissingValue(const Columns& table) {
   for (const v1::Column* column : table) {
     if (!column->missing_rows().empty() && !column->has_texts()) return column->missing_rows(0);
     if (column->has_tensors()) {

@@ -14,8 +14,9 @@ std::vector<Datatype> ColumnTypes(const CallPlan& plan);
 
 core::Schema SchemaOf(std::span<const Datatype> types, core::Partition features);
 
-// The first row with a missing number, which not every server takes in the same spelling.
-std::optional<int> RowWithGap(const Columns& table);
+// The first row that has a missing number. It is worth a trial, since servers differ in how they
+// accept one.
+std::optional<int> RowWithMissingValue(const Columns& table);
 
 // The plan for rows in which each cell of a tensor has a column of its own.
 CallPlan Flattened(CallPlan plan);
@@ -24,7 +25,8 @@ CallPlan Flattened(CallPlan plan);
 absl::Status BindCells(const v1::Column& column, int row, Datatype type, Dictionary& texts,
                        std::vector<core::Cell>& cells);
 
-// One row of all columns, of which a shorter one wraps around. The error names the column.
+// Converts one row of all columns. In a column with fewer rows, the index wraps around. An error
+// names the column.
 absl::StatusOr<std::vector<core::Cell>> BindRow(const Columns& columns, int row,
                                                 std::span<const Datatype> types, Dictionary& texts);
 

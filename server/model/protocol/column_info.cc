@@ -36,9 +36,10 @@ std::string AmountIn(const v1::Column& column) {
 
 ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instances) {
   const v1::Column& other = instances != nullptr ? *instances : background;
-  ColumnInfo info{.name = background.name(),
-                  .spelled_name = background.spelled_name(),
-                  .has_gaps = !background.missing_rows().empty() || !other.missing_rows().empty()};
+  ColumnInfo info{
+      .name = background.name(),
+      .spelled_name = background.spelled_name(),
+      .has_missing = !background.missing_rows().empty() || !other.missing_rows().empty()};
   if (background.has_tensors()) {
     const auto type_of = [](const v1::Column& column) {
       return tables::DatatypeNamed(tables::DatatypeOf(column.tensors())).value_or(Datatype::kFp64);
@@ -53,7 +54,7 @@ ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instan
   const v1::Column& telling =
       background.missing_rows_size() == tables::RowCount(background) ? other : background;
   if (HoldsBooleans(telling)) {
-    info.type = info.has_gaps ? Datatype::kFp64 : Datatype::kBool;
+    info.type = info.has_missing ? Datatype::kFp64 : Datatype::kBool;
   } else if (telling.has_texts()) {
     info.type = Datatype::kBytes;
     if (!telling.is_text()) info.amount = AmountIn(telling);
@@ -61,7 +62,7 @@ ColumnInfo DescribeColumn(const v1::Column& background, const v1::Column* instan
     const auto& texts = other.texts().values();
     const auto code = std::ranges::find_if(texts, text::LooksLikeCode);
     if (code != texts.end()) info.stray_code = *code;
-    if (info.has_gaps || other.has_floats() || other.has_floats32()) return info;
+    if (info.has_missing || other.has_floats() || other.has_floats32()) return info;
     info.type = Datatype::kInt64;
     const auto fits = [](int64_t value) {
       return value <= int64_t{1} << 53 && value >= -(int64_t{1} << 53);

@@ -9,13 +9,13 @@ class Outputs {
  public:
   virtual ~Outputs() = default;
 
-  // The readings of the tensor that the plan has chosen or asks for, or else of all.
+  // Reads the tensor that the plan has chosen or asks for. If there is none, it reads all tensors.
   absl::StatusOr<Readings> Read(const CallPlan& plan, int rows) const;
   // The named tensor as texts; empty if there is none.
   std::vector<std::string> Labels(const std::string& name) const;
 
  protected:
-  // `count` is how many its shape promises.
+  // `count` is the number of cells that the output's shape declares.
   virtual std::vector<double> Numbers(size_t output, size_t count) const = 0;
   virtual std::vector<std::string> Texts(size_t output) const = 0;
   virtual std::vector<std::string> ClassNames(size_t /*output*/) const { return {}; }

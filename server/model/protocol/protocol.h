@@ -29,7 +29,8 @@ struct Description {
   int max_batch_rows = 0;  // 0 if not told
   bool typed_only = false;
   std::string body_schema;  // of an HTTP route, from its OpenAPI document
-  Platform::Kind usual_bodies = Platform::Kind::kNone;  // whose it takes, if it has no schema
+  // Without a schema, the route is assumed to accept this platform's usual bodies.
+  Platform::Kind usual_bodies = Platform::Kind::kNone;
 };
 
 // A column as the data has it, which decides its type where the model does not.
@@ -38,11 +39,12 @@ struct ColumnInfo {
   Datatype type = Datatype::kFp64;  // BOOL, INT64, FP64 or BYTES, unless it holds tensors
   bool fits_double = true;          // no integer is beyond 2^53
   std::string spelled_name;         // see ishap.v1.Column
-  bool has_gaps = false;
+  bool has_missing = false;
   bool is_fixed = false;  // all rows of an instance have one value in it
-  // An instance's cell such as "01234", where the background holds numbers.
+  // An instance's cell such as "01234" in a column where the background holds numbers, or empty.
   std::string stray_code;
-  // A cell such as "$12.50", where all are like it and were not said to be text.
+  // An example such as "$12.50" if all cells look like amounts and the user did not declare them as
+  // text.
   std::string amount;
   std::optional<std::vector<int64_t>> shape;  // of each row's tensor
 };
@@ -69,11 +71,12 @@ struct HttpPlan {
   v1::RequestFormat format = v1::REQUEST_FORMAT_UNSPECIFIED;  // none for Open Inference
   std::string request_pointer;
   v1::Gap gap = v1::GAP_NULL;
-  bool null_text = false;      // a gap in text is null, and not empty
-  bool empty_text = true;      // else a space stands for it
-  bool has_index = false;      // the format `split` numbers its rows
-  std::string parameters_key;  // under which they stand, unless beside the rows
-  std::string mark;            // JSON that is merged into the body
+  bool null_text = false;  // A missing text is sent as null, and not as "".
+  bool empty_text = true;  // If this is false, an empty text is sent as a space.
+  bool has_index = false;  // the format `split` numbers its rows
+  // The key under which the parameters go. If it is empty, they go beside the rows.
+  std::string parameters_key;
+  std::string mark;  // JSON that is merged into the body
 
   bool one_row() const {
     return format == v1::REQUEST_FORMAT_RECORD || format == v1::REQUEST_FORMAT_ROW;
@@ -99,17 +102,18 @@ struct CallPlan {
   bool data_frame = false;       // tell Python servers to make the tensors a DataFrame
   bool text_list = false;        // tell them to make the one tensor a list of texts
   bool by_order = false;         // several tensors were filled by the order of the columns
-  bool guesses_types = false;    // the model does not say, so they are the data's
+  bool guesses_types = false;    // The model declares no types, so those of the data are used.
   std::string output;            // the output to ask for, if any
   bool output_required = false;  // no other output will do
   std::string output_before;     // one more to ask for, ahead of it
-  bool names_output = true;      // else the model is expected to give it unasked
+  // If this is false, the call does not name the output, and expects it anyway.
+  bool names_output = true;
   HttpPlan http;
   std::string response_pointer;
   std::string labels_pointer;
   std::optional<Choice> choice;  // once the engine has made it
 
-  // For a model that takes batches of just this size. Any other number says nothing.
+  // Sets the only batch size that the model accepts. A size below 1 is ignored.
   void FixRows(int64_t rows) {
     constexpr int64_t kMostFixedRows = 65'536;
     if (rows > 0) fixed_rows = static_cast<int>(std::min(rows, kMostFixedRows));
@@ -127,17 +131,17 @@ struct CallPlan {
   // Whether the model could take the columns in a wrong order without noticing.
   bool drops_names() const { return http.drops_names() && column_count > 1; }
   bool is_text() const { return !http.path.empty() && typed; }
-  // The parameter of that name; null if there is none to send.
+  // The value of the "content_type" parameter, or null if none is sent.
   const char* content_type() const { return data_frame ? "pd" : text_list ? "str" : nullptr; }
 };
 
-// How a protocol asks a server about its model. A failure is the server's own.
+// Lets a protocol request a model's metadata. A failure has the server's own status.
 struct ServerLink {
   const Target& target;
   std::function<absl::StatusOr<WireMessage>(const WireMessage&)> ask;
 };
 
-// One model protocol. Apart from Describe, pure functions between rows and bytes.
+// One model protocol. Apart from Describe, its functions only convert between rows and bytes.
 class Protocol {
  public:
   virtual ~Protocol() = default;
@@ -146,13 +150,16 @@ class Protocol {
   // UNIMPLEMENTED means that the server does not speak this protocol.
   virtual absl::StatusOr<Description> Describe(const ServerLink& link) const = 0;
 
-  // Whether a reply's version is spelled as the request's, which may otherwise be an alias.
+  // Whether a reply repeats the version exactly as the request gave it. If not, the request's
+  // version may be an alias.
   virtual bool repeats_version() const { return false; }
-  // Whether rows may be tried without names, after the model refused them with these words. One
-  // that objects to the names or their order would take bare rows, and be wrong.
+  // Whether to try rows without column names, after the model refused named rows with this message.
+  // If the model objected to the names or their order, it would accept unnamed rows and give wrong
+  // answers.
   virtual bool MayDropNames(const std::string& refusal) const;
 
-  // A call to predict that has no input at all, where servers of this protocol may merge calls.
+  // Returns a prediction request without any input, for DetectBatching. Returns nothing if servers
+  // of this protocol never merge calls.
   virtual std::optional<WireMessage> EmptyCall(const Target& /*target*/) const {
     return std::nullopt;
   }
@@ -167,7 +174,8 @@ class Protocol {
   virtual WireMessage Encode(const v1::Model& model, const CallPlan& plan,
                              std::span<const core::Cell* const> rows,
                              const Dictionary& texts) const = 0;
-  // At least one reading, and just that of the plan's choice if it has one. Takes any bytes.
+  // Decodes a reply, which may hold any bytes. If the plan has a choice, that is the only reading.
+  // On success there is at least one.
   virtual absl::StatusOr<Readings> Decode(const CallPlan& plan, const WireMessage& message,
                                           int rows) const = 0;
   // The plan's output as one text per row; empty if the reply holds no such thing.
@@ -189,7 +197,8 @@ extern const Protocol& kJsonRouteProtocol;
 extern const Protocol& kRerankProtocol;
 bool LooksLikeReranker(const Target& target, std::span<const ColumnInfo> columns);
 
-// Those that the target may speak, in the order in which to ask. At least one.
+// The protocols that the target may speak, in the order in which to try them. There is at least
+// one.
 std::vector<const Protocol*> ProtocolsOf(const Target& target, std::span<const ColumnInfo> columns);
 
 // For an Open Inference server that does not say what it is: whether MLServer may run behind it.

@@ -19,7 +19,7 @@ constexpr Server kTriton{
     .has_one_protocol = true,
     .has_config = true,
     .makes_data_frames = false,
-    .number_gap = v1::GAP_NAN,
+    .missing_number = v1::GAP_NAN,
     .how_to_get_probabilities =
         "set the FIL parameter predict_proba to true, or name the output that holds probabilities"};
 

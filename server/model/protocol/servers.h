@@ -14,12 +14,12 @@ struct Server {
   bool survives_cancelling = true;
   bool may_merge_calls = false;  // of several callers
   bool has_config = false;       // with the batch limit and the optional inputs
-  bool may_hide_models = false;  // it knows some under /v1 alone
+  bool may_hide_models = false;  // It serves some models only under /v1.
 
   bool makes_data_frames = true;
   bool frames_need_typed_contents = false;
   bool may_take_bytes_unasked = false;  // over HTTP, without listing the extension
-  v1::Gap number_gap = v1::GAP_NULL;
+  v1::Gap missing_number = v1::GAP_NULL;
   bool takes_null_text = true;
   bool takes_empty_text = true;
 
@@ -47,7 +47,7 @@ inline constexpr Server kKServe{.is_known = true,
 
 inline constexpr Server kTensorFlowServer{.is_known = true,
                                           .makes_data_frames = false,
-                                          .number_gap = v1::GAP_NAN,
+                                          .missing_number = v1::GAP_NAN,
                                           .takes_null_text = false};
 
 inline constexpr Server kMlflowServer{

@@ -5,13 +5,14 @@
 // How a column of tensors, or a lone column of text, becomes one of the model's inputs.
 namespace ishap::model {
 
-// As the data has it, for a model that says nothing of its inputs.
+// Keeps the data's own type and shape, for a model that does not describe its inputs.
 InputPlan OwnTensorInput(std::span<const ColumnInfo> columns, int column);
 
 // Whether the input takes such tensors: in their own shape, or flattened.
 bool TakesTensors(const TensorSpec& spec, const ColumnInfo& column);
 
-// Takes the input's shape, and what its first dimension says of batches.
+// Copies the declared shape to `input`. The first dimension also tells `plan` whether the model
+// takes batches, and of which size.
 absl::Status FitTensors(const TensorSpec& spec, const ColumnInfo& column, InputPlan& input,
                         CallPlan& plan);
 

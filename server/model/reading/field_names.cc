@@ -31,15 +31,16 @@ bool EndsInAny(const std::string& spaced, Phrases phrases) {
 
 }  // namespace
 
-Sounds SoundOf(const std::string& name) {
+NameHint HintOf(const std::string& name) {
   const std::string spaced = Spaced(name);
   if (HasAny(spaced,
              {"threshold", "cutoff", "status", "version", "latency", "elapsed", "timestamp"}) ||
       EndsInAny(spaced, {"_id_", "_ms_", "_time_", "_duration_", "_code_", "_index_", "_row_"}))
-    return Sounds::kAside;
-  if (HasAny(spaced, {"prob"})) return Sounds::kProbability;
-  if (HasAny(spaced, {"score", "logit"})) return Sounds::kScore;
-  return HasAny(spaced, {"predict", "output", "result"}) ? Sounds::kPrediction : Sounds::kNeutral;
+    return NameHint::kUnrelated;
+  if (HasAny(spaced, {"prob"})) return NameHint::kProbability;
+  if (HasAny(spaced, {"score", "logit"})) return NameHint::kScore;
+  return HasAny(spaced, {"predict", "output", "result"}) ? NameHint::kPrediction
+                                                         : NameHint::kNeutral;
 }
 
 bool NamesOneLabel(const std::string& name) {

@@ -3,13 +3,15 @@
 #include <string>
 #include <vector>
 
-// What the name of a reply's field or tensor suggests. The numbers themselves count for more.
+// What the name of a reply's field or tensor suggests that it holds. This is only a hint, and the
+// numbers themselves count for more.
 namespace ishap::model {
 
-enum class Sounds { kAside, kNeutral, kPrediction, kScore, kProbability };
+enum class NameHint { kUnrelated, kNeutral, kPrediction, kScore, kProbability };
 
-// "latency_ms" and "score_threshold" are asides, and "risk" is neutral.
-Sounds SoundOf(const std::string& name);
+// For example, "latency_ms" and "score_threshold" are unrelated to the prediction, and "risk" is
+// neutral.
+NameHint HintOf(const std::string& name);
 
 // Such as "label" or "predictedClass".
 bool NamesOneLabel(const std::string& name);

@@ -20,11 +20,11 @@ struct Place {
   friend auto operator<=>(const Place&, const Place&) = default;
 };
 
-// One way to take a number, or a row of them, for each row of a call. A protocol reports all that a
-// reply has, and the engine chooses.
+// One field or tensor of a reply that has a number, or several numbers, for each row. A protocol
+// reports all readings of a reply, and the engine chooses the one to explain.
 struct Reading {
   Place place;
-  std::string name;  // the last one on the way there
+  std::string name;  // The last name in its pointer, or the tensor's name.
   core::Predictions predictions;
   Datatype type = Datatype::kFp64;
   std::vector<std::string> class_names;  // if the model tells them
@@ -34,7 +34,7 @@ struct Reading {
   std::vector<std::string> labels;
   std::string labels_name;
   std::string version;
-  absl::Status problem;  // why there are no numbers here after all
+  absl::Status problem;  // Set if the field turned out to hold no usable numbers.
 
   int rows() const { return static_cast<int>(predictions.values.size()) / predictions.width; }
   // `count` of its rows.
@@ -50,8 +50,10 @@ void AppendRows(Readings& readings, const Readings& further);
 struct Choice {
   enum class Labels {
     kUnrelated,
-    kBeside,     // the score must not turn out to be that of whichever label won
-    kOfWinner,   // the score is that label's, and the other of two classes has the rest
+    // A label stands beside the score, so we watch that the score is not the winning label's.
+    kBeside,
+    // The score is the winning label's, and the other of the two classes gets 1 - score.
+    kOfWinner,
     kOfColumns,  // each row names its own columns
   };
 

@@ -7,17 +7,18 @@
 
 namespace ishap::model {
 
-// Tells the score of one class from the score of whichever class won, which is no function that can
-// be explained. It must see every reply, since a rare label may first come late.
+// Detects a model that returns the score of whichever class won. Such a score means something else
+// in each row, so it cannot be explained. This class must see every reply, since a rare label may
+// appear late.
 //
-// Labels that are made of one class's score divide its range among them. Winners' scores overlap
-// instead, and with two classes none is below a half.
+// If the score is always that of one class, each label has its own range of scores. If it is the
+// winner's, the labels' ranges overlap, and with two classes no score is below one half.
 class WinningScore {
  public:
   void See(const Reading& reading);
   bool found() const { return found_; }
 
-  // The cause and the ways out.
+  // An error message with the cause and what the user can do.
   static std::string Describe(const Choice& choice, const std::string& name);
 
  private:

@@ -7,22 +7,22 @@
 
 namespace ishap::model {
 
-// What a hosting platform adds to the protocol of the model behind it. The defaults are no
-// platform's.
+// What a hosting platform adds to the protocol of the model behind it. The defaults describe a
+// model that is not hosted.
 struct Platform {
   enum class Kind { kNone, kSageMaker, kVertexAi, kAzureMl, kDatabricks } kind = Kind::kNone;
-  // Only its path looks like the platform's, and any web application may have that.
+  // The platform was recognised only by the URL's path, which any web application could have.
   bool is_guess = false;
 
   size_t most_call_bytes = SIZE_MAX;
-  int usual_calls = INT32_MAX;  // in flight, unless the user says more
+  int usual_calls = INT32_MAX;  // The most calls in flight, unless the user sets another cap.
 
   const char* version_header = "";  // of a reply
   const char* pin_header = "";      // of a request
 
   // JSON that marks a body as synthetic, where the platform passes no header on.
   const char* body_mark = "";
-  const char* permission = "";  // to predict
+  const char* permission = "";  // The permission that a caller needs to predict.
 };
 
 Platform PlatformAt(const std::string& host, const std::string& path, bool is_azure);

@@ -18,21 +18,22 @@ struct Target {
   v1::Model model;
   Route route;
   Headers headers;
-  // Over HTTP. For the protocols that find a model by its name, the path is what precedes /v1 or
-  // /v2.
+  // The URL of an HTTP model. If the protocol finds a model by its name, the path is the prefix
+  // before /v1 or /v2.
   Url url;
   std::optional<AllowList> allowed;  // if a request named the URL
   Platform platform;
   std::shared_ptr<Credentials> credentials;  // only from AddIdentity
 
-  // Whether the URL itself is what is called, with no name.
+  // Whether calls go to the URL as it is, without a model's name being added.
   bool IsOneRoute() const;
   // The path of something on this server, with the URL's query.
   std::string PathTo(const std::string& path) const { return path + url.query; }
   // Such as PREFIX/v2/models/NAME/versions/3, for the root "/v2".
   std::string ModelPath(const char* root) const;
   std::string Prefix() const { return url.path.substr(0, url.path.find_last_not_of('/') + 1); }
-  // The name under which it is called, which a tunnel or a gateway may not have itself.
+  // The host name that calls carry. Behind a tunnel or a gateway, it differs from the host that we
+  // connect to.
   std::string Host() const;
   bool MayCall(const std::string& path) const;
   // Whatever may be a credential in the headers and in the URL's query.

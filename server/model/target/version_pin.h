@@ -23,11 +23,12 @@ class VersionPin {
     std::string path;  // in place of the route's, unless empty
     bool empty() const { return headers.empty() && path.empty(); }
   };
-  // What sends a call to that version. Empty if there is none yet, or the platform has no way.
+  // The headers or path that send a call to the pinned version. They are empty if no version is
+  // pinned yet, or if the platform cannot select one.
   Steering Steer() const;
 
-  // Whether the reply may be used. If not, the call is to be made again, now steered. Fails, naming
-  // both versions, where that cannot help.
+  // Returns whether the reply came from the pinned version. If not, the call must be made again
+  // with Steer(). If steering cannot help, this fails and names both versions.
   absl::StatusOr<bool> Admits(const WireMessage& reply, bool was_steered);
 
  private:

@@ -8,8 +8,9 @@
 
 namespace ishap::model {
 
-// The endpoints that a request may name. Names match names and addresses match addresses: nothing
-// is resolved. The default value admits nothing.
+// The endpoints that a request may name. Host names are never resolved, so a listed name is allowed
+// whatever its IP address is, and a listed address does not allow any name. An empty list allows
+// nothing.
 class AllowList {
  public:
   // Each pattern is HOST:PORT. HOST is a name, *.suffix, an address, a range such as 10.0.0.0/8 or

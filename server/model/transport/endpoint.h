@@ -13,7 +13,8 @@ namespace ishap::model {
 // An IPv6 address; IPv4 is held in its mapped form, so that both spellings compare equal.
 using Address = std::array<uint8_t, 16>;
 
-// A dotted quad, or an IPv6 address in brackets. None of inet_aton's other spellings.
+// Parses a dotted quad, or an IPv6 address in brackets. It rejects the other spellings that
+// inet_aton accepts.
 std::optional<Address> ParseAddress(std::string_view host);
 // The name in lower case, if it is a DNS name that no resolver could take for an address.
 std::optional<std::string> ParseHostName(std::string_view host);
@@ -29,9 +30,9 @@ class Endpoint {
   int port() const { return port_; }
 
   std::string ToString() const;
-  // With an explicit scheme, so that no name can pass for one.
+  // The target has an explicit scheme, so that gRPC cannot mistake a host name for a scheme.
   std::string GrpcTarget() const;
-  // The same for the spellings of the usual loopback address.
+  // A key that is equal for all spellings of the usual loopback address.
   std::string Key() const;
 
  private:

@@ -6,11 +6,11 @@
 
 namespace ishap::model {
 
-// What an HTTP reply that is no success means, with the server's own words.
+// Turns an unsuccessful HTTP reply into a status that holds the server's own message.
 absl::Status FailureOfHttp(const WireMessage& reply);
 
-// Of such a failure, and 0 for any other. Where a hosting platform hides the cause behind a status
-// of its own, the code is the cause's.
+// The HTTP status of such a failure, or 0 for any other failure. If a hosting platform wraps the
+// model's status in its own, this is the model's.
 int HttpCodeOf(const absl::Status& failure);
 absl::Duration RetryAfterOf(const absl::Status& failure);
 

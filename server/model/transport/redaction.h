@@ -9,9 +9,9 @@ namespace ishap::model {
 // also if it quotes only a long piece of one.
 void RedactError(const std::vector<std::string>& secrets, std::string& text);
 
-// Hides them in a reply that is still to be parsed, and keeps its length. A secret that is a short
-// word in lower case or a mere number stays, since the model's answer could hold the same by
-// chance.
+// Hides the secrets in a reply that is still to be parsed, without changing its length. A secret
+// that is only a number or a short lower-case word is left in place, since the model's answer could
+// contain the same text.
 void RedactReply(const std::vector<std::string>& secrets, std::string& bytes);
 
 }  // namespace ishap::model

@@ -41,7 +41,7 @@ bool Mentions(const std::string& text, std::initializer_list<std::string_view> p
 // Whether an error of ours may mean that the model wants its rows in another format.
 bool IsAboutFormat(const absl::Status& error);
 
-// Lets an error of ours remember the server's failure that it tells of.
+// Attaches the model server's own failure to our error. WordsOfServer reads its message back.
 absl::Status WithCause(absl::Status error, const absl::Status& failure);
 std::string WordsOfServer(const absl::Status& error);
 

@@ -16,7 +16,7 @@ namespace ishap::model {
 
 using Headers = std::vector<std::pair<std::string, std::string>>;
 
-// All that makes two connections differ.
+// The settings of a connection. Calls with equal routes can share one.
 struct Route {
   Endpoint endpoint;
   std::string authority;
@@ -26,7 +26,8 @@ struct Route {
   std::string aws_region;  // set if calls are signed for SageMaker
 };
 
-// Limits: of any answer from outside, and of one request's calls in flight.
+// Limits: the size of any reply from outside, and the number of calls that one request has in
+// flight.
 inline constexpr size_t kMaxReplyBytes = size_t{8} << 20;
 inline constexpr int kMostCallsOfRequest = 16;
 // Whatever waits for a model asks this often whether its request has ended.
@@ -56,10 +57,10 @@ struct Envelope {
   std::string aws_secret_key;
   // These are hidden in the reply, since some servers quote what they were sent.
   std::vector<std::string> secrets;
-  bool reply_is_secret = false;  // so a success is never shown, and is left as it is
+  bool reply_is_secret = false;  // A successful reply is never shown, so it is not redacted.
 };
 
-// Marks a failure as one at which no server has said anything, unlike its own "unavailable".
+// Marks a failure to connect, so that it can be told from a server that answers "unavailable".
 inline absl::Status Unconnected(absl::Status failure) {
   failure.SetPayload("ishap/unconnected", absl::Cord());
   return failure;
@@ -74,9 +75,9 @@ class Transport {
  public:
   virtual ~Transport() = default;
 
-  // One call. A failure has the server's own code and words, and no ishap reason. The call is
-  // cancelled once `give_up`, which is polled, returns true. All text from models and token
-  // services comes in through here, and here it loses the envelope's secrets.
+  // Makes one call. A failure has the server's own code and message, and no ishap reason. The call
+  // polls `give_up`, and is cancelled once that is true. All text from models and token services
+  // enters here, so this is where the envelope's secrets are redacted.
   absl::StatusOr<WireMessage> Call(const WireMessage& request, const Envelope& envelope,
                                    absl::Time deadline, const std::function<bool()>& give_up);
 
@@ -91,8 +92,9 @@ std::shared_ptr<Transport> MakeGrpcTransport(const Route& route);
 // HTTP/1.1 over kept-alive connections. It follows no redirect and uses no proxy.
 std::shared_ptr<Transport> MakeHttpTransport(const Route& route);
 
-// Whether a process is alive behind the port. It is sent nothing, and only has to notice that we
-// hang up; the kernel would accept the connection for one that is frozen too.
+// Whether a live process is behind the port. The kernel also accepts connections for a frozen
+// process, so we connect, close our side without sending anything, and wait for the process to
+// close its side.
 bool IsListening(const Endpoint& endpoint, absl::Time deadline);
 
 }  // namespace ishap::model

@@ -4,7 +4,7 @@
 
 namespace ishap::model {
 
-// The environment's value, unless that is absent or empty.
+// Returns an environment variable, or `otherwise` if it is unset or empty.
 std::string Variable(const char* name, const std::string& otherwise = "");
 
 // Where the certificates are that this machine trusts. Either may be empty.
@@ -13,8 +13,8 @@ struct TrustRoots {
   std::string folder;
 };
 
-// By SSL_CERT_FILE and SSL_CERT_DIR, else wherever this distribution keeps them. libcurl knows only
-// the place of the one that it was built on, and the wheel takes it to others.
+// Uses SSL_CERT_FILE and SSL_CERT_DIR, or else looks in the usual locations of Linux distributions.
+// libcurl knows only the location on the system that built it, and the wheel runs on other systems.
 TrustRoots SystemRoots(const std::string& root = "");
 
 }  // namespace ishap::model

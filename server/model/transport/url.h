@@ -11,8 +11,8 @@ namespace ishap::model {
 // Whether the text means to be a URL rather than HOST:PORT.
 inline bool IsUrl(std::string_view text) { return text.find("://") != std::string_view::npos; }
 
-// The one spelling of a path: needless escapes decoded, and no empty, "." or ".." segments. None
-// for a path that servers read in different ways, such as one with an escaped slash.
+// Normalises a path: it decodes needless escapes, and removes empty, "." and ".." segments. Returns
+// nothing for a path that servers interpret in different ways, such as one with an escaped slash.
 std::optional<std::string> NormalizePath(std::string_view path);
 
 // For a form or a query.

@@ -39,11 +39,11 @@ struct PackedResult {
   std::optional<double> prediction;  // none for a failure
 };
 
-// One inbound call, whatever it came by. Its request is not read until StartReading, so a refused
-// call costs no memory. One thread at a time may use it, but any may ask whether it is cancelled.
+// One inbound call, over gRPC or HTTP. Its request is not read until StartReading, so a refused
+// call costs no memory. One thread at a time may use it, but any thread may call cancelled().
 class Call {
  public:
-  // Claims so much memory in all for the request, or refuses it.
+  // Raises the request's memory claim to this total, or fails if there is no room.
   using Reserve = std::function<absl::Status(int64_t bytes)>;
 
   virtual ~Call() = default;
@@ -70,7 +70,8 @@ class Call {
   // The event is an explanation or a failure, and the results are in the order of the instances.
   virtual std::string Pack(v1::ExplainResponse event) const = 0;
   virtual void SendAll(std::vector<PackedResult> results) = 0;
-  // Exactly once, and last. The call holds `memory` for as long as it holds the reply.
+  // Call this exactly once, as the last use. The call holds `memory` for as long as it holds the
+  // reply.
   virtual void Finish(const absl::Status& status, const std::string& request_id,
                       MemoryPool::Claim memory) = 0;
 };

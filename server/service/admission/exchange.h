@@ -21,7 +21,7 @@ struct Facilities {
   ModelHealth& health;
 };
 
-// One call from its arrival to its log line: what each RPC does with the engine.
+// Handles one call from its arrival to its log line, and knows what each RPC asks of the engine.
 class Exchange {
  public:
   Exchange(std::shared_ptr<Call> call, const Facilities& facilities, absl::Duration longest);
@@ -29,15 +29,15 @@ class Exchange {
   // Reads and checks the request, whose memory it claims from `pool`.
   absl::Status Receive(MemoryPool& pool);
   bool needs_model() const { return call_->rpc() != Rpc::kListModels; }
-  // After Receive.
+  // The memory that running the request takes. It is known after Receive.
   int64_t working_bytes() const;
   std::string model_key() const { return model::GateKey(job_.model.target); }
 
-  // Why there is no point in going on, or OK.
+  // Fails if the deadline has passed or the call was cancelled.
   absl::Status CheckAlive() const;
 
-  // `interruption` is polled, and says why the server can wait no longer for this request, or OK.
-  // A reply that outgrows its share of working_bytes takes the rest from `pool`.
+  // Run polls `interruption`, which returns an error once the server needs this request to end. If
+  // the reply outgrows its share of working_bytes, it claims the rest from `pool`.
   using Interruption = std::function<absl::Status()>;
   absl::Status Run(const Interruption& interruption, MemoryPool& pool);
   // Answers, counts and logs. The destructor then waits for model calls that may not be cancelled.

@@ -68,7 +68,7 @@ absl::Status Inbox::WhyToDrop(const Entry& entry, bool is_reading, absl::Time no
 }
 
 // Never the only one, so that a slow upload can end.
-Inbox::Entries::iterator Inbox::ReadToCutShort() {
+Inbox::Entries::iterator Inbox::ReadToRefuse() {
   const auto has_turn = [](const auto& entry) { return entry.second.arrival.turn != nullptr; };
   if (waiting_.empty() || since_last_turn_ < kTurn || std::ranges::count_if(reading_, has_turn) < 2)
     return reading_.end();
@@ -95,7 +95,7 @@ void Inbox::Sweep(bool all) {
     while (std::ssize(waiting_) > settings_.most_calls)
       drop(waiting_, waiting_.begin(), TooManyArriving());
     since_last_turn_ += settings_.sweep_interval;
-    if (const auto read = ReadToCutShort(); read != reading_.end() && dropped.empty())
+    if (const auto read = ReadToRefuse(); read != reading_.end() && dropped.empty())
       drop(reading_, read, TooManyArriving());
   }
   for (Arrival& arrival : dropped) on_arrival_(std::move(arrival));

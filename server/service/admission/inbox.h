@@ -8,17 +8,17 @@
 
 namespace ishap::service {
 
-// The calls whose requests are on their way. No thread waits for a caller, and they hold no place
-// in the queue.
+// Holds the calls whose requests are still being received. No thread waits for such a call, and it
+// takes no slot in the queue.
 //
-// A gRPC message may be of the largest size until it is there, so only a few are read at once. The
-// newest call is read first. If all reads hang while a call waits, the newest of them is refused as
-// overloaded. So stalled callers, however many, delay a prompt one by one turn.
+// The size of a gRPC message is unknown until it has arrived, so only a few are read at once, the
+// newest call first. If all reads hang while another call waits, the newest hanging read is refused
+// as overloaded. Any number of stalled clients therefore delays a prompt client by only one turn.
 class Inbox {
  public:
   struct Settings {
     int most_reads = 1;
-    int most_calls = 0;  // beyond which the oldest that waits is refused
+    int most_calls = 0;  // Beyond this number, the oldest waiting call is refused.
     absl::Duration stall_timeout;
     absl::Duration sweep_interval;
   };
@@ -47,7 +47,7 @@ class Inbox {
 
   void OnReadEnd(uint64_t number);
   absl::Status WhyToDrop(const Entry& entry, bool is_reading, absl::Time now) const;
-  Entries::iterator ReadToCutShort() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Entries::iterator ReadToRefuse() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Settings settings_;
   const std::function<void(Arrival)> on_arrival_;

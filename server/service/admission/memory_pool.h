@@ -6,7 +6,7 @@
 
 namespace ishap::service {
 
-// An amount of memory that requests claim shares of. It only keeps the account.
+// Keeps account of the memory that requests have claimed. It allocates nothing itself.
 class MemoryPool {
  public:
   // Gives its bytes back when the last copy goes. Null if there was no room.

@@ -67,14 +67,15 @@ class ConsumingReader final : public google::protobuf::io::CopyingInputStream {
   size_t untrimmed_ = 0;
 };
 
-// Reactions only set flags; our own threads do the waiting. It lives until gRPC and the front door
-// have both let go.
+// Reactions only set flags; our own threads do the waiting. It lives until gRPC and the admission
+// controller have both let go.
 class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
  public:
-  static GrpcCall* Start(grpc::CallbackServerContext& context, Rpc rpc, FrontDoor& door) {
-    const auto call = std::make_shared<GrpcCall>(context, rpc, door.settings());
+  static GrpcCall* Start(grpc::CallbackServerContext& context, Rpc rpc,
+                         AdmissionController& admission) {
+    const auto call = std::make_shared<GrpcCall>(context, rpc, admission.settings());
     call->KeepAlive(call);
-    door.Accept(call);
+    admission.Accept(call);
     return call.get();
   }
 
@@ -247,26 +248,26 @@ class GrpcCall final : public Call, public grpc::ServerGenericBidiReactor {
 // service gets every call as a stream of bytes both ways, which on the wire all of them are.
 class ExplainService final : public grpc::CallbackGenericService {
  public:
-  explicit ExplainService(FrontDoor& door) { door_.store(&door); }
+  explicit ExplainService(AdmissionController& admission) { admission_.store(&admission); }
 
   grpc::ServerGenericBidiReactor* CreateReactor(
       grpc::GenericCallbackServerContext* context) override {
     for (int index = 0; index < std::ssize(kRpcNames); ++index) {
       if (context->method() == absl::StrCat("/ishap.v1.ExplainService/", kRpcNames[index]))
-        return GrpcCall::Start(*context, static_cast<Rpc>(index), *door_.load());
+        return GrpcCall::Start(*context, static_cast<Rpc>(index), *admission_.load());
     }
     return CallbackGenericService::CreateReactor(context);
   }
 
  private:
   // ThreadSanitizer cannot see gRPC's own locks. This shows it that calls come after the set-up.
-  std::atomic<FrontDoor*> door_;
+  std::atomic<AdmissionController*> admission_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::CallbackGenericService> MakeExplainService(FrontDoor& door) {
-  return std::make_unique<ExplainService>(door);
+std::unique_ptr<grpc::CallbackGenericService> MakeExplainService(AdmissionController& admission) {
+  return std::make_unique<ExplainService>(admission);
 }
 
 }  // namespace ishap::service

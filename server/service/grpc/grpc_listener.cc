@@ -82,18 +82,18 @@ class Grpc final : public GrpcListener {
   }
 
   absl::Status Start(const std::string& address, const ListenerSettings& settings,
-                     FrontDoor* door) {
+                     AdmissionController* admission) {
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     Configure(builder, settings);
-    if (door == nullptr || !settings.reflection)
+    if (admission == nullptr || !settings.reflection)
       builder.SetOption(std::make_unique<WithoutReflection>());
     builder.AddListeningPort(
-        address, Credentials(door != nullptr ? settings.tls : model::TlsFiles()), &port_);
-    // Without a front door, every call but health's is answered with UNIMPLEMENTED.
-    service_ = door != nullptr ? MakeExplainService(*door)
-                               : std::make_unique<grpc::CallbackGenericService>();
+        address, Credentials(admission != nullptr ? settings.tls : model::TlsFiles()), &port_);
+    // Without a admission controller, every call but health's is answered with UNIMPLEMENTED.
+    service_ = admission != nullptr ? MakeExplainService(*admission)
+                                    : std::make_unique<grpc::CallbackGenericService>();
     builder.RegisterCallbackGenericService(service_.get());
     // Reflection lists only generated services. This one is bound to a host that no call names.
     builder.RegisterService("reflection.invalid", &listed_);
@@ -133,9 +133,9 @@ class Grpc final : public GrpcListener {
 
 absl::StatusOr<std::unique_ptr<GrpcListener>> ListenForGrpc(const std::string& address,
                                                             const ListenerSettings& settings,
-                                                            FrontDoor* door) {
+                                                            AdmissionController* admission) {
   auto listener = std::make_unique<Grpc>();
-  ISHAP_RETURN_IF_ERROR(listener->Start(address, settings, door));
+  ISHAP_RETURN_IF_ERROR(listener->Start(address, settings, admission));
   return std::unique_ptr<GrpcListener>(std::move(listener));
 }
 

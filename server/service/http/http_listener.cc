@@ -26,11 +26,11 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
     std::string (*results)(const std::vector<PackedResult>&) = UnaryResponse;
   };
 
-  HttpCall(Rpc rpc, std::shared_ptr<HttpRequest> request, FrontDoor& door, Parse parse,
-           Format format)
+  HttpCall(Rpc rpc, std::shared_ptr<HttpRequest> request, AdmissionController& admission,
+           Parse parse, Format format)
       : rpc_(rpc),
         request_(std::move(request)),
-        door_(door),
+        admission_(admission),
         parse_(std::move(parse)),
         format_(std::move(format)) {}
 
@@ -45,7 +45,7 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
 
   void StartReading(std::function<void()> on_end) override {
     request_->ReadBody(
-        limit(), door_.request_memory(),
+        limit(), admission_.request_memory(),
         [weak = weak_from_this(), on_end = std::move(on_end)](HttpRequest::Body body) {
           if (const auto call = weak.lock()) call->body_ = std::move(body);
           on_end();
@@ -86,7 +86,7 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
   }
 
  private:
-  int64_t limit() const { return door_.settings().max_request_bytes; }
+  int64_t limit() const { return admission_.settings().max_request_bytes; }
 
   absl::StatusOr<absl::Duration> Timeout() const {
     const std::optional<std::string> given = request_->Parameter("timeout");
@@ -114,7 +114,7 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
 
   Rpc rpc_;
   std::shared_ptr<HttpRequest> request_;
-  FrontDoor& door_;
+  AdmissionController& admission_;
   Parse parse_;
   Format format_;
   HttpRequest::Body body_;
@@ -123,9 +123,9 @@ class HttpCall final : public Call, public std::enable_shared_from_this<HttpCall
 
 class Http final : public Listener {
  public:
-  Http(const ListenerSettings& settings, FrontDoor& door, const engine::Engine& engine,
-       ModelHealth& health)
-      : door_(door),
+  Http(const ListenerSettings& settings, AdmissionController& admission,
+       const engine::Engine& engine, ModelHealth& health)
+      : admission_(admission),
         engine_(engine),
         health_(health),
         server_({settings.tls, settings.stall_timeout, settings.max_connection_age}) {}
@@ -143,8 +143,8 @@ class Http final : public Listener {
 
   void Serve(Rpc rpc, const Request& request, HttpCall::Parse parse = ParseJsonRequest,
              HttpCall::Format format = {}) {
-    door_.Accept(
-        std::make_shared<HttpCall>(rpc, request, door_, std::move(parse), std::move(format)));
+    admission_.Accept(
+        std::make_shared<HttpCall>(rpc, request, admission_, std::move(parse), std::move(format)));
   }
 
   absl::StatusOr<v1::NamedModel> Listing(const std::string& name) const {
@@ -197,7 +197,7 @@ class Http final : public Listener {
     request->Respond({404, kJson, ErrorBody(status) + "\n"});
   }
 
-  FrontDoor& door_;
+  AdmissionController& admission_;
   const engine::Engine& engine_;
   ModelHealth& health_;
   int port_ = 0;
@@ -208,10 +208,10 @@ class Http final : public Listener {
 
 absl::StatusOr<std::unique_ptr<Listener>> ListenForHttp(const std::string& address,
                                                         const ListenerSettings& settings,
-                                                        FrontDoor& door,
+                                                        AdmissionController& admission,
                                                         const engine::Engine& engine,
                                                         ModelHealth& health) {
-  auto listener = std::make_unique<Http>(settings, door, engine, health);
+  auto listener = std::make_unique<Http>(settings, admission, engine, health);
   ISHAP_RETURN_IF_ERROR(listener->Start(address));
   return std::unique_ptr<Listener>(std::move(listener));
 }

@@ -9,7 +9,8 @@
 
 namespace ishap::service {
 
-// The series of one named model. Those of all other models have no name, and so no label `model`.
+// The metrics of one named model. All other models share one object with an empty name, whose
+// series have no `model` label.
 class ModelMetrics final : public Telemetry {
  public:
   using Finder = std::function<Telemetry&(const std::string&)>;
@@ -19,7 +20,7 @@ class ModelMetrics final : public Telemetry {
   Telemetry& ForModel(const std::string& name) override { return find_(name); }
 
   void OnRequest(Rpc rpc, absl::StatusCode code, absl::Duration taken);
-  // The features whose attributions are added up. Series of others go.
+  // Sets the features that have a drift series, and removes the series of any others.
   void WatchAttributions(const std::vector<std::string>& features);
   // The same for the codes whose reasons are counted.
   void WatchReasons(const v1::ReasonTable& table);
@@ -90,7 +91,7 @@ class ModelMetrics final : public Telemetry {
   Counter& rows_saved_ = totals_.One<Counter>("model_rows_saved_total",
                                               "Times that a row was needed and known already.");
   Counter& retries_ = families_.One<Counter>(
-      "model_retries_total", "Calls to models that were tried again after a passing failure.");
+      "model_retries_total", "Calls to models that were tried again after a transient failure.");
   Gauge& in_flight_ =
       families_.One<Gauge>("model_calls_in_flight", "Prediction calls that await their answer.");
   Histogram& batch_rows_ =

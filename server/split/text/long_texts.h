@@ -4,15 +4,15 @@
 
 namespace ishap::split {
 
-// The most features that opening sentences adds to so many.
+// The most features that splitting sentences into words may add to `features`.
 int RoomForWords(int features, int most_features);
 
-// Chooses the sentences of a long text that get a feature for each word, so that there are up to
-// about `most_features` in all. They are those with the largest values in a rough explanation. This
-// only decides what the features are: their values are then right as for any others.
+// Chooses the sentences of a long text that are split into words, so that there are at most about
+// `most_features` features. It takes the sentences with the largest values in a rough explanation.
+// That only decides what the features are, and cannot bias their values.
 //
-// `closed_words` has, for each feature, the words in it that could be features of their own. The
-// result has an entry for each feature, or none if the budget has no room to open a sentence.
+// `closed_words` has the number of words in each feature that could be split. The result says for
+// each feature whether to split it. It is empty if the budget has no room for that.
 absl::StatusOr<std::vector<bool>> ChooseSentences(std::span<const int> closed_words,
                                                   int background_rows, int most_features,
                                                   core::Options options,

@@ -35,15 +35,16 @@ class PassageContent final : public Content {
     passages_.push_back({text, std::move(units)});
   }
 
-  void ReadReference(int /*row*/, std::span<core::Cell> stand_ins) const override {
-    std::ranges::fill(stand_ins, 0);
+  void ReadReference(int /*row*/, std::span<core::Cell> simplified_inputs) const override {
+    std::ranges::fill(simplified_inputs, 0);
   }
 
-  void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
-               std::vector<core::Cell>& cells) const override {
+  void WriteMasked(const core::Cell* simplified_inputs, tables::Dictionary& texts,
+                   std::vector<core::Cell>& cells) const override {
     std::string shown;
     for (const auto& [text, units] : passages_) {
-      const std::span own(std::exchange(stand_ins, stand_ins + units.size()), units.size());
+      const std::span own(std::exchange(simplified_inputs, simplified_inputs + units.size()),
+                          units.size());
       const bool is_hidden = std::ranges::none_of(own, std::identity());
       if (text.empty() || (is_hidden && split_.mask().empty())) continue;
       const auto is_shown = [&](size_t unit) { return own[unit] != 0; };

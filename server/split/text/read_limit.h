@@ -16,8 +16,8 @@ namespace ishap::split {
 using AskAboutTexts = std::function<std::optional<std::vector<std::vector<double>>>(
     std::span<const std::string> texts)>;
 
-// A number of words after which the model reads nothing, if it does not read all. No text that it
-// asks about has more words than this one. A model that reacts to the last word is asked only once.
+// Returns a number of words after which the model reads nothing, if there is one. It never sends a
+// text with more words than `text` has. A model that reacts to the last word is called only once.
 std::optional<int> FindReadLimit(std::string_view text, std::span<const Range> words,
                                  const AskAboutTexts& ask);
 

@@ -41,16 +41,16 @@ class TextContent final : public Content {
     SetPieces(std::move(pieces));
   }
 
-  void ReadReference(int /*row*/, std::span<core::Cell> stand_ins) const override {
-    std::ranges::fill(stand_ins, 0);
+  void ReadReference(int /*row*/, std::span<core::Cell> simplified_inputs) const override {
+    std::ranges::fill(simplified_inputs, 0);
   }
 
-  void Compose(const core::Cell* stand_ins, tables::Dictionary& texts,
-               std::vector<core::Cell>& cells) const override {
-    const auto is_shown = [&](size_t unit) { return stand_ins[piece_of_[unit]] != 0; };
-    const bool is_instance = std::ranges::equal(features_, std::span(stand_ins, features_.size()),
-                                                {}, &Feature::stand_in);
-    cells.push_back(is_missing_   ? texts.InternGap()
+  void WriteMasked(const core::Cell* simplified_inputs, tables::Dictionary& texts,
+                   std::vector<core::Cell>& cells) const override {
+    const auto is_shown = [&](size_t unit) { return simplified_inputs[piece_of_[unit]] != 0; };
+    const bool is_instance = std::ranges::equal(
+        features_, std::span(simplified_inputs, features_.size()), {}, &Feature::simplified_input);
+    cells.push_back(is_missing_   ? texts.InternMissing()
                     : is_instance ? texts.Intern(text_)
                                   : texts.Intern(WithUnitsHidden(read_text_, read_units_, is_shown,
                                                                  split_.mask())));

@@ -29,16 +29,16 @@ std::vector<Range> Tokens(std::string_view text);
 std::vector<Range> Sentences(std::string_view text);
 std::vector<Range> Paragraphs(std::string_view text);
 
-// What lies between the units stays, except for spaces that a deleted unit would leave over. A
-// space is added where two words would otherwise become one. With all units shown, this is the text
-// itself.
+// Deletes the hidden units, or replaces them with `mask`. The text between units stays, except for
+// spaces that a deletion would leave over. A space is added where two words would otherwise merge.
+// If all units are shown, the result is the text itself.
 std::string WithUnitsHidden(std::string_view text, std::span<const Range> units,
                             const std::function<bool(size_t unit)>& is_shown,
                             const std::string& mask);
 
 struct Unpunctuated {
   std::string text;
-  std::vector<std::string> marks;  // that it has lost, each once
+  std::vector<std::string> marks;  // The distinct marks that were removed.
 };
 Unpunctuated WithoutPunctuation(std::string_view text, std::span<const Range> words);
 

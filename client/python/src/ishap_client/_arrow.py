@@ -13,7 +13,14 @@ from ._requests import Model, Options
 from ._results import Explanation, Failure
 
 # Failures that say nothing of the row, so that another try may explain it.
-PASSING = ("MODEL_UNAVAILABLE", "MODEL_CHANGED", "OVERLOADED", "DRAINING", "DEADLINE_EXCEEDED", "")
+TRANSIENT = (
+    "MODEL_UNAVAILABLE",
+    "MODEL_CHANGED",
+    "OVERLOADED",
+    "DRAINING",
+    "DEADLINE_EXCEEDED",
+    "",
+)
 _OF_ONE_ROW = ("VALUE_DOES_NOT_FIT", "MODEL_REFUSED", "MODEL_OUTPUT_INVALID", "LINK_UNDEFINED")
 # The last columns. Release 0.3 had none of them, so a job may keep columns of the same names.
 _NEWER = ("reasons", "fixed", "record")
@@ -113,7 +120,7 @@ def explain_batch(client: Client, model: str | Model, batch: Any, job: Job) -> A
         found = client.explain_many(model, rows, job.background, **job.options)
         results = sorted([*found, *found.failures], key=lambda result: result.instance_index)
     except IshapError as error:
-        if error.reason not in PASSING and not (len(batch) == 1 and error.reason in _OF_ONE_ROW):
+        if error.reason not in TRANSIENT and not (len(batch) == 1 and error.reason in _OF_ONE_ROW):
             raise
         results = [Failure(k, error.code, error.reason, str(error)) for k in range(len(batch))]
     schema = pa.schema(result_fields(job.options, keep))
@@ -135,4 +142,4 @@ def with_newer_columns(results: Any, job: Job) -> Any:
 
 def needs_another_try(results: Any) -> bool:
     lost = "model_unavailable" in results["stop_reason"].to_pylist()
-    return lost or not set(PASSING).isdisjoint(results["failure_reason"].to_pylist())
+    return lost or not set(TRANSIENT).isdisjoint(results["failure_reason"].to_pylist())

@@ -112,8 +112,8 @@ class Conformer:
                 return items
             if example.dtype == object:
                 return _frames.objects(items)
-            has_gaps = example.dtype.kind in "biu" and None in items
-            return np.array(items, float if has_gaps else example.dtype)
+            has_missing = example.dtype.kind in "biu" and None in items
+            return np.array(items, float if has_missing else example.dtype)
         return value
 
     def _time_like(self, value: datetime.datetime, example: datetime.datetime, name: str) -> Any:

@@ -1,7 +1,7 @@
 """Gives a model in this process the user's own cells.
 
 Every cell of a perturbed row is a cell of an instance or of the background. So the engine is sent a
-stand-in for each cell, and the model's side puts the cell itself back. Numbers stand for
+placeholder for each cell, and the model's side puts the cell itself back. Numbers stand for
 themselves, because the engine learns from their size. Anything else gets a code, which is a
 hash of the cell. It is then the same in every request and in any order of the rows, and so are the
 explanation and the digests in its record.
@@ -120,9 +120,9 @@ class _Pooled:
         self.is_coded = as_numbers is None
         self._has_mutable_cells = any(map(_frames.is_mutable, self._values))
         self._numbers = _hashes(self._codes) if as_numbers is None else as_numbers
-        stand_ins = _spell(self._numbers) if self.is_coded else self._numbers
-        self.background = stand_ins[known]
-        self.instances = stand_ins[[self._code(value) for value in self._given]]
+        placeholders = _spell(self._numbers) if self.is_coded else self._numbers
+        self.background = placeholders[known]
+        self.instances = placeholders[[self._code(value) for value in self._given]]
         self._order = np.argsort(self._numbers)
 
     def _code(self, value: Any) -> int:
@@ -209,7 +209,7 @@ class SplitText:
 
 
 class Cells:
-    """The stand-ins of one request's tables, and the way back to rows for the model."""
+    """The placeholders of one request's tables, and the way back to rows for the model."""
 
     def __init__(
         self,
@@ -245,7 +245,7 @@ class Cells:
         return _Numbers(self._library, array, given)
 
     def tables(self, sent: Sequence[NDArray[Any]]) -> Iterator[tuple[NDArray[Any], Any]]:
-        """The rows behind these columns of stand-ins, as tables with the places of their rows.
+        """The rows behind these columns of placeholders, as tables with the places of their rows.
 
         There is one table, unless an instance has a value that the background's type cannot hold.
         Such rows go apart, so that no row's types depend on the rows that it travels with.

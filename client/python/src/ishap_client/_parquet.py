@@ -94,7 +94,7 @@ def explain_table(
     """Explains every row of a Parquet file, a folder or a pyarrow dataset, into Parquet files.
 
     Each result has `row` (its number from 0), the columns in `keep`, and the explanation or the
-    failure. Calling it again resumes: only files that are missing, or that hold a passing failure,
+    failure. Calling it again resumes: only files that are missing, or that hold a transient failure,
     are made. With a `client`, its servers do the work, `parallel` requests at a time.
     `time_zone` is that of the background's times, if they have none and the table's do.
     """

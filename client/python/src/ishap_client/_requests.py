@@ -218,10 +218,10 @@ def _set_reasons(request: Any, table: Mapping[str, Any]) -> None:
     _merge(request, "reasons", {**_plain(table), "codes": codes})
 
 
-def _set_saved(request: Any, saved: Any, has_stand_ins: bool) -> None:
+def _set_saved(request: Any, saved: Any, has_placeholders: bool) -> None:
     request.verify.CopyFrom(saved)
     # The engine has never seen the cells that these show. The instance's digest covers them.
-    for part in request.verify.parts if has_stand_ins else ():
+    for part in request.verify.parts if has_placeholders else ():
         part.ClearField("feature_values")
 
 

@@ -45,17 +45,17 @@ class Attempts:
             self._model_retries += 1
             # What was delivered came from another version of the model.
             mixed = error.reason == "MODEL_CHANGED" and any(self._delivered.values())
-            passing = self._model_retries <= _RETRIES_FOR_MODEL and not mixed
+            transient = self._model_retries <= _RETRIES_FOR_MODEL and not mixed
         else:
             going_away = error.code == grpc.StatusCode.CANCELLED and not error.reason
             unavailable = error.code == grpc.StatusCode.UNAVAILABLE
-            passing = unavailable or going_away or error.reason == "OVERLOADED"
+            transient = unavailable or going_away or error.reason == "OVERLOADED"
         pause = self._backoff * random.uniform(0.5, 1)
         self._backoff = min(2 * self._backoff, 1)
         now = time.monotonic()
         self._failing_since = self._failing_since or now
         give_up = min(self._failing_since + self._retry_for, self._deadline or float("inf"))
-        if not passing or now + pause >= give_up:
+        if not transient or now + pause >= give_up:
             # The engine may have found out which input the model fails on.
             finding, separator, _ = str(error).partition(". The failure: ")
             if cause and separator:

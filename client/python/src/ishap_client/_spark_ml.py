@@ -35,7 +35,7 @@ def _classes(stages: list[Any], label: str) -> list[str]:
 
 
 def _to_spark(session: Any, rows: Any) -> Any:
-    """With nulls for the gaps, which toPandas() had made NaN."""
+    """With nulls for the missing values, which toPandas() had made NaN."""
     import pyarrow as pa
     from pyspark.sql.pandas.types import from_arrow_type
     from pyspark.sql.types import StructType
@@ -78,7 +78,7 @@ def predictor(model: Any) -> Callable[[Any], Any]:
         if len(answers) < len(rows):
             raise ValueError(
                 f"the Spark ML model dropped {len(rows) - len(answers)} of {len(rows)} rows; "
-                "set handleInvalid='keep', or leave out rows with gaps and unknown categories"
+                "set handleInvalid='keep', or leave out rows with missing or unknown values"
             )
         values = np.array([answers[place] for place in range(len(rows))], float)
         is_named = len(classes) == values.shape[1] > 1

@@ -92,7 +92,7 @@ def _match(names: Sequence[str], given: _tables.Columns) -> list[NDArray[Any]] |
 
 
 class TableSession(Session):
-    """Sends the engine stand-ins, and gives the model the cells that they stand for."""
+    """Sends the engine placeholders, and gives the model the cells that they stand for."""
 
     def __init__(
         self, model: LocalModel, cells: Cells, wishes: Wishes, has_background: bool
@@ -152,7 +152,7 @@ class TableSession(Session):
         rows = 1 if batch_rows == 1 else 2
         kept = {_folded(name) for name in fixed}
         first = [
-            cls._stand_ins(
+            cls._placeholders(
                 c, np.resize(c.instances[:1] if _folded(n) in kept else c.background, rows)
             )
             for n, c in zip(names, cells.columns, strict=True)
@@ -167,13 +167,15 @@ class TableSession(Session):
         if in_order and _frames.schema_of(instances) == _frames.schema_of(background):
             return _frames.row_range(instances, 0, 1)
         try:
-            sent = [self._stand_ins(column, column.instances[:1]) for column in self._cells.columns]
+            sent = [
+                self._placeholders(column, column.instances[:1]) for column in self._cells.columns
+            ]
         except (TypeError, ValueError):  # text for a number, which the engine judges
             return None
         return next(self._cells.tables(sent))[1]
 
     @staticmethod
-    def _stand_ins(column: Any, sent: NDArray[Any]) -> NDArray[Any]:
+    def _placeholders(column: Any, sent: NDArray[Any]) -> NDArray[Any]:
         if isinstance(column, SplitText):
             return sent
         if column.is_coded:
@@ -206,7 +208,7 @@ class TableSession(Session):
         return answers[0][1] if len(answers) == 1 else _merged(answers)
 
     def restore(self, explanation: Any, request: Any) -> None:
-        """Shows the instance's own values for their stand-ins, and checks its prediction."""
+        """Shows the instance's own values for their placeholders, and checks its prediction."""
         index = explanation.instance_index
         shown = {
             n: c.shown(index) for n, c in zip(self._cells.names, self._cells.columns, strict=True)

@@ -15,7 +15,7 @@ _MAY_BE_NAN = (float, np.floating, np.datetime64, np.timedelta64)
 
 
 def _as_array(values: Any) -> NDArray[Any]:
-    # Left to itself, numpy makes text of mixed values and floats of integers beside a gap.
+    # numpy would turn mixed values into text, and integers beside a missing value into floats.
     if isinstance(getattr(values, "dtype", None), np.dtype):
         return np.atleast_1d(np.asarray(values))
     return np.atleast_1d(np.asarray(values, dtype=object))
@@ -100,10 +100,13 @@ def _fill_texts(column: Any, texts: Sequence[str]) -> None:
 def _fill_objects(column: Any, values: list[Any]) -> None:
     missing = [is_missing(value) for value in values]
     column.missing_rows.extend(np.flatnonzero(missing).tolist())
-    present = [value for value, gap in zip(values, missing, strict=True) if not gap]
+    present = [value for value, is_missing in zip(values, missing, strict=True) if not is_missing]
 
     def filled(convert: type) -> list[Any]:
-        return [convert() if gap else convert(v) for v, gap in zip(values, missing, strict=True)]
+        return [
+            convert() if is_missing else convert(v)
+            for v, is_missing in zip(values, missing, strict=True)
+        ]
 
     def all_are(*kinds: Any) -> bool:
         return all(isinstance(value, kinds) for value in present)

@@ -34,7 +34,7 @@ void BodyWriter::Quoted(const std::string& text) {
 
 void BodyWriter::Real(double number) {
   if (std::isnan(number)) {
-    // In CSV a gap is an empty cell, but an empty line would be no row.
+    // In CSV a missing value is an empty cell, but an empty line would be no row.
     out_ += csv()                           ? (plan_.column_count == 1 ? "nan" : "")
             : plan_.http.gap == v1::GAP_NAN ? "NaN"
                                             : "null";
@@ -53,7 +53,7 @@ void BodyWriter::Real(double number) {
 void BodyWriter::Value(core::Cell cell, Datatype type) {
   if (type == Datatype::kBytes) {
     if (!plan_.http.empty_text && texts_[cell].empty()) return Quoted(" ");
-    if (!plan_.http.null_text || !texts_.IsGap(cell)) return Quoted(texts_[cell]);
+    if (!plan_.http.null_text || !texts_.IsMissing(cell)) return Quoted(texts_[cell]);
     out_ += csv() ? (plan_.column_count == 1 ? "\"\"" : "") : "null";
   } else if (type == Datatype::kBool && !csv()) {
     out_ += cell != 0 ? "true" : "false";

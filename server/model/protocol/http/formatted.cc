@@ -100,7 +100,7 @@ absl::StatusOr<std::vector<CallPlan>> FormattedProtocol::Plans(const Target& tar
           target.PathTo(Path(target)),
           shape.format,
           shape.pointer,
-          binding.gap() == v1::GAP_UNSPECIFIED ? description.server.number_gap : binding.gap(),
+          binding.gap() == v1::GAP_UNSPECIFIED ? description.server.missing_number : binding.gap(),
           description.server.takes_null_text,
           description.server.takes_empty_text};
       plan.guesses_types &= shape.fields.empty();

@@ -6,14 +6,14 @@
 
 namespace ishap::model {
 
-// A place in a JSON reply: one value, or once the list of rows is entered, one value for each row.
-// Text that is JSON itself is read as such.
+// A position in a JSON reply. It points to one value at first, and to one value for each row once
+// it has entered the list of rows. A string that itself holds JSON is parsed too.
 class JsonCursor {
  public:
   // Values that are made on the way go into `store`, which like `whole` must outlive all cursors.
   JsonCursor(const Json& whole, int rows, bool one_row, std::deque<Json>& store);
 
-  // A name that meets a list applies to each of its items.
+  // Moves to the member or item `token`. On a list, a name is looked up in each item.
   absl::StatusOr<JsonCursor> Enter(const std::string& token) const;
   absl::StatusOr<JsonCursor> Follow(const std::string& pointer) const;
 
@@ -24,7 +24,8 @@ class JsonCursor {
   const Json& first() const { return *values_[0]; }
   const std::vector<const Json*>& values() const { return values_; }
   bool by_row() const { return by_row_ || rows_ == 1; }
-  // Whether this is such an object, so that its lists belong together item by item.
+  // Whether Open made this object from a list of records, so that its lists correspond item by
+  // item.
   bool is_zipped() const { return is_zipped_; }
   const std::string& pointer() const { return pointer_; }
   const std::string& name() const { return name_; }
@@ -49,7 +50,7 @@ class JsonCursor {
 // The first item of nested lists that is no list itself.
 const Json& FirstLeaf(const Json& value);
 
-// An object's names, in the order of classes.
+// An object's keys, sorted as class names are (see SortClasses).
 std::vector<std::string> NamesOf(const Json& object);
 
 }  // namespace ishap::model

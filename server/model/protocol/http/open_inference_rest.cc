@@ -115,7 +115,7 @@ class OpenInferenceRest final : public Protocol {
     for (CallPlan& plan : plans) {
       plan.http.path = target.PathTo(target.ModelPath("/v2") + "/infer");
       plan.http.gap =
-          binding.gap() != v1::GAP_UNSPECIFIED ? binding.gap() : description.server.number_gap;
+          binding.gap() != v1::GAP_UNSPECIFIED ? binding.gap() : description.server.missing_number;
     }
     if (description.server.may_take_bytes_unasked && plans[0].content_type() == nullptr &&
         binding.encoding() == v1::ENCODING_UNSPECIFIED && !binding.plain_calls())

@@ -180,9 +180,9 @@ absl::Status FitToFields(const BodyShape& shape, std::span<const ColumnInfo> col
     input.name = names[found];
     const std::string& type = shape.fields[found].type;
     if (type == "string") input.type = Datatype::kBytes;
-    // Text such as "no" would be true to Python. Only floats have gaps.
+    // Text such as "no" would be true to Python. Only floats have missing values.
     if (type == "boolean")
-      input.type = columns[input.columns[0]].has_gaps ? Datatype::kFp64 : Datatype::kBool;
+      input.type = columns[input.columns[0]].has_missing ? Datatype::kFp64 : Datatype::kBool;
     if ((type == "number" || type == "integer") && input.type == Datatype::kBool)
       input.type = Datatype::kInt64;
   }

@@ -22,8 +22,9 @@ struct BodyShape {
 // How a body of this schema may hold rows with these columns; empty if that is not clear.
 std::vector<BodyShape> ShapesOfBody(const std::string& schema, std::span<const ColumnInfo> columns);
 
-// Gives inputs of one column each the fields' spelling and types. Fails unless they match one to
-// one, since a server passes over a field that it does not know.
+// Gives each input, which must hold one column, the name and type of its field in the schema. Fails
+// unless inputs and fields match one to one, since a server silently ignores a field that it does
+// not know.
 absl::Status FitToFields(const BodyShape& shape, std::span<const ColumnInfo> columns,
                          std::vector<InputPlan>& inputs);
 

@@ -105,7 +105,7 @@ class ReplyReader {
         continue;
       if (NamesOneLabel(name)) {
         members.labels.push_back(*member);
-      } else if (FirstLeaf(member->first()).is_string() && SoundOf(name) != Sounds::kAside) {
+      } else if (FirstLeaf(member->first()).is_string() && HintOf(name) != NameHint::kUnrelated) {
         other_texts.push_back(*member);
       }
     }

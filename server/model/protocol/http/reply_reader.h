@@ -4,8 +4,9 @@
 
 namespace ishap::model {
 
-// The readings of a JSON or CSV reply to `rows` rows: the plan's choice, or else all at or below
-// its response pointer. At least one. Takes any bytes.
+// Reads a JSON or CSV reply to `rows` rows. If the plan has a choice, that is the only reading.
+// Otherwise it returns every reading at or below the plan's response pointer. On success there is
+// at least one.
 absl::StatusOr<Readings> ReadReply(const CallPlan& plan, const std::string& body, int rows);
 
 // The same for a tensor of texts that are JSON, one for each row or one for all.

@@ -21,14 +21,14 @@ struct HttpSite {
   std::atomic<bool> keeps_alive = true;
 };
 
-// Takes one request after the other, and lives as long as it waits for something. For the server's
-// thread alone.
+// Serves one request after the other, and stays alive for as long as it has a pending operation.
+// Only the server's thread may use it.
 class HttpConnection {
  public:
   static std::weak_ptr<HttpConnection> Start(boost::asio::ip::tcp::socket socket, HttpSite& site);
   virtual ~HttpConnection() = default;
 
-  // Whether it is our turn, and not the caller's.
+  // Whether the client is waiting for us, and not we for the client.
   virtual bool is_served() const = 0;
   virtual bool is_answering() const = 0;
   virtual void Drop() = 0;

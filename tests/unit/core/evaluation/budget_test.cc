@@ -9,7 +9,7 @@
 namespace ishap::core::testing {
 namespace {
 
-constexpr int kMostRepeats = Tuning::kJitterRows + 1 + 2 * 12;
+constexpr int kMostRepeats = Tuning::kNoiseRows + 1 + 2 * 12;
 
 int MinimumNamedIn(const absl::Status& status) {
   const std::string message(status.message());

@@ -68,7 +68,7 @@ TEST(Noise, RoundingMakesNoEdgesAndChangesNoValue) {
   }
 }
 
-TEST(Noise, AJitteryModelIsNeverExact) {
+TEST(Noise, ANoisyModelIsNeverExact) {
   Random noise(1, Stream::kSample);
   const auto f = [&](const Row& x) { return x[0] * x[1] + x[2] + 1e-3 * Normal(noise); };
   const Explanation explanation = Toy{f, {{0, 0, 1}, {1, 1, 1}}, {2, 3, 1}}.Explained();

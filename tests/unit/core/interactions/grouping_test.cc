@@ -79,7 +79,7 @@ TEST(Grouping, OppositeInteractionsDoNotCancel) {
   EXPECT_EQ(JointParts(toy.Explained()), (Partition{{0, 1}, {2, 3}}));
 }
 
-// In a parity a feature's gain is the same in half of all contexts.
+// In a parity a feature's marginal contribution is the same in half of all contexts.
 TEST(Grouping, FindsAParityOnOneBackgroundRow) {
   for (uint64_t seed = 0; seed < 200; ++seed) {
     const int size = 3 + static_cast<int>(seed % 3);
@@ -234,7 +234,7 @@ TEST(Grouping, ASaturatedProbabilityIsToldFromATrueInteraction) {
   EXPECT_FALSE(is_told(toy));
 }
 
-TEST(Grouping, JitterMakesNoEdgesAndIsReported) {
+TEST(Grouping, OutputNoiseMakesNoEdgesAndIsReported) {
   Random noise(1, Stream::kSample);
   const auto f = [&](const Row& x) { return x[0] * x[1] + x[2] + x[3] + 0.01 * Normal(noise); };
   const Explanation explanation = NormalToy(f, 8, 50, 1).Explained();

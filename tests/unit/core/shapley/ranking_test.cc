@@ -21,7 +21,7 @@ std::vector<Part> WithErrors(const std::vector<double>& values, double std_error
 }
 
 // Each listed feature, and whether it is tied.
-std::vector<std::pair<int, bool>> Listed(const std::vector<Part>& parts, Ranking ranking) {
+std::vector<std::pair<int, bool>> Enumerated(const std::vector<Part>& parts, Ranking ranking) {
   std::vector<std::pair<int, bool>> listed;
   for (const RankedFeature& ranked : Rank(parts, ranking))
     listed.emplace_back(ranked.feature, ranked.tied);
@@ -30,19 +30,19 @@ std::vector<std::pair<int, bool>> Listed(const std::vector<Part>& parts, Ranking
 
 TEST(Ranking, ListsOnlyWhatWasAdverse) {
   const auto parts = WithErrors({1, -9, 0, 3, 1e-12}, 0);
-  EXPECT_THAT(Listed(parts, {.count = 4}), ElementsAre(Pair(3, false), Pair(0, false)));
-  EXPECT_THAT(Listed(parts, {.low_is_adverse = true, .count = 4}), ElementsAre(Pair(1, false)));
-  EXPECT_THAT(Listed(WithErrors({0, 0}, 0), {.count = 2}), IsEmpty());
+  EXPECT_THAT(Enumerated(parts, {.count = 4}), ElementsAre(Pair(3, false), Pair(0, false)));
+  EXPECT_THAT(Enumerated(parts, {.low_is_adverse = true, .count = 4}), ElementsAre(Pair(1, false)));
+  EXPECT_THAT(Enumerated(WithErrors({0, 0}, 0), {.count = 2}), IsEmpty());
 }
 
 TEST(Ranking, EqualValuesKeepTheirOrderAndNeedNoMoreRows) {
   const auto parts = WithErrors({0.3, 5, 0.1 + 0.2}, 0);
-  EXPECT_THAT(Listed(parts, {.count = 2}), ElementsAre(Pair(1, false), Pair(0, true)));
+  EXPECT_THAT(Enumerated(parts, {.count = 2}), ElementsAre(Pair(1, false), Pair(0, true)));
   EXPECT_EQ(MissOfRanking(parts, {.count = 2}), 0);
 }
 
 TEST(Ranking, MarksWhatMeetsAnotherIntervalOrZero) {
-  EXPECT_THAT(Listed(WithErrors({20, 10, 7, 1, -30}, 1), {.count = 4}),
+  EXPECT_THAT(Enumerated(WithErrors({20, 10, 7, 1, -30}, 1), {.count = 4}),
               ElementsAre(Pair(0, false), Pair(1, true), Pair(2, true), Pair(3, true)));
 }
 

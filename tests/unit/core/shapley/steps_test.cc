@@ -47,7 +47,7 @@ TEST_P(StepModels, AreCoveredByTheErrorsAndNeverFalselyExact) {
 }
 
 // The misses of many seeds average out to within their own standard error: where the rows are all
-// walked and where they are drawn, at a stated and at the default effort, with parts and without.
+// visited and where they are drawn, at a stated and at the default effort, with parts and without.
 TEST_P(StepModels, HaveNoBiasOverManySeeds) {
   constexpr int kSeeds = 200;
   for (const int rows : {30, 1'000}) {

@@ -228,7 +228,7 @@ TEST(Values, TheDefaultEffortGoesWhereTheErrorsAreLarge) {
   EXPECT_GT(hard.Explained().usage.rows - 4'000, 3 * (easy.Explained().usage.rows - 4'000));
 }
 
-TEST(Values, RowsWithLargeGainsGetMoreWalksEvenIfThoseCancel) {
+TEST(Values, RowsWithLargeContributionsGetMorePermutationsEvenIfThoseCancel) {
   std::array<int, 2> sent{};  // mixes with a near row, and with a far one
   Toy toy = NormalToy({}, 16, 20, 1);
   toy.f = [&](const Row& x) {

@@ -122,21 +122,21 @@ std::vector<Part> FromAllRows(const Toy& toy, const Partition& parts, Random& ra
   Evaluator evaluator(baseline, instance, model, toy.control, observer);
   const RowSpace space(evaluator, evaluator.row_count());
   MixedRows rows(evaluator.row_count() << evaluator.feature_count(), evaluator.feature_count());
-  std::vector<Ticket> tickets;
+  std::vector<RowHandle> handles;
   for (int row = 0; row < evaluator.row_count(); ++row) {
     MixedRow mixed(evaluator, row);
     const auto visit = [&](uint32_t /*set*/) {
-      const Ticket ticket = mixed.Ask();
-      if (std::ranges::count(tickets, ticket) > 0) return;
+      const RowHandle handle = mixed.Ask();
+      if (std::ranges::count(handles, handle) > 0) return;
       for (int k = 0; k < rows.cols(); ++k)
-        rows(std::ssize(tickets), k) = mixed.IsOn(k) ? space.instance() : row;
-      tickets.push_back(ticket);
+        rows(std::ssize(handles), k) = mixed.IsOn(k) ? space.instance() : row;
+      handles.push_back(handle);
     };
     ForEachSubset(rows.cols(), [&](size_t k) { mixed.Flip(static_cast<int>(k)); }, visit);
   }
   EXPECT_TRUE(evaluator.Start().ok());
-  Eigen::VectorXd answers(tickets.size());
-  for (int k = 0; k < answers.size(); ++k) answers[k] = evaluator[tickets[k]];
+  Eigen::VectorXd answers(handles.size());
+  for (int k = 0; k < answers.size(); ++k) answers[k] = evaluator[handles[k]];
   answers.array() -= answers.mean();
   Eigen::VectorXd parameters = Kernel(space).parameters();
   for (double& parameter : parameters) parameter += Normal(random) / 2;

@@ -17,9 +17,9 @@ Toy SlowToy(Function f, int features, uint64_t seed) {
 
 double Count(const Row& shown) { return std::accumulate(shown.begin(), shown.end(), 0.0); }
 
-Function SumOfGains(int features, uint64_t seed, double size = 1) {
-  return [gains = NormalToy({}, features, 0, seed).instance, size](const Row& shown) {
-    return size * std::inner_product(shown.begin(), shown.end(), gains.begin(), 0.0);
+Function SumOfEffects(int features, uint64_t seed, double size = 1) {
+  return [effects = NormalToy({}, features, 0, seed).instance, size](const Row& shown) {
+    return size * std::inner_product(shown.begin(), shown.end(), effects.begin(), 0.0);
   };
 }
 
@@ -76,7 +76,7 @@ struct Covered {
 enum class Hard { kNetwork, kParity, kThreshold, kNeedle, kAllOfFive, kSaturated };
 
 Function HardGame(Hard kind, int features, uint64_t seed) {
-  const Function gains = SumOfGains(features, seed);
+  const Function effects = SumOfEffects(features, seed);
   const Function network = Network(features, seed);
   Row needle = NormalToy({}, features, 0, seed + 1).instance;
   for (double& shown : needle) shown = shown > 0 ? 1 : 0;
@@ -85,17 +85,17 @@ Function HardGame(Hard kind, int features, uint64_t seed) {
       case Hard::kNetwork:
         return network(x);
       case Hard::kParity:
-        return gains(x) / 4 + std::fmod(Count({x.begin(), x.begin() + 3 + seed % 7}), 2);
+        return effects(x) / 4 + std::fmod(Count({x.begin(), x.begin() + 3 + seed % 7}), 2);
       case Hard::kThreshold:
         return Count(x) >= static_cast<double>(3 + seed % 6) ? 1.0 : 0.0;
       case Hard::kNeedle:
-        return gains(x) + (x == needle ? 3 : 0);
+        return effects(x) + (x == needle ? 3 : 0);
       case Hard::kAllOfFive:
-        return gains(x) / 10 + x[0] * x[1] * x[2] * x[3] * x[4];
+        return effects(x) / 10 + x[0] * x[1] * x[2] * x[3] * x[4];
       case Hard::kSaturated:
         break;
     }
-    return std::tanh(3 * gains(x));
+    return std::tanh(3 * effects(x));
   };
 }
 
@@ -123,7 +123,7 @@ TEST(Surrogate, CoversANoisyModelAndFindsNoGroupsInItsNoise) {
   Covered covered;
   int groups = 0;
   for (uint64_t seed = 0; seed < 12; ++seed) {
-    const Toy steady = SlowToy(SumOfGains(10, seed), 10, seed);
+    const Toy steady = SlowToy(SumOfEffects(10, seed), 10, seed);
     Toy noisy = steady;
     Random noise(seed, Stream::kSample);
     noisy.f = [&](const Row& x) { return steady.f(x) + 0.1 * Normal(noise); };
@@ -170,8 +170,8 @@ TEST(Surrogate, ServesBackgroundsWithCategoriesAndMissingValues) {
 TEST(Surrogate, ASureClassifiersWeakFeaturesAreCoveredByTheErrors) {
   Coverage coverage;
   for (uint64_t seed = 0; seed < 8; ++seed) {
-    const Function gains = SumOfGains(24, seed + 100);
-    Toy toy = NormalToy([&](const Row& x) { return std::tanh(gains(x) - 4); }, 24, 10, seed);
+    const Function effects = SumOfEffects(24, seed + 100);
+    Toy toy = NormalToy([&](const Row& x) { return std::tanh(effects(x) - 4); }, 24, 10, seed);
     toy.options.search = Search::kNone;
     // The game is too large for brute force, so many permutations stand in for the truth.
     toy.options.max_rows = 200'000;
@@ -196,7 +196,7 @@ TEST(Surrogate, CoversTheRowsOfALargeBackgroundThatItLeavesOut) {
 
 TEST(Surrogate, FindsSourcesThatAreNeededTogetherOrStandInForEachOther) {
   for (uint64_t seed = 0; seed < 3; ++seed) {
-    const Function small = SumOfGains(40, seed, 0.02);
+    const Function small = SumOfEffects(40, seed, 0.02);
     Toy toy = SlowToy(
         [&](const Row& x) { return small(x) + x[3] + 2 * x[7] * x[20] + std::max(x[11], x[30]); },
         40, seed);
@@ -225,7 +225,7 @@ TEST(Surrogate, TakesAtMostFourRoundTripsAndFourRepeatedRows) {
 }
 
 TEST(Surrogate, NeedsOnlyAFewRowsMoreThanFeatures) {
-  Toy toy = SlowToy(SumOfGains(30, 1), 30, 1);
+  Toy toy = SlowToy(SumOfEffects(30, 1), 30, 1);
   toy.options.max_rows = 35;
   EXPECT_TRUE(HasReason(toy.Run().status(), reason::kBudgetTooSmall));
   toy.options.max_rows = 36;
@@ -305,9 +305,9 @@ TEST(Surrogate, StopsAtAPrecision) {
 }
 
 TEST(Surrogate, HandsOverToPermutationsIfTheLargestFitMissesThePrecision) {
-  const Function gains = SumOfGains(24, 1);
+  const Function effects = SumOfEffects(24, 1);
   // The fast wave is no pattern that a fit could learn.
-  Toy toy = SlowToy([&](const Row& x) { return gains(x) + std::sin(1e4 * gains(x)); }, 24, 1);
+  Toy toy = SlowToy([&](const Row& x) { return effects(x) + std::sin(1e4 * effects(x)); }, 24, 1);
   toy.options.precision = 0.005;
   toy.options.search = Search::kNone;
   const Explanation explanation = toy.Explained();

@@ -71,7 +71,7 @@ TEST_F(TimingTest, InstancesShareTheTimeBeforeADeadline) {
   EXPECT_LT(now_(), absl::FromUnixSeconds(8));
 }
 
-TEST_F(TimingTest, ABatchWithTimeToSpareIsNotCutShort) {
+TEST_F(TimingTest, ABatchWithTimeToSpareDoesNotStopEarly) {
   model_->per_call = absl::Milliseconds(5);
   Explain({8, 40, 20});
   const absl::Duration spare = 5 * (now_() - absl::UnixEpoch());

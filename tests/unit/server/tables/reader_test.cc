@@ -87,7 +87,7 @@ std::string Notes(const std::string& bytes, const ReadOptions& options = {}) {
   return absl::StrJoin(ParseTable(bytes, options)->notes, "\n");
 }
 
-TEST(Tables, SpreadsheetErrorsAreGapsWithANote) {
+TEST(Tables, SpreadsheetErrorsAreMissingValuesWithANote) {
   for (const char* bytes : {"a,b\n1,x\n#DIV/0!,#REF!\n",
                             "{\"a\":1,\"b\":\"x\"}\n\n{\"a\":\"#WERT!\",\"b\":\"Err:502\"}"}) {
     EXPECT_EQ(Read(bytes), "a:int=1| b:text=x|");
@@ -103,7 +103,7 @@ TEST(Tables, StrayTextAmongNumbersIsNamed) {
   EXPECT_EQ(Read(bytes, {.missing = {"ten"}}), "a:int=1|2||4|5");
 }
 
-TEST(Tables, TheUserSaysWhetherNaIsAGapInText) {
+TEST(Tables, TheUserSaysWhetherNaIsMissingInText) {
   const std::string bytes = "a,b\nNA,-999\nlittle,1\n";
   EXPECT_THAT(Notes(bytes), AllOf(HasSubstr("row 1 of column 'a'"), HasSubstr("--missing")));
   EXPECT_EQ(Notes(bytes, {.missing = {""}}), "");

@@ -8,10 +8,10 @@
 
 namespace ishap::engine {
 
-// The model as one masker shows it, and what it has said of that masker's background. It serves all
-// instances that share the background.
-struct Ground final : core::Model {
-  Ground(std::unique_ptr<core::Model> model, const split::Masker& masker)
+// A model that takes one masker's rows, together with its answers to that masker's background. All
+// instances that share the background also share this object.
+struct PreparedModel final : core::Model {
+  PreparedModel(std::unique_ptr<core::Model> model, const split::Masker& masker)
       : masker(masker), masked(std::move(model)) {}
 
   absl::StatusOr<core::Predictions> Predict(const core::Batch& batch) override {
@@ -21,7 +21,7 @@ struct Ground final : core::Model {
   }
   int padding() const override { return masked->padding(); }
 
-  const split::Masker& masker;          // of any of those instances
+  const split::Masker& masker;          // The masker of any one of those instances.
   std::unique_ptr<core::Model> masked;  // it takes the masker's rows
   std::optional<core::SharedModel> shared;
   core::Baseline baseline;

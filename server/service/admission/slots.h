@@ -24,13 +24,13 @@ inline constexpr absl::Duration kHangingSilence = absl::Seconds(6);
 //
 // - The model with the fewest running requests goes next. Its own requests go in order of arrival.
 // - The last slot and the last quarter of the memory are kept for a model that has nothing running.
-// - The idle requests of a silent model hold their slots only against that model's others.
+// - Requests that only wait for a silent model take no slot away from other models.
 // - If a model with nothing running lacks memory, requests to hanging models are ended.
 // - When the queue overflows, the newest request of the model with the most must leave.
 //
-// It has no lock.
+// This class is not thread-safe.
 template <typename Item>
-class Places {
+class Slots {
  public:
   struct Request {
     Item item;
@@ -43,13 +43,13 @@ class Places {
   // For how long a model has left all calls unanswered.
   using SilenceOf = std::function<absl::Duration(const std::string& model)>;
 
-  Places(int most_running, int most_waiting, MemoryPool& memory, SilenceOf silence_of)
+  Slots(int most_running, int most_waiting, MemoryPool& memory, SilenceOf silence_of)
       : most_running_(most_running),
         most_waiting_(most_waiting),
         memory_(memory),
         silence_of_(std::move(silence_of)) {}
 
-  // Whether nothing need be kept, since no other model can be asked for.
+  // If requests can reach only one model, no slot or memory is reserved for others.
   void SetSoleModel(bool is_sole) { is_sole_ = is_sole; }
 
   void Add(Request request) {
@@ -57,7 +57,8 @@ class Places {
     waiting_.push_back(std::move(request));
   }
 
-  // Ask again as time passes, since models fall silent and memory comes back.
+  // Returns the next request that may run. Call it periodically, since models fall silent and
+  // memory is freed.
   std::optional<Request> TakeRunnable() {
     if (waiting_.empty()) return std::nullopt;
     const int active = CountActive();
@@ -100,9 +101,9 @@ class Places {
     return taken;
   }
 
-  // A request keeps its slot until its last call to the model has ended. Its caller may send the
-  // next as soon as it has the answer, so from then on one more may wait.
-  // One that was evicted gives its memory back at this point.
+  // A request keeps its slot until its last model call has ended. But its client may send the next
+  // request as soon as it has the answer, so from now on one more request may wait. An evicted
+  // request frees its memory at this point.
   void OnAnswered(const Request& request) {
     ++answered_;
     if (*request.evicted) Find(request)->bytes = 0;
@@ -154,7 +155,7 @@ class Places {
     return firsts;
   }
 
-  // The newest go first, and none goes in vain.
+  // Evicts the newest requests to hanging models, but only if that frees enough memory.
   void EvictFor(int64_t bytes) {
     int64_t lacking = memory_.used() + bytes - memory_.size();
     for (const Request& request : running_) lacking -= *request.evicted ? request.bytes : 0;
@@ -172,9 +173,9 @@ class Places {
     return std::ranges::find(running_, running.evicted, &Request::evicted);
   }
 
-  Request Take(Position place) {
-    Request request = std::move(*place);
-    waiting_.erase(place);
+  Request Take(Position position) {
+    Request request = std::move(*position);
+    waiting_.erase(position);
     --shares_[request.model].waiting;
     Forget(request.model);
     return request;

@@ -8,7 +8,7 @@
 #include "server/service/admission/exchange.h"
 #include "server/service/admission/headers.h"
 #include "server/service/admission/inbox.h"
-#include "server/service/admission/places.h"
+#include "server/service/admission/slots.h"
 
 namespace ishap::service {
 
@@ -21,18 +21,18 @@ struct AdmissionSettings {
   absl::Duration stall_timeout = kDefaultStallTimeout;
 };
 
-// Every call of either transport comes through here: it is authenticated, read, checked, queued or
-// refused, and run.
+// Every gRPC and HTTP call passes through the admission controller. The call is authenticated,
+// read, validated, queued or refused, and then run.
 //
-// Memory is split so that no mix of requests can exceed it or wait for each other. A quarter covers
-// the gRPC messages that are being read, and a quarter HTTP bodies and parsed requests. Half is for
-// the work, claimed when a request starts to run.
-class FrontDoor {
+// Memory is divided so that no mix of requests can exceed it or deadlock. One quarter is for gRPC
+// messages that are being read, and one quarter for HTTP bodies and parsed requests. The remaining
+// half is for the work itself, and is claimed when a request starts to run.
+class AdmissionController {
  public:
-  FrontDoor(const AdmissionSettings& settings, const Facilities& facilities,
-            const TokenCheck& tokens);
-  // Drains without grace, unless that has been done.
-  ~FrontDoor();
+  AdmissionController(const AdmissionSettings& settings, const Facilities& facilities,
+                      const TokenCheck& tokens);
+  // Ends all calls at once, unless Drain has been called.
+  ~AdmissionController();
 
   // Never blocks.
   void Accept(std::shared_ptr<Call> call);
@@ -46,15 +46,15 @@ class FrontDoor {
   MemoryPool& request_memory() { return request_memory_; }
 
  private:
-  using Request = Places<std::unique_ptr<Exchange>>::Request;
+  using Request = Slots<std::unique_ptr<Exchange>>::Request;
 
-  // Questions over HTTP, such as for readiness, have a reader of their own.
+  // HTTP requests that need no model, such as readiness checks, have a reader thread of their own.
   void RunReader(bool for_questions);
   void RunWorker();
   void RunSweeper();
   absl::Status Full() const;
   absl::Status Read(Inbox::Arrival& arrival);
-  // Returns the request that has to leave for it, if any.
+  // Queues the request. If the queue overflows, this returns the request that must be refused.
   std::optional<Request> Admit(std::unique_ptr<Exchange> exchange);
   void StartRunnable() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void AddWorker() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -79,7 +79,7 @@ class FrontDoor {
   CondVar freed_;
   CondVar to_sweep_;
   std::array<std::deque<Inbox::Arrival>, 2> arrived_ ABSL_GUARDED_BY(mutex_);  // by for_questions
-  Places<std::unique_ptr<Exchange>> places_ ABSL_GUARDED_BY(mutex_);
+  Slots<std::unique_ptr<Exchange>> slots_ ABSL_GUARDED_BY(mutex_);
   std::deque<Request> starting_ ABSL_GUARDED_BY(mutex_);  // a worker is free for each
   int open_calls_ ABSL_GUARDED_BY(mutex_) = 0;
   bool draining_ ABSL_GUARDED_BY(mutex_) = false;

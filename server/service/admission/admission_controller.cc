@@ -1,4 +1,4 @@
-#include "server/service/admission/front_door.h"
+#include "server/service/admission/admission_controller.h"
 
 #include <malloc.h>
 
@@ -31,8 +31,8 @@ Inbox::Settings InboxSettings(const AdmissionSettings& settings) {
 
 }  // namespace
 
-FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facilities,
-                     const TokenCheck& tokens)
+AdmissionController::AdmissionController(const AdmissionSettings& settings,
+                                         const Facilities& facilities, const TokenCheck& tokens)
     : settings_(settings),
       facilities_(facilities),
       tokens_(tokens),
@@ -48,8 +48,8 @@ FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facili
                arrived_[static_cast<size_t>(is_question)].push_back(std::move(arrival));
                to_read_.NotifyAll();
              }),
-      places_(settings.max_concurrent, settings.max_queued, working_memory_,
-              std::bind_front(&engine::Engine::SilenceOf, &facilities.engine)) {
+      slots_(settings.max_concurrent, settings.max_queued, working_memory_,
+             std::bind_front(&engine::Engine::SilenceOf, &facilities.engine)) {
   const MutexLock lock(mutex_);
   for (int k = 0; k < kReaders; ++k) threads_.emplace_back([this] { RunReader(false); });
   threads_.emplace_back([this] { RunReader(true); });
@@ -57,20 +57,20 @@ FrontDoor::FrontDoor(const AdmissionSettings& settings, const Facilities& facili
   threads_.emplace_back([this] { RunSweeper(); });
 }
 
-FrontDoor::~FrontDoor() { Drain(absl::ZeroDuration()); }
+AdmissionController::~AdmissionController() { Drain(absl::ZeroDuration()); }
 
-absl::Status FrontDoor::Full() const {
-  return Error(reason::kOverloaded, "this server has no place for the request: it runs up to ",
+absl::Status AdmissionController::Full() const {
+  return Error(reason::kOverloaded, "this server has no free slot for the request: it runs up to ",
                settings_.max_concurrent, ", and ", settings_.max_queued,
                " are waiting; try again later");
 }
 
-void FrontDoor::Accept(std::shared_ptr<Call> call) {
+void AdmissionController::Accept(std::shared_ptr<Call> call) {
   auto exchange = std::make_unique<Exchange>(std::move(call), facilities_, settings_.max_duration);
   absl::Status refusal = tokens_.Check(exchange->call()->Header("authorization"));
   if (refusal.ok()) {
     const MutexLock lock(mutex_);
-    if (exchange->needs_model() && places_.IsFull()) refusal = Full();
+    if (exchange->needs_model() && slots_.IsFull()) refusal = Full();
     if (draining_) refusal = Draining();
     open_calls_ += static_cast<int>(refusal.ok());
     to_sweep_.NotifyOne();
@@ -80,14 +80,14 @@ void FrontDoor::Accept(std::shared_ptr<Call> call) {
 }
 
 // Deadlines hold in the queue, and calls that ended while they waited keep no one out.
-void FrontDoor::SweepQueue() {
+void AdmissionController::SweepQueue() {
   std::vector<Request> dead;
   {
     const MutexLock lock(mutex_);
     // Large requests to models that hang must leave room for others to be read.
     const bool lacks_room =
         request_memory_.used() > request_memory_.size() / 2 && !facilities_.engine.ServesOneModel();
-    dead = places_.TakeWaitingIf([&](const Request& request) {
+    dead = slots_.TakeWaitingIf([&](const Request& request) {
       return aborted_ || !request.item->CheckAlive().ok() ||
              (lacks_room && facilities_.engine.SilenceOf(request.model) >= kHangingSilence);
     });
@@ -101,7 +101,7 @@ void FrontDoor::SweepQueue() {
   }
 }
 
-void FrontDoor::RunSweeper() {
+void AdmissionController::RunSweeper() {
   while (true) {
     {
       const MutexLock lock(mutex_);
@@ -117,7 +117,7 @@ void FrontDoor::RunSweeper() {
   }
 }
 
-absl::Status FrontDoor::Read(Inbox::Arrival& arrival) {
+absl::Status AdmissionController::Read(Inbox::Arrival& arrival) {
   Exchange& exchange = *arrival.exchange;
   ISHAP_RETURN_IF_ERROR(arrival.refusal);
   if (aborted_) return Draining();
@@ -131,7 +131,7 @@ absl::Status FrontDoor::Read(Inbox::Arrival& arrival) {
                "server's --max-memory-mb");
 }
 
-void FrontDoor::RunReader(bool for_questions) {
+void AdmissionController::RunReader(bool for_questions) {
   while (true) {
     Inbox::Arrival arrival;
     {
@@ -153,38 +153,39 @@ void FrontDoor::RunReader(bool for_questions) {
   }
 }
 
-std::optional<FrontDoor::Request> FrontDoor::Admit(std::unique_ptr<Exchange> exchange) {
+std::optional<AdmissionController::Request> AdmissionController::Admit(
+    std::unique_ptr<Exchange> exchange) {
   Request request{nullptr, exchange->model_key(), exchange->working_bytes()};
   request.item = std::move(exchange);
   const bool is_sole = facilities_.engine.ServesOneModel();
   const MutexLock lock(mutex_);
-  places_.SetSoleModel(is_sole);
-  places_.Add(std::move(request));
+  slots_.SetSoleModel(is_sole);
+  slots_.Add(std::move(request));
   StartRunnable();
-  std::optional<Request> excess = places_.TakeExcess();
+  std::optional<Request> excess = slots_.TakeExcess();
   ReportLoad();
   return excess;
 }
 
-void FrontDoor::StartRunnable() {
-  while (std::optional<Request> request = places_.TakeRunnable()) {
+void AdmissionController::StartRunnable() {
+  while (std::optional<Request> request = slots_.TakeRunnable()) {
     starting_.push_back(*std::move(request));
     to_run_.NotifyOne();
   }
   // Idle requests to silent models keep their threads. Without a new one, a request just waits.
   try {
-    while (workers_ < places_.started()) AddWorker();
+    while (workers_ < slots_.started()) AddWorker();
   } catch (const std::exception&) {
     return;
   }
 }
 
-void FrontDoor::AddWorker() {
+void AdmissionController::AddWorker() {
   threads_.emplace_back([this] { RunWorker(); });
   ++workers_;
 }
 
-void FrontDoor::Run(Request request) {
+void AdmissionController::Run(Request request) {
   Exchange& exchange = *request.item;
   const auto interruption = [this, evicted = request.evicted] {
     return aborted_ ? Draining() : *evicted ? Evicted() : absl::OkStatus();
@@ -199,7 +200,7 @@ void FrontDoor::Run(Request request) {
     const MutexLock lock(mutex_);
     // Its last call may not be cancellable, and the memory is needed now.
     if (*request.evicted) request.memory.reset();
-    places_.OnAnswered(request);
+    slots_.OnAnswered(request);
     ReportLoad();
   }
   exchange.Finish(status, request.memory);
@@ -207,14 +208,14 @@ void FrontDoor::Run(Request request) {
   if (is_large) malloc_trim(0);
   const MutexLock lock(mutex_);
   request.memory.reset();
-  places_.OnEnded(request);
+  slots_.OnEnded(request);
   --open_calls_;
   StartRunnable();
   ReportLoad();
   freed_.NotifyAll();
 }
 
-void FrontDoor::RunWorker() {
+void AdmissionController::RunWorker() {
   while (true) {
     Request request;
     {
@@ -228,7 +229,7 @@ void FrontDoor::RunWorker() {
   }
 }
 
-void FrontDoor::Close(std::unique_ptr<Exchange> exchange, const absl::Status& status) {
+void AdmissionController::Close(std::unique_ptr<Exchange> exchange, const absl::Status& status) {
   exchange->Finish(status);
   exchange.reset();
   const MutexLock lock(mutex_);
@@ -237,17 +238,17 @@ void FrontDoor::Close(std::unique_ptr<Exchange> exchange, const absl::Status& st
   freed_.NotifyAll();
 }
 
-void FrontDoor::ReportLoad() {
+void AdmissionController::ReportLoad() {
   metrics_.OnLoad(
-      {places_.running(), places_.waiting(), request_memory_.used() + working_memory_.used()});
+      {slots_.running(), slots_.waiting(), request_memory_.used() + working_memory_.used()});
 }
 
-void FrontDoor::StopAdmitting() {
+void AdmissionController::StopAdmitting() {
   const MutexLock lock(mutex_);
   draining_ = true;
 }
 
-void FrontDoor::Drain(absl::Duration grace) {
+void AdmissionController::Drain(absl::Duration grace) {
   std::vector<std::thread> threads;
   {
     const MutexLock lock(mutex_);
