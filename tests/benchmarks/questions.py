@@ -130,6 +130,51 @@ Corran is 683 metres high.
 The race ends on the hill Corran. | Corran is 683 metres high.
 Belmor is 240 metres high. | The race starts on the hill Belmor."""
 
+# A search often returns the same fact from several documents.
+MANY_COPIES = """\
+When does the warranty end?
+It ends after 26 months.
+The warranty ends after 26 months. | Each buyer gets a warranty of 26 months. | \
+The warranty is valid for 26 months. | After 26 months, the warranty runs out.
+Returns are taken for 14 days. | The warranty does not cover water damage.
+
+Who leads the rescue team?
+Halvard leads it.
+Halvard leads the rescue team. | The rescue team is led by Halvard. | \
+The head of the rescue team is Halvard. | Halvard is in charge of the rescue team. | \
+The rescue team reports to Halvard.
+Mirela leads the survey team. | The rescue team trains in May.
+
+Which gate do lorries use?
+They use gate 38.
+Lorries use gate 38. | Gate 38 is for lorries. | All lorries enter through gate 38. | \
+Lorry drivers must go to gate 38.
+Cars use gate 5. | Lorries may not park overnight.
+
+What is the soup flavoured with?
+It is flavoured with tarragon.
+The soup is flavoured with tarragon. | Tarragon gives the soup its flavour. | \
+The cook adds tarragon to the soup. | The soup tastes of tarragon. | There is tarragon in the soup.
+The stew is flavoured with cumin. | The soup is served at noon.
+
+How deep is the well?
+It is 57 metres deep.
+The well is 57 metres deep. | The well goes down 57 metres. | \
+The depth of the well is 57 metres. | It is 57 metres to the bottom of the well.
+The cave is 90 metres deep. | The well has a wooden lid.
+
+Where is the backup stored?
+It is stored in Lisbon.
+The backup is stored in Lisbon. | Lisbon holds the backup. | \
+Each night the backup goes to Lisbon. | The backup site is Lisbon. | We keep the backup in Lisbon.
+The main database is in Oslo. | The backup is encrypted.
+
+What is the cat called?
+The cat is called Biscuit.
+The cat is called Biscuit. | Biscuit is the name of the cat. | They named the cat Biscuit. | \
+The cat answers to Biscuit.
+The dog is called Rufus. | The cat sleeps on the stairs."""
+
 UNRELATED = """\
 The garden is watered at dawn. | Parcels are left at the front desk. | The choir sings on Thursdays.
 Dogs must be kept on a lead. | The roof was mended last autumn. | Bread is baked twice a day.
@@ -155,5 +200,10 @@ def _questions(kind, text, rng):
 
 def questions():
     rng = np.random.default_rng(0)
-    kinds = {"one source": ONE_SOURCE, "redundant": REDUNDANT, "two steps": TWO_STEPS}
+    kinds = {
+        "one source": ONE_SOURCE,
+        "redundant": REDUNDANT,
+        "two steps": TWO_STEPS,
+        "many copies": MANY_COPIES,
+    }
     return [each for kind, text in kinds.items() for each in _questions(kind, text, rng)]
