@@ -8,7 +8,7 @@ target_compile_features(ishap_client PUBLIC cxx_std_17)
 target_link_libraries(ishap_client PUBLIC ishap_proto absl::statusor absl::time PRIVATE ishap_stubs)
 set_target_properties(ishap_client PROPERTIES EXPORT_NAME client)
 
-ishap_library(ishap_pictures FOLDERS pictures pictures/panels pictures/words USES ishap_base ishap_proto)
+ishap_library(ishap_pictures FOLDERS pictures pictures/overview pictures/panels pictures/words USES ishap_base ishap_proto)
 target_link_libraries(ishap_pictures PRIVATE PkgConfig::utf8proc nlohmann_json::nlohmann_json)
 ishap_cold(ishap_pictures)
 

@@ -314,8 +314,8 @@ void AddMethod(CLI::App& app, v1::Options& options) {
 
 void AddOutput(CLI::App& app, Arguments& to, bool pictures) {
   Section flags(app, "Output");
-  const Words formats =
-      pictures ? Words{"table", "json", "csv", "html", "svg", "dot"} : Words{"table", "json"};
+  const Words formats = pictures ? Words{"table", "json", "csv", "html", "svg", "dot", "summary"}
+                                 : Words{"table", "json"};
   flags.Text("--format", to.format, CLI::detail::join(formats, "|"), "")
       ->check(CLI::IsMember(formats).description(""));
   if (!pictures) return;
@@ -324,6 +324,14 @@ void AddOutput(CLI::App& app, Arguments& to, bool pictures) {
   flags.Switch(
       "--effects", [&] { to.view.effects = true; },
       "Split each value in the table into its three effects");
+}
+
+void AddComparison(CLI::App& app, Arguments& to) {
+  Section flags(app, "Comparison");
+  CLI::Option* compare = flags.Text("--compare", to.compared_file, "FILE",
+                                    "Show what differs in this second set of explanations");
+  flags.Text("--first-name", to.set_names[0], "NAME", "Default: the file's name")->needs(compare);
+  flags.Text("--second-name", to.set_names[1], "NAME", "Default: the file's name")->needs(compare);
 }
 
 }  // namespace
@@ -356,6 +364,7 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
     command->add_option("file", arguments.saved_file, "Default: standard input");
   for (CLI::App* command : {&explain, &check, &models, &render, &verify})
     AddOutput(*command, arguments, command == &explain || command == &render);
+  AddComparison(render, arguments);
   try {
     for (int k = 1; k < argc; ++k) {
       const bool is_path = access(argv[k], F_OK) == 0;
@@ -366,6 +375,10 @@ std::variant<Arguments, int> ParseArguments(int argc, const char* const* argv) {
     if ((explain.parsed() || check.parsed() || verify.parsed()) && arguments.model.name().empty() &&
         arguments.model.endpoint().find("://") == std::string::npos)
       throw CLI::RequiredError("--model");
+    const std::string& format = arguments.format;
+    if (!arguments.compared_file.empty() &&
+        (format == "json" || format == "csv" || format == "dot"))
+      throw CLI::ValidationError("--compare", "its formats are table, html, svg and summary");
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }

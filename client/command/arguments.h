@@ -52,6 +52,8 @@ struct Arguments {
   std::vector<std::pair<std::string, std::vector<std::string>>> tensor_files;
 
   std::string saved_file = "-";
+  std::string compared_file;
+  std::array<std::string, 2> set_names;  // of those two files; empty for the default
   std::string format = "table";
   pictures::View view;
 

@@ -114,12 +114,4 @@ absl::Status RunExplain(const Arguments& arguments) {
   return collector.Finish(status);
 }
 
-absl::Status RunRender(const Arguments& arguments) {
-  ISHAP_ASSIGN(std::vector<v1::ExplainResponse> results, ReadSaved(arguments.saved_file));
-  Printer printer(arguments, results.size());
-  for (const v1::ExplainResponse& result : results) printer.Expect(result.explanation());
-  for (v1::ExplainResponse& result : results) ISHAP_RETURN_IF_ERROR(printer.Add(std::move(result)));
-  return printer.Finish();
-}
-
 }  // namespace ishap::command

@@ -22,7 +22,7 @@ absl::Status Printer::Add(v1::ExplainResponse result) {
     ++failures_;
     Tell("error", which + result.failure().message());
   }
-  if (format_ == "html" || format_ == "svg") {
+  if (format_ == "html" || format_ == "svg" || format_ == "summary") {
     kept_.push_back(std::move(result));
     return absl::OkStatus();
   }
@@ -40,6 +40,7 @@ absl::Status Printer::Add(v1::ExplainResponse result) {
 absl::Status Printer::Finish() {
   ClearProgress();
   if (kept_.empty()) return absl::OkStatus();
+  if (format_ == "summary") return Print(pictures::Summary(kept_));
   return Print(format_ == "html" ? pictures::Html(kept_, view_) : pictures::Svg(kept_, view_));
 }
 

@@ -6,6 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
+#include "client/pictures/overview/panels.h"
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/parts.h"
 #include "client/pictures/words/reasons.h"
@@ -231,20 +232,30 @@ std::string ManyView(Results results, const View& view) {
   return html + "</section>\n";
 }
 
-}  // namespace
-
-std::string Html(Results results, const View& view) {
+std::string Page(const std::string& content) {
   return StrCat(
       "<!doctype html>\n<html lang=\"en\" class=\"ishap\"><head><meta charset=\"utf-8\">\n"
       "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; "
       "style-src 'unsafe-inline'\">\n"
       "<meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n<title>ishap "
       "explanation</title>\n<style>",
-      kCanvasStyle, kPageStyle, "</style></head><body><main>\n",
-      results.size() == 1 ? InstanceView(results[0], view, std::max(view.top, kMostListedParts))
-                          : ManyView(results, view),
+      kCanvasStyle, kPageStyle, "</style></head><body><main>\n", content,
       "</main><p class=\"note\">This describes the model compared with a background, not cause and "
       "effect in the world.</p></body></html>\n");
+}
+
+}  // namespace
+
+std::string Html(Results results, const View& view) {
+  return Page(results.size() == 1
+                  ? InstanceView(results[0], view, std::max(view.top, kMostListedParts))
+                  : ManyView(results, view));
+}
+
+std::string Html(const Comparison& comparison, const View& view) {
+  return Page(Picture("What changed most between two sets of explanations",
+                      FeatureNames(comparison),
+                      [&](Canvas& canvas) { DrawComparison(comparison, view, canvas); }));
 }
 
 }  // namespace ishap::pictures

@@ -43,6 +43,22 @@ std::string Svg(Results results, const View& view);
 // One self-contained page. With several instances it opens with the view across them.
 std::string Html(Results results, const View& view);
 
+// One line of JSON for each model, output and class, with its features and its recurring groups.
+std::string Summary(Results results);
+
+// One of two sets that are compared.
+struct NamedResults {
+  std::string name;
+  Results results;
+};
+
+// overview/comparison.h makes a comparison, and these show it.
+struct Comparison;
+std::string TerminalTable(const Comparison& comparison, const View& view);
+std::string Svg(const Comparison& comparison, const View& view);
+std::string Html(const Comparison& comparison, const View& view);
+std::string Summary(const Comparison& comparison);
+
 // Reads what was saved from the command, the API or HTTP: explanations, events or whole responses,
 // as JSON one after the other or in an array. Unknown fields are passed over.
 absl::StatusOr<std::vector<v1::ExplainResponse>> ParseSaved(std::string bytes);

@@ -1,4 +1,5 @@
 #include "absl/strings/str_cat.h"
+#include "client/pictures/overview/panels.h"
 #include "client/pictures/panels/panels.h"
 #include "client/pictures/words/reasons.h"
 #include "client/pictures/words/sentences.h"
@@ -12,7 +13,7 @@ std::string Svg(Results results, const View& view) {
     const std::vector<Overview> overviews = Summarise(results);
     Canvas canvas(Canvas::Size::kWide, FeatureNames(overviews));
     for (const Overview& overview : overviews) DrawOverview(overview, view, canvas);
-    return canvas.Document("The features and the pairs that matter across instances");
+    return canvas.Document("The features, groups and pairs that matter across instances");
   }
   const v1::Explanation explanation = WithReadableNames(results[0].explanation());
   Canvas canvas(Canvas::Size::kWide, FeatureNames(explanation));
@@ -27,6 +28,12 @@ std::string Svg(Results results, const View& view) {
   DrawWaterfall(explanation, view, canvas);
   DrawGraph(explanation, canvas);
   return canvas.Document(Headline(explanation));
+}
+
+std::string Svg(const Comparison& comparison, const View& view) {
+  Canvas canvas(Canvas::Size::kWide, FeatureNames(comparison));
+  DrawComparison(comparison, view, canvas);
+  return canvas.Document("What changed most between two sets of explanations");
 }
 
 }  // namespace ishap::pictures

@@ -129,12 +129,14 @@ void Canvas::Jpeg(const char* classes, const std::string& bytes, double x, doubl
                         classes, x, y, width, height, absl::Base64Escape(bytes));
 }
 
-void Canvas::Heading(const std::string& title, const std::string& note) {
+void Canvas::Heading(const std::string& title, const std::string& note,
+                     const std::string& second_note) {
   bottom_ += 10;
   for (const std::string& line : Wrap(title, room() * 3 / 4, Unit::kPixels))
     Text("title", left(), bottom_ += 20, line);
   bottom_ += 2;
   Note(note);
+  Note(second_note);
   bottom_ += 14;
 }
 

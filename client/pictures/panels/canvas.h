@@ -61,7 +61,8 @@ class Canvas {
   void Jpeg(const char* classes, const std::string& bytes, double x, double y, double width,
             double height);
   // Starts a panel at the bottom.
-  void Heading(const std::string& title, const std::string& note);
+  void Heading(const std::string& title, const std::string& note,
+               const std::string& second_note = "");
 
   double bottom() const { return bottom_; }
   void Advance(double height) { bottom_ += height; }

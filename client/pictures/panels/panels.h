@@ -1,7 +1,7 @@
 #pragma once
 
 #include "client/pictures/panels/canvas.h"
-#include "client/pictures/panels/overview.h"
+#include "client/pictures/pictures.h"
 #include "client/pictures/words/numbers.h"
 
 namespace ishap::pictures {
@@ -20,14 +20,5 @@ void DrawWaterfall(const v1::Explanation& explanation, const View& view, Canvas&
 
 // The few interactions that matter, if there are any.
 void DrawGraph(const v1::Explanation& explanation, Canvas& canvas);
-
-// Across instances: the features by their contributions, the pairs, and how the top pairs interact.
-void DrawOverview(const Overview& overview, const View& view, Canvas& canvas);
-void DrawSwarms(const Overview& overview, const View& view, const Numbers& numbers, Canvas& canvas);
-// Of so many of the strongest pairs.
-void DrawDependences(const Overview& overview, size_t pairs, Canvas& canvas);
-
-// Across texts: the words and phrases that raise and lower the prediction most.
-void DrawPhrases(const Overview& overview, const View& view, Canvas& canvas);
 
 }  // namespace ishap::pictures

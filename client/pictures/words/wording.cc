@@ -126,11 +126,7 @@ std::string Escape(std::string_view text) {
       {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
 }
 
-std::string ShownValue(const v1::Part& part, int member) {
-  if (member >= part.feature_values_size()) return "?";
-  const std::string& value = part.feature_values(member);
-  if (value == kNoValue) return "";
-  if (value.empty()) return "missing";
+std::string Rounded(const std::string& value) {
   const auto number = value.size() > 7 && value.find('.') != std::string::npos
                           ? text::ParseNumber(value)
                           : std::nullopt;
@@ -139,6 +135,12 @@ std::string ShownValue(const v1::Part& part, int member) {
   return std::abs(*fraction) >= 1e3 && std::abs(*fraction) < 1e9
              ? absl::StrFormat("%.1f", *fraction)
              : absl::StrFormat("%.4g", *fraction);
+}
+
+std::string ShownValue(const v1::Part& part, int member) {
+  if (member >= part.feature_values_size()) return "?";
+  const std::string& value = part.feature_values(member);
+  return value == kNoValue ? "" : value.empty() ? "missing" : Rounded(value);
 }
 
 std::string Assignment(const v1::Part& part, int member) {

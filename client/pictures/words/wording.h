@@ -32,6 +32,8 @@ std::string Escape(std::string_view text);
 // contain it.
 inline constexpr std::string_view kNoValue = "\xff";
 
+// Rounds the value if it is a number with a long fraction.
+std::string Rounded(const std::string& value);
 // The instance's value of a part's feature, with a long fraction rounded. Empty for kNoValue.
 std::string ShownValue(const v1::Part& part, int member);
 // "age = 55", not escaped.

@@ -176,7 +176,12 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     notebook.cells.append(
         nbformat.v4.new_code_cell(
             "gap = together - apart\n"
-            "assert abs(gap - group.interaction_effect) < 1e-9 and group.effect_std_error == 0"
+            "assert abs(gap - group.interaction_effect) < 1e-9 and group.effect_std_error == 0\n"
+            "assert groups.features[0] == ('bmi', 'triglycerides')\n"
+            "assert groups.mean_interaction_effect[0] > 0\n"
+            "moved = comparison.to_frame().eval('first_mean - second_mean')\n"
+            "assert abs(moved.sum() - 23) < 1 and abs(moved['age'] - 3) < 1\n"
+            "assert moved['bmi'] + moved['triglycerides'] > 0.9 * moved.sum()"
         )
     )
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

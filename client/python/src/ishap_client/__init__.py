@@ -7,6 +7,7 @@ import os
 os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
 
 from ._client import AsyncClient, Client
+from ._comparison import Comparison
 from ._errors import IshapError
 from ._explain import explain, explain_answer
 from ._local import local_server
@@ -29,11 +30,12 @@ from ._serve import ServedModel, serve
 from ._splits import Split
 from ._verify import Verification, verify
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AsyncClient",
     "Client",
+    "Comparison",
     "Edge",
     "Event",
     "Explanation",

@@ -55,10 +55,17 @@ class _Base:
         key_file: File = None,
         retry_for: float = 10,
     ) -> None:
-        """Connects at the first call, and spreads calls over all addresses of `address`.
+        """Prepares a connection, which opens at the first call.
 
-        TLS is used if `tls` is set or a PEM file is named. A call is tried again for up to
-        `retry_for` seconds while servers are unreachable, draining or full.
+        Args:
+            address: HOST:PORT, or any gRPC target. Calls are spread over all of its addresses.
+            token: A bearer token, if the server has `--token-file`.
+            tls: Whether to use TLS. Naming any of the three PEM files implies it.
+            ca_file: The certificates that verify the server. The default is the system's.
+            cert_file: The client's certificate, for mutual TLS.
+            key_file: That certificate's key.
+            retry_for: The seconds for which to retry while servers are unreachable, draining or
+                full.
         """
         if (cert_file is None) != (key_file is None):
             raise ValueError("cert_file and key_file must be given together")
@@ -129,12 +136,12 @@ def _keep(event: Event, on_progress: OnProgress, results: list[Explanation | Fai
 
 
 class Client(_Base):
-    """A connection to ishap-server, safe to share between threads.
+    """A connection to `ishap-server`. It is safe to share between threads.
 
-    `model` is the name of a configured model, or a Model. Instances and background may be
-    DataFrames, arrays, dicts of columns or lists of records; one instance may also be a Series, a
-    flat array or a dict. Texts and arrays of any shape are taken as by `ishap_client.explain`.
-    Failures raise IshapError.
+    In its methods, `model` is a `Model` or the name of one of the server's models. Instances,
+    background and options are as for `ishap_client.explain`, but a named model may bring its own
+    background. `on_progress` is called with each `Progress` event. A failed call raises
+    `IshapError`.
     """
 
     _library = grpc
@@ -177,6 +184,7 @@ class Client(_Base):
         return self._events(self._request(model, instances, background, options), options)
 
     def list_models(self, timeout: float | None = None) -> list[NamedModel]:
+        """Lists the models of the server's configuration."""
         return _results.named_models(self._ask("ListModels", api.ListModelsRequest(), timeout))
 
     def check(
@@ -188,11 +196,15 @@ class Client(_Base):
         class_names: Sequence[str] = (),
         timeout: float | None = None,
     ) -> dict[str, Any]:
-        """How the model would be called, as ishap.v1.CheckModelResponse."""
+        """Calls the model with a few rows, and returns how it did so and how long that took.
+
+        The result has the fields of `ishap.v1.CheckModelResponse`.
+        """
         request = _requests.check_request(model, sample, output, class_names)
         return _results.to_dict(self._ask("CheckModel", request, timeout))
 
     def close(self) -> None:
+        """Closes the connection. Leaving a `with` block does so too."""
         self._channel.close()
 
     def __enter__(self) -> "Self":
@@ -270,7 +282,7 @@ class CancellableClient(Client):
 
 
 class AsyncClient(_Base):
-    """Client, for asyncio. Make it inside the loop that uses it."""
+    """The same as `Client`, for asyncio. Create it inside the event loop that uses it."""
 
     _library = grpc.aio
 
@@ -315,6 +327,7 @@ class AsyncClient(_Base):
                 yield event
 
     async def list_models(self, timeout: float | None = None) -> list[NamedModel]:
+        """Lists the models of the server's configuration."""
         response = await self._ask("ListModels", api.ListModelsRequest(), timeout)
         return _results.named_models(response)
 
@@ -327,11 +340,15 @@ class AsyncClient(_Base):
         class_names: Sequence[str] = (),
         timeout: float | None = None,
     ) -> dict[str, Any]:
-        """How the model would be called, as ishap.v1.CheckModelResponse."""
+        """Calls the model with a few rows, and returns how it did so and how long that took.
+
+        The result has the fields of `ishap.v1.CheckModelResponse`.
+        """
         request = _requests.check_request(model, sample, output, class_names)
         return _results.to_dict(await self._ask("CheckModel", request, timeout))
 
     async def close(self) -> None:
+        """Closes the connection. Leaving a `with` block does so too."""
         await self._channel.close()
 
     async def __aenter__(self) -> "Self":

@@ -8,7 +8,13 @@ from ._messages import rich_status
 
 
 class IshapError(Exception):
-    """A call failed. Match on `code` and `reason`; the message is for people."""
+    """A call failed. Programs should match on `reason`, since the message may change.
+
+    Attributes:
+        code: The gRPC status code.
+        reason: A stable name for the cause, such as "BUDGET_TOO_SMALL". It is empty if no server
+            answered.
+    """
 
     def __init__(self, message: str, code: grpc.StatusCode, reason: str = "") -> None:
         super().__init__(message, code, reason)

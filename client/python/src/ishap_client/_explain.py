@@ -84,16 +84,26 @@ def explain(
     client: Client | None = None,
     **options: "Unpack[Options]",
 ) -> Any:
-    """Explains a model's prediction for one row, or for each of a table of rows.
+    """Explains a model's prediction for one instance, or for each of several.
 
-    `model` is a fitted model, a function of a batch of rows, or a Model that is served elsewhere.
-    It gets rows in the background's own container and types. One row gives an Explanation, and a
-    table gives Explanations. If the model raises an exception, so does this.
+    Args:
+        model: A fitted model, a function of a batch of rows, or a `Model` that is served elsewhere.
+            It gets rows in the background's own container and types.
+        instance: One row or a table of rows. It may also be a text, an image, an array of any
+            shape, a dict of those, or a list of several.
+        background: The rows to compare with. A table needs them, and text and images do not.
+        progress: Whether long work shows a progress bar.
+        client: A client whose server does the work. `model` may then be the name of one of that
+            server's models. By default, an engine is started that ends with Python.
+        **options: See `Options`.
 
-    The instance may also be a text, an image, an array of any shape or a dict of those; or several.
-    `split` and `features` then say what its features are, and it needs no background.
+    Returns:
+        An `Explanation` for one instance, and `Explanations` for several. If only some instances
+            fail, they are listed in `failures`, with a warning.
 
-    With a `client`, its server does the work, and `model` may be the name of one of its models.
+    Raises:
+        IshapError: Nothing could be explained. If the model itself raised an exception, that
+            exception is raised instead.
     """
     given = instance
     index = instance.index if hasattr(instance, "iloc") else None
@@ -168,16 +178,25 @@ def explain_answer(
     client: Client | None = None,
     **options: "Unpack[Options]",
 ) -> Explanation:
-    """Explains which passages made a language model give this answer.
+    """Explains which passages made a language model give an answer.
 
-    `model` is a Hugging Face text-generation pipeline, or a Model on llama-server, vLLM or SGLang.
-    The prediction is the answer's log-probability, and the features are `passages[k]`. The result's
-    `sentences` has one more explanation for each sentence of the answer. Without an `answer`, the
-    model first generates one greedily.
+    Args:
+        model: A Hugging Face text-generation pipeline, or a `Model` on llama-server, vLLM or
+            SGLang.
+        question: The question, or a whole prompt.
+        passages: The retrieved passages. Without them, the features are the question's sentences.
+        answer: The answer to explain. By default, the model first generates one greedily.
+        progress: Whether long work shows a progress bar.
+        client: A client whose server does the work.
+        **options: See `Options`. `messages` is the chat that the model got, and `split="sentences"`
+            makes each sentence of the passages a feature.
 
-    `messages` is the chat that the model got, with {passages} and {question} in place of those
-    texts. `split="sentences"` makes each sentence of the passages a feature. Without `passages`,
-    the features are the sentences of the question, which may then be a whole prompt.
+    Returns:
+        An explanation of the answer's log-probability, whose features are named `passages[k]`. Its
+            `sentences` has a further explanation for each sentence of the answer.
+
+    Raises:
+        IshapError: The server cannot score a given answer, or the prompt is too long.
     """
     instance = {"question": question, _questions.PASSAGES: passages, "answer": answer}
     options.setdefault("messages", None)

@@ -76,7 +76,7 @@ class _LocalClient(Client):
 
 
 def local_server(*flags: str) -> Client:
-    """Starts ishap-server on loopback with these flags. Closing the returned client stops it."""
+    """Starts `ishap-server` on loopback with these flags. Closing the returned client stops it."""
     return _LocalClient(flags)
 
 

@@ -29,7 +29,7 @@ _NO_EFFECT = ("timeout", "headers", "batch_size")
 
 @dataclass(frozen=True)
 class TableSummary:
-    """Counts of rows, earlier runs' included."""
+    """The numbers of `explained` and `failed` rows, including those of earlier runs."""
 
     explained: int
     failed: int
@@ -91,12 +91,24 @@ def explain_table(
     time_zone: str | None = None,
     **options: "Unpack[Options]",
 ) -> TableSummary:
-    """Explains every row of a Parquet file, a folder or a pyarrow dataset, into Parquet files.
+    """Explains every row of a table of any length, and writes the results as Parquet files.
 
-    Each result has `row` (its number from 0), the columns in `keep`, and the explanation or the
-    failure. Calling it again resumes: only files that are missing, or that hold a transient failure,
-    are made. With a `client`, its servers do the work, `parallel` requests at a time.
-    `time_zone` is that of the background's times, if they have none and the table's do.
+    Each result has the row's number as `row`, the columns in `keep`, and the explanation or the
+    failure. Call it again to resume. It then writes the missing files, and redoes those with
+    transient errors.
+
+    Args:
+        model: The model, as for `explain`.
+        source: A Parquet file, a folder of them, or a pyarrow dataset.
+        background: The rows to compare with.
+        destination: The folder for the results.
+        keep: Columns to copy into the results, such as an id.
+        client: A client whose servers do the work.
+        rows_per_file: The rows in each file of results.
+        parallel: The requests that run at once. By default, a pool gets two for each replica.
+        progress: Whether long work shows a progress bar.
+        time_zone: The zone of the background's times, if they have none and the table's do.
+        **options: See `Options`.
     """
     require("pyarrow", "explain_table()")
     import pyarrow as pa

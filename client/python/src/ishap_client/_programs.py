@@ -29,9 +29,9 @@ def run_bundled() -> None:
     os.execv(program, [program.name, *sys.argv[1:]])
 
 
-def render(json_lines: str, form: str, top: int) -> str:
+def render(json_lines: str, *flags: str) -> str:
     done = subprocess.run(
-        [find("ishap"), "render", "--format", form, "--top", str(top)],
+        [find("ishap"), "render", *flags],
         input=json_lines,
         capture_output=True,
         encoding="utf-8",

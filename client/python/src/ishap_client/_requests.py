@@ -19,10 +19,22 @@ from ._table_session import TableSession
 
 @dataclass(frozen=True)
 class Model:
-    """A model at HOST:PORT or at a URL. Up to `tls`, the fields are those of ishap.v1.Model.
+    """A model that is served elsewhere. The endpoint and the name are usually enough.
 
-    `auth` is the platform whose credentials to get and renew, or a function that returns them.
-    `token_command` prints them instead. Both work only where this process runs the engine.
+    Attributes:
+        endpoint: HOST:PORT of a gRPC server, or the URL of an HTTP server or route.
+        name: The model's name on that server. A route needs none.
+        version: Its version, or a hosted endpoint's variant. By default, the server chooses.
+        protocol: The server's protocol. By default, it is detected.
+        binding: How rows are sent and replies are read, with the keys of `ishap.v1.Binding`. By
+            default, that is detected too.
+        headers: Further headers for every call.
+        authority: The host name to send, where a gateway routes by it.
+        tls: Whether gRPC uses TLS.
+        auth: The platform whose credentials to fetch and renew, or a function that returns them. It
+            cannot be used with a remote `Client`.
+        token_command: A command that prints the credentials. It cannot be used with a remote
+            `Client` either.
     """
 
     endpoint: str
@@ -65,7 +77,45 @@ class ConfiguredModel(Model):
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments of the explaining calls. From `seed` on, those of ishap.v1.Options."""
+    """The keyword arguments of `explain` and of the other calls that explain. All are optional.
+
+    Attributes:
+        max_rows: The most model rows for one instance, including the background.
+        precision: Work until no standard error is above this share of the largest value.
+        timeout: The seconds after which the best explanation so far is returned.
+        seed: Fixes all random choices. The default is 0.
+        search: "none" keeps all features apart, which gives plain SHAP values. "exact" finds the
+            best partition if at most 16 features are connected. The default is "greedy".
+        max_part_size: The most features in one part. The default is 8.
+        pair_penalty: The price of each pair inside a part. More than the default of 0.015 gives
+            smaller parts.
+        output: The name of the output to explain, if the model gives several.
+        class_index: The column of that output to explain. By default it is the second of two, and
+            otherwise each instance's likeliest class.
+        class_name: The same column by its name.
+        class_names: A name for each of the output's columns.
+        link: "logit" explains the log-odds of a probability.
+        logit_clip: With that link, keeps probabilities this far from 0 and 1.
+        value_function: What replaces a hidden feature. The default, "interventional", takes the
+            values of one background row.
+        weights: A weight for each background row.
+        groups: Columns that count as one feature, such as a one-hot encoding, by its name.
+        fixed: Columns that keep the instance's value in every row, and are not features.
+        reasons: A table of reason codes, with the keys `adverse`, `count` and `codes`.
+        columns: Names for the columns of arrays, or for a time window's variables.
+        batch_size: The most rows in one call to the model.
+        split: How a text or tensor is split into features, or a dict of those by column.
+        features: Short for `Split.labels`.
+        mask: Short for `Split.mask`.
+        reference: Short for `Split.reference`.
+        messages: A language model's chat, in which {passages} and {question} stand for those texts.
+        headers: Headers for the ishap server, such as `traceparent`.
+        method: "paper" runs the algorithm as it was published. The default is "paired".
+        skip_test: Searches as if every pair interacted, as in the paper's ablation.
+        alpha: The significance level of the paper's test.
+        test_sample_count: The model rows of the paper's test.
+        value_sample_count: The background rows for each set in the paper's search.
+    """
 
     weights: Any
     groups: Mapping[str, Sequence[str]]

@@ -1,26 +1,26 @@
 """What the service answers, as plain objects. The fields mean what they do in ishap.v1."""
 
-import html
 import json
+import operator
 import textwrap
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, SupportsIndex, overload
 
 import grpc
 import numpy as np
 from google.protobuf import json_format
 
-from . import _programs
+from . import _programs, _selection
+from ._comparison import Comparison
+from ._drawing import Drawable
 from ._errors import IshapError, status_code
 from ._extras import require
 from ._messages import api
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Format = Literal["table", "html", "svg", "dot", "csv"]
 
 
 def enum_word(enum: Any, number: int, prefix: str) -> str:
@@ -55,7 +55,25 @@ def to_dict(message: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Part:
-    """Features that act together: value = individual + interaction + shared effect."""
+    """One feature, or a group of features that act together.
+
+    Below, v(S) is the change in the model's average when the features in S get the instance's
+    values in every background row.
+
+    Attributes:
+        features: The names of its features.
+        feature_values: The instance's value of each feature, as text. A missing value is "".
+        value: Its Shapley value, with the parts as players. It is the sum of the three effects.
+        std_error: The standard error of `value`. It is 0 only if the value is proven exact.
+        individual_effect: What its features do one by one: the sum of their own v.
+        interaction_effect: What they do only together: v(part) minus `individual_effect`.
+        shared_effect: Its share of the interactions with other parts.
+        effect_std_error: The standard error of the three effects, in addition to that of `value`.
+        confidence: An estimate of how often another seed finds the same part, from 0 to 1. It is
+            None unless the default method has searched for groups.
+        contributions: Each feature's share of `value`, which is its Owen value.
+        contribution_std_errors: The standard error of each contribution.
+    """
 
     features: tuple[str, ...]
     feature_values: tuple[str, ...]
@@ -66,14 +84,23 @@ class Part:
     shared_effect: float
     effect_std_error: float
     confidence: float | None
-    # One per feature, adding up to `value`. Empty in an explanation that release 0.1 saved.
     contributions: tuple[float, ...] = ()
     contribution_std_errors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Edge:
-    """An interaction of two features; `effect` is positive for synergy."""
+    """An interaction of two features, measured by D = f(both) - f(one) - f(other) + f(neither).
+
+    Attributes:
+        first: One feature's name.
+        second: The other feature's name.
+        effect: The mean of D. It is positive if the two together add more than they do apart.
+        strength: The mean absolute D, in which opposite signs cannot cancel.
+        std_error: The standard error of `effect`.
+        sample_count: The number of measurements behind it.
+        p_value: The p-value of the test, for `method="paper"` only.
+    """
 
     first: str
     second: str
@@ -86,7 +113,16 @@ class Edge:
 
 @dataclass(frozen=True)
 class Reason:
-    """A code that made the prediction worse. If it is `tied`, its place is not certain."""
+    """A reason code whose columns made the prediction worse.
+
+    Attributes:
+        code: The code, as in the table of codes.
+        text: Its wording, as in the table of codes.
+        value: Its Shapley value, with the codes as players, in the output's own sign.
+        std_error: The standard error of `value`.
+        tied: Whether its rank is uncertain, because its 95% interval contains 0 or overlaps that of
+            another code.
+    """
 
     code: str
     text: str
@@ -97,6 +133,15 @@ class Reason:
 
 @dataclass(frozen=True)
 class Progress:
+    """An event that says how far one instance has come.
+
+    Attributes:
+        instance_index: The instance, counted from 0.
+        stage: "background", "test", "search" or "values".
+        row_count: The model rows so far.
+        planned_row_count: The most model rows, as planned now.
+    """
+
     instance_index: int
     stage: str
     row_count: int
@@ -105,19 +150,31 @@ class Progress:
 
 @dataclass(frozen=True)
 class Graph:
+    """An event with the `edges` of one instance's interaction graph, the strongest first."""
+
     instance_index: int
     edges: tuple[Edge, ...]
 
 
 @dataclass(frozen=True)
 class Partition:
+    """An event with the feature names of one instance's `parts`, before they have values."""
+
     instance_index: int
     parts: tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Why one instance of several has no explanation."""
+    """Why one of several instances has no explanation.
+
+    Attributes:
+        instance_index: The instance, counted from 0.
+        code: The gRPC status that the instance would have got in a call of its own.
+        reason: A stable name for the cause, such as "VALUE_DOES_NOT_FIT".
+        message: The cause in words, and what to do about it.
+        cause: The exception that a model in this process raised, if any.
+    """
 
     instance_index: int
     code: grpc.StatusCode
@@ -126,6 +183,7 @@ class Failure:
     cause: BaseException | None = field(default=None, repr=False, compare=False)
 
     def to_json(self, label: str | None = None) -> str:
+        """Returns one line of JSON, which names the instance as `label` if that is given."""
         failure = {**vars(self), "code": self.code.value[0]}
         if label is not None:
             failure["instance_label"] = label
@@ -135,6 +193,16 @@ class Failure:
 
 @dataclass(frozen=True)
 class NamedModel:
+    """A model of a server's configuration.
+
+    Attributes:
+        name: The name by which a client asks for it.
+        description: The operator's description.
+        columns: The columns that an instance must have.
+        background_row_count: The rows of its background. If it is 0, a request brings its own.
+        split_columns: The columns that it splits into words, patches or the like.
+    """
+
     name: str
     description: str
     columns: tuple[str, ...]
@@ -142,42 +210,42 @@ class NamedModel:
     split_columns: tuple[str, ...] = ()
 
 
-class _Drawable(ABC):
+class _Saved(Drawable):
+    """A result that is drawn from its JSON."""
+
     @abstractmethod
     def to_json(self) -> str: ...
 
-    @abstractmethod
-    def to_frame(self) -> "pd.DataFrame": ...
-
-    def render(self, form: Format = "html", top: int = 12) -> str:
-        """The picture or table that `ishap render` draws. Needs that program."""
-        return _programs.render(self.to_json(), form, top)
+    def _render(self, *flags: str) -> str:
+        return _programs.render(self.to_json(), *flags)
 
     def _as_table(self, explanations: Iterable["Explanation"]) -> str:
         try:
             table = self.render("table")
-        except FileNotFoundError:  # the client alone
+        except FileNotFoundError:  # Only the client is installed.
             return repr(self)
         notes = dict.fromkeys(warning for each in explanations for warning in each.warnings)
         return table + "".join(f"{textwrap.fill(f'Warning: {note}', 80)}\n" for note in notes)
 
-    def _repr_html_(self) -> str:
-        try:
-            page = self.render()
-        except FileNotFoundError:
-            return str(self.to_frame().to_html())
-        # In a frame, so that the page's style and the notebook's stay apart. The base keeps links
-        # inside it.
-        page = page.replace("<head>", '<head><base href="about:srcdoc">', 1)
-        return (
-            f'<iframe sandbox srcdoc="{html.escape(page)}" title="ishap explanation" '
-            'style="width:100%;height:680px;border:0;resize:vertical"></iframe>'
-        )
-
 
 @dataclass(frozen=True)
-class Explanation(_Drawable):
-    """base_value + the parts' values = prediction. `message` has every field of the API."""
+class Explanation(_Saved):
+    """The explanation of one prediction: base_value + the parts' values = prediction.
+
+    It shows itself as a picture in a notebook, and prints as a table.
+
+    Attributes:
+        instance_index: The instance's row among those that were explained together, from 0.
+        prediction: The model's output for the instance, after the link.
+        base_value: The mean of that output over the background.
+        parts: The parts, with the largest absolute value first. Each feature is in exactly one.
+        edges: The interactions, the strongest first.
+        cut_short: Whether the work stopped early. The values still add up.
+        stop_reason: "exact", "precision" or "plan_done"; or, if the work stopped early,
+            "row_budget", "deadline" or "model_unavailable".
+        warnings: Messages about anything that weakens the explanation.
+        message: The whole `ishap.v1.Explanation`, which has further fields.
+    """
 
     instance_index: int
     prediction: float
@@ -196,7 +264,7 @@ class Explanation(_Drawable):
 
     @property
     def reasons(self) -> list[Reason]:
-        """The most adverse first. Empty without a table of codes, or if no code was adverse."""
+        """The reason codes, the most adverse first. Empty unless `reasons` was given."""
         return [_copied(Reason, reason) for reason in self.message.reasons]
 
     @property
@@ -229,11 +297,12 @@ class Explanation(_Drawable):
 
     @property
     def record(self) -> dict[str, Any]:
-        """What `verify` needs to make this again. Empty if release 0.3 or earlier made it."""
+        """What `verify` needs to reproduce this. Empty if release 0.3 or earlier made it."""
         return to_dict(self.message.record) if self.message.HasField("record") else {}
 
     @classmethod
     def from_message(cls, message: Any) -> "Explanation":
+        """Wraps an `ishap.v1.Explanation` message."""
         explanation: Explanation = _copied(
             cls,
             message,
@@ -260,16 +329,20 @@ class Explanation(_Drawable):
 
     @property
     def class_index(self) -> int:
+        """The column of that output that is explained, from 0."""
         return int(self.message.output.class_index)
 
     @property
     def class_name(self) -> str:
-        """Empty unless the options, the configuration or the model name the classes."""
+        """That column's name. Empty unless the options or the model name the classes."""
         return str(self.message.output.class_name)
 
     @property
     def contributions(self) -> dict[str, float]:
-        """Each feature's own share of the prediction."""
+        """Each feature's share of its part's value.
+
+        These are the plain SHAP values only with `search="none"`.
+        """
         if any(len(part.features) > max(1, len(part.contributions)) for part in self.parts):
             raise ValueError("this explanation was saved without contributions; explain it again")
         return {
@@ -290,14 +363,15 @@ class Explanation(_Drawable):
         return Explanation.from_json, (self.to_json(),)
 
     def to_json(self) -> str:
+        """Returns one line of JSON, as `ishap explain --format json` prints it."""
         return json.dumps(to_dict(self.message))
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per part, the largest first."""
+        """Returns a row for each part, the largest first."""
         return require("pandas", "to_frame()").DataFrame(self._records())
 
     def to_shap(self, by: Literal["part", "feature"] = "part") -> Any:
-        """A shap.Explanation with one entry per part or per feature, for shap.plots.waterfall."""
+        """Returns a `shap.Explanation` by part or by feature, for `shap.plots.waterfall`."""
         shap = require("shap", "to_shap()")
         if by == "feature":
             return Explanations([self]).to_shap()[0]
@@ -320,8 +394,26 @@ def _shown(values: Sequence[str]) -> float | str:
         return text
 
 
-class Explanations(_Drawable, list[Explanation]):
-    """The explanations in the order of the instances; those that failed alone are in `failures`."""
+_MIXED = (
+    "these explanations concern different classes or outputs, whose values do not mix; "
+    "explain one with class_index or class_name"
+)
+_GROUP_COLUMNS = [
+    *("features", "direction", "count", "share", "mean_value", "mean_interaction_effect"),
+    *("typical_values", "instance_indices"),
+]
+
+
+class Explanations(_Saved, list[Explanation]):
+    """A list of explanations, in the order of the instances.
+
+    It shows itself as an overview in a notebook. A slice, a boolean mask or a list of positions
+    gives `Explanations` again, so `explanations[X.age > 60]` has its own overview. A pandas mask is
+    matched by its index.
+
+    Attributes:
+        failures: The instances that have no explanation. A selection has none.
+    """
 
     _levels: Mapping[str, Sequence[Any]] | None = None  # which an older pickle lacks
 
@@ -332,8 +424,8 @@ class Explanations(_Drawable, list[Explanation]):
         features: Sequence[str] = (),
         levels: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
-        """`labels` is the instances' index, `features` the order of the columns, and `levels` that
-        of the categories that have one."""
+        # `labels` is the instances' index, and `features` is the order of the columns. `levels` has
+        # the order of each ordered category.
         self._labels, self._features, self._levels = labels, features, levels
         ordered = sorted(results, key=lambda result: result.instance_index)
         super().__init__(result for result in ordered if isinstance(result, Explanation))
@@ -354,12 +446,79 @@ class Explanations(_Drawable, list[Explanation]):
             raise AttributeError(f"a list of {len(self)} explanations has no {name!r}")
         return getattr(self[0], name)
 
+    @overload
+    def __getitem__(self, key: SupportsIndex) -> Explanation: ...
+
+    @overload
+    def __getitem__(self, key: "slice | Iterable[Any]") -> "Explanations": ...
+
+    def __getitem__(self, key: Any) -> "Explanation | Explanations":
+        if isinstance(key, slice):
+            return self._subset(super().__getitem__(key))
+        if np.ndim(key) == 0:
+            return super().__getitem__(operator.index(key))
+        rows = [explanation.instance_index for explanation in self]
+        failed_rows = [failure.instance_index for failure in self.failures]
+        positions = _selection.positions(key, rows, failed_rows, self._labels)
+        return self._subset(self[position] for position in positions)
+
+    def _subset(self, explanations: Iterable[Explanation]) -> "Explanations":
+        subset = Explanations((), self._labels, self._features, self._levels)
+        subset.extend(explanations)
+        return subset
+
+    def filter(self, keep: Callable[[Explanation], object]) -> "Explanations":
+        """Returns the explanations for which `keep` returns true."""
+        return self._subset(explanation for explanation in self if keep(explanation))
+
+    def groups(self) -> "pd.DataFrame":
+        """Returns the groups that were found in more than one instance, the most important first.
+
+        A group has one row for the instances in which it raises the prediction, and one for those
+        in which it lowers it. The columns are:
+
+        - `features` and `direction`, which is "raises" or "lowers";
+        - `count` and `share`, which say in how many of the instances that happens;
+        - `mean_value`, and `mean_interaction_effect`, which is the part of that value that appears
+          only when the features act together;
+        - `typical_values`, a dict by feature. For a number it has the range of the middle half of
+          these instances. For a category it has the one that most of them share, or else None;
+        - `instance_indices`, the `instance_index` of each of these instances.
+
+        Groups of words are left out, since each text has its own.
+
+        Raises:
+            ValueError: The explanations concern different models, outputs or classes.
+        """
+        pandas = require("pandas", "groups()")
+        summaries = self.render("summary").split("\n")[:-1] if self else []
+        if len(summaries) > 1:
+            raise ValueError(_MIXED)
+        rows = json.loads(summaries[0])["groups"] if summaries else []
+        for row in rows:
+            row["features"] = tuple(row["features"])
+        return pandas.DataFrame(rows, columns=_GROUP_COLUMNS)
+
+    def compare(
+        self, other: "Explanations", names: tuple[str, str] = ("first", "second")
+    ) -> Comparison:
+        """Compares these explanations with those of another cohort or another model.
+
+        Args:
+            other: The second set.
+            names: What the picture calls the two sets.
+
+        Raises:
+            ValueError: A set is empty or mixes classes, or only one of them is in log-odds.
+        """
+        first, second = (_as_label(name) for name in names)
+        if not (self and other and first and second):
+            raise ValueError("each of the two sets needs a name and at least one explanation")
+        return Comparison(self.to_json(), other.to_json(), (first, second))
+
     def _names(self) -> list[str]:
         if len({(e.output, e.class_index) for e in self}) > 1:
-            raise ValueError(
-                "these explanations concern different classes or outputs, whose values do not mix; "
-                "explain one with class_index or class_name"
-            )
+            raise ValueError(_MIXED)
         places = {name: place for place, name in enumerate(self._features)}
         for column in (column for each in self for column in each.message.split_columns):
             for name in column.features:
@@ -370,19 +529,20 @@ class Explanations(_Drawable, list[Explanation]):
         return sorted(names, key=lambda name: (places.get(name, len(places)), name))
 
     def to_wide(self) -> "pd.DataFrame":
-        """The contributions: a row per instance, with its index, and a column per feature."""
+        """Returns the contributions, with the instances' index and a column for each feature."""
         pandas = require("pandas", "to_wide()")
         places = [explanation.instance_index for explanation in self]
         index = places if self._labels is None else self._labels[places]
         return pandas.DataFrame([e.contributions for e in self], index=index, columns=self._names())
 
     def raise_for_failures(self) -> None:
+        """Raises `IshapError` for the first failed instance, if there is one."""
         for failure in self.failures:
             message = f"instance {failure.instance_index}: {failure.message}"
             raise IshapError(message, failure.code, failure.reason) from failure.cause
 
     def to_json(self) -> str:
-        """One line per instance."""
+        """Returns one line of JSON for each instance, including those that failed."""
         results: list[Explanation | Failure] = [*self, *self.failures]
         results.sort(key=lambda result: result.instance_index)
         lines = (
@@ -394,15 +554,15 @@ class Explanations(_Drawable, list[Explanation]):
         return "".join(line + "\n" for line in lines)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per instance and part."""
+        """Returns a row for each part of each instance."""
         return require("pandas", "to_frame()").DataFrame(
             [{"instance_index": e.instance_index, **row} for e in self for row in e._records()]
         )
 
     def to_shap(self) -> Any:
-        """A shap.Explanation with one column per feature, for shap.plots.beeswarm and its kin.
+        """Returns the contributions as a `shap.Explanation`, for plots such as the beeswarm.
 
-        The values are the features' contributions. All must concern the same output and class.
+        All explanations must concern the same output and class.
         """
         shap = require("shap", "to_shap()")
         names = self._names()

@@ -88,12 +88,17 @@ class _Servicer:
 
 @dataclass(frozen=True)
 class ServedModel:
-    """A running endpoint. As a context manager it gives `model`, and stops at the end."""
+    """A running endpoint that `serve` has started. A `with` block gives `model`, and then stops it.
+
+    Attributes:
+        model: The `Model` to pass to a client.
+    """
 
     model: Model
     _server: Any = field(repr=False)
 
     def close(self) -> None:
+        """Stops the endpoint."""
         SERVED.pop(self.model.endpoint, None)
         self._server.stop(None).wait()
 
@@ -107,11 +112,15 @@ class ServedModel:
 def serve(
     model: Any, *, name: str = UNNAMED, dataframe: bool | None = None, address: str = "127.0.0.1:0"
 ) -> ServedModel:
-    """Serves `model.predict_proba`, else `model.predict`, else `model` itself, in this process.
+    """Serves a Python model from this process, so that an ishap server can call it.
 
-    It is called with a batch of rows, and returns a number or a row of numbers for each. For a
-    client in this process, the batch has the background's own container, types and labels.
-    `dataframe=True` asks for a DataFrame instead, and False for an array of floats.
+    Args:
+        model: Its `predict_proba` is called if it has one, else its `predict`, and else the object
+            itself. It must return a number, or a row of numbers, for each row of a batch.
+        name: The model's name on the endpoint.
+        dataframe: True passes it a DataFrame, and False an array of floats. By default, a client in
+            this process passes it the background's own container and types.
+        address: HOST:PORT to listen on. Port 0 takes a free one.
     """
     local = LocalModel(model, dataframe, name)
     if local.dataframe or (dataframe is None and local.predictor.feature_names):

@@ -29,7 +29,17 @@ SHORTHANDS = {"features": "labels", "mask": "mask", "reference": "reference"}
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """The features of one text or tensor. The fields are those of ishap.v1.Split."""
+    """How one text or tensor is split into features. Every field has a default.
+
+    Attributes:
+        by: What one feature is, such as "words" or "patches".
+        size: The steps in a window, or the pixels along a patch's side.
+        mask: The text that replaces a hidden word, such as "[MASK]". By default, it is deleted.
+        reference: What a tensor's hidden cells show.
+        variables: The names of a time window's variables.
+        channel_axis: The axis of a window's variables or of an image's colours.
+        labels: An array with a label for each cell. Cells with the same label are one feature.
+    """
 
     by: Unit | None = None
     size: int | None = None

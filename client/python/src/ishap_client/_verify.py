@@ -18,10 +18,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Verification:
-    """How an explanation that was made again compares with the saved one. True if it is the same.
+    """The result of `verify`. It is true if the explanation was reproduced.
 
-    `changes` has those of "release", "background", "instance", "reason_table" and "model" that are
-    not as they were. `values_agree` allows for the errors, and `message` says it all in words.
+    Attributes:
+        is_same: Whether the inputs, all digits and the reasons are the same.
+        changes: What has changed: "release", "background", "instance", "reason_table" or "model".
+        values_agree: Whether the saved values lie within four standard errors of the new ones.
+        reasons_agree: Whether the reasons have the same codes in the same order.
+        message: All of that in words.
     """
 
     is_same: bool
@@ -81,11 +85,16 @@ def verify(
     client: Client | None = None,
     **options: "Unpack[Options]",
 ) -> Verification:
-    """Makes a saved explanation again, with the options of its record, and compares the two.
+    """Computes a saved explanation again, and compares the two.
 
-    `saved` is an Explanation, its JSON, or a row from explain_table or Spark. The model and the
-    data are given as for `explain`. Give `reasons`, `weights`, `columns` and the split again if
-    they were given then. With a `client`, its server does the work.
+    Args:
+        model: The model, as for `explain`.
+        saved: An `Explanation`, its JSON, or a row from `explain_table` or Spark.
+        instance: The instance that was explained.
+        background: The background that it was compared with.
+        client: A client whose server does the work.
+        **options: Repeat `reasons`, `weights`, `columns` and the split if you gave them then. The
+            other options come from the saved explanation's record.
     """
     if isinstance(saved, str):
         saved = Explanation.from_json(saved)

@@ -69,14 +69,24 @@ def explain(
     max_rows_per_second: int = 0,
     **options: "Unpack[Options]",
 ) -> Any:
-    """A DataFrame with the columns in `keep`, and each row's explanation or failure.
+    """Explains every row of a Spark DataFrame on the executors.
 
-    `model` is a fitted model, which is copied to the executors, or a Model or name that is served.
-    Each task runs an engine of its own, unless `server` names a pool. For a served model without a
-    pool, `max_calls` and `max_rows_per_second` hold for the whole job: there are no more tasks than
-    calls, and each gets its share. With a pool, its replicas' own caps hold.
+    Args:
+        model: A fitted model, which is copied to the executors, or a `Model` or name that is
+            served. A Spark ML model is explained at once on the driver, which then holds all
+            results.
+        table: The Spark DataFrame.
+        background: The rows to compare with.
+        keep: Columns to copy into the results, such as an id.
+        server: The address of a pool of ishap servers. By default, each task runs its own engine.
+        client_options: The keyword arguments of `Client` for that pool.
+        max_calls: The most calls in flight to a served model, for the whole job. With a pool, the
+            pool's own caps apply instead.
+        max_rows_per_second: The same for rows per second, where 0 means no limit.
+        **options: See `Options`.
 
-    A Spark ML model is explained at once, on the driver, which holds the results.
+    Returns:
+        A Spark DataFrame with the columns in `keep`, and each row's explanation or failure.
     """
     pa = require("pyarrow", "explaining a Spark DataFrame")
     from pyspark.sql.pandas.types import from_arrow_schema

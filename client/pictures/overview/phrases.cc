@@ -1,5 +1,5 @@
 #include "absl/strings/str_cat.h"
-#include "client/pictures/panels/panels.h"
+#include "client/pictures/overview/panels.h"
 #include "client/pictures/words/numbers.h"
 #include "client/pictures/words/wording.h"
 

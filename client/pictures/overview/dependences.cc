@@ -1,7 +1,7 @@
 #include <set>
 
-#include "client/pictures/panels/dots.h"
-#include "client/pictures/panels/panels.h"
+#include "client/pictures/overview/dots.h"
+#include "client/pictures/overview/panels.h"
 #include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
@@ -83,10 +83,9 @@ void DrawDependence(const Overview::Feature& shown, const Overview::Feature& oth
   Cloud cloud;
   for (size_t k = 0; k < shown.points.size(); k += StrideOf(shown.points.size(), canvas)) {
     const Overview::Point& point = shown.points[k];
-    const auto partner =
-        std::ranges::lower_bound(other.points, point.result, {}, &Overview::Point::result);
+    const Overview::Point* partner = other.PointOf(point.result);
     const auto place = places.Place(point.value);
-    if (!place || partner == other.points.end() || partner->result != point.result) continue;
+    if (!place || partner == nullptr) continue;
     const double spread = categories > 0 ? static_cast<double>(k * 37 % 101) / 200 - 0.25 : 0;
     cloud.Add(shades.Shade(partner->value), x(*place + spread), y(point.contribution));
   }

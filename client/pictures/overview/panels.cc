@@ -1,5 +1,5 @@
+#include "client/pictures/overview/panels.h"
 #include "absl/strings/str_cat.h"
-#include "client/pictures/panels/panels.h"
 #include "client/pictures/words/wording.h"
 
 namespace ishap::pictures {
@@ -38,7 +38,8 @@ void DrawOverview(const Overview& overview, const View& view, Canvas& canvas) {
   if (!overview.phrases.empty() && overview.features.empty()) return;
   const Numbers numbers(overview.features.empty() ? 1 : overview.features[0].mean_size,
                         overview.probability);
-  DrawSwarms(overview, view, numbers, canvas);
+  DrawFeatures(overview, view, numbers, canvas);
+  DrawGroups(overview, view, numbers, canvas);
   if (overview.pairs.empty()) return;
   const size_t pairs = std::min(overview.pairs.size(), kMostPairs);
   DrawPairs(overview, pairs, numbers, canvas);

@@ -4,8 +4,8 @@
 #include <string>
 
 #include "absl/strings/str_cat.h"
+#include "client/pictures/overview/value_scale.h"
 #include "client/pictures/panels/canvas.h"
-#include "client/pictures/panels/value_scale.h"
 
 // One dot for each instance, as the panels of an overview draw them.
 namespace ishap::pictures {

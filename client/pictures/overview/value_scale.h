@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/pictures/panels/overview.h"
+#include "client/pictures/overview/overview.h"
 
 namespace ishap::pictures {
 
@@ -31,6 +31,8 @@ class ValueScale {
   const std::vector<std::string>& categories() const { return categories_; }
   // The number of missing values, which have no position.
   int64_t missing_count() const { return missing_count_; }
+  // Whether the feature has no values at all.
+  bool empty() const { return numbers_.empty() && categories_.empty(); }
 
  private:
   std::vector<double> numbers_;        // sorted

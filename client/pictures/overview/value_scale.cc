@@ -1,4 +1,4 @@
-#include "client/pictures/panels/value_scale.h"
+#include "client/pictures/overview/value_scale.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,6 +6,7 @@
 
 #include "absl/strings/numbers.h"
 #include "client/pictures/words/wording.h"
+#include "core/base/text/spelling.h"
 
 namespace ishap::pictures {
 
@@ -14,7 +15,9 @@ ValueScale::ValueScale(const Overview::Feature& feature) {
   bool numeric = true;
   for (const Overview::Point& point : feature.points) {
     ++counts[point.value];
-    if (!point.value.empty()) numeric &= absl::SimpleAtod(point.value, &numbers_.emplace_back());
+    if (point.value.empty()) continue;
+    numeric &= absl::SimpleAtod(point.value, &numbers_.emplace_back()) &&
+               !text::LooksLikeCode(point.value);
   }
   std::erase_if(numbers_, [&](double number) { return !numeric || !std::isfinite(number); });
   std::ranges::sort(numbers_);
