@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(ishap VERSION 0.3.0 DESCRIPTION "Explains predictions by groups of interacting features" LANGUAGES C CXX)
+project(ishap VERSION 0.4.0 DESCRIPTION "Explains predictions by groups of interacting features" LANGUAGES C CXX)
 
 option(ISHAP_BUILD_EXAMPLES "Build the demo model server, which needs XGBoost" ON)
 option(ISHAP_BUILD_TESTS "Build the tests and benchmarks" OFF)

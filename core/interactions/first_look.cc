@@ -6,9 +6,8 @@
 namespace ishap::core {
 namespace {
 
-// Answers on a grid may be rounded, or exact like a scorecard's points. Rounding makes the marginal
-// contribution of almost every feature waver by a step, whereas in an exact model most marginal
-// contributions are steady.
+// Answers on a grid may be rounded, or exact like a scorecard's points. Rounding makes almost every
+// feature's marginal contribution vary by a step, whereas in an exact model most are constant.
 void JudgeRounding(Evaluator& evaluator, std::span<ScreenedRow> screening) {
   const auto count_steady = [&](bool rounded) {
     evaluator.JudgeNoise(rounded);

@@ -11,4 +11,4 @@ configMapGenerator:
     options: {disableNameSuffixHash: true}
 images:
   # Where you pushed the image that the Dockerfile builds.
-  - {name: ishap, newName: ishap, newTag: 0.3.0}
+  - {name: ishap, newName: ishap, newTag: 0.4.0}

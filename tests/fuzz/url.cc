@@ -20,6 +20,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   Require(!url->path.ends_with("/.."));
   const auto again = Url::Parse(url->ToString());
   Require(!again.ok() || !list.ok() || list->Allows(*again) == list->Allows(*url));
-  Require(!AllowList::Everything().Allows(*url));
+  Require(!AllowList::Parse(std::vector<std::string>{"*:*"})->Allows(*url));
   return 0;
 }

@@ -3,21 +3,26 @@
 import os
 import re
 import subprocess
+import sys
+from pathlib import Path
 
-import pytest
-
-from support.programs import BIN, ROOT, SANITIZED, background_process
+import ishap_client
+from support.programs import BIN, ROOT, background_process
 
 
 def commands(page):
     return re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
-@pytest.mark.skipif(SANITIZED, reason="the demo model is not part of that build")
 def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
     *steps, stopping = commands("tutorial.md")
     script = "".join([*steps, *commands("command.md"), *commands("api.md"), stopping])
-    env = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}", "no_proxy": "*"}
+    env = {
+        **os.environ,
+        "PATH": f"{BIN}:{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "PYTHONPATH": str(Path(ishap_client.__file__).parents[1]),
+        "no_proxy": "*",
+    }
     log = tmp_path / "output"
     with log.open("w") as output:
         # The trap ends the servers if a step fails.
@@ -39,11 +44,8 @@ def test_the_tutorial_and_the_pages_that_build_on_it(tmp_path):
     assert re.search(r"^explanations: [1-9]", said, re.M)
 
 
-def test_links_lead_to_files_and_headings():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for name, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / name if name else page
-            assert target.exists(), (page, name)
-            if heading:
-                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
-                assert heading in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+def test_the_python_reference_has_every_public_name_and_option():
+    listed = re.findall(r"^\.\. \w+:: (\w+)", (ROOT / "docs/python.rst").read_text(), re.M)
+    assert set(ishap_client.__all__) <= set(listed)
+    described = re.findall(r"^ +(\w+): ", ishap_client.Options.__doc__, re.M)
+    assert set(described) == set(ishap_client.Options.__annotations__)

@@ -30,7 +30,7 @@ def test_the_commands_are_installed_in_the_packages_version(wheel, command):
 
 def test_the_tag_is_that_of_the_manual_and_the_wheel_is_small(wheel):
     assert "Tag: py3-none-manylinux_2_28_" in wheel.read_text("WHEEL")
-    assert "glibc 2.28 or later" in (ROOT / "docs/python.md").read_text()
+    assert "glibc 2.28 or later" in (ROOT / "docs/installing.md").read_text()
     (path,) = (ROOT / "dist").glob("*.whl")
     assert path.stat().st_size <= 45e6
 

@@ -4,4 +4,4 @@ apiVersion: v2
 name: price
 version: 1.0.0
 dependencies:
-  - {name: ishap, version: 0.3.0, repository: file://../../helm/ishap}
+  - {name: ishap, version: 0.4.0, repository: file://../../helm/ishap}

@@ -11,7 +11,7 @@ spec:
     labels: {ishap/kserve-explainer: "true"}
     containers:
       - name: kserve-container
-        image: ishap:0.3.0
+        image: ishap:0.4.0
         # KServe appends --model_name, --predictor_host and --http_port.
         args:
           - --config=/etc/ishap/config.yaml

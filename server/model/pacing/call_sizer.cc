@@ -13,8 +13,8 @@ constexpr int64_t kFirstRows = 128;
 // A few rows take too little time to measure, so they say little about very many.
 constexpr int64_t kMostGrowth = 8;
 constexpr size_t kProposals = 4;
-// Single rows are 3% of the calls, and a model stays busy for 256 calls before that counts as its
-// own slowness.
+// About every 32nd call has one row, to measure a call's overhead. We use the minimum of eight
+// measurements, so the overhead rises only after about 256 slow calls.
 constexpr int kCallsPerSingle = 32;
 constexpr size_t kOverheads = 8;
 

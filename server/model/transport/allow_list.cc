@@ -99,8 +99,6 @@ AllowList AllowList::Loopback() {
   return *Parse(std::vector<std::string>{"localhost:*", "127.0.0.0/8:*", "[::1]:*"});
 }
 
-AllowList AllowList::Everything() { return *Parse(std::vector<std::string>{"*:*"}); }
-
 bool AllowList::Allows(const Endpoint& endpoint) const {
   return std::ranges::any_of(
       rules_, [&](const Rule& rule) { return rule.scheme.empty() && rule.Matches(endpoint); });

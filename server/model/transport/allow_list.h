@@ -19,7 +19,6 @@ class AllowList {
   // it.
   static absl::StatusOr<AllowList> Parse(std::span<const std::string> patterns);
   static AllowList Loopback();
-  static AllowList Everything();
 
   bool Allows(const Endpoint& endpoint) const;
   bool Allows(const Url& url) const;
