@@ -11,9 +11,9 @@
 namespace ishap::command {
 namespace {
 
-// Well within a server's limits on instances and on time.
+// This many instances stay well within a server's limits on instances and on time.
 constexpr size_t kInstancesPerRequest = 1'000;
-// Within its limit on size, where the instances are images or long texts.
+// This keeps a request of images or long texts within a server's limit on size.
 constexpr size_t kInstanceBytesPerRequest = 8 << 20;
 
 // Puts results back into the order of the instances, and shows how far they are.
@@ -49,7 +49,7 @@ class Collector {
   }
 
  private:
-  // Where some results were printed, the others could be overlooked.
+  // If some results were printed, the user could overlook that others are missing.
   absl::Status WithMissing(const absl::Status& call) const {
     if (call.ok() || printed_ == 0 || printed_ == rows_.size()) return call;
     std::string missing;

@@ -83,7 +83,7 @@ std::string Report(const v1::CheckModelResponse& found) {
   return text;
 }
 
-// JSON's texts are YAML's too.
+// A JSON string is valid YAML too.
 std::string YamlText(const std::string& text) {
   return nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
 }

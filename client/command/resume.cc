@@ -8,7 +8,7 @@
 namespace ishap::command {
 namespace {
 
-// Calls in a row that may bring only results that were stopped early.
+// The most calls in a row that may bring only results that stopped early.
 constexpr int kMostFruitlessCalls = 2;
 
 class Resumption {

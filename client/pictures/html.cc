@@ -27,7 +27,7 @@ constexpr size_t kMostDrawnBytes = 2'000'000;
 constexpr size_t kOpenLines = 20;
 constexpr int kMostListedParts = 100;
 
-// No script: an instance is shown while the address points at it.
+// The page has no script. CSS shows an instance while the URL's fragment names it.
 constexpr char kPageStyle[] = R"(
 html{color-scheme:light dark;background:var(--paper);color:var(--ink);font:15px/1.5 system-ui,"Segoe UI",Roboto,"Noto Sans",sans-serif}
 body{max-width:900px;margin:0 auto;padding:16px;overflow-wrap:anywhere}
@@ -42,7 +42,7 @@ td{white-space:nowrap}td.words{white-space:normal;min-width:160px}.words{text-al
 @media print{.one-of-many{display:block;break-after:page}}
 )";
 
-// In both sizes, of which the page's style shows one.
+// Draws the picture in both sizes. The page's style shows the one that fits.
 std::string Picture(const std::string& description, const std::vector<std::string>& names,
                     const std::function<void(Canvas&)>& draw) {
   std::string html;
@@ -153,7 +153,8 @@ std::string InstanceView(const v1::ExplainResponse& result, const View& view, in
                 origin.empty() ? "" : ". ", Effort(explanation), "</p>\n");
 }
 
-// Places in the results: all of a few, and of many the highest and the lowest predictions in turn.
+// The indices of the results that get a picture. If there are many, it takes the highest and the
+// lowest predictions in turn.
 std::vector<size_t> OrderOfInterest(Results results) {
   std::vector<size_t> sorted(results.size());
   std::iota(sorted.begin(), sorted.end(), 0);

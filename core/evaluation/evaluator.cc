@@ -56,7 +56,8 @@ absl::Status Evaluator::FlushWithInstance() {
     if (k < background_repeats) baseline_.background.Read(k, cells);
     Enqueue(k < background_repeats ? cells : instance_);
   }
-  // With few rows the check of the model may have had the instance, and its key finds that answer.
+  // Under a plan for few rows, the preflight may have sent the instance already. Its key lets us
+  // reuse that answer.
   const bool has_key = baseline_.plan.few_rows && twin < 0;
   if (has_key) pending_keys_.push_back(KeyOf(instance_));
   pending_repeats_ = repeats + (has_key ? 0 : 1);
@@ -106,7 +107,7 @@ void Evaluator::FindFeaturesThatCanMatter() {
                           std::ranges::any_of(columns, differs));
 }
 
-// With every other feature fixed, which is the dearest case.
+// We time the slowest case, in which every second feature is fixed.
 absl::Duration Evaluator::TimeToCondition() const {
   std::vector<uint8_t> mask(feature_count());
   for (size_t feature = 0; feature < mask.size(); feature += 2) mask[feature] = 1;

@@ -16,7 +16,8 @@ int64_t DefaultEffort(const Tuning& tuning, int64_t features) {
                   std::max(tuning.middle_effort, tuning.wide_effort * features));
 }
 
-// Beside the background. It has the instance, the repeated rows, and one row to spare.
+// These rows come in addition to the background. They are the instance, the repeated rows, and one
+// row to spare.
 int64_t LeastRowsToSample(int64_t features) {
   return 2 + Tuning::kNoiseRows + Tuning::kVerifyRows + 2 * Tuning::kLeastRowsPerFeature * features;
 }
@@ -27,8 +28,8 @@ bool IsWorthSampling(const Options& options, int features, int background_rows) 
   const int64_t to_match_fit =
       ShareOf(tuning.sampling_border / std::max(features, tuning.narrow_border),
               1 / std::sqrt(background_rows));
-  // Permutations are poor until the search has left a pair of them for each of many background
-  // rows.
+  // Permutations are inaccurate unless the search leaves enough rows for a pair of them on each of
+  // many background rows.
   const int64_t to_cover =
       int64_t{4} * features * std::min(background_rows, tuning.most_effect_rows);
   return (options.max_rows.value_or(options.row_limit) - background_rows) / options.estimates >=

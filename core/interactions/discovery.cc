@@ -24,8 +24,8 @@ class Discoverer {
     const std::vector<int> suspects = Suspects(look_.screening);
     narrow_ = CostOfAllPairs(suspects.size(), PairTable::kPeriod) <= Rest() / 2;
     ISHAP_RETURN_IF_ERROR(narrow_ ? TestAllPairs(suspects) : TestGroups(look_.screening));
-    // Round trips weigh more in a narrow model, whose pairs have all had a look. So it gets one
-    // repair, and only of what would otherwise be worth a warning.
+    // In a model with few features, every pair has been tested, and round trips are a larger share
+    // of the cost. So it is searched again only once, and only if we would otherwise warn.
     for (int repair = 0; repair < (narrow_ ? 1 : tuning_.most_repairs); ++repair) {
       components_ = table_.Components();
       const AdditivityCheck check(evaluator_, components_, look_.effect_rows, Allot());
@@ -62,8 +62,8 @@ class Discoverer {
     for (const ScreenedRow& seen : screened) {
       for (size_t k = 0; k < active.size(); ++k) active[k] = active[k] || seen.activity[k] > 0;
     }
-    // No one interacts alone: the partners' own marginal contributions happened to agree, as in a
-    // parity.
+    // A feature cannot interact alone. Its partners' marginal contributions must have agreed by
+    // accident, as they can in a parity function.
     const bool all = std::ranges::count(active, true) == 1;
     std::vector<int> suspects;
     for (size_t k = 0; k < active.size(); ++k) {

@@ -48,7 +48,8 @@ void PairRecord::Add(double difference, double its_weight) {
   squared[3] += square * (difference * difference);
 }
 
-// A detection was found because it is not 0, so it counts only where nothing else shows the pair.
+// A group test reports a pair only if its D is not 0, which is a biased sample. So we use that D
+// only if no other context shows the pair.
 double PairRecord::Mean() const {
   return sum_absolute > 0 ? sum / weight : detection / (count + 1);
 }
@@ -73,8 +74,9 @@ PairTable::PairTable(Evaluator& evaluator)
       rows_(random_.Permutation(sample_.size())),
       last_masks_(rows_.size()) {}
 
-// One context per row. In two passes each row meets a mask and its complement, between which the
-// interactions of three cancel: the full and the empty one, or a random one. Then the other kind.
+// A pass has one context for each background row. In two passes, each row gets a mask and its
+// complement, between which three-way interactions cancel. Such pairs of passes alternate between
+// the full and empty masks, and random ones.
 void PairTable::AddPass() {
   const size_t pass = contexts_.size() / rows_.size();
   const size_t features = evaluator_.feature_count();

@@ -24,7 +24,7 @@ bool IsScaleBent(Evaluator& evaluator, int effect_rows) {
     }
     return std::sqrt(missed / whole);
   };
-  // For an output that is no probability the second is NaN, and the answer no.
+  // If the output is not a probability, its log-odds are NaN, and the comparison is false.
   const double as_it_is = unexplained([](double p) { return p; });
   return as_it_is > Tuning::kBendWorthTelling &&
          unexplained([](double p) { return std::log(p / (1 - p)); }) < as_it_is / 2;

@@ -156,7 +156,8 @@ std::vector<int> ComponentSearch::CloseCalls(Random& random) const {
     const int a = Local(table_.records()[index].pair.first);
     const int b = Local(table_.records()[index].pair.second);
     const auto joined = std::ranges::count_if(draws, [&](const auto& d) { return d[a] == d[b]; });
-    // A pair that looks sure to be joined is still measured as a strong one, for its heavy tails.
+    // A pair that looks sure to be joined is still measured as often as a strong one, because D has
+    // heavy tails.
     const bool sure =
         joined + 1 >= std::ssize(draws) && table_.records()[index].count >= tuning_.strong_contexts;
     if (joined > 1 && !sure) close.push_back(index);

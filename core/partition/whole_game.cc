@@ -12,7 +12,8 @@ namespace {
 
 // Counting the distinct mixes takes time too, so it is done only if they could be few enough.
 constexpr int64_t kMostRepetition = 16;
-// Two features with the interaction e leave e^2 / 8 apart, and the pair objective charges 2 e^2.
+// Separating two features with the interaction e causes a squared error of e^2 / 8, whereas the
+// pair objective charges 2 e^2.
 constexpr double kInfidelityOfAPair = 16;
 
 template <typename Visit>
@@ -20,7 +21,8 @@ void ForEachMix(MixedRow& mixed, const FeatureSet& features, Visit visit) {
   ForEachSubset(features.size(), [&](size_t k) { mixed.Flip(features[k]); }, visit);
 }
 
-// Labels in which each is at most one above all before it are the partitions, each once.
+// Each partition is listed once, as a restricted growth string: no label is more than one above all
+// labels before it.
 bool NextPartition(std::vector<int>& labels) {
   for (auto last = labels.end() - 1; last != labels.begin(); *last-- = 0) {
     if (*last > *std::max_element(labels.begin(), last)) continue;

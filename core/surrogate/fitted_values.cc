@@ -111,8 +111,8 @@ class PartReader {
     // Each estimate is a sum of the answers times these.
     const MatrixXd influence = fit_.cholesky().SolveWhitened(std::move(whitened));
 
-    // The answers may all be smooth where some unseen ones are not. So this allows for a rough term
-    // in which two of as many rows stand out as far as the answers scatter, as Agresti and Coull
+    // The known answers may all be smooth while some unseen ones are not. So we allow for two
+    // unseen rows that differ from the fit by as much as the answers vary, as Agresti and Coull
     // (1998) allow for two outcomes that were not seen.
     const auto rows = static_cast<double>(fit_.answers().size());
     const double unseen = Tuning::kUnseenOutcomes * fit_.answers().squaredNorm() / (rows * rows);

@@ -17,7 +17,8 @@ constexpr absl::Duration kOwnTimePerRow = absl::Milliseconds(1);
 constexpr double kFeaturesInOwnTime = 30;
 // What follows training takes about as long as so many of its steps.
 constexpr int kStepsAfterTraining = 6;
-// A model's calls time out well within this, so a stall does not reach a deadline that is further.
+// A call to the model times out well within this, so a stall cannot reach a deadline that is
+// further away.
 constexpr absl::Duration kLongestStall = absl::Minutes(5);
 
 class SurrogateEstimator {

@@ -249,7 +249,8 @@ Kernel Train(Kernel kernel, const MixedRows& rows, const VectorXd& answers, cons
   const std::vector<Block> blocks = MakeBlocks(rows, answers);
   if (blocks.empty()) return kernel;
   const Index block_rows = blocks[0].answers.size();
-  // A wide model needs its steps to find the few features that matter, so one axis each is free.
+  // A wide model needs many steps to find the few features that matter, so the work limit does not
+  // count each feature's first axis.
   const Index more_axes = std::max<Index>(0, std::ssize(kernel.space().axes()) - rows.cols());
   const double affordable =
       kMostWork /

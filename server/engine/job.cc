@@ -17,7 +17,8 @@ std::span<const std::string> Ignored(const request::NamedModel* named) {
   return named->left_out;
 }
 
-// Another number, scale, grouping or background would look like a change of the model.
+// In the drift metric, another output, scale, grouping or background would look like a change of
+// the model.
 bool AsksAsConfigured(const v1::ExplainRequest& request, const request::NamedModel& named) {
   const auto subject = [](const v1::Options& options) {
     return std::tuple(options.output(), options.has_class_index(), options.class_index(),
@@ -36,7 +37,7 @@ int64_t CellsPerRow(const v1::Table& table) {
   return cells;
 }
 
-// Each column by its own rows, so that the sum is bounded before the table is validated.
+// Each column counts with its own number of rows, since the table has not been validated yet.
 int64_t AllCells(const v1::Table& table) {
   int64_t cells = 0;
   for (const v1::Column& column : table.columns())

@@ -18,7 +18,8 @@ constexpr absl::Duration kLongestBackoff = absl::Seconds(1);
 // in flight gets this long to finish by itself.
 constexpr absl::Duration kGraceBeforeCancel = absl::Milliseconds(200);
 
-// Once for a refused secret and once for another version, and again if its successor expires too.
+// A call may be repeated for a refused secret, for a reply from another version, and once more if
+// the new secret expires too.
 constexpr int kMostRepeats = 4;
 constexpr const char* kRepeatKey = "ishap/repeat";
 
@@ -68,7 +69,8 @@ absl::StatusOr<Credentials::Shared> Caller::CurrentSecret() const {
 absl::Status Caller::JudgeSecret(const Credentials::Shared& secret, const WireMessage& request,
                                  const absl::Status& status) const {
   if (status.ok()) target_.credentials->OnAccepted(secret);
-  // Databricks and AWS answer an expired secret with 403. So does a gateway a path that it hides.
+  // Databricks and AWS answer an expired secret with 403. A gateway also answers 403 for a path
+  // that it hides.
   const int code = HttpCodeOf(status);
   if (code != 401 && (code != 403 || request.body.empty())) return status;
   const char* permission = target_.platform.permission;
@@ -122,7 +124,8 @@ absl::Status Caller::Attempt(Exchange exchange, int64_t rows, Pace pace) {
     });
   };
   if (rows == 0) return run(Gate::Awaited::kMetadata, [&] { return stopped(); });
-  // Before the turn, or the wait for a token would count as the model's time.
+  // The secret is fetched before the call's turn, or the wait for it would count as the model's
+  // time.
   ISHAP_RETURN_IF_ERROR(CurrentSecret().status());
   const absl::Time arrival = absl::Now();
   const auto turn = gate_->Enter(flow_, rows, [&] { return stopped(); }, pace);
@@ -213,7 +216,7 @@ absl::StatusOr<WireMessage> Caller::Call(const WireMessage& request, int64_t row
 absl::Status Caller::ToError(const absl::Status& failure) const {
   if (!ReasonName(failure).empty()) return failure;
   if (control_.cancelled()) return Error(reason::kCancelled, "the request was cancelled");
-  // A model that refuses connections is the better thing to tell of than the deadline.
+  // If the model refuses connections, that is a more useful error than the deadline.
   if (control_.now() < control_.deadline || absl::IsUnavailable(failure))
     return WithCause(Explained(failure), failure);
   return Error(reason::kDeadlineExceeded,

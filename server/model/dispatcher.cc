@@ -9,7 +9,7 @@
 namespace ishap::model {
 namespace {
 
-// Fewer are not worth a call of their own, only to have several in flight.
+// We do not split a batch into calls smaller than this just to have several in flight.
 constexpr int64_t kWorthwhileRows = 256;
 
 absl::StatusOr<Readings> ReadingsOf(const Contract& contract, const WireMessage& message, int rows,

@@ -101,7 +101,8 @@ class Negotiation {
   absl::Status CheckHealth() {
     ISHAP_RETURN_IF_ERROR(Describe().status());
     if (!is_bare_ && !target_.IsOneRoute()) return absl::OkStatus();
-    // Any model refuses a call without rows, or a GET, but not as one that is unknown.
+    // Every model refuses a call without rows, or a GET. But the refusal shows whether the server
+    // knows the model.
     const std::string path = is_bare_ ? target_.ModelPath("/v1") + ":predict" : target_.url.path;
     const bool http = target_.route.http;
     const absl::Status status = caller_
@@ -133,7 +134,7 @@ class Negotiation {
            !terms_.description.server.has_one_protocol) {
       const absl::Status described = Describe().status();
       found = described.ok() ? TryPlans() : described;
-      // What is wrong with a later guess says less than what the model has said.
+      // The model's own error is more useful than the reason why a later format cannot be built.
       if (!found.ok() && !EndsNegotiation(found.status()) && !refused_.empty())
         found = refused_.Failure();
     }

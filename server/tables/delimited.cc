@@ -184,7 +184,7 @@ class DelimitedParser {
     if (evidence.point || !(evidence.comma || evidence.either)) return '.';
     if (evidence.comma) return ',';
     if (file_decimal != 0) return file_decimal;
-    // Only where a semicolon or a comma shows that commas may be decimal is 1.234 in doubt.
+    // 1.234 is ambiguous only if the file has shown that its decimal mark may be a comma.
     if (layout_.delimiter != ';' && evidence.either->text.find(',') == std::string::npos)
       return '.';
     return unclear(*evidence.either,

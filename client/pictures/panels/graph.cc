@@ -10,7 +10,8 @@ namespace ishap::pictures {
 namespace {
 
 constexpr size_t kMostEdges = 5;
-// An edge is drawn if it has this share of the strongest one, and this of the largest part.
+// An edge is drawn if it reaches both of these shares: the first of the strongest edge, and the
+// second of the largest part.
 constexpr double kShareOfStrongest = 0.2;
 constexpr double kShareOfLargestPart = 0.02;
 

@@ -14,7 +14,7 @@
 namespace ishap::pictures {
 namespace {
 
-// What does not even double a sentence's probability is no source of it.
+// A passage that does not even double a sentence's probability is not one of its sources.
 constexpr double kLeastSupport = std::numbers::ln2;
 // Any text makes an answer a little likelier, so a source must reach this share of the strongest.
 constexpr double kShareOfStrongestSource = 0.2;

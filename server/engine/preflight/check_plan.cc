@@ -40,7 +40,7 @@ absl::StatusOr<CheckPlan> PlanCheck(const split::Masker& masker, std::span<const
   const auto background = std::make_shared<const core::Background>(std::move(made));
   const size_t distinct = background->distinct_rows().size();
   if (core::TakesFewRows(options, schema.feature_count(), static_cast<int>(distinct))) {
-    // Models of text and images pad or scale their batches, so one row shows the answer without.
+    // Models of text and images often pad or scale a batch, so the instance is also sent alone.
     const bool alone =
         options.has_slow_model() && plan_with(Sample::kRepeatedRows + 1, distinct).ok();
     ISHAP_ASSIGN(const core::Plan few, plan_with(Sample::kRepeatedRows + int{alone}, distinct));

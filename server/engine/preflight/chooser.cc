@@ -49,7 +49,7 @@ class Chooser {
     return std::ranges::any_of(left_, holds);
   }
 
-  // Unless that would leave none.
+  // It removes nothing if no reading would be left.
   template <typename Predicate>
   void Strike(const char* why, Predicate fails) {
     if (std::ranges::all_of(left_, fails)) return;
@@ -115,7 +115,8 @@ class Chooser {
                    "; have it serve probabilities, or insist with --response-pointer");
     }
     Strike("repeats an input", is_input);
-    // A field that is named like the answer and holds none is a fault to tell of.
+    // If a field is named like the answer but holds no number, we report that, and do not explain
+    // another field.
     Strike("holds no number for each row",
            [](const Candidate& c) { return c.is_missing && c.hint <= NameHint::kNeutral; });
     Strike("is about the call", [](const Candidate& c) {
@@ -216,7 +217,7 @@ class Chooser {
       choice.labels = Labels::kOfWinner;
       choice.classes = wishes_.class_names;
     } else if (width == 1) {
-      // What differs between equal calls is no label.
+      // Text that differs between identical calls, such as a request id, is not a label.
       const auto [line, count] = inputs_.sample.repeat();
       const auto repeat = reading.labels.begin() + line;
       if (std::equal(repeat - count, repeat, repeat) || model::NamesOneLabel(reading.labels_name))

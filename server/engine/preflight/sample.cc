@@ -72,7 +72,7 @@ Sample::Sample(const core::Schema& schema, const core::RowSource& background,
   }
   Call all(count);
   std::iota(all.begin(), all.end(), 0);
-  // Not alone, since a model that squeezes its answer may have no shape for a single row.
+  // The row is not sent alone, because a model that squeezes its output would return a scalar.
   calls_ = {all, all, {0, 0}, {1, 1}};
   if (!is_tight) calls_.emplace_back(all.rbegin(), all.rbegin() + count / 2);
 }

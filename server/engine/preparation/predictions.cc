@@ -100,7 +100,8 @@ class PredictionPreparer final : public Preparer {
                  PlanCheck(masker, weights_, options_, session_.dispatcher.padding(*draft)));
     run_.ReporterOf(masker, checked_instance_)
         .OnProgress(core::Stage::kBackground, 0, plan.planned);
-    // Only cells that all instances share say what the model is sent.
+    // The cache's key is made of cells, and only cells that all instances share determine what the
+    // model is sent.
     PreflightMemory* memory = job_.masking->IsTable() ? job_.model.preflights.get() : nullptr;
     ISHAP_ASSIGN(preflight_, RunPreflight({draft, plan.sample, masker.schema(), masker,
                                            job_.stated_options, plan.most_rows, memory},

@@ -20,8 +20,8 @@ constexpr double kErrorsToDisagree = 4;
 // calls. In double precision, that moves no result by this share of the prediction.
 constexpr double kRounding = 1e-9;
 
-// The fields that must be the same. A table job stores an excerpt without the graph and the
-// effects, and a client that sends stand-ins for its cells cannot have their texts compared.
+// The fields that must be the same. A table job stores no graph and no effects. Feature values are
+// not compared either, since the Python client sends placeholders for them.
 v1::Explanation ComparedFields(const v1::Explanation& explanation, const v1::Explanation& saved) {
   const bool has_texts = !saved.parts().empty() && !saved.parts(0).feature_values().empty();
   v1::Explanation fields;

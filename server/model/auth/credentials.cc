@@ -7,7 +7,8 @@
 namespace ishap::model {
 namespace {
 
-// As the platforms' SDKs do. A shorter life is renewed halfway.
+// We renew this long before expiry, as the platforms' SDKs do. A secret with a shorter life is
+// renewed halfway.
 constexpr absl::Duration kRenewalLead = absl::Minutes(5);
 // Between two calls to a source. The pause doubles while it fails.
 constexpr absl::Duration kShortestRenewalPause = absl::Milliseconds(100);
@@ -68,7 +69,8 @@ void Credentials::Renew(const std::stop_token& stop) {
   renew_at_ = now + pause_;
   if (!fresh.ok()) return;
   secret_ = *fresh;
-  // One that comes expired shows that our clock is off, so only the platform can judge it.
+  // If a new secret has already expired, our clock is wrong, so we use it until the platform
+  // refuses it.
   good_until_ = secret_->expiry > now ? secret_->expiry : absl::InfiniteFuture();
   renew_at_ = std::max(now + kShortestRenewalPause,
                        good_until_ - std::min(kRenewalLead, (good_until_ - now) / 2));

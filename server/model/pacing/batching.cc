@@ -20,16 +20,18 @@ constexpr absl::Duration kShortLag = absl::Milliseconds(8);
 constexpr double kMostLagPerCall = 0.45;
 // A machine's speed drifts, so a follower is compared only with the rounds this close to its own.
 constexpr size_t kNearRounds = 2;
-// Without batching, chance makes a follower the quickest in one round of six at most. With it, that
-// happens in nearly all, and in every second on a machine without a free core. The score is a
-// sequential test between these two rates: such a round gains two points, and any other loses one.
+// Without batching, a follower is the quickest call by chance in at most one round of six. With
+// batching, it is the quickest in nearly every round, or in every second round on a machine without
+// a free core. The score is a sequential test between these two rates. A round that the follower
+// wins adds two points, and any other round subtracts one.
 constexpr int kScoreToAccuse = 12;
 constexpr int kScoreToStop = -8;
 // An operator who has switched batching off should not wait long.
 constexpr absl::Duration kSuspicionLasts = absl::Seconds(30);
 
-// A follower is sent `lag` after its leader. The control is sent as late, but alone: a worker that
-// is busy with others spares it just as much of the wait, whereas a batch does not.
+// A follower is sent `lag` after its leader, and so joins the leader's batch if there is one. The
+// control is sent equally late, but without a leader. If the worker is merely busy, the control
+// saves as much time as the follower.
 struct Round {
   absl::Duration lag;
   absl::Duration leader;
@@ -84,7 +86,8 @@ absl::StatusOr<Batching> TestWithLag(const EmptyCalls& send, absl::Duration long
     if (score <= kScoreToStop)
       return OftenCameTogether(rounds) ? Batching::kUnknown : Batching::kNone;
     if (rounds.size() / 2 == kScoreToAccuse) return Batching::kUnknown;
-    // In a fixed order, three replicas that take turns would always give the follower to the same.
+    // With a fixed order of calls, three replicas that take turns would always send the follower to
+    // the same replica.
     const bool control_first = rounds.size() % 2 == 0;
     const absl::Duration lag = std::min(longest_lag, kMostLagPerCall * lone);
     ISHAP_ASSIGN(const Round round, PlayRound(send, lag, control_first));
@@ -99,8 +102,8 @@ absl::StatusOr<Batching> TestTimes(const EmptyCalls& send) {
   absl::Duration lone = first.front();
   ISHAP_ASSIGN(const Batching found, TestWithLag(send, kShortLag, lone));
   if (found != Batching::kUnknown || kMostLagPerCall * lone < 2 * kShortLag) return found;
-  // A long batch can save more than a busy server's times scatter. This lag misses a short one, so
-  // it clears nobody.
+  // A long lag saves more time than a busy server's noise can hide. But it misses short batches, so
+  // it never counts as evidence against batching.
   ISHAP_ASSIGN(const Batching second, TestWithLag(send, absl::InfiniteDuration(), lone));
   return second == Batching::kMerges ? second : Batching::kUnknown;
 }

@@ -68,7 +68,7 @@ CallSize CallController::Limit(const Flow& flow, CallSize stated) const {
 int64_t CallController::TakePacedRows(int64_t waiting_rows) {
   const MutexLock lock(mutex_);
   if (is_dedicated()) return INT32_MAX;
-  // While all rows fit into one call, there is nothing to learn for.
+  // While all rows fit into one call, the call's size need not be learned.
   return waiting_rows > sizer_.rows() && sizer_.TakeSingleRow() ? 1 : sizer_.rows();
 }
 
@@ -109,7 +109,8 @@ absl::Duration CallController::Learn(const Flight& flight, absl::Duration taken)
     window_.Record(flight.in_flight, 1);
     return absl::ZeroDuration();
   }
-  // While the size leaps, a call's usual time is not known, and waiting would be taken for work.
+  // While the size is growing quickly, a call's usual time is unknown, so we could not tell
+  // queueing from work.
   if (2 * flight.rows > size_before && sizer_.rows() > 2 * size_before) {
     window_ = CallWindow();
     window_.SetMost(caps_.max_calls);

@@ -47,8 +47,8 @@ absl::Duration CallSizer::Expected(int64_t rows) const {
 
 absl::Duration CallSizer::Pause() const {
   if (proposals_.size() < kProposals) return absl::ZeroDuration();
-  // Where the pause is as long as the wait, others get back what they lose to us. The cap keeps a
-  // long warm-up from being paid for twice.
+  // We pause for as long as we had to wait, so that other clients get back the time that they lost
+  // to us. The cap keeps a model's long warm-up from causing an equally long pause.
   return std::clamp(std::ranges::min(proposals_, {}, &Proposal::late).late, absl::ZeroDuration(),
                     2 * (Overhead() + TimeForRows()));
 }
@@ -64,8 +64,9 @@ void CallSizer::RecordOverhead(absl::Duration taken) {
   KeepLast(overheads_, kOverheads, taken);
 }
 
-// Growth counts all of a call's time beyond the overhead as its rows'. Shrinking leaves out what a
-// single row has had to wait too, since smaller calls would not shorten that.
+// To grow a call, we attribute all time beyond the overhead to its rows. To shrink one, we first
+// subtract the time that a single row has had to wait too, since smaller calls would not shorten
+// that.
 CallSizer::Proposal CallSizer::Propose(const Call& call) const {
   const auto rows_if_fixed_part_is = [&](absl::Duration fixed) {
     const auto further = static_cast<double>(call.rows - 1);

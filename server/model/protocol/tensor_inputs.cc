@@ -24,7 +24,7 @@ Sizes WithoutOnes(Sizes shape) {
 std::optional<Sizes> RowShapeFor(const TensorSpec& spec, const Sizes& own) {
   if (spec.shape.empty()) return std::nullopt;
   Sizes wanted(spec.shape.begin() + 1, spec.shape.end());
-  // The second is how an unknown rank is given.
+  // The second condition is how servers declare an unknown rank.
   if (Admits(wanted, own) || (spec.shape == Sizes{-1, -1} && !own.empty())) return own;
   const Sizes flat{std::reduce(own.begin(), own.end(), int64_t{1}, std::multiplies())};
   if (WithoutOnes(wanted) == WithoutOnes(own) || wanted == flat) return wanted;

@@ -175,7 +175,8 @@ class GrpcTransport final : public Transport {
     }
   }
 
-  // A busy server is silent on a new connection as well. Only a dead connection is silent alone.
+  // A busy server does not answer on a new connection either. So the old connection is dead only if
+  // a new one answers.
   void Check(GrpcChannel& channel) {
     std::shared_ptr<GrpcChannel> fresh;
     if (channel.IsSilent(kSuspiciousSilence)) fresh = std::make_shared<GrpcChannel>(route_);

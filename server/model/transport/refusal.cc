@@ -42,7 +42,7 @@ class Words {
 
 std::optional<Refusal> SizeLimit(absl::StatusCode code, const Words& words) {
   if (words.Has({"message larger than max"})) {
-    // Either side's receiver says this. If it is ours, fewer rows help as well.
+    // The server's gRPC and our own both use this message. Fewer rows help in either case.
     return Refusal{kTooManyBytes, words.NumberAfter(" vs. ")};
   }
   if (words.Has({"exceeds maximum size "}))

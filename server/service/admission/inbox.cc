@@ -67,7 +67,7 @@ absl::Status Inbox::WhyToDrop(const Entry& entry, bool is_reading, absl::Time no
                "the request did not arrive within the server's --stall-timeout");
 }
 
-// Never the only one, so that a slow upload can end.
+// The only running read is never refused, so that a slow upload can finish.
 Inbox::Entries::iterator Inbox::ReadToRefuse() {
   const auto has_turn = [](const auto& entry) { return entry.second.arrival.turn != nullptr; };
   if (waiting_.empty() || since_last_turn_ < kTurn || std::ranges::count_if(reading_, has_turn) < 2)

@@ -91,7 +91,7 @@ class Grpc final : public GrpcListener {
       builder.SetOption(std::make_unique<WithoutReflection>());
     builder.AddListeningPort(
         address, Credentials(admission != nullptr ? settings.tls : model::TlsFiles()), &port_);
-    // Without a admission controller, every call but health's is answered with UNIMPLEMENTED.
+    // Without an admission controller, every call except a health check gets UNIMPLEMENTED.
     service_ = admission != nullptr ? MakeExplainService(*admission)
                                     : std::make_unique<grpc::CallbackGenericService>();
     builder.RegisterCallbackGenericService(service_.get());

@@ -40,7 +40,8 @@ class LimitSearch {
     if (!suffices(count_ - 1)) return std::nullopt;
     const int needed = FirstFor(1, count_ - 1, suffices);
 
-    // The other words change nothing. If they are read, they change nothing in front either.
+    // The remaining words changed nothing at the end. If the model did read them there, they will
+    // change nothing at the front either.
     std::optional<int> start;
     for (int k = 0; k < kRotations && !start; ++k) {
       const int place = needed + (count_ - needed) * k / kRotations;

@@ -99,7 +99,7 @@ def explain(
 
     Returns:
         An `Explanation` for one instance, and `Explanations` for several. If only some instances
-            fail, they are listed in `failures`, with a warning.
+        fail, they are listed in `failures`, with a warning.
 
     Raises:
         IshapError: Nothing could be explained. If the model itself raised an exception, that
@@ -193,7 +193,7 @@ def explain_answer(
 
     Returns:
         An explanation of the answer's log-probability, whose features are named `passages[k]`. Its
-            `sentences` has a further explanation for each sentence of the answer.
+        `sentences` has a further explanation for each sentence of the answer.
 
     Raises:
         IshapError: The server cannot score a given answer, or the prompt is too long.

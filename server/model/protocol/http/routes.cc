@@ -100,7 +100,7 @@ class KServeV1Protocol final : public FormattedProtocol {
   }
 };
 
-// A route that cannot be asked, so that trial rows tell whose it is.
+// This route has no metadata, so only trial rows can show which server it is.
 class InvocationsProtocol : public FormattedProtocol {
   std::string Path(const Target& target) const override {
     return target.url.path == "/" ? "/invocations" : target.url.path;
@@ -148,7 +148,7 @@ class TextEmbeddingsProtocol final : public FormattedProtocol {
  public:
   v1::Protocol id() const override { return v1::PROTOCOL_JSON; }
 
-  // It tells of itself beside its route.
+  // This server describes itself at another path beside its route.
   absl::StatusOr<Description> Describe(const ServerLink& link) const override {
     const std::string& path = link.target.url.path;
     const auto info = AskForJson(link, path.substr(0, path.rfind('/')) + "/info");
