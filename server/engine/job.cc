@@ -91,10 +91,6 @@ absl::Status MatchTables(const v1::Table& background, const v1::Table& instances
                request::MatchColumns(instances, names, "instances",
                                      lacking.empty() ? "the background's" : "the named model's",
                                      Ignored(named)));
-  for (size_t k = 0; k < names.size(); ++k) {
-    const v1::Column* in_background = job.tables.background[k];
-    job.tables.names.push_back((in_background ? in_background : job.tables.instances[k])->name());
-  }
   return absl::OkStatus();
 }
 
@@ -159,7 +155,7 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   job.tables.fills_chat = job.model.target.model.has_chat();
   if (job.tables.fills_chat) ISHAP_RETURN_IF_ERROR(CompleteForChat(request, settings));
   ISHAP_RETURN_IF_ERROR(MatchTables(background, request.instances(), settings, job));
-  const std::vector<std::string>& names = job.tables.names;
+  const std::vector<std::string> names = job.tables.Names();
   if (job.tables.fills_chat) {
     ISHAP_ASSIGN(job.chat, language::ChatTemplate::Make(job.model.target.model.chat(), names));
     // Two instances at once would push each other's prompts out of a server's prefix cache.

@@ -62,7 +62,6 @@ class Masker : public model::RowWriter {
 
 // The checked tables of a request, with their columns in the model's order.
 struct Tables {
-  std::vector<std::string> names;  // as the background spells them, if it has the column
   // If the background lacks a split or fixed column, the instances' column takes its place here.
   model::Columns background;
   model::Columns instances;
@@ -74,6 +73,14 @@ struct Tables {
   // The model is a language model, so a list of texts holds passages, which are joined into one
   // text.
   bool fills_chat = false;
+
+  // The columns' names, as the background spells them if it has the column.
+  std::vector<std::string> Names() const {
+    std::vector<std::string> names;
+    for (size_t k = 0; k < instances.size(); ++k)
+      names.push_back((background[k] != nullptr ? background : instances)[k]->name());
+    return names;
+  }
 };
 
 // How the instances of one request are masked, as far as that is known without the model.

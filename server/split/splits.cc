@@ -121,7 +121,7 @@ absl::StatusOr<Splits> MakeSplits(const Stated& stated, const Tables& tables, in
   const model::Columns& instances = tables.instances;
   const model::Columns& background = tables.background;
   const request::Features& features = tables.features;
-  const std::vector<std::string>& names = tables.names;
+  const std::vector<std::string> names = tables.Names();
   const tables::NameIndex index(names);
   std::vector<const v1::Split*> given(names.size());
   for (const v1::Split& split : stated) {

@@ -7,7 +7,8 @@
 namespace ishap::pictures {
 namespace {
 
-constexpr size_t kPlots = 4;
+// One row of plots is enough, since the panel of groups says for which values the others act.
+constexpr size_t kPlots = 2;
 constexpr double kPlotHeight = 268;
 constexpr int kKeyDotWidth = 16;
 
