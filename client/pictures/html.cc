@@ -214,8 +214,9 @@ std::string ManyView(Results results, const View& view) {
     StrAppend(&html, "<p class=\"warning\">", Count(std::ssize(results) - explained, "instance"),
               " failed; the table below says why.</p>\n");
   for (const Overview& overview : Summarise(results)) {
-    html += Picture("What drives " + overview.subject, FeatureNames({&overview, 1}),
-                    [&](Canvas& canvas) { DrawOverview(overview, view, canvas); });
+    html +=
+        Picture("What drives " + overview.subject, FeatureNames({&overview, 1}),
+                [&](Canvas& canvas) { DrawOverview(overview, view, GroupsOnPage(view), canvas); });
   }
   html += "<h2>Each instance</h2>\n";
   if (count < results.size())

@@ -12,7 +12,8 @@ std::string Svg(Results results, const View& view) {
   if (results.size() != 1 || !results[0].has_explanation()) {
     const std::vector<Overview> overviews = Summarise(results);
     Canvas canvas(Canvas::Size::kWide, FeatureNames(overviews));
-    for (const Overview& overview : overviews) DrawOverview(overview, view, canvas);
+    for (const Overview& overview : overviews)
+      DrawOverview(overview, view, GroupsInPicture(view), canvas);
     return canvas.Document("The features, groups and pairs that matter across instances");
   }
   const v1::Explanation explanation = WithReadableNames(results[0].explanation());

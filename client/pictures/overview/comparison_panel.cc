@@ -38,7 +38,7 @@ void DrawChangedFeatures(const Comparison& comparison, const View& view, Canvas&
 
 void DrawChangedGroups(const Comparison& comparison, const View& view, Canvas& canvas) {
   const auto shown = std::span(comparison.groups)
-                         .first(std::min<size_t>(comparison.groups.size(), MostGroups(view)));
+                         .first(std::min<size_t>(comparison.groups.size(), GroupsOnPage(view)));
   if (shown.empty()) return;
   const int64_t hidden = std::ssize(comparison.groups) - std::ssize(shown);
   canvas.Heading(

@@ -7,8 +7,7 @@
 namespace ishap::pictures {
 namespace {
 
-// One row of plots is enough, since the panel of groups says for which values the others act.
-constexpr size_t kPlots = 2;
+constexpr size_t kPlots = 4;
 constexpr double kPlotHeight = 268;
 constexpr int kKeyDotWidth = 16;
 

@@ -24,22 +24,21 @@ std::string InWords(const TypicalValue& typical, const Canvas& canvas) {
 
 void DrawDirection(const GroupDirection& direction, const Numbers& numbers, SwarmPlot& plot,
                    const Canvas& canvas) {
-  plot.DrawMean(
-      absl::StrCat(direction.raises ? "raises in " : "lowers in ", direction.points.size()),
-      direction.points);
   std::vector<std::string> values;
   for (const TypicalValue& typical : direction.values) values.push_back(InWords(typical, canvas));
-  plot.DrawRemark(absl::StrCat("With ", absl::StrJoin(values, ", "), ". Interaction:\u00a0",
-                               numbers.Signed(direction.mean_interaction_effect), "."));
+  plot.DrawMean(
+      absl::StrCat(direction.raises ? "raises in " : "lowers in ", direction.points.size()),
+      direction.points,
+      absl::StrCat("With ", absl::StrJoin(values, ", "), ". Interaction:\u00a0",
+                   numbers.Signed(direction.mean_interaction_effect), "."));
 }
 
 }  // namespace
 
-void DrawGroups(const Overview& overview, const View& view, const Numbers& numbers,
-                Canvas& canvas) {
+void DrawGroups(const Overview& overview, int most_groups, const Numbers& numbers, Canvas& canvas) {
   std::vector<const Overview::Group*> groups = RecurringGroups(overview);
   if (groups.empty()) return;
-  const int64_t hidden = std::max<int64_t>(0, std::ssize(groups) - MostGroups(view));
+  const int64_t hidden = std::max<int64_t>(0, std::ssize(groups) - most_groups);
   groups.resize(groups.size() - hidden);
   canvas.Heading(
       "Which groups recur",
@@ -51,7 +50,7 @@ void DrawGroups(const Overview& overview, const View& view, const Numbers& numbe
   for (const Overview::Group* group : groups) {
     for (const auto& occurrence : group->occurrences) range.Include(occurrence.value);
   }
-  SwarmPlot plot(range, numbers, canvas);
+  SwarmPlot plot(range, numbers, canvas, /*has_remarks=*/true);
   for (const Overview::Group* group : groups) {
     DrawBand(group->features,
              absl::StrCat("in ", group->occurrences.size(), " of ", overview.explained), canvas);

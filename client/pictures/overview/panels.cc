@@ -33,13 +33,13 @@ void DrawPairs(const Overview& overview, size_t count, const Numbers& numbers, C
 
 }  // namespace
 
-void DrawOverview(const Overview& overview, const View& view, Canvas& canvas) {
+void DrawOverview(const Overview& overview, const View& view, int most_groups, Canvas& canvas) {
   if (!overview.phrases.empty()) DrawPhrases(overview, view, canvas);
   if (!overview.phrases.empty() && overview.features.empty()) return;
   const Numbers numbers(overview.features.empty() ? 1 : overview.features[0].mean_size,
                         overview.probability);
   DrawFeatures(overview, view, numbers, canvas);
-  DrawGroups(overview, view, numbers, canvas);
+  DrawGroups(overview, most_groups, numbers, canvas);
   if (overview.pairs.empty()) return;
   const size_t pairs = std::min(overview.pairs.size(), kMostPairs);
   DrawPairs(overview, pairs, numbers, canvas);

@@ -8,17 +8,19 @@
 // The panels that show many instances together.
 namespace ishap::pictures {
 
-// A group takes about twice the height of a feature.
-inline int MostGroups(const View& view) { return view.top - view.top / 2; }
+// A group takes more room than a feature. A page can be scrolled, whereas a picture that stands
+// alone should stay short.
+inline int GroupsOnPage(const View& view) { return 1 + (view.top - 1) / 2; }
+inline int GroupsInPicture(const View& view) { return 1 + (view.top - 1) / 6; }
 
 // Draws each of the panels below that has something to show.
-void DrawOverview(const Overview& overview, const View& view, Canvas& canvas);
+void DrawOverview(const Overview& overview, const View& view, int most_groups, Canvas& canvas);
 
 // A beeswarm plot of the features' contributions.
 void DrawFeatures(const Overview& overview, const View& view, const Numbers& numbers,
                   Canvas& canvas);
 // The groups that recur: how often, how large, and for which values of their features.
-void DrawGroups(const Overview& overview, const View& view, const Numbers& numbers, Canvas& canvas);
+void DrawGroups(const Overview& overview, int most_groups, const Numbers& numbers, Canvas& canvas);
 // Dependence plots for the first `pairs` of the overview's pairs.
 void DrawDependences(const Overview& overview, size_t pairs, Canvas& canvas);
 // For texts: the words and phrases that raise and lower the prediction most.

@@ -31,14 +31,16 @@ void DrawBand(std::span<const std::string> features, const std::string& note, Ca
   canvas.Advance(4 + height);
 }
 
-SwarmPlot::SwarmPlot(const Axis& range, const Numbers& numbers, Canvas& canvas)
-    : numbers_(numbers),
-      canvas_(canvas),
-      number_right_(canvas.is_narrow() ? 192 : 312),
-      x_{number_right_ + (canvas.is_narrow() ? 12.0 : 18.0),
-         canvas.right() - (canvas.is_narrow() ? 10.0 : 24.0), range.low, range.high} {
+SwarmPlot::SwarmPlot(const Axis& range, const Numbers& numbers, Canvas& canvas, bool has_remarks)
+    : numbers_(numbers), canvas_(canvas), x_(range) {
+  const bool is_small = canvas.is_narrow() || has_remarks;
+  number_right_ = is_small ? 192 : 312;
+  x_.from_pixel = number_right_ + (is_small ? 12 : 18);
+  x_.to_pixel = canvas.is_narrow() ? canvas.right() - 10
+                : has_remarks      ? canvas.width() * 0.45
+                                   : canvas.right() - 24;
   x_.Include(0);
-  ticks_ = x_.Ticks(canvas.is_narrow() ? 4 : 6);
+  ticks_ = x_.Ticks(is_small ? 4 : 6);
 }
 
 void SwarmPlot::DrawKey() {
@@ -56,8 +58,18 @@ void SwarmPlot::DrawFeature(const std::string& name, const std::string& number, 
   DrawDots(points, &scale, middle, 11);
 }
 
-void SwarmPlot::DrawMean(const std::string& name, Points points) {
-  const double middle = StartRow(kBarHeight);
+void SwarmPlot::DrawMean(const std::string& name, Points points, const std::string& remark) {
+  constexpr double kLineHeight = 15;
+  const bool stacks = canvas_.is_narrow();
+  const int left = stacks ? canvas_.left() + kLabelIndent : static_cast<int>(x_.to_pixel) + 20;
+  // A remark's letters have 12 pixels, and widths are measured for 13.
+  const auto lines = Wrap(remark, (canvas_.right() - left) * 13 / 12, Unit::kPixels);
+  const double height = lines.empty() ? 0 : 6 + kLineHeight * static_cast<double>(lines.size());
+  const double top = canvas_.bottom() + (stacks ? kBarHeight : 0);
+  for (int k = 0; k < std::ssize(lines); ++k)
+    canvas_.Text("faint", left, top + (k + 1) * kLineHeight, lines[k]);
+  const double middle = StartRow(stacks ? kBarHeight : std::max(kBarHeight, height));
+  if (stacks) canvas_.Advance(height);
   const double mean = MeanContribution(points, std::ssize(points));
   DrawSignedLabels(name, mean, middle);
   DrawDots(points, nullptr, middle, 4);
@@ -71,16 +83,6 @@ void SwarmPlot::DrawSet(const std::string& name, double mean, Points points,
   DrawSignedLabels(name, mean, middle);
   DrawDots(points, scale.categories().empty() && !scale.empty() ? &scale : nullptr, middle, 8);
   canvas_.Line("mark", x_(mean), middle - 10, x_(mean), middle + 10);
-}
-
-void SwarmPlot::DrawRemark(const std::string& text) {
-  // Its letters have 12 pixels, and widths are those of 13.
-  const int room = (canvas_.room() - kLabelIndent) * 13 / 12;
-  for (const std::string& line : Wrap(text, room, Unit::kPixels)) {
-    canvas_.Text("faint", canvas_.left() + kLabelIndent, canvas_.bottom() + 13, line);
-    canvas_.Advance(16);
-  }
-  canvas_.Advance(6);
 }
 
 void SwarmPlot::DrawAxis() {

@@ -20,19 +20,20 @@ class SwarmPlot {
  public:
   using Points = std::span<const Overview::Point>;
 
-  // The axis covers `range` and 0. `numbers` and `canvas` must outlive the plot.
-  SwarmPlot(const Axis& range, const Numbers& numbers, Canvas& canvas);
+  // The axis covers `range` and 0. `numbers` and `canvas` must outlive the plot. On a wide canvas,
+  // `has_remarks` leaves the right half free for text.
+  SwarmPlot(const Axis& range, const Numbers& numbers, Canvas& canvas, bool has_remarks = false);
 
   // The heading of the numbers, and the key to the dots' colours.
   void DrawKey();
   // A row whose dots are coloured by the feature's value.
   void DrawFeature(const std::string& name, const std::string& number, Points points,
                    const ValueScale& scale);
-  // A row with a bar for the points' mean, in front of their dots.
-  void DrawMean(const std::string& name, Points points);
+  // A row with a bar for the points' mean, in front of their dots. The remark stands to the right
+  // of the row, or below it on a narrow canvas.
+  void DrawMean(const std::string& name, Points points, const std::string& remark = "");
   // A row with a tick at `mean`. The dots are coloured if the scale is one of numbers.
   void DrawSet(const std::string& name, double mean, Points points, const ValueScale& scale);
-  void DrawRemark(const std::string& text);
   void DrawSpace(double height) { StartRow(height); }
   void DrawAxis();
 
