@@ -12,20 +12,9 @@ from ._errors import IshapError
 from ._explain import explain, explain_answer
 from ._local import local_server
 from ._parquet import TableSummary, explain_table
+from ._records import Edge, Failure, Graph, NamedModel, Part, Partition, Progress, Reason
 from ._requests import Model, Options
-from ._results import (
-    Edge,
-    Event,
-    Explanation,
-    Explanations,
-    Failure,
-    Graph,
-    NamedModel,
-    Part,
-    Partition,
-    Progress,
-    Reason,
-)
+from ._results import Event, Explanation, Explanations
 from ._serve import ServedModel, serve
 from ._splits import Split
 from ._verify import Verification, verify

@@ -9,8 +9,9 @@ from . import _splits, _tables
 from ._arrow_cells import Conformer
 from ._client import Client
 from ._errors import IshapError
+from ._records import Failure
 from ._requests import Model, Options
-from ._results import Explanation, Failure
+from ._results import Explanation
 
 # Failures that say nothing of the row, so that another try may explain it.
 TRANSIENT = (

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 import grpc
 
-from . import _requests, _results
+from . import _records, _requests, _results
 from ._errors import IshapError
 from ._messages import api
+from ._records import Failure, NamedModel, Progress
 from ._requests import Model, Options, Prepared
-from ._results import Event, Explanation, Explanations, Failure, NamedModel, Progress
+from ._results import Event, Explanation, Explanations
 from ._retry import Attempts
 
 if TYPE_CHECKING:
@@ -201,7 +202,7 @@ class Client(_Base):
         The result has the fields of `ishap.v1.CheckModelResponse`.
         """
         request = _requests.check_request(model, sample, output, class_names)
-        return _results.to_dict(self._ask("CheckModel", request, timeout))
+        return _records.to_dict(self._ask("CheckModel", request, timeout))
 
     def close(self) -> None:
         """Closes the connection. Leaving a `with` block does so too."""
@@ -345,7 +346,7 @@ class AsyncClient(_Base):
         The result has the fields of `ishap.v1.CheckModelResponse`.
         """
         request = _requests.check_request(model, sample, output, class_names)
-        return _results.to_dict(await self._ask("CheckModel", request, timeout))
+        return _records.to_dict(await self._ask("CheckModel", request, timeout))
 
     async def close(self) -> None:
         """Closes the connection. Leaving a `with` block does so too."""

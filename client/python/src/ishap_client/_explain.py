@@ -14,8 +14,9 @@ from . import _frames, _inputs, _questions, _splits, _tables
 from ._client import Client
 from ._errors import IshapError
 from ._reach import reach
+from ._records import Failure, Progress
 from ._requests import Model, Options
-from ._results import Explanation, Explanations, Failure, Progress, alone
+from ._results import Explanation, Explanations, alone
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -11,7 +11,7 @@ from . import _frames, _inputs, _served_values, _splits, _tables, _tensors
 from ._answers import Wishes
 from ._input_session import InputSession
 from ._messages import api
-from ._results import NamedModel
+from ._records import NamedModel
 from ._session import SERVED, LocalModel, Session
 from ._splits import Reference, Split, Unit
 from ._table_session import TableSession

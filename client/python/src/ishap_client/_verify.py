@@ -9,8 +9,9 @@ from ._client import Client
 from ._errors import IshapError
 from ._messages import api
 from ._reach import reach
+from ._records import enum_word
 from ._requests import SAVED, Options
-from ._results import Explanation, enum_word
+from ._results import Explanation
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
