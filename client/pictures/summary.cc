@@ -18,8 +18,8 @@ OrderedJson JsonOf(const TypicalValue& typical) {
 
 OrderedJson GroupsOf(const Overview& overview, Results results) {
   OrderedJson rows = OrderedJson::array();
-  for (const Overview::Group* group : RecurringGroups(overview)) {
-    for (const GroupDirection& direction : DirectionsOf(*group, overview)) {
+  for (const auto& [group, directions] : RecurringGroups(overview)) {
+    for (const GroupDirection& direction : directions) {
       OrderedJson values = OrderedJson::object();
       for (const TypicalValue& typical : direction.values)
         values[typical.feature] = JsonOf(typical);

@@ -34,7 +34,7 @@ std::string TerminalTable(const Comparison& comparison, const View& view) {
   table += "\n";
   add_sentence(absl::StrCat(MeaningOfChange(comparison),
                             comparison.probability ? " Numbers are in percentage points." : "",
-                            hidden > 0 ? " Left out: " + Count(hidden, "feature") + "." : ""));
+                            LeftOut(hidden, "feature")));
   return table;
 }
 

@@ -165,6 +165,18 @@ def test_texts_are_compared_by_their_words():
     assert tuple(changes.iloc[0]) == pytest.approx((2, 1, 3))
 
 
+def test_a_patch_is_plotted_by_its_mean_but_a_text_keeps_the_word_mean():
+    texts = explain(lambda x: [len(t) / 7 for t in x], ["mean people left", "x"], split="sentences")
+    assert "\u201cmean people left\u201d" in texts.compare(texts).to_frame().index
+
+    def both(images):
+        return images[:, 0].mean(1) * images[:, 1].mean(1)
+
+    images = [np.array([[1.0, 3], [k, k]]) for k in (4, 6)]
+    found = explain(both, images, features=[["top"], ["bottom"]], reference="zero").groups()
+    assert found.typical_values[0] == {"top": [2, 2], "bottom": [4, 6]}
+
+
 def test_sets_whose_values_do_not_mix_are_refused(many):
     def classes(x):
         return 0.1 + 0.7 * np.eye(3)[x.debt % 3]

@@ -118,7 +118,7 @@ std::vector<Comparison::Group> CompareGroups(const std::array<Side, 2>& sides) {
       group.features = found.features;
       group.shares[set] =
           static_cast<double>(found.occurrences.size()) / sides[set].overview.explained;
-      recurs |= found.occurrences.size() > 1;
+      recurs |= found.recurs();
     }
   }
   std::vector<Comparison::Group> groups;

@@ -13,8 +13,7 @@ void DrawChangedFeatures(const Comparison& comparison, const View& view, Canvas&
   canvas.Heading("Which features changed most",
                  absl::StrCat("A dot is a feature's contribution to one instance, and a tick is "
                               "their mean. ",
-                              MeaningOfChange(comparison),
-                              hidden > 0 ? " Left out: " + Count(hidden, "feature") + "." : ""));
+                              MeaningOfChange(comparison), LeftOut(hidden, "feature")));
   Axis range;
   for (const Comparison::Feature& feature : shown) {
     for (const auto& points : feature.points) {
@@ -44,7 +43,7 @@ void DrawChangedGroups(const Comparison& comparison, const View& view, Canvas& c
   canvas.Heading(
       "Which groups changed most",
       absl::StrCat("A bar is the share of a set's instances in which the group is found.",
-                   hidden > 0 ? " Left out: " + Count(hidden, "group") + "." : ""));
+                   LeftOut(hidden, "group")));
   Axis x{canvas.is_narrow() ? 150.0 : 330.0, canvas.right() - 44.0, 0, 0};
   for (const Comparison::Group& group : shown) x.Include(std::ranges::max(group.shares));
   for (const Comparison::Group& group : shown) {

@@ -62,7 +62,7 @@ void DrawDependence(const Overview::Feature& shown, const Overview::Feature& oth
   }
   if (categories > 0) x = {x.from_pixel, x.to_pixel, -0.5, categories - 0.5};
   canvas.Text("strong", left, top + 14,
-              "Contribution of " + canvas.Fit(shown.name, (width - 125) * 9 / 10));
+              "Contribution of " + canvas.Fit(shown.name, RoomForStrong(width - 125)));
   canvas.Text("faint", left, top + 31, "coloured by " + canvas.Fit(other.name, width - 85));
   DrawKey(shades, left, top + 47, canvas);
   for (const double tick : y.Ticks(4)) {

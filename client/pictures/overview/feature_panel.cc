@@ -60,7 +60,7 @@ void DrawFeatures(const Overview& overview, const View& view, const Numbers& num
       absl::StrCat(
           "A dot is a feature's contribution to one of ", Count(overview.explained, "instance"),
           ", and \u00b1 is their mean size.", has_categories ? " A bar is a category's mean." : "",
-          hidden > 0 ? " Left out: " + Count(hidden, "smaller feature") + "." : "",
+          LeftOut(hidden, "smaller feature"),
           overview.without_contributions > 0 ? " Groups from old files have no dots." : ""));
   Axis range;
   for (const Overview::Feature& feature : shown) {

@@ -36,7 +36,7 @@ void DrawDirection(const GroupDirection& direction, const Numbers& numbers, Swar
 }  // namespace
 
 void DrawGroups(const Overview& overview, int most_groups, const Numbers& numbers, Canvas& canvas) {
-  std::vector<const Overview::Group*> groups = RecurringGroups(overview);
+  std::vector<RecurringGroup> groups = RecurringGroups(overview);
   if (groups.empty()) return;
   const int64_t hidden = std::max<int64_t>(0, std::ssize(groups) - most_groups);
   groups.resize(groups.size() - hidden);
@@ -45,16 +45,16 @@ void DrawGroups(const Overview& overview, int most_groups, const Numbers& number
       absl::StrCat("A dot is a group's value in one instance, and a bar is their mean. The "
                    "interaction is the part of that mean that appears only when the features act "
                    "together. A range holds the middle half of a feature's values.",
-                   hidden > 0 ? " Left out: " + Count(hidden, "smaller group") + "." : ""));
+                   LeftOut(hidden, "smaller group")));
   Axis range;
-  for (const Overview::Group* group : groups) {
+  for (const auto& [group, directions] : groups) {
     for (const auto& occurrence : group->occurrences) range.Include(occurrence.value);
   }
   SwarmPlot plot(range, numbers, canvas, /*has_remarks=*/true);
-  for (const Overview::Group* group : groups) {
+  for (const auto& [group, directions] : groups) {
     DrawBand(group->features,
              absl::StrCat("in ", group->occurrences.size(), " of ", overview.explained), canvas);
-    for (const GroupDirection& direction : DirectionsOf(*group, overview))
+    for (const GroupDirection& direction : directions)
       DrawDirection(direction, numbers, plot, canvas);
   }
   plot.DrawAxis();

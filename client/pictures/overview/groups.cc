@@ -9,10 +9,17 @@
 namespace ishap::pictures {
 namespace {
 
-TypicalValue TypicalValueIn(std::span<const Overview::Point> chosen,
-                            const Overview::Feature& feature) {
+// Making a scale reads all instances, so each feature's scale is made once for all its groups.
+struct ScaledFeature {
+  const Overview::Feature& feature;
+  ValueScale scale;
+};
+using ScaledFeatures = std::map<std::string, ScaledFeature>;
+
+TypicalValue TypicalValueIn(std::span<const Overview::Point> chosen, const ScaledFeature& scaled) {
+  const Overview::Feature& feature = scaled.feature;
+  const ValueScale& scale = scaled.scale;
   TypicalValue typical{feature.name};
-  const ValueScale scale(feature);
   std::vector<double> numbers;
   std::map<std::string, size_t> counts;
   for (const Overview::Point& instance : chosen) {
@@ -38,17 +45,8 @@ TypicalValue TypicalValueIn(std::span<const Overview::Point> chosen,
   return typical;
 }
 
-}  // namespace
-
-std::vector<const Overview::Group*> RecurringGroups(const Overview& overview) {
-  std::vector<const Overview::Group*> recurring;
-  for (const Overview::Group& group : overview.groups) {
-    if (group.occurrences.size() > 1) recurring.push_back(&group);
-  }
-  return recurring;
-}
-
-std::vector<GroupDirection> DirectionsOf(const Overview::Group& group, const Overview& overview) {
+std::vector<GroupDirection> DirectionsOf(const Overview::Group& group,
+                                         const ScaledFeatures& features) {
   std::vector<GroupDirection> directions;
   for (const bool raises : {true, false}) {
     GroupDirection direction{raises};
@@ -62,14 +60,27 @@ std::vector<GroupDirection> DirectionsOf(const Overview::Group& group, const Ove
     direction.mean_value /= static_cast<double>(direction.points.size());
     direction.mean_interaction_effect /= static_cast<double>(direction.points.size());
     for (const std::string& name : group.features) {
-      const auto feature = std::ranges::find(overview.features, name, &Overview::Feature::name);
-      direction.values.push_back(feature == overview.features.end()
+      const auto feature = features.find(name);
+      direction.values.push_back(feature == features.end()
                                      ? TypicalValue{name}
-                                     : TypicalValueIn(direction.points, *feature));
+                                     : TypicalValueIn(direction.points, feature->second));
     }
     directions.push_back(std::move(direction));
   }
   return directions;
+}
+
+}  // namespace
+
+std::vector<RecurringGroup> RecurringGroups(const Overview& overview) {
+  ScaledFeatures features;
+  for (const Overview::Feature& feature : overview.features)
+    features.emplace(feature.name, ScaledFeature{feature, ValueScale(feature)});
+  std::vector<RecurringGroup> recurring;
+  for (const Overview::Group& group : overview.groups) {
+    if (group.recurs()) recurring.push_back({&group, DirectionsOf(group, features)});
+  }
+  return recurring;
 }
 
 }  // namespace ishap::pictures

@@ -30,9 +30,13 @@ struct GroupDirection {
   std::vector<TypicalValue> values;  // one for each of the group's features
 };
 
-// The groups that were found in more than one instance, in the overview's order.
-std::vector<const Overview::Group*> RecurringGroups(const Overview& overview);
-// One or two directions, of which the one that raises comes first.
-std::vector<GroupDirection> DirectionsOf(const Overview::Group& group, const Overview& overview);
+struct RecurringGroup {
+  const Overview::Group* group = nullptr;
+  std::vector<GroupDirection> directions;  // one or two, of which the one that raises comes first
+};
+
+// The groups that were found in more than one instance, in the overview's order. The overview must
+// outlive the result.
+std::vector<RecurringGroup> RecurringGroups(const Overview& overview);
 
 }  // namespace ishap::pictures

@@ -45,11 +45,20 @@ std::vector<Overview::Phrase> PhrasesOf(Results results, std::span<const size_t>
   return phrases;
 }
 
+std::set<std::string> FeaturesOfTensors(const v1::Explanation& explanation) {
+  std::set<std::string> features;
+  for (const v1::SplitColumn& column : explanation.split_columns()) {
+    if (column.spans().empty()) features.insert(column.features().begin(), column.features().end());
+  }
+  return features;
+}
+
 // The value of a patch or a window is written as "mean 0.3", and is plotted as that number.
-std::string PlottedValue(const v1::Explanation& explanation, const v1::Part& part, int member) {
+std::string PlottedValue(const v1::Part& part, int member,
+                         const std::set<std::string>& of_tensors) {
   if (member >= part.feature_values_size()) return "";
   const std::string& value = part.feature_values(member);
-  const bool is_mean = !explanation.split_columns().empty() && value.starts_with("mean ");
+  const bool is_mean = of_tensors.contains(part.features(member)) && value.starts_with("mean ");
   return is_mean ? value.substr(value.find(' ') + 1) : value;
 }
 
@@ -58,6 +67,7 @@ class Tally {
  public:
   void Add(size_t index, const v1::Explanation& explanation) {
     const std::set<std::string> words = WordsIn(explanation);
+    const std::set<std::string> of_tensors = FeaturesOfTensors(explanation);
     std::map<std::string, const v1::Part*> part_of;
     bool is_complete = true;
     for (const v1::Part& part : explanation.parts()) {
@@ -69,7 +79,7 @@ class Tally {
       is_complete &= is_known;
       for (int member = 0; is_known && member < part.features_size(); ++member) {
         Overview::Point point{
-            index, PlottedValue(explanation, part, member),
+            index, PlottedValue(part, member, of_tensors),
             part.features_size() == 1 ? part.value() : part.contributions(member).value()};
         if (words.contains(part.features(member))) {
           AddWord(point);

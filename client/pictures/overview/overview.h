@@ -31,6 +31,8 @@ struct Overview {
     };
     std::vector<std::string> features;
     std::vector<Occurrence> occurrences;
+
+    bool recurs() const { return occurrences.size() > 1; }
   };
   struct Pair {
     std::string first;

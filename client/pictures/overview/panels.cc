@@ -10,10 +10,9 @@ constexpr size_t kMostPairs = 6;
 void DrawPairs(const Overview& overview, size_t count, const Numbers& numbers, Canvas& canvas) {
   const auto shown = std::span(overview.pairs).first(count);
   const int64_t hidden = std::ssize(overview.pairs) - std::ssize(shown);
-  canvas.Heading(
-      "Which pairs interact most",
-      absl::StrCat("How far a pair differs from its two features alone, on average.",
-                   hidden > 0 ? " Left out: " + Count(hidden, "weaker pair") + "." : ""));
+  canvas.Heading("Which pairs interact most",
+                 absl::StrCat("How far a pair differs from its two features alone, on average.",
+                              LeftOut(hidden, "weaker pair")));
   const bool stacks = canvas.is_narrow();
   const Axis x{stacks ? canvas.left() : 330.0, canvas.right() - (stacks ? 180.0 : 214.0), 0,
                shown[0].mean_strength};

@@ -17,8 +17,7 @@ constexpr int kLabelIndent = 12;
 
 void DrawBand(std::span<const std::string> features, const std::string& note, Canvas& canvas) {
   constexpr double kLineHeight = 18;
-  // Bold letters take a tenth more room.
-  const int room = (canvas.room() - DisplayWidth(note, Unit::kPixels) - 16) * 9 / 10;
+  const int room = RoomForStrong(canvas.room() - DisplayWidth(note, Unit::kPixels) - 16);
   std::vector<std::string> names;
   for (const std::string& name : features) names.push_back(canvas.Fit(name, room));
   const std::vector<std::string> lines = Wrap(absl::StrJoin(names, " & "), room, Unit::kPixels);
@@ -62,8 +61,7 @@ void SwarmPlot::DrawMean(const std::string& name, Points points, const std::stri
   constexpr double kLineHeight = 15;
   const bool stacks = canvas_.is_narrow();
   const int left = stacks ? canvas_.left() + kLabelIndent : static_cast<int>(x_.to_pixel) + 20;
-  // A remark's letters have 12 pixels, and widths are measured for 13.
-  const auto lines = Wrap(remark, (canvas_.right() - left) * 13 / 12, Unit::kPixels);
+  const auto lines = Wrap(remark, RoomForFaint(canvas_.right() - left), Unit::kPixels);
   const double height = lines.empty() ? 0 : 6 + kLineHeight * static_cast<double>(lines.size());
   const double top = canvas_.bottom() + (stacks ? kBarHeight : 0);
   for (int k = 0; k < std::ssize(lines); ++k)

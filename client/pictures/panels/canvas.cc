@@ -74,8 +74,8 @@ std::string Canvas::FitPair(const std::string& first, const std::string& second,
 
 void Canvas::Text(const char* classes, double x, double y, const std::string& text, int room) {
   if (text.empty()) return;
-  // Bold letters are broader than those that the widths are for.
-  if (std::string_view(classes).find("strong") != std::string_view::npos) room = room * 9 / 10;
+  if (std::string_view(classes).find("strong") != std::string_view::npos)
+    room = RoomForStrong(room);
   const bool fits = DisplayWidth(text, Unit::kPixels) <= room;
   absl::StrAppendFormat(&elements_, R"(<text class="%s" x="%.0f" y="%.0f">%s%s</text>)", classes, x,
                         y, TipOf(fits ? "" : text), Escape(Fit(text, room)));
@@ -88,7 +88,7 @@ void Canvas::TextAround(const char* classes, double x, double y, const std::stri
 }
 
 void Canvas::Note(const std::string& text) {
-  for (const std::string& line : Wrap(text, room() * 13 / 12, Unit::kPixels))
+  for (const std::string& line : Wrap(text, RoomForFaint(room()), Unit::kPixels))
     Text("faint", left(), bottom_ += 17, line);
 }
 

@@ -10,6 +10,11 @@ namespace ishap::pictures {
 // The colours, for light and dark, and the classes that canvases use.
 extern const char* const kCanvasStyle;
 
+// Widths are measured for the usual letters. These convert some room in pixels for the smaller
+// letters of the class "faint", and for the broader ones of the class "strong".
+inline int RoomForFaint(int room) { return room * 13 / 12; }
+inline int RoomForStrong(int room) { return room * 9 / 10; }
+
 // Maps numbers to pixels.
 struct Axis {
   double from_pixel = 0;

@@ -154,6 +154,10 @@ std::string Count(int64_t count, const std::string& noun) {
   return absl::StrCat(digits, " ", noun, count == 1 ? "" : "s");
 }
 
+std::string LeftOut(int64_t count, const std::string& noun) {
+  return count > 0 ? " Left out: " + Count(count, noun) + "." : "";
+}
+
 std::string Percent(double share) { return absl::StrFormat("%.0f%%", 100 * share); }
 
 }  // namespace ishap::pictures

@@ -41,5 +41,7 @@ std::string Assignment(const v1::Part& part, int member);
 
 std::string Percent(double share);
 std::string Count(int64_t count, const std::string& noun);
+// A sentence to append, such as " Left out: 3 features.". It is empty if the count is 0.
+std::string LeftOut(int64_t count, const std::string& noun);
 
 }  // namespace ishap::pictures
