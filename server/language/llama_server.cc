@@ -17,8 +17,9 @@ using model::Member;
 
 // No logit is this far below the best, so a token with this bias is always the one to be sampled.
 constexpr double kForcingBias = 200;
-// A token whose bias is lower by this much comes second, with a probability that a float can hold.
-constexpr double kRunnerUpGap = 40;
+// A token whose logit is this far behind the best is practically never sampled, yet a float can
+// still hold its probability.
+constexpr double kRunnerUpGap = 30;
 
 // Scores one token after the other, and counts the tokens that the server has to compute.
 class TokenScorer {
@@ -39,7 +40,9 @@ class TokenScorer {
   // fragment is scored by how far behind that one it comes second.
   absl::StatusOr<double> ScoreBeside(int plain_id, int id) {
     ISHAP_ASSIGN(const double of_plain, Score(plain_id));
-    const Json biases = {{plain_id, kForcingBias}, {id, kForcingBias - kRunnerUpGap}};
+    // The less likely the plain token is, the further ahead of it the fragment can start.
+    const double gap = kRunnerUpGap - of_plain;
+    const Json biases = {{plain_id, kForcingBias}, {id, kForcingBias - gap}};
     ISHAP_ASSIGN(const Json sampled, Sample(plain_id, {{"logit_bias", biases},
                                                        {"top_k", 2},
                                                        {"n_probs", 2},
@@ -50,7 +53,7 @@ class TokenScorer {
         !Member(second, "prob").is_number())
       return ScoresOtherTokens();
     const double odds = second["prob"].get<double>() / best["prob"].get<double>();
-    return LogProbabilityIn(of_plain + kRunnerUpGap + std::log(odds));
+    return LogProbabilityIn(of_plain + gap + std::log(odds));
   }
 
  private:

@@ -88,6 +88,18 @@ def test_a_few_passages_get_exact_values_for_the_answer_and_each_sentence(served
     assert leader(second) == ["passages[2]"] and second.parts[0].feature_values == (passages[2],)
 
 
+@pytest.mark.parametrize("of_plain_token", [-1, -38, -90])
+def test_llama_server_scores_a_split_character_of_which_the_model_is_sure(served, of_plain_token):
+    class Sure(ToyModel):
+        def score(self, before, token):
+            return of_plain_token if self.pieces[token].isascii() else super().score(before, token)
+
+    server, passages = served(LlamaServer, model=Sure()), ["The sign shows 🚪."]
+    found = explain_answer(server.ref, QUESTION, passages, "🚪")
+    assert found.prediction == pytest.approx(direct(server.model, passages, "🚪"))
+    assert found.base_value == pytest.approx(direct(server.model, [], "🚪"))
+
+
 @pytest.mark.parametrize(("count", "rows"), [(6, 67), (7, 64), (30, 64), (40, 80)])
 def test_the_default_cost_and_that_sentences_take_no_further_rows(served, count, rows):
     server, passages = served(), [*(OTHERS * 2)[: count - 2], CODE, LOCKER]

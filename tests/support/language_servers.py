@@ -181,7 +181,10 @@ class LlamaServer(LanguageServer):
         scores = {token: self.model.score(ids, token) for token, _ in body["logit_bias"]}
         biased = {token: scores[token] + bias for token, bias in body["logit_bias"]}
         best, *_ = ranked = sorted(biased, key=biased.get, reverse=True)
-        if not isinstance(self.piece(best), str):
+        # The real server draws at random, and fails if it draws a fragment of a character. Here,
+        # one chance in a billion is enough.
+        drawable = [token for token in ranked if math.exp(biased[token] - biased[best]) > 1e-9]
+        if any(not isinstance(self.piece(token), str) for token in drawable):
             return refusal(500, "Failed to parse input")
         sampled = {"id": best, "logprob": scores[best]}
         if body["post_sampling_probs"]:
