@@ -181,7 +181,7 @@ absl::StatusOr<Job> MakeJob(const v1::ExplainRequest& request, Resolved model, c
   job.counts_for_drift = job.masking->IsTable() && named != nullptr &&
                          !named->drift_features.empty() && AsksAsConfigured(request, *named);
   job.record = StartRecord(std::move(settings), job);
-  PlanResources(job, most_threads);
+  PlanResources(job, most_threads, limits.working_bytes);
   return job;
 }
 

@@ -17,6 +17,8 @@ struct Limits {
   int64_t max_background_cells = 20'000'000;
   int64_t max_instances = 10'000;
   int64_t max_rows = 5'000'000;  // model rows per instance
+  // The memory that all running requests share.
+  int64_t working_bytes = INT64_MAX;
 };
 
 class PreflightMemory;

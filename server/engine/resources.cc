@@ -14,8 +14,9 @@ namespace {
 
 constexpr int64_t kKiB = 1 << 10;
 constexpr int64_t kMiB = 1 << 20;
-// Instances run side by side while together they stay below this.
-constexpr int64_t kInstancesBytes = 64 * kMiB;
+// Instances run side by side while together they stay below this. That is enough for four instances
+// of 30 features, and four such requests still fit into the default memory at once.
+constexpr int64_t kInstancesBytes = 128 * kMiB;
 // What the method keeps of each row that it sends.
 constexpr int64_t kBytesPerRow = 160;
 // vLLM's reply has an object for each token of a prompt, and a token has about four bytes.
@@ -66,9 +67,21 @@ Demand DemandOfMethod(const Job& job, const core::Options& options, int features
                     24 * std::min<int64_t>(rows * columns, core::kMaxPendingCells)};
 }
 
+// One call at a time is held as cells, and the allocator may keep the room of the last. Each call
+// in flight is held in several forms, with its reply.
+int64_t BytesOfCalls(const Job& job, int64_t row_bytes, int64_t waiting_rows) {
+  const v1::Binding& binding = job.model.target.model.binding();
+  const model::CallSize limits = model::UsualLimits(job.model.target);
+  const int64_t rows = std::min(limits.rows, waiting_rows);
+  const int64_t cells = row_bytes * std::max<int64_t>(rows, binding.fixed_batch_rows());
+  const int64_t calls = std::min(job.model.caps.max_calls + 1, model::kMostCallsOfRequest);
+  return 2 * std::min(cells, 8 * model::kMostCellsInCall) +
+         calls * (3 * std::max(row_bytes, std::min(2 * cells, limits.bytes)) + kMiB / 4);
+}
+
 }  // namespace
 
-void PlanResources(Job& job, int most_threads) {
+void PlanResources(Job& job, int most_threads, int64_t server_bytes) {
   const int features = job.masking->most_features();
   const int64_t background_rows = job.tables.background_rows;
   int64_t row = 0;  // the largest that the model gets
@@ -82,8 +95,8 @@ void PlanResources(Job& job, int most_threads) {
   }
   shared += row * std::min<int64_t>(background_rows, 2'000);
   // Such instances are all held as cells, and share the model's answers.
-  if (job.masking->IsTable() && job.instance_count > 1)
-    shared += row * job.instance_count + 32 * kMiB;
+  const bool shares_answers = job.masking->IsTable() && job.instance_count > 1;
+  const int64_t for_sharing = shares_answers ? row * job.instance_count + 32 * kMiB : 0;
   if (job.options.value_function == core::ValueFunction::kObservational)
     shared += 16 * row * std::min<int64_t>(background_rows, 10'000);
 
@@ -105,22 +118,23 @@ void PlanResources(Job& job, int most_threads) {
   }
   (job.masking->SharesBackground() ? shared : each) +=
       (1 + job.options.estimates) * kBytesPerRow * background_rows;
-  job.instance_threads = static_cast<int>(
-      std::clamp<int64_t>(kInstancesBytes / each, 1, std::min(most_threads, job.instance_count)));
-
-  // One call at a time is held as cells, and the allocator may keep the room of the last. Each call
-  // in flight is held in several forms, with its reply.
-  const v1::Binding& binding = job.model.target.model.binding();
-  const model::CallSize limits = model::UsualLimits(job.model.target);
-  const int64_t rows =
-      std::min(limits.rows, job.instance_threads * (method.rows + background_rows));
-  const int64_t cells = row * std::max<int64_t>(rows, binding.fixed_batch_rows());
-  const int64_t calls = std::min(job.model.caps.max_calls + 1, model::kMostCallsOfRequest);
-  shared += 2 * std::min(cells, 8 * model::kMostCellsInCall) +
-            calls * (3 * std::max(row, std::min(2 * cells, limits.bytes)) + kMiB / 4);
-
-  job.working_bytes = shared + job.instance_threads * each;
   job.result_bytes = job.instance_count * result;
+
+  const auto bytes_with = [&](int threads) {
+    return shared + for_sharing + threads * each +
+           BytesOfCalls(job, row, threads * (method.rows + background_rows));
+  };
+  // Many instances take long. So if the server can hold a request of one instance beside them, we
+  // keep that much free, and such a request need not wait for their end.
+  int64_t room = server_bytes - job.result_bytes;
+  const int64_t for_other_request = bytes_with(1) - for_sharing + result;
+  if (bytes_with(1) + for_other_request <= room) room -= for_other_request;
+
+  int threads = static_cast<int>(
+      std::clamp<int64_t>(kInstancesBytes / each, 1, std::min(most_threads, job.instance_count)));
+  while (threads > 1 && bytes_with(threads) > room) --threads;
+  job.instance_threads = threads;
+  job.working_bytes = bytes_with(threads);
 }
 
 }  // namespace ishap::engine

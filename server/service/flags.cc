@@ -189,6 +189,7 @@ class Flags {
     }
     settings_.admission.max_memory_bytes = memory_mb_ * kMiB;
     settings_.admission.max_request_bytes = request_mb_ * kMiB;
+    settings_.engine.limits.working_bytes = settings_.admission.working_bytes();
     settings_.listener.reflection = !no_reflection_;
     settings_.engine.policy.connect_for =
         std::min(settings_.engine.policy.connect_for, settings_.engine.policy.retry_for);

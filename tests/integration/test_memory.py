@@ -72,6 +72,7 @@ REQUESTS = {
     "few rows": lambda: table(30, 1, 20, max_rows=800),
     "close reasons": lambda: close_reasons(40),
     "many instances": lambda: table(6, 1_500, 1),
+    "instances side by side": lambda: table(30, 6, 20),
     "many texts": lambda: texts(1_000, "the soup was not warm"),
     "a long text": lambda: texts(1, ("supercalifragilistic" * 40 + " ") * 40),
     "a review": lambda: texts(2, "The soup was not warm, and the bread came late. " * 30),
@@ -115,6 +116,12 @@ def test_a_request_fits_the_sidecar_and_stays_within_its_claim(start, fake, kind
     peak = (server.status("VmHWM") - idle) * 1024
     assert explained > 0 and not failures
     assert peak <= claims[0]
+
+
+def test_a_small_server_takes_instances_in_turn_rather_than_refuse_them(start, fake):
+    request, options = table(30, 4, 20, lambda x: x.sum(1))
+    request["model"] = {"endpoint": fake(keep=False, **options).endpoint, "name": "m"}
+    assert over_grpc(start("--max-memory-mb", 200), request) == (4, [])
 
 
 class Roomy(ToyModel):

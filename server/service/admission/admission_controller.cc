@@ -38,7 +38,7 @@ AdmissionController::AdmissionController(const AdmissionSettings& settings,
       tokens_(tokens),
       metrics_(facilities.metrics),
       request_memory_(settings.max_memory_bytes / 4),
-      working_memory_(settings.max_memory_bytes / 2),
+      working_memory_(settings.working_bytes()),
       inbox_(InboxSettings(settings),
              [this](Inbox::Arrival arrival) {
                const Exchange& exchange = *arrival.exchange;

@@ -19,6 +19,8 @@ struct AdmissionSettings {
   int64_t max_request_bytes = int64_t{128} << 20;
   absl::Duration max_duration = absl::Minutes(10);
   absl::Duration stall_timeout = kDefaultStallTimeout;
+
+  int64_t working_bytes() const { return max_memory_bytes / 2; }
 };
 
 // Every gRPC and HTTP call passes through the admission controller. The call is authenticated,
