@@ -83,14 +83,19 @@ def against_bare(servers, endpoint, table, instances):
 
 
 def distant_model(client):
-    rows, results = normal_rows(110, 30), []
+    rows, results = normal_rows(116, 30), []
     with FakeModel(network(30), hook=lambda _: time.sleep(0.02), keep=False) as model:
-        for instance in rows[100:]:
+        for instance in rows[100:110]:
             explanation, seconds = timed(client.explain, model.ref(), instance, rows[:100])
             # One more for the metadata.
             results.append((explanation.message.usage.round_trip_count + 1, seconds))
+        _, together = timed(client.explain_many, model.ref(), rows[100:], rows[:100])
     trips, seconds = np.array(results).T
-    return {"Most round trips": int(trips.max()), "Median seconds": float(np.median(seconds))}
+    return {
+        "Most round trips": int(trips.max()),
+        "Median seconds": float(np.median(seconds)),
+        "Time of 16 instances / one": together / float(np.median(seconds)),
+    }
 
 
 def main():
