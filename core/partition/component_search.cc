@@ -51,12 +51,13 @@ void ComponentSearch::AskTotalEffect(int64_t rows, Random& random) {
   const Sample sample = evaluator_.baseline().background.Take(count);
   const int64_t passes =
       std::min<int64_t>((rows - count) / 2 / count, std::max(2, tuning_.most_contexts / count));
+  std::array<FeatureSet, 2> halves;
   for (int row = 0; row < count; ++row) {
     MixedRow mixed(evaluator_, row);
     const RowHandle none = mixed.Ask();
     const RowHandle all = mixed.AskFlipped(features_);
     for (int pass = 0; pass < passes; ++pass) {
-      std::array<FeatureSet, 2> halves;
+      for (FeatureSet& half : halves) half.clear();
       for (const int feature : features_) halves[random.Bits() & 1].push_back(feature);
       splits_.push_back({sample.weights[row], all, none, mixed.AskFlipped(halves[0]),
                          mixed.AskFlipped(halves[1])});

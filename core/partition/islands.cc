@@ -10,15 +10,15 @@ std::vector<bool> PairsInIslands(const PairObjective& objective,
                                  std::span<const double> mean_squares, int most_features,
                                  double share) {
   const std::vector<PairObjective::Pair>& pairs = objective.pairs;
-  std::vector<int> order(pairs.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(),
-                           [&](int k) { return static_cast<float>(pairs[k].weight); });
+  // This runs for every redraw. Sorting the weights themselves is quicker than looking them up.
+  std::vector<std::pair<float, int>> order(pairs.size());
+  for (int k = 0; k < std::ssize(pairs); ++k) order[k] = {static_cast<float>(pairs[k].weight), k};
+  std::ranges::stable_sort(order, std::greater(), &std::pair<float, int>::first);
   std::vector<int> cluster(objective.size);
   std::iota(cluster.begin(), cluster.end(), 0);
   std::vector<bool> inside(pairs.size());
   std::vector<double> ties(objective.size);
-  for (const int joined : order) {
+  for (const auto& [weight, joined] : order) {
     const int label = cluster[pairs[joined].a];
     if (label == cluster[pairs[joined].b]) continue;
     std::ranges::replace(cluster, int{cluster[pairs[joined].b]}, label);

@@ -141,7 +141,9 @@ Estimate::Level Estimate::Describe(const Round& round, std::span<const RowVector
                                                                            : drawn.permutations());
     for (int line = drawn.first_line; line < drawn.first_line + drawn.antithetic_sets; ++line) {
       const RowVectorXd surprise = round.contributions.row(line) - lines[k];
-      for (const FeatureSet& player : players) surprises.push_back(share * surprise(player).sum());
+      // Eigen copies the indices that it gets, so a span saves an allocation for each player.
+      for (const std::span<const int> player : players)
+        surprises.push_back(share * surprise(player).sum());
     }
   }
   if (draws == 0 && std::ssize(round.rows) == evaluator_.row_count()) {
@@ -195,7 +197,8 @@ double Estimate::least_error() const {
 }
 
 Estimate::Sum Estimate::OfPart(const FeatureSet& part) const {
-  return {values_(part).sum(), terms_(Eigen::indexing::all, part).rowwise().sum(),
+  const std::span<const int> columns = part;
+  return {values_(columns).sum(), terms_(Eigen::indexing::all, columns).rowwise().sum(),
           evaluator_.CanMatter(part) ? 1 : 0};
 }
 

@@ -25,10 +25,11 @@ void SwapHalves(std::vector<T>& items) {
 RowGame::RowGame(Evaluator& evaluator, int row, const Partition& parts)
     : evaluator_(&evaluator), row_(row) {
   const MixedRow mixed(evaluator, row);
+  members_.reserve(parts.size());
   for (const FeatureSet& part : parts) {
     if (!mixed.Matters(part)) continue;
-    std::ranges::copy_if(part, std::back_inserter(members_.emplace_back()),
-                         [&](int feature) { return mixed.Matters(feature); });
+    std::erase_if(members_.emplace_back(part),
+                  [&](int feature) { return !mixed.Matters(feature); });
     steps_ += static_cast<int>(members_.back().size());
   }
   all_coalitions_ = InnerSubsets(members_.size());
@@ -99,6 +100,8 @@ void RowGame::AskCoalitions(MixedRow& mixed) {
 void RowGame::AskPermutations(MixedRow& mixed, int64_t permutations, Random& random) {
   Partition parts = members_;
   std::vector<int> order;
+  order.reserve(steps_);
+  moves_.reserve(permutations * steps_);
   for (int64_t permutation = 0; permutation < permutations; ++permutation) {
     const int64_t turn = antithetic_size_ == 1 ? 0 : permutation % 4;
     if (turn == 0) {
